@@ -1,0 +1,1 @@
+"""The core of isopleth. Only `isopleth.client` is offered to other programs."""

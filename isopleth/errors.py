@@ -1,0 +1,46 @@
+"""What can go wrong in a way that a client should hear of. The service maps each class to a status."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class IsoplethError(Exception):
+    """The base of errors whose message is meant for users."""
+
+
+class Fault(NamedTuple):
+    """One thing wrong with a request, and its place as a JSON pointer."""
+
+    pointer: str
+    detail: str
+
+
+class InvalidInputError(IsoplethError):
+    """A request that cannot be used as it stands."""
+
+    def __init__(self, faults: Sequence[Fault]) -> None:
+        super().__init__(faults[0].detail)
+        self.faults = list(faults)
+
+
+class LimitExceededError(IsoplethError):
+    """A request past one of the service's limits; `limit` is a field of `Limits`."""
+
+    def __init__(self, limit: str, allowed: float, found: str) -> None:
+        super().__init__(f"{found}, and the limit is {allowed:,} (ISOPLETH_{limit.upper()}).")
+        self.limit = limit
+        self.allowed = allowed
+
+
+class SamplingError(IsoplethError):
+    """A fit whose posterior cannot be computed; trying again would not help."""
+
+
+def pointer(*parts: str | int) -> str:
+    """The RFC 6901 pointer to a place in the request."""
+    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in parts)
+
+
+def invalid(where: str, detail: str) -> InvalidInputError:
+    """The error for a single fault."""
+    return InvalidInputError([Fault(where, detail)])

@@ -1,0 +1,29 @@
+"""Distances on the sphere."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from isopleth.arrays import Floats
+
+EARTH_RADIUS_KM = 6378.137
+
+
+def to_cartesian(coordinates: Floats) -> Floats:
+    """Points in km from the Earth's centre, shape ``(..., 3)``, for WGS84 degrees of shape ``(..., 2)``.
+
+    The Euclidean distance between two of them is their chord.
+    """
+    lon, lat = np.radians(coordinates[..., 0]), np.radians(coordinates[..., 1])
+    return EARTH_RADIUS_KM * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def chord_distances(first: Floats, second: Floats) -> Floats:
+    """The chord in km from each of ``first`` to each of ``second``, both in degrees."""
+    return cdist(to_cartesian(first), to_cartesian(second))
+
+
+def extent_km(coordinates: Floats) -> float:
+    """The distance across a set of points, found by two sweeps to the farthest point."""
+    points = to_cartesian(coordinates)
+    end = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmax()]
+    return float(np.linalg.norm(points - end, axis=1).max())

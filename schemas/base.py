@@ -1,0 +1,76 @@
+"""What every schema shares."""
+
+from difflib import get_close_matches
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+
+class Answer(BaseModel):
+    """Something that the service sends. A field's docstring is its description in OpenAPI."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Options(BaseModel):
+    """Something that a client sends: unknown keys and numbers that are not finite are refused."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, sent: object) -> object:
+        if not isinstance(sent, dict):
+            return sent
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        faults = [
+            InitErrorDetails(
+                type=PydanticCustomError("unknown_key", "{hint}", {"hint": unknown_key_hint(str(key), known)}),
+                loc=(printable(str(key)),),
+                input=None,
+            )
+            for key in sent
+            if key not in known
+        ]
+        if faults:
+            raise ValidationError.from_exception_data(cls.__name__, faults)
+        return sent
+
+
+def printable(text: str) -> str:
+    """A client's text, made short and safe to repeat in a message."""
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text[:80])
+
+
+def unknown_key_hint(key: str, known: list[str]) -> str:
+    """Name the nearest known key, or all of them if none is near."""
+    nearest = get_close_matches(key[:80], known, n=1, cutoff=0.5)
+    advice = f"Did you mean '{nearest[0]}'?" if nearest else f"The known keys are: {', '.join(known) or 'none'}."
+    return f"Unknown key '{printable(key)}'. {advice}"
+
+
+def _storable(text: str) -> str:
+    # Postgres refuses NUL, and a lone surrogate has no UTF-8 form.
+    if any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in text):
+        raise ValueError("Text cannot hold a NUL character or half of a surrogate pair")
+    return text
+
+
+def _as_list(sent: object) -> object:
+    return [] if sent is None else sent if isinstance(sent, list | tuple) else [sent]
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
+
+# R writes a vector of one element as a scalar.
+ScalarAsList = BeforeValidator(_as_list)
+
+
+class Notice(Answer):
+    """A warning: something that was assumed, or a reason to doubt a result."""
+
+    code: str
+    """A stable name for programs."""
+    detail: str
+    """What happened and what to do about it, for people."""

@@ -1,0 +1,174 @@
+"""Prior distributions, as a request states them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.base import Name, Options
+
+# Wide enough for any unit, and narrow enough that a square or a ratio stays finite.
+Number = Annotated[float, Field(ge=-1e30, le=1e30)]
+Positive = Annotated[float, Field(ge=1e-30, le=1e30)]
+
+
+class Normal(Options):
+    """A normal prior, for the intercept and coefficients."""
+
+    dist: Literal["normal"]
+    """The distribution's name."""
+    mean: Number = 0
+    """Its mean."""
+    sd: Positive
+    """Its standard deviation."""
+
+
+class HalfNormal(Options):
+    """The positive half of a normal distribution centred on zero."""
+
+    dist: Literal["half_normal"]
+    """The distribution's name."""
+    sd: Positive
+    """The standard deviation before folding."""
+
+
+class Exponential(Options):
+    """An exponential prior."""
+
+    dist: Literal["exponential"]
+    """The distribution's name."""
+    rate: Positive
+    """One over the mean."""
+
+
+class Gamma(Options):
+    """A gamma prior, by `shape` and `rate` or by `mean` and `sd`."""
+
+    dist: Literal["gamma"]
+    """The distribution's name."""
+    shape: Positive | None = None
+    """The shape, with `rate`."""
+    rate: Positive | None = None
+    """The rate, with `shape`."""
+    mean: Positive | None = None
+    """The mean, with `sd`."""
+    sd: Positive | None = None
+    """The standard deviation, with `mean`."""
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        given = {name for name in ("shape", "rate", "mean", "sd") if getattr(self, name) is not None}
+        if given not in ({"shape", "rate"}, {"mean", "sd"}):
+            raise ValueError("A gamma prior takes either shape and rate, or mean and sd")
+        return self
+
+
+class InverseGamma(Options):
+    """An inverse gamma prior."""
+
+    dist: Literal["inverse_gamma"]
+    """The distribution's name."""
+    shape: Positive
+    """The shape."""
+    scale: Positive
+    """The scale: the rate of the reciprocal's gamma distribution."""
+
+
+class LogNormal(Options):
+    """A prior whose logarithm is normal."""
+
+    dist: Literal["lognormal"]
+    """The distribution's name."""
+    mu: Annotated[float, Field(ge=-69, le=69)]
+    """The mean of the logarithm."""
+    sigma: Positive
+    """The standard deviation of the logarithm."""
+
+
+class Uniform(Options):
+    """A flat prior between two limits."""
+
+    dist: Literal["uniform"]
+    """The distribution's name."""
+    lower: Number
+    """The lower limit."""
+    upper: Number
+    """The upper limit."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lower >= self.upper:
+            raise ValueError("A uniform prior needs lower below upper")
+        return self
+
+
+class Beta(Options):
+    """A beta prior, for `spatial_fraction` and `alpha`."""
+
+    dist: Literal["beta"]
+    """The distribution's name."""
+    a: Positive
+    """The first shape, which pulls towards 1."""
+    b: Positive
+    """The second shape, which pulls towards 0."""
+
+
+class Fixed(Options):
+    """A parameter that is known, and not estimated."""
+
+    dist: Literal["fixed"]
+    """The distribution's name."""
+    value: Number
+    """The parameter's value."""
+
+
+class PenalisedComplexity(Options):
+    """A prior that shrinks towards the simpler model, set by one tail probability."""
+
+    dist: Literal["pc"]
+    """The distribution's name."""
+    threshold: Positive
+    """A value of the standard deviation (also under a precision's key), lengthscale or spatial fraction."""
+    probability: Annotated[float, Field(ge=1e-9, le=1 - 1e-9)]
+    """P(sd > threshold), P(lengthscale < threshold) or P(spatial_fraction < threshold)."""
+
+
+CoefficientPrior = Annotated[Normal | Fixed, Field(discriminator="dist")]
+ScalePrior = Annotated[
+    HalfNormal | Exponential | Gamma | InverseGamma | LogNormal | Uniform | Fixed | PenalisedComplexity,
+    Field(discriminator="dist"),
+]
+FractionPrior = Annotated[Beta | Uniform | Fixed | PenalisedComplexity, Field(discriminator="dist")]
+Prior = (
+    Normal | HalfNormal | Exponential | Gamma | InverseGamma | LogNormal | Uniform | Beta | Fixed | PenalisedComplexity
+)
+
+
+class Priors(Options):
+    """Priors by parameter. Those left out get defaults that follow the data's scale and extent."""
+
+    intercept: CoefficientPrior | None = None
+    """The linear predictor where every covariate, as sent, is zero."""
+    coefficients: CoefficientPrior | dict[Name, CoefficientPrior] | None = None
+    """One prior for all, or a map by covariate or by `name[level]`."""
+    field_sd: ScalePrior | None = None
+    """The field's standard deviation, on the link scale."""
+    field_precision: ScalePrior | None = None
+    """Instead of `field_sd`: one over its square."""
+    lengthscale: ScalePrior | None = None
+    """A `gp`'s lengthscale, in km."""
+    spatial_fraction: FractionPrior | None = None
+    """The share of a `bym2` field's variance that is spatial."""
+    alpha: FractionPrior | None = None
+    """The strength of spatial dependence in `car` and `leroux`."""
+    nugget_sd: ScalePrior | None = None
+    """The standard deviation of each site's independent effect."""
+    nugget_precision: ScalePrior | None = None
+    """Instead of `nugget_sd`: one over its square."""
+    noise_sd: ScalePrior | None = None
+    """The standard deviation of a `gaussian` observation."""
+    noise_precision: ScalePrior | None = None
+    """Instead of `noise_sd`: one over its square."""
+    dispersion: ScalePrior | None = None
+    """The `negative_binomial` k: the variance is m + m²/k."""
+    concentration: ScalePrior | None = None
+    """The c of Beta(pc, (1−p)c), in `beta_binomial` and `beta`."""
