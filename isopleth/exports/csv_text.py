@@ -1,0 +1,58 @@
+"""The one CSV writer. Numbers stay numbers, and no text in a cell or a header can run as a spreadsheet formula."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import to_json
+
+Column = Sequence[object] | NDArray[np.generic]
+Table = Mapping[str, Column]
+
+CELLS_PER_CHUNK = 200_000
+
+# Spreadsheets skip leading blanks, and some read the full-width signs as the plain ones.
+_FORMULA = re.compile(r"[\t\r\n]|[\s\ufeff]*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def csv_text(table: Table) -> str:
+    """A table, given as columns of one length by name, as CSV. None and NaN are empty cells."""
+    return b"".join(csv_chunks([table])).decode()
+
+
+def csv_chunks(tables: Iterable[Table]) -> Iterator[bytes]:
+    """One CSV in UTF-8 pieces of bounded size, from successive tables with the same columns."""
+    for number, table in enumerate(tables):
+        if number == 0:
+            yield b",".join(_cell(name) for name in table) + b"\n"
+        step = max(1, CELLS_PER_CHUNK // len(table))
+        for start in range(0, max(map(len, table.values())), step):
+            columns = [_cells(column[start : start + step]) for column in table.values()]
+            # A lone empty cell is quoted, since readers skip blank lines.
+            yield b"".join((b",".join(row) or b'""') + b"\n" for row in zip(*columns, strict=True))
+
+
+def _cells(column: Column) -> list[bytes]:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
+        # JSON's numbers are CSV's too, and this writes them several times faster than repr.
+        return to_json(column.tolist(), inf_nan_mode="null")[1:-1].replace(b"null", b"").split(b",")
+    return [_cell(value) for value in column]
+
+
+def _cell(value: object) -> bytes:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return b""
+    if isinstance(value, int | float):
+        return to_json(value)
+    text = str(value)
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    if _NEEDS_QUOTES.search(text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="replace")
