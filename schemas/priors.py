@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from schemas.base import Name, Options
+from schemas.base import Options
 
 # Wide enough for any unit, and narrow enough that a square or a ratio stays finite.
 Number = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -143,12 +143,22 @@ Prior = (
 )
 
 
+def _one_or_by_name(sent: object) -> str:
+    return "by_name" if isinstance(sent, dict) and not isinstance(sent.get("dist"), str) else "one"
+
+
+CoefficientPriors = Annotated[
+    Annotated[CoefficientPrior, Tag("one")] | Annotated[dict[str, CoefficientPrior], Tag("by_name")],
+    Discriminator(_one_or_by_name),
+]
+
+
 class Priors(Options):
     """Priors by parameter. Those left out get defaults that follow the data's scale and extent."""
 
     intercept: CoefficientPrior | None = None
     """The linear predictor where every covariate, as sent, is zero."""
-    coefficients: CoefficientPrior | dict[Name, CoefficientPrior] | None = None
+    coefficients: CoefficientPriors | None = None
     """One prior for all, or a map by covariate or by `name[level]`."""
     field_sd: ScalePrior | None = None
     """The field's standard deviation, on the link scale."""

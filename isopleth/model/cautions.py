@@ -1,0 +1,121 @@
+"""Warnings about a model that its data cannot settle, found before it is fitted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import linprog
+
+from isopleth.arrays import Floats
+from isopleth.dataset import Dataset
+from isopleth.model.families import FAMILIES
+from isopleth.model.fields import has_independent_part
+from isopleth.model.priors import family_parameter, stated_prior
+from schemas.base import Notice
+from schemas.model import ModelSpec
+from schemas.priors import Fixed
+
+# A direction that separates all rows separates any subset, so a sample of this size finds the candidates.
+MOST_ROWS_SEARCHED = 5_000
+
+
+def model_warnings(model: ModelSpec, dataset: Dataset) -> list[Notice]:
+    return [*_unidentified(model, dataset), *_uninformative(model, dataset)]
+
+
+def _unidentified(model: ModelSpec, dataset: Dataset) -> Iterator[Notice]:
+    if not (has_independent_part(model.field) or model.field.type == "iid") or np.bincount(dataset.site).max() > 1:
+        return
+    independent = {"bym2": "spatial_fraction", "iid": "field_sd"}.get(model.field.type, "nugget_sd")
+    own = family_parameter(model)
+    if any(name and isinstance(stated_prior(model, name)[1], Fixed) for name in (independent, own)):
+        return
+    family = FAMILIES[model.family]
+    if own:
+        yield Notice(
+            code="not_identified",
+            detail=f"With one row a site, the data cannot tell {own} from the sites' independent effects "
+            f"({independent}): the priors decide how the variation is split between them. Fix one of the two, or use "
+            "a field without a nugget.",
+        )
+    elif family.is_count and family.link.name == "logit" and dataset.size.max() == 1:
+        yield Notice(
+            code="not_identified",
+            detail=f"With one trial a site, the data say nothing of the sites' independent effects: {independent} "
+            "follows its prior. Use a field without a nugget.",
+        )
+
+
+def _uninformative(model: ModelSpec, dataset: Dataset) -> Iterator[Notice]:
+    names, design = np.array(dataset.coefficient_names, dtype=object), dataset.design()
+    varies = np.ptp(design, axis=0) > 0
+    constant = [
+        *names[~varies],
+        *(covariate.name for covariate in dataset.covariates if not covariate.coefficient_names),
+    ]
+    if constant:
+        yield Notice(
+            code="constant_covariate",
+            detail=f"Every row has the same value of {_listed(constant)}, so the data cannot tell its effect from the "
+            "intercept. Leave it out.",
+        )
+    names, design = names[varies], design[:, varies]
+    standardised = (design - design.mean(axis=0)) / design.std(axis=0)
+    strengths, directions = np.linalg.eigh(standardised.T @ standardised / len(design))
+    tangled = (np.abs(directions[:, strengths < 1e-6]) > 1e-2).any(axis=1)
+    if tangled.any():
+        yield Notice(
+            code="collinear_covariates",
+            detail=f"The covariates {_listed(names[tangled].tolist())} are collinear: one can be worked out from the "
+            "others, so the priors decide how they share their effect. Leave one out.",
+        )
+
+    side = _side(model, dataset)
+    if (side < 0).all() or (side > 0).all() or (not side.any() and np.ptp(dataset.response) == 0):
+        what = "zero or censored" if dataset.censored.any() else "zero" if not dataset.response.any() else "the same"
+        yield Notice(
+            code="constant_response",
+            detail=f"The response '{model.response}' is {'a success' if (side > 0).all() else what} in every row, so "
+            "the data show no pattern and the priors decide the result. Check that it is the right column.",
+        )
+    elif side.any() and len(names) and (separating := _separating_direction(standardised, side)) is not None:
+        yield Notice(
+            code="separation",
+            detail=f"Separation: {_listed(names[np.abs(separating) > 1e-6].tolist())} can predict the response "
+            "perfectly in some rows, so only the prior keeps that effect finite. Merge rare levels, or state a prior "
+            "that you believe.",
+        )
+
+
+def _side(model: ModelSpec, dataset: Dataset) -> Floats:
+    """−1 for a row that is likeliest as its predictor falls without end, +1 as it rises, else 0."""
+    family = FAMILIES[model.family]
+    if not family.is_count:
+        return np.zeros(len(dataset.response))
+    all_successes = (dataset.response == dataset.size) & (family.link.name == "logit")
+    return 1.0 * all_successes - (dataset.censored | (dataset.response == 0))
+
+
+def _separating_direction(design: Floats, side: Floats) -> Floats | None:
+    """Coefficients along which no row's likelihood falls and some row's rises (Konis, 2007), if there are any."""
+    design = np.column_stack([np.ones(len(design)), design])
+    inner, outer = design[side == 0], design[side != 0] * side[side != 0, None]
+    if len(inner) and np.linalg.matrix_rank(inner.T @ inner, hermitian=True) == design.shape[1]:
+        return None
+    sample = outer[:: -(-len(outer) // MOST_ROWS_SEARCHED)]
+    found = linprog(
+        -outer.mean(axis=0),
+        A_ub=-sample,
+        b_ub=np.zeros(len(sample)),
+        A_eq=inner.T @ inner / max(len(inner), 1),
+        b_eq=np.zeros(design.shape[1]),
+        bounds=(-1, 1),
+        options={"time_limit": 2.0},
+    )
+    if not found.success:
+        return None
+    margins = outer @ found.x
+    return found.x[1:] if margins.min() > -1e-7 and margins.max() > 1e-4 else None
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names)
