@@ -1,0 +1,1 @@
+"""Readers of uploaded files, one a format. `detect` chooses among them."""

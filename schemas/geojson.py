@@ -1,0 +1,72 @@
+"""Rows and GeoJSON as parts of a request.
+
+They are only checked for their outer shape here: a model for each row or coordinate would be far too slow, so
+`isopleth.inputs` reads them a column at a time.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, WithJsonSchema
+from pydantic.json_schema import JsonSchemaValue
+
+# Parsed JSON of a shape that only its reader knows, and checks as it goes.
+Json = Any
+
+
+@dataclass(frozen=True)
+class UploadedFile:
+    """A part of a multipart request. Its format is told from its content, never from its name."""
+
+    content: bytes = field(repr=False)
+
+
+Source = list[Json] | dict[str, Json] | UploadedFile
+
+
+def _source(sent: object) -> Source:
+    if not isinstance(sent, list | dict | UploadedFile):
+        raise ValueError("Send a list of rows or a GeoJSON FeatureCollection")
+    return sent
+
+
+def _features(sent: object) -> Source:
+    if not isinstance(sent, list | dict | UploadedFile):
+        raise ValueError("Send a GeoJSON FeatureCollection of polygons")
+    return sent
+
+
+_ROW: JsonSchemaValue = {
+    "type": "object",
+    "description": "One row: its values by column name. An absent key is a null; unused columns are ignored.",
+    "additionalProperties": True,
+}
+
+_FEATURE_COLLECTION: JsonSchemaValue = {
+    "type": "object",
+    "title": "FeatureCollection",
+    "description": "GeoJSON (RFC 7946).",
+    "required": ["type", "features"],
+    "properties": {
+        "type": {"const": "FeatureCollection", "description": "The GeoJSON type."},
+        "features": {
+            "type": "array",
+            "description": "Points or polygons with their values.",
+            "items": {
+                "type": "object",
+                "required": ["type", "geometry"],
+                "properties": {
+                    "type": {"const": "Feature", "description": "The GeoJSON type."},
+                    "id": {"type": ["string", "number"], "description": "A polygon's region ID."},
+                    "properties": {"type": ["object", "null"], "description": "Values by column name."},
+                    "geometry": {"type": ["object", "null"], "description": "A Point, Polygon or MultiPolygon."},
+                },
+            },
+        },
+    },
+}
+
+RowsOrFeatures = Annotated[
+    Source, PlainValidator(_source), WithJsonSchema({"anyOf": [{"type": "array", "items": _ROW}, _FEATURE_COLLECTION]})
+]
+Polygons = Annotated[Source, PlainValidator(_features), WithJsonSchema(_FEATURE_COLLECTION)]

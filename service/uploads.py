@@ -1,0 +1,126 @@
+"""From an HTTP body (JSON or multipart, gzipped or not) to a validated request, and how OpenAPI describes one."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
+from python_multipart.exceptions import FormParserError
+from starlette.exceptions import HTTPException
+from starlette.types import Message
+
+from isopleth.errors import invalid, pointer
+from isopleth.inputs.files.compressed import GZIP_MARK, gunzip
+from isopleth.inputs.json_text import parse_json
+from isopleth.limits import Limits
+from schemas.base import printable, unknown_key_hint
+from schemas.geojson import Json, UploadedFile
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_FORMATS = "CSV, TSV, xlsx, Stata, GeoJSON, a zipped shapefile or a GeoPackage"
+FIT_PARTS = {
+    "observations": f"The rows: {_FORMATS}.",
+    "regions": "The polygons: GeoJSON, a zipped shapefile or a GeoPackage.",
+    "neighbours": "A table of two columns of IDs, or an adjacency matrix with IDs in its first row.",
+}
+PLACE_PARTS = {"locations": f"The places: {_FORMATS}."}
+
+_MAX_PARTS = 8
+
+
+@dataclass(frozen=True)
+class Received(Generic[Schema]):
+    """A validated request, and the bytes of its parts (a JSON body is the part `spec`)."""
+
+    request: Schema
+    parts: Mapping[str, bytes]
+
+    @property
+    def digest(self) -> str:
+        """Equal for equal content, whatever the compression or the multipart boundary."""
+        hashes = (name.encode() + hashlib.sha256(self.parts[name]).digest() for name in sorted(self.parts))
+        return hashlib.sha256(b"".join(hashes)).hexdigest()
+
+
+async def read_body(http: Request, schema: type[Schema], parts: Mapping[str, str], limits: Limits) -> Received[Schema]:
+    """Validate a body as ``schema``. In a multipart body, each of ``parts`` is a file that fills the key of its name."""
+    media_type = http.headers.get("content-type", "").partition(";")[0].strip().lower()
+    is_json = media_type == "application/json" or media_type.endswith("+json")
+    if not is_json and media_type != "multipart/form-data":
+        raise HTTPException(415, "Send 'Content-Type: application/json', or files as multipart/form-data.")
+    encoding = http.headers.get("content-encoding", "identity").strip().lower()
+    if encoding not in ("identity", "gzip", "x-gzip"):
+        detail = f"The Content-Encoding '{printable(encoding)}' is not supported; gzip is."
+        raise HTTPException(415, detail, {"Accept-Encoding": "gzip"})
+    body = await http.body()
+    if encoding != "identity" or body.startswith(GZIP_MARK):
+        body = await run_in_threadpool(gunzip, body, "", limits)
+    contents = {"spec": body} if is_json else await _split(http, body, ["spec", *parts])
+    return Received(await run_in_threadpool(_validate, schema, contents, limits), contents)
+
+
+async def _split(http: Request, body: bytes, known: Sequence[str]) -> dict[str, bytes]:
+    async def replay() -> Message:
+        return {"type": "http.request", "body": body}
+
+    contents: dict[str, bytes] = {}
+    reader = Request(http.scope, replay)
+    try:
+        async with reader.form(max_files=_MAX_PARTS, max_fields=_MAX_PARTS, max_part_size=len(body)) as form:
+            for name, part in form.multi_items():
+                if name not in known:
+                    raise invalid(pointer(printable(name)), unknown_key_hint(name, list(known)))
+                if name in contents:
+                    detail = f"The part '{name}' was sent twice. Send a shapefile as one zip of all its files."
+                    raise invalid(pointer(name), detail)
+                content = part.encode(errors="replace") if isinstance(part, str) else await part.read()
+                # A browser sends an empty, nameless part for a file input that was left alone.
+                if content or getattr(part, "filename", None):
+                    contents[name] = content
+    except (FormParserError, UnicodeError, LookupError):
+        raise HTTPException(400, "The multipart body is malformed.") from None
+    return contents
+
+
+def _validate(schema: type[Schema], contents: Mapping[str, bytes], limits: Limits) -> Schema:
+    spec = parse_json(contents.get("spec", b"{}"), "", limits)
+    if not isinstance(spec, dict):
+        raise invalid("", "The request must be a JSON object.")
+    for name in sorted(contents.keys() - {"spec"}):
+        if spec.get(name) is not None:
+            raise invalid(pointer(name), f"'{name}' was sent both as a file and in 'spec'. Send it once.")
+        spec[name] = UploadedFile(contents[name])
+    try:
+        return schema.model_validate(spec)
+    except ValidationError as error:
+        faults = error.errors(include_url=False, include_input=False, include_context=False)
+        raise RequestValidationError([fault | {"loc": ("body", *fault["loc"])} for fault in faults], body=spec) from None
+
+
+def describe_body(schema: type[BaseModel], parts: Mapping[str, str], examples: Mapping[str, Json] | None = None) -> Json:
+    """The `openapi_extra` of a route that calls `read_body`. `move_body_schemas` completes the document."""
+    described = schema.model_json_schema(ref_template="#/components/schemas/{model}")
+    definitions = described.pop("$defs", {}) | {schema.__name__: described}
+    as_json: Json = {"schema": {"$ref": f"#/components/schemas/{schema.__name__}"}}
+    if examples:
+        as_json["examples"] = {name: {"summary": name, "value": value} for name, value in examples.items()}
+    spec = {"spec": {"type": "string", "description": "The JSON request, less what is sent as files."}}
+    files = {name: {"type": "string", "format": "binary", "description": text} for name, text in parts.items()}
+    as_form = {"schema": {"type": "object", "properties": spec | files}}
+    content = {"application/json": as_json, "multipart/form-data": as_form}
+    return {"requestBody": {"required": True, "content": content}, "x-body-schemas": definitions}
+
+
+def move_body_schemas(document: Json) -> Json:
+    """Move the schemas that `describe_body` left on operations to the components of an OpenAPI document."""
+    components = document.setdefault("components", {}).setdefault("schemas", {})
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            for name, definition in operation.pop("x-body-schemas", {}).items():
+                components.setdefault(name, definition)
+    return document
