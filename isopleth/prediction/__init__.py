@@ -1,0 +1,1 @@
+"""From a posterior to answers at places, in NumPy alone."""

@@ -1,0 +1,155 @@
+"""The distribution of a new observation: the family's, averaged over the linear predictor and its own parameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from isopleth.arrays import Floats, Integers
+from isopleth.model.families.base import IDENTITY, Family
+from isopleth.prediction.mixture import Mixture, Normals
+from isopleth.prediction.summaries import Question, Statistics, moments, summarise
+
+PARAMETER_STRATA = 8
+# Values of the linear predictor: in all without a parameter, and in each stratum with one.
+NODES, NODES_A_STRATUM = 160, 40
+TAIL = 2e-5
+# Up to this many trials every count's probability is computed; above, that of this many counts.
+KNOTS = 200
+# Past these, the families' formulas overflow or round a probability to 1.
+LINK_BOUND = {"log": 300.0, "logit": 30.0}
+LARGEST_COUNT = 2.0**53
+MAX_STEPS = 200
+
+
+def summarise_observations(
+    mixture: Mixture, family: Family, parameter: Floats, sizes: Floats, question: Question
+) -> Statistics:
+    """The statistics of a new observation at each place.
+
+    Args:
+        mixture: Of the whole linear predictor.
+        parameter: The family's own parameter in each draw.
+        sizes: Each place's trials, exposure or standard error.
+    """
+    if family.link.name == "identity":
+        # The noise is then normal, with a standard deviation of size × parameter.
+        noise = np.square(sizes[:, None] * parameter)
+        whole = Mixture(mixture.means, noise if mixture.variances is None else mixture.variances + noise)
+        return summarise(whole, IDENTITY, question)
+
+    normals = mixture.compress()
+    mean, sd = moments(mixture, normals, family.link)
+    scale = sizes if family.is_count else 1.0
+    found = {"mean": scale * mean, "sd": scale * sd}
+    if np.ptp(parameter) > 0:
+        strata = np.array_split(np.argsort(parameter, kind="stable"), PARAMETER_STRATA)
+        eta, weights = _discretise([mixture[draws].compress() for draws in strata], NODES_A_STRATUM)
+        at_nodes = np.repeat([np.median(parameter[draws]) for draws in strata], NODES_A_STRATUM)
+    else:
+        eta, weights = _discretise([normals], NODES)
+        at_nodes = parameter[:1]
+    eta = np.clip(eta, -LINK_BOUND[family.link.name], LINK_BOUND[family.link.name])
+    observed = _Observed(family, eta, weights, sizes[:, None], at_nodes)
+    found["sd"] = np.sqrt(found["sd"] ** 2 + observed.noise_variance())
+    return observed.tails(found["mean"], found["sd"], question) | found
+
+
+def _discretise(parts: list[Normals], count: int) -> tuple[Floats, Floats]:
+    """Evenly spaced values of each part with the probability around each, side by side."""
+    nodes, weights = [], []
+    for part in parts:
+        low, high = part.quantiles(np.array([TAIL, 1 - TAIL])).T
+        edges = np.linspace(low, high, count + 1, axis=1)
+        below = ndtr((edges[:, 1:-1, None] - part.means[:, None]) / part.sds[:, None]) @ part.weights
+        nodes.append((edges[:, 1:] + edges[:, :-1]) / 2)
+        weights.append(np.diff(below, axis=1, prepend=0.0, append=1.0) / len(parts))
+    return np.hstack(nodes), np.hstack(weights)
+
+
+@dataclass(frozen=True)
+class _Observed:
+    """A finite mixture of the family's distributions; ``eta`` and ``weights`` have a row a place."""
+
+    family: Family
+    eta: Floats
+    weights: Floats
+    sizes: Floats
+    parameter: Floats
+
+    def noise_variance(self) -> Floats:
+        with np.errstate(all="ignore"):
+            variances = self.family.distribution(self.eta, self.sizes, self.parameter).var()
+        return (np.nan_to_num(variances, posinf=1e260).clip(0, 1e260) * self.weights).sum(axis=1)
+
+    def tails(self, mean: Floats, sd: Floats, question: Question) -> Statistics:
+        """The quantiles and the exceedance."""
+        names = [name for name in question.names if name not in ("mean", "sd")]
+        found = {name: np.empty(len(mean)) for name in names}
+        # SciPy sums a beta-binomial's probabilities one count at a time; a table of them is far quicker.
+        tabled = np.full(len(mean), self.family.is_count and self.family.link.name == "logit")
+        tabled &= (self.sizes[:, 0] <= KNOTS) | (self.family.parameter_name is not None)
+        for place in np.flatnonzero(tabled):
+            counts, below = self._table(place, mean[place], sd[place])
+            for name, probability in question.probabilities.items():
+                found[name][place] = np.ceil(np.interp(probability, below, counts) - 1e-9).clip(min=0) + 0.0
+            if question.threshold is not None and "exceedance" in found:
+                found["exceedance"][place] = 1 - np.interp(np.floor(question.threshold), counts, below)
+        if len(places := np.flatnonzero(~tabled)):
+            if goals := question.probabilities:
+                rows = np.tile(places, len(goals))
+                quantiles = self._search(rows, np.repeat(list(goals.values()), len(places)), mean[rows], sd[rows])
+                for name, values in zip(goals, quantiles.reshape(len(goals), -1), strict=True):
+                    found[name][places] = values
+            if question.threshold is not None and "exceedance" in found:
+                found["exceedance"][places] = 1 - self._cdf(places, np.full(len(places), question.threshold))
+        return found
+
+    def _table(self, place: int, mean: float, sd: float) -> tuple[Floats, Floats]:
+        """Counts from one below the least, and P(observation ≤ each)."""
+        size = self.sizes[place, 0]
+        counts = np.arange(min(size, KNOTS) + 1)
+        if size > KNOTS:
+            # Closer together at the ends, where the probabilities can change fast.
+            low, high = max(mean - 12 * sd - 1, 0), min(mean + 12 * sd + 1, size)
+            counts = np.unique(np.round(low + (high - low) * np.sin(counts / KNOTS * np.pi / 2) ** 2))
+        logs = self.family.log_density(counts[:, None], self.eta[place], size, self.parameter)
+        mass = np.exp(logs - logs.max(axis=0))
+        # The counts skipped between two knots take the mean of their probabilities.
+        mass[1:] += (np.diff(counts)[:, None] - 1) * (mass[1:] + mass[:-1]) / 2
+        below = np.cumsum(mass / mass.sum(axis=0) @ self.weights[place])
+        return np.append(counts[0] - 1, counts), np.append(0.0, below / below[-1])
+
+    def _cdf(self, places: Integers, y: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            below = self.family.distribution(self.eta[places], self.sizes[places], self.parameter).cdf(y[:, None])
+        return np.clip((np.nan_to_num(below) * self.weights[places]).sum(axis=1), 0, 1)
+
+    def _search(self, places: Integers, goal: Floats, mean: Floats, sd: Floats) -> Floats:
+        """The least value at which the distribution function reaches ``goal``, by interpolation in a bracket."""
+        whole = self.family.is_count
+        # Cantelli's inequality brackets any quantile; the factor 2 allows for the discretising.
+        low = np.maximum(mean - 2 * sd * np.sqrt((1 - goal) / goal), 0)
+        high = np.minimum(mean + 2 * sd * np.sqrt(goal / (1 - goal)), LARGEST_COUNT if whole else 1.0)
+        if whole:
+            low, high = np.floor(np.minimum(low, high)) - 1, np.ceil(high)
+        aim = ndtri(goal)
+        # Signed distances from the goal, on the probit scale; the first are a normal's.
+        under, over = (np.clip((end - mean) / (sd + 1e-300) - aim, -1e6, 1e6) for end in (low, high))
+        for step in range(MAX_STEPS):
+            active = np.flatnonzero(high - low > (1.5 if whole else 1e-6 * np.minimum(sd, high) + 1e-15))
+            if not len(active):
+                break
+            start, end = low[active], high[active]
+            share = np.nan_to_num(under[active] / np.minimum(under[active] - over[active], -1e-300))
+            y = start + np.clip(share, 1e-3, 1 - 1e-3) * (end - start)
+            if step % 3 == 2:
+                # Halving, on a log scale for counts, rescues a search in a long tail.
+                y = np.sqrt((start + 2) * (end + 2)) - 2 if whole else (start + end) / 2
+            if whole:
+                y = np.clip(np.round(y), start + 1, end - 1)
+            miss = np.clip(ndtri(self._cdf(places[active], y)), -8, 8) - aim[active]
+            reached = miss >= 0
+            high[active[reached]], over[active[reached]] = y[reached], miss[reached]
+            low[active[~reached]], under[active[~reached]] = y[~reached], miss[~reached]
+        return high + 0.0
