@@ -28,7 +28,7 @@ def csv_chunks(tables: Iterable[Table]) -> Iterator[bytes]:
     """One CSV in UTF-8 pieces of bounded size, from successive tables with the same columns."""
     for number, table in enumerate(tables):
         if number == 0:
-            yield b",".join(_cell(name) for name in table) + b"\n"
+            yield _header(table)
         step = max(1, CELLS_PER_CHUNK // len(table))
         for start in range(0, max(map(len, table.values())), step):
             columns = [_cells(column[start : start + step]) for column in table.values()]
@@ -36,10 +36,25 @@ def csv_chunks(tables: Iterable[Table]) -> Iterator[bytes]:
             yield b"".join((b",".join(row) or b'""') + b"\n" for row in zip(*columns, strict=True))
 
 
+def csv_number_chunks(names: Iterable[str], rows: Iterable[list[float]]) -> Iterator[bytes]:
+    """A CSV of numbers alone, a row a piece, for tables too wide to write by columns."""
+    yield _header(names)
+    for row in rows:
+        yield _numbers(row) + b"\n"
+
+
+def _header(names: Iterable[str]) -> bytes:
+    return b",".join(map(_cell, names)) + b"\n"
+
+
+def _numbers(values: list[float]) -> bytes:
+    # JSON's numbers are CSV's too, and this writes them several times faster than repr.
+    return to_json(values, inf_nan_mode="null")[1:-1].replace(b"null", b"")
+
+
 def _cells(column: Column) -> list[bytes]:
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
-        # JSON's numbers are CSV's too, and this writes them several times faster than repr.
-        return to_json(column.tolist(), inf_nan_mode="null")[1:-1].replace(b"null", b"").split(b",")
+        return _numbers(column.tolist()).split(b",")
     return [_cell(value) for value in column]
 
 

@@ -1,0 +1,1 @@
+"""Evidence for and against a fit: how well it predicts rows that it has not seen."""

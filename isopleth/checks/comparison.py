@@ -1,0 +1,127 @@
+"""Fits of the same observations, ranked by how well each predicts rows that it has not seen."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Array, Floats, Integers
+from isopleth.checks.leave_one_out import LeftOut, leave_one_out
+from isopleth.checks.report import reliability_warnings
+from isopleth.checks.scores import standard_error_of_sum
+from isopleth.dataset import Dataset
+from isopleth.errors import InvalidInputError, invalid, pointer
+from isopleth.model.families import FAMILIES
+from isopleth.posterior import Posterior
+from schemas.base import Notice
+from schemas.checks import Comparison, RankedFit
+
+# Fewer standard errors than this do not tell two fits apart.
+CLEAR_LEAD = 2
+
+
+class Entrant(NamedTuple):
+    """A fit, and the way to its leave-one-out scores, which may be cached."""
+
+    id: str
+    name: str | None
+    posterior: Posterior
+    left_out: Callable[[], LeftOut]
+
+
+def compare(entrants: Sequence[Entrant]) -> Comparison:
+    """Raises `InvalidInputError` unless all are fits of the first one's observations."""
+    first = entrants[0]
+    matches = [_match_rows(first, entrant, position) for position, entrant in enumerate(entrants)]
+    rows = first.left_out().rows
+    scored = [(entrant, *_score(entrant, match[rows])) for entrant, match in zip(entrants, matches, strict=True)]
+    scored.sort(key=lambda entry: -entry[2].sum())
+    best, fits, warnings = scored[0][2], [], []
+    for rank, (entrant, left_out, log_scores) in enumerate(scored, start=1):
+        summary = entrant.posterior.summary
+        fits.append(
+            RankedFit(
+                id=entrant.id,
+                name=entrant.name,
+                rank=rank,
+                family=summary.model.family,
+                field=summary.model.field.type,
+                converged=summary.diagnostics.converged,
+                difference=(log_scores - best).sum(),
+                difference_se=standard_error_of_sum(log_scores - best),
+                **left_out.summary.model_dump(include={"log_score", "log_score_se", "rmse", "crps"}),
+            )
+        )
+        doubts = [warning for warning in summary.warnings if warning.code == "not_converged"]
+        for warning in [*doubts, *reliability_warnings(left_out.summary)]:
+            warnings.append(Notice(code=warning.code, detail=f"Fit {entrant.id}: {warning.detail}"))
+    if -fits[1].difference <= CLEAR_LEAD * fits[1].difference_se:
+        detail = "The two best fits are within two standard errors of each other. Prefer the simpler one."
+        warnings.append(Notice(code="close_comparison", detail=detail))
+    return Comparison(fits=fits, rows=len(rows), total_rows=len(matches[0]), warnings=warnings)
+
+
+def _score(entrant: Entrant, rows: Integers) -> tuple[LeftOut, Floats]:
+    """The fit's scores on exactly ``rows``, and their log scores in that order."""
+    left_out = entrant.left_out()
+    if not np.array_equal(left_out.rows, np.sort(rows)):
+        left_out = leave_one_out(entrant.posterior, np.sort(rows))
+    return left_out, left_out.scores.log_score[left_out.rows.searchsorted(rows)]
+
+
+def _match_rows(first: Entrant, other: Entrant, position: int) -> Integers:
+    """For each row of the first fit, the same observation's row in the other."""
+
+    def refusal(reason: str) -> InvalidInputError:
+        return invalid(
+            pointer("query", "fit", position), f"Fits {first.id} and {other.id} cannot be compared: {reason}"
+        )
+
+    models = first.posterior.model, other.posterior.model
+    datasets = first.posterior.dataset, other.posterior.dataset
+    ours, theirs = (len(dataset.response) for dataset in datasets)
+    if ours != theirs:
+        raise refusal(f"they are of different observations, {ours:,} rows in one and {theirs:,} in the other.")
+    if FAMILIES[models[0].family].is_count != FAMILIES[models[1].family].is_count:
+        raise refusal(
+            f"{models[0].family} and {models[1].family} are scored on different scales, one by a density and the "
+            "other by a probability."
+        )
+    # What was observed: a censored count stands as minus its limit, and successes go with their trials.
+    keys: list[list[Array]] = [
+        [np.where(dataset.censored, -(model.censored_below or 0), dataset.response)]
+        for model, dataset in zip(models, datasets, strict=True)
+    ]
+    if all(FAMILIES[model.family].link.name == "logit" for model in models):
+        keys = [[*key, dataset.size] for key, dataset in zip(keys, datasets, strict=True)]
+    if _are_equal(keys, [np.arange(ours)] * 2):
+        return np.arange(ours)
+
+    places, covariates = _shared_places(*datasets), _shared_covariates(*datasets)
+    keys = [key + place for key, place in zip(keys, places, strict=True)]
+    # Covariates only break ties, so that like rows at one place are paired rightly.
+    orders = [np.lexsort(extra + key) for key, extra in zip(keys, covariates, strict=True)]
+    if not places[0] or not _are_equal(keys, orders):
+        advice = "" if places[0] else " One has regions and the other points, so send their rows in the same order."
+        raise refusal(f"they are of different observations; their responses or trials differ.{advice}")
+    return orders[1][np.argsort(orders[0])]
+
+
+def _are_equal(keys: list[list[Array]], orders: list[Integers]) -> bool:
+    return all(np.array_equal(ours[orders[0]], theirs[orders[1]]) for ours, theirs in zip(*keys, strict=True))
+
+
+def _shared_places(*datasets: Dataset) -> list[list[Array]]:
+    """Columns that name each row's place in a way that both datasets can."""
+    if all(dataset.regions is not None and dataset.region.min() >= 0 for dataset in datasets):
+        ids = [np.array(dataset.regions.ids if dataset.regions else ()) for dataset in datasets]
+        known = np.union1d(*ids)
+        return [[known.searchsorted(own)[dataset.region]] for own, dataset in zip(ids, datasets, strict=True)]
+    if not any(dataset.sites_are_regions for dataset in datasets):
+        return [list(dataset.coordinates[dataset.site].round(6).T) for dataset in datasets]
+    return [[] for _ in datasets]
+
+
+def _shared_covariates(*datasets: Dataset) -> list[list[Array]]:
+    shared = [covariate for covariate in datasets[0].covariates if covariate in datasets[1].covariates]
+    return [[dataset.covariate_values[:, dataset.covariates.index(one)] for one in shared] for dataset in datasets]
