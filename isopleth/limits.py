@@ -13,6 +13,7 @@ class Limits(BaseModel):
     max_sites: PositiveInt = 250_000
     max_regions: PositiveInt = 100_000
     max_vertices: PositiveInt = 5_000_000
+    max_edges: PositiveInt = 2_000_000
     max_covariates: PositiveInt = 100
     max_levels: PositiveInt = 200
     max_draws: PositiveInt = 20_000

@@ -48,7 +48,7 @@ class Received(Generic[Schema]):
 
 
 async def read_body(http: Request, schema: type[Schema], parts: Mapping[str, str], limits: Limits) -> Received[Schema]:
-    """Validate a body as ``schema``. In a multipart body, each of ``parts`` is a file that fills the key of its name."""
+    """Validate a body as ``schema``. In a multipart body, each of ``parts`` is a file for the key of its name."""
     media_type = http.headers.get("content-type", "").partition(";")[0].strip().lower()
     is_json = media_type == "application/json" or media_type.endswith("+json")
     if not is_json and media_type != "multipart/form-data":
@@ -99,10 +99,14 @@ def _validate(schema: type[Schema], contents: Mapping[str, bytes], limits: Limit
         return schema.model_validate(spec)
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False, include_context=False)
-        raise RequestValidationError([fault | {"loc": ("body", *fault["loc"])} for fault in faults], body=spec) from None
+        raise RequestValidationError(
+            [fault | {"loc": ("body", *fault["loc"])} for fault in faults], body=spec
+        ) from None
 
 
-def describe_body(schema: type[BaseModel], parts: Mapping[str, str], examples: Mapping[str, Json] | None = None) -> Json:
+def describe_body(
+    schema: type[BaseModel], parts: Mapping[str, str], examples: Mapping[str, Json] | None = None
+) -> Json:
     """The `openapi_extra` of a route that calls `read_body`. `move_body_schemas` completes the document."""
     described = schema.model_json_schema(ref_template="#/components/schemas/{model}")
     definitions = described.pop("$defs", {}) | {schema.__name__: described}

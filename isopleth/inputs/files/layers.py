@@ -1,0 +1,154 @@
+"""Shapefiles and GeoPackages, through GDAL.
+
+GDAL picks a driver by content, and some drivers open the files and addresses that their input names. So it only
+ever gets a file whose first bytes were checked, under a name of ours, in a folder that holds nothing else.
+"""
+
+import os
+import sqlite3
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from isopleth.errors import invalid
+from isopleth.inputs.cells import Cells, as_cells
+from isopleth.inputs.crs import named_crs, refuse_named_files, wkt_crs
+from isopleth.inputs.encodings import code_page, decode
+from isopleth.inputs.files.typed_columns import typed_cells
+from isopleth.inputs.reading import Reading, listed, quoted
+from isopleth.inputs.table import Features, Table
+
+SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
+SQLITE_MARK = b"SQLite format 3\x00"
+
+# A second fence: GDAL reads this when it is first loaded.
+os.environ.setdefault("OGR_SKIP", "OGR_VRT,GDALG,HTTP,WFS,OAPIF,GML")
+
+_SHAPEFILE_HEADER_BYTES = 100
+_MOST_SQLITE_STEPS = 10_000_000
+_LAYERS = """
+    SELECT contents.table_name, srs.organization, srs.organization_coordsys_id, srs.definition
+    FROM gpkg_contents AS contents
+    JOIN sqlite_master AS stored ON stored.name = contents.table_name COLLATE NOCASE AND stored.type = 'table'
+    JOIN gpkg_geometry_columns AS geometry ON geometry.table_name = contents.table_name
+    LEFT JOIN gpkg_spatial_ref_sys AS srs ON srs.srs_id = geometry.srs_id
+    WHERE contents.data_type = 'features' AND stored.rootpage > 0
+    LIMIT 1000
+"""
+
+
+def choose_layer(reading: Reading, names: Collection[str]) -> str:
+    """The only one of ``names``, or the one that `files.layer` names, with or without its folder and ending."""
+    asked = reading.options.files.layer
+    chosen = [name for name in names if len(names) == 1 or asked in (name, Path(name).name, Path(name).stem)]
+    if len(chosen) != 1:
+        raise invalid("/files/layer", f"The file holds several layers: {listed(names, 30)}. Name one in files.layer.")
+    return chosen[0]
+
+
+def read_shapefile(reading: Reading, members: Mapping[str, bytes], name: str, where: str, limit: str) -> Table:
+    """Read the shapefile ``name`` among the members of a zip."""
+    parts = {key[-3:].lower(): content for key, content in members.items() if key[:-3].lower() == name[:-3].lower()}
+    if absent := [f".{ending}" for ending in ("shx", "dbf") if ending not in parts]:
+        raise invalid(where, f"The zip has {quoted(name)} but not its {' and '.join(absent)}. Zip all of its files.")
+    if not (parts["shp"].startswith(SHAPEFILE_MARK) and parts["shx"].startswith(SHAPEFILE_MARK)):
+        raise invalid(where, f"{quoted(name)} is not a shapefile.")
+    count = (len(parts["shx"]) - _SHAPEFILE_HEADER_BYTES) // 8
+    reading.limits.check(limit, count, limit.removeprefix("max_"))
+    if int.from_bytes(parts["dbf"][4:8], "little") != count:
+        raise invalid(where, f"The .dbf of {quoted(name)} does not have one record for each shape. Export it again.")
+    if 2 * int.from_bytes(parts["shp"][24:28], "big") > len(parts["shp"]):
+        raise invalid(where, f"{quoted(name)} is cut short. Export it again.")
+    # Records may share their bytes, so the index bounds what reading them costs.
+    lengths = np.frombuffer(parts["shx"], ">u4", 2 * max(count, 0), _SHAPEFILE_HEADER_BYTES * (count > 0))[1::2]
+    reading.limits.check("max_inflated_bytes", 2 * int(lengths.sum(dtype=np.int64)), "bytes of shapes")
+    wkt = decode(parts.get("prj", b""), None)[0].strip()
+    crs = wkt_crs(wkt, where) if wkt else None
+    with TemporaryDirectory() as folder:
+        for ending in ("shp", "shx", "dbf"):
+            Path(folder, f"layer.{ending}").write_bytes(parts[ending])
+        # Latin-1 keeps every byte, so that the true encoding can be settled afterwards.
+        options = {"encoding": "ISO-8859-1"}
+        return _read_layer(reading, f"{folder}/layer.shp", options, crs, where, _dbf_decoder(reading, parts))
+
+
+def _dbf_decoder(reading: Reading, parts: Mapping[str, bytes]) -> Callable[[str], str]:
+    stated = parts.get("cpg", b"")[:40].decode("ascii", "ignore").strip().upper().removeprefix("ANSI ")
+    encoding = reading.options.files.encoding or code_page(
+        stated.replace("8859", "ISO8859-") if stated.isdigit() else stated
+    )
+
+    def recode(text: str) -> str:
+        if text.isascii():
+            return text
+        decoded, assumption = decode(text.encode("latin-1", "replace"), encoding)
+        if assumption:
+            reading.warn("encoding_assumed", assumption)
+        return decoded
+
+    return recode
+
+
+def read_geopackage(reading: Reading, content: bytes, where: str, limit: str) -> Table:
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "layer.gpkg")
+        path.write_bytes(content)
+        name, crs = _inspect_geopackage(reading, path, where, limit)
+        return _read_layer(reading, f"GPKG:{path}", {"layer": name}, crs, where, str)
+
+
+def _inspect_geopackage(reading: Reading, path: Path, where: str, limit: str) -> tuple[str, CRS | None]:
+    """Choose a layer that is a plain table, not a view (which is a program), before GDAL sees the file."""
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
+            database.set_progress_handler(lambda: 1, _MOST_SQLITE_STEPS)
+            database.execute("PRAGMA trusted_schema = OFF")
+            programs = "SELECT 1 FROM sqlite_master WHERE type = 'view' AND name LIKE 'gpkg%'"
+            layers = (
+                {} if database.execute(programs).fetchone() else {str(r[0]): r[1:] for r in database.execute(_LAYERS)}
+            )
+            if not layers:
+                raise invalid(where, "The GeoPackage has no table of features.")
+            name = choose_layer(reading, layers)
+            (count,) = database.execute('SELECT count(*) FROM "{}"'.format(name.replace('"', '""'))).fetchone()
+            if database.execute("SELECT 1 FROM pragma_table_xinfo(?) WHERE hidden", [name]).fetchone():
+                raise invalid(where, "The layer has computed columns. Export it as a plain layer.")
+            for definition in chain.from_iterable(database.execute("SELECT * FROM gpkg_spatial_ref_sys")):
+                refuse_named_files(str(definition), where)
+    except (sqlite3.Error, UnicodeError):
+        raise invalid(where, "The file is a damaged GeoPackage, or an SQLite database of another kind.") from None
+    reading.limits.check(limit, count, limit.removeprefix("max_"))
+    organisation, code, definition = layers[name]
+    if str(organisation).upper() == "EPSG":
+        return name, named_crs(f"EPSG:{code}", where)
+    is_undefined = definition is None or "undefined" in str(definition)[:40].lower()
+    return name, None if is_undefined else wkt_crs(str(definition), where)
+
+
+def _read_layer(
+    reading: Reading, path: str, options: Mapping[str, str], crs: CRS | None, where: str, recode: Callable[[str], str]
+) -> Table:
+    from pyogrio import raw  # Late: only these formats need GDAL, which is slow to load and must see OGR_SKIP.
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            meta, _, shapes, fields = raw.read(path, force_2d=True, datetime_as_string=True, **options)
+            geometries = shapely.from_wkb(shapes, on_invalid="fix")
+    except (RuntimeError, ValueError, TypeError, shapely.errors.ShapelyError):
+        raise invalid(where, "The layer is damaged or of an unusual kind. Export it again, or as GeoJSON.") from None
+    if shapes is None:
+        raise invalid(where, "The layer has no geometry.")
+
+    def load(position: int) -> Cells:
+        cells = typed_cells(fields[position])
+        return as_cells([cell and recode(cell) for cell in cells]) if fields[position].dtype == object else cells
+
+    names = [recode(name) for name in meta["fields"]]
+    return Table(reading, where, names, len(geometries), load, Features(geometries, crs=crs, crs_required=True))

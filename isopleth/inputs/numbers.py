@@ -1,0 +1,173 @@
+"""Numbers from cells, however a spreadsheet or a locale wrote them."""
+
+import re
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Flags, Floats
+from isopleth.inputs.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
+from isopleth.inputs.reading import quoted
+from isopleth.inputs.table import Table
+
+# What a column should hold, which can settle whether 1.234 is a fraction or thousands.
+Expected = Literal["counts", "degrees", "any"]
+
+# Far beyond any measurement, yet its square, and the sum of a million such, are finite.
+LARGEST = 1e50
+
+_SPACES = " \u00a0\u2009\u202f'’"
+_OTHER_MARK = {".": ",", ",": "."}
+_EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 2_000, 200
+
+
+def _number_pattern(mark: str) -> str:
+    group, point = f"[{_OTHER_MARK[mark]}{_SPACES}]", re.escape(mark)
+    # Groups of three, or of two as in India.
+    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return rf"[+\-−]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eE][+\-−]?\d+)?"
+
+
+_NUMBER = {mark: re.compile(_number_pattern(mark), re.ASCII) for mark in ".,"}
+_ONLY_WITH = {
+    mark: re.compile(rf"^(?!{_number_pattern(other)}$){_number_pattern(mark)}$", re.ASCII | re.MULTILINE)
+    for mark, other in _OTHER_MARK.items()
+}
+_EITHER_WAY = re.compile(r"^[+\-−]?[1-9]\d{0,2}[.,]\d{3}$", re.ASCII | re.MULTILINE)
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_TO_PLAIN = {mark: str.maketrans(mark + "−", ".-", other + _SPACES) for mark, other in _OTHER_MARK.items()}
+
+
+class Numbers(NamedTuple):
+    """A column's values, with NaN where a cell is missing or `stray`: text that is not a number."""
+
+    values: Floats
+    stray: Flags
+
+
+def read_numbers(table: Table, name: str, expected: Expected = "any") -> Floats:
+    """A column that must hold numbers; NaN where one is missing."""
+    numbers = parse_numbers(table, name, expected)
+    refuse_stray(table, name, numbers.stray)
+    return numbers.values
+
+
+def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "") -> None:
+    if stray.any():
+        cells = table.cells(name)
+        cure = advice or "Correct it, or leave the cell empty if the value is missing."
+        table.refuse(stray, name, lambda row: f"{quoted(cells[row])} in {quoted(name)} is not a number. {cure}")
+
+
+def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Numbers:
+    cells = table.cells(name)
+    stray = np.zeros(len(cells), dtype=bool)
+    if cells.dtype != object or str not in set(map(type, cells)):
+        values = _as_floats(cells)
+    else:
+        is_text = np.fromiter(map(str.__instancecheck__, cells), bool, len(cells))
+        values = _as_floats(np.where(is_text, None, cells))
+        coded = code_cells(cells[is_text])
+        mark = table.reading.options.files.decimal or _decimal_mark(table, name, coded.texts, expected)
+        parsed = _parse_texts(table, name, coded.texts, mark)
+        values[is_text] = coded.spread(parsed, np.nan)
+        unread = np.isnan(parsed)
+        for position in np.flatnonzero(unread):
+            unread[position] = coded.texts[position].lower() not in MISSING_MARKS
+        stray[is_text] = coded.where(unread.tolist())
+    detail = f"The number in {quoted(name)} is too large: beyond {LARGEST:g}. Change its units, or mark it as missing."
+    table.refuse(np.abs(values) > LARGEST, name, detail)
+    return Numbers(values, stray)
+
+
+def is_number(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def _as_floats(cells: Cells) -> Floats:
+    try:
+        return cells.astype(np.float64)
+    except OverflowError:
+        return as_cells([np.inf if cell and abs(cell) > LARGEST else cell for cell in cells]).astype(np.float64)
+
+
+def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats:
+    if mark == "." and not _NOT_PLAIN.search("\n".join(texts)):
+        try:
+            return np.array(texts, dtype=np.float64)
+        except ValueError:
+            pass  # Such as a lone "." or a date: the slow way finds which.
+    is_valid = [len(text) < 400 and bool(_NUMBER[mark].fullmatch(text)) for text in texts]
+    valid = [text for text, ok in zip(texts, is_valid, strict=True) if ok]
+    values = np.full(len(texts), np.nan)
+    values[is_valid] = [float(text.translate(_TO_PLAIN[mark])) for text in valid]
+    joined = "".join(valid)
+    if mark == "," and "," in joined:
+        table.reading.warn("decimal_comma", f"Commas in the numbers of {quoted(name)} were read as decimal marks.")
+    if separator := next((letter for letter in _OTHER_MARK[mark] + _SPACES if letter in joined), None):
+        example = next(text for text in valid if separator in text)
+        plain = example.translate(_TO_PLAIN[mark])
+        detail = f"{quoted(name)} was read with thousands separators: '{example}' is {plain}."
+        table.reading.warn("thousands_separator", f"{detail} If that is wrong, set files.decimal.")
+    return values
+
+
+def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected) -> str:
+    """Tell the mark from the column, else from the rest of the table, else from what the column is for."""
+    joined = "\n".join(text for text in texts if len(text) < 400)
+    shown = _marks_shown(joined)
+    if len(shown) == 2:
+        return max(".,", key=lambda mark: len(_ONLY_WITH[mark].findall(joined)))
+    if shown:
+        return shown.pop()
+    unclear = _EITHER_WAY.findall(joined)
+    if not unclear:
+        return "."
+    marks = {text[-4] for text in unclear}
+    if len(marks) == 1 and expected == "degrees":
+        return marks.pop()
+    if len(elsewhere := _marks_in_table(table)) == 1:
+        return elsewhere.pop()
+    if len(marks) == 1 and (mark := _customary_mark(table, name, unclear, len(texts), expected)):
+        return mark
+    detail = (
+        f"{quoted(unclear[0])} in {quoted(name)} could be a fraction or a number of thousands, and nothing else in "
+        'the table tells which. Set files.decimal to "." or ",".'
+    )
+    coded = table.coded(name)
+    table.refuse(np.arange(table.num_rows) == np.argmax(coded.codes == coded.texts.index(unclear[0])), name, detail)
+    raise AssertionError("refuse raises for a flagged row")
+
+
+def _customary_mark(table: Table, name: str, unclear: list[str], num_texts: int, expected: Expected) -> str | None:
+    written = unclear[0][-4]
+    usual = {",": ".", ";": ","}.get(table.delimiter or "")
+    if expected == "counts" and table.delimiter and not all(text.endswith("000") for text in unclear):
+        return "." if usual == "." else _OTHER_MARK[written]
+    if written == ",":
+        return usual or ("." if expected == "counts" else None)
+    if table.delimiter == "\t" and len(unclear) < num_texts:
+        detail = (
+            f"{quoted(unclear[0])} in {quoted(name)} was read as a fraction. If it is thousands, set files.decimal."
+        )
+        table.reading.warn("decimal_point", detail)
+    return None if usual == "," else "."
+
+
+def _marks_shown(lines: str) -> set[str]:
+    """The decimal marks without which some line would not be a number."""
+    return {
+        mark
+        for mark, other in _OTHER_MARK.items()
+        if (mark in lines or re.search(rf"[{other}]\d+[{other}]", lines)) and _ONLY_WITH[mark].search(lines)
+    }
+
+
+def _marks_in_table(table: Table) -> set[str]:
+    shown: set[str] = set()
+    for position in range(min(len(table.names), _EVIDENCE_COLUMNS)):
+        texts = [cell_text(cell) for cell in table.load(position)[:_EVIDENCE_ROWS] if isinstance(cell, str)]
+        texts = [text for text in texts if text.lower() not in MISSING_MARKS]
+        if all(len(text) < 400 and is_number(text) for text in texts):
+            shown |= _marks_shown("\n".join(texts))
+    return shown

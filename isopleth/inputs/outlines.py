@@ -1,0 +1,112 @@
+"""Polygons as sent, made valid and put in WGS84."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from isopleth.arrays import Flags, Floats, Integers
+from isopleth.errors import invalid
+from isopleth.inputs import antimeridian
+from isopleth.inputs.crs import choose_crs, to_degrees
+from isopleth.inputs.reading import counted, listed
+from isopleth.inputs.table import Geometries, Table
+
+_POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Valid polygons.
+
+    Attributes:
+        degrees: In WGS84, cut at 180°.
+        projected: The same in metres, if they were sent so. A straight side there is curved in degrees, so this
+            is where to look for neighbours.
+    """
+
+    degrees: Geometries
+    projected: Geometries | None = None
+
+    def take(self, rows: Integers) -> "Outlines":
+        return Outlines(self.degrees[rows], None if self.projected is None else self.projected[rows])
+
+
+def is_polygon(geometries: Geometries) -> Flags:
+    return np.isin(shapely.get_type_id(geometries), _POLYGON_TYPES) & ~shapely.is_empty(geometries)
+
+
+def has_polygons(table: Table) -> bool:
+    return table.features is not None and bool(is_polygon(table.features.geometries).any())
+
+
+def geometry_crs(table: Table, coordinates: Floats) -> CRS | None:
+    """The system of a table's geometries, which have these coordinates."""
+    assert table.features is not None
+    if table.features.crs is None and table.features.crs_required and not table.reading.options.crs:
+        detail = "The file does not state its coordinate system (a shapefile does so in its .prj file)."
+        raise invalid(table.where, f"{detail} Add that, or set 'crs': 'EPSG:4326' for longitudes and latitudes.")
+    return choose_crs(table.reading, coordinates, table.title, table.features.crs)
+
+
+def read_outlines(table: Table, names: Sequence[str] | None = None) -> Outlines:
+    """The polygon of every row; ``names`` are for the warning about repairs."""
+    if table.features is None:
+        raise invalid(table.where, "Polygons are needed here: GeoJSON, a zipped shapefile or a GeoPackage.")
+    sent = table.features.geometries
+    table.refuse_features(~is_polygon(sent), "geometry", "The geometry must be a Polygon or MultiPolygon, not empty.")
+    coordinates, owner = shapely.get_coordinates(sent, return_index=True)
+    table.reading.limits.check("max_vertices", len(coordinates), "vertices")
+
+    def refuse(vertices: Flags, detail: Callable[[int], str]) -> None:
+        rows = np.bincount(owner[vertices], minlength=len(sent)) > 0
+        flagged = np.flatnonzero(vertices)
+        table.refuse_features(rows, "geometry", lambda row: detail(flagged[np.searchsorted(owner[flagged], row)]))
+
+    refuse(~(np.abs(coordinates) < 1e12).all(axis=1), lambda _: "A coordinate is not a finite number of any map.")
+    crs = geometry_crs(table, coordinates)
+    degrees = to_degrees(table.reading, coordinates, crs, refuse)
+    moved = sent if np.array_equal(degrees, coordinates) else shapely.set_coordinates(sent.copy(), degrees)
+    valid, repaired = _repair(antimeridian.unwrap(moved))
+    outlines = antimeridian.cut(valid)
+    was_cut = ~shapely.equals_exact(outlines, valid) if (shapely.bounds(valid) ** 2 > 180**2).any() else False
+    if np.any(was_cut):
+        outlines[was_cut] = _repair(outlines[was_cut])[0]
+    table.refuse_features(~(shapely.area(outlines) > 0), "geometry", "The polygon has no area.")
+    if repaired.any():
+        rows = np.flatnonzero(repaired)
+        which = listed([row if names is None else names[row] for row in rows])
+        detail = f"{counted(len(rows), 'polygon')} crossed or overlapped themselves, and were repaired: {which}."
+        table.reading.warn("geometry_repaired", detail)
+    projected = None
+    if crs is not None and crs.is_projected:
+        metres = coordinates * crs.axis_info[0].unit_conversion_factor
+        projected = _repair(shapely.set_coordinates(sent.copy(), metres))[0]
+    return Outlines(shapely.orient_polygons(outlines), projected)
+
+
+def _repair(polygons: Geometries) -> tuple[Geometries, Flags]:
+    broken = ~shapely.is_valid(polygons)
+    valid = polygons.copy()
+    # "structure" keeps all that any part covers; the default would drop what two parts share.
+    valid[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
+    return valid, broken
+
+
+def locate(outlines: Geometries, coordinates: Floats) -> Integers:
+    """The outline that holds each point, or -1. Where several do, as on a border, it is the first."""
+    region = np.full(len(coordinates), len(outlines))
+    rows = np.flatnonzero(~np.isnan(coordinates).any(axis=1))
+    # A point on 180° is also on -180°.
+    on_edge = rows[np.abs(coordinates[rows, 0]) == 180]
+    points = shapely.points(np.vstack([coordinates[rows], coordinates[on_edge] * [-1, 1]]))
+    outline, point = shapely.STRtree(points).query(outlines, predicate="intersects")
+    np.minimum.at(region, np.concatenate([rows, on_edge])[point], outline)
+    return np.where(region < len(outlines), region, -1)
+
+
+def inner_points(outlines: Geometries) -> Floats:
+    """A point within each outline. A centroid may lie outside, and so in another region."""
+    return shapely.get_coordinates(shapely.point_on_surface(outlines))

@@ -1,0 +1,139 @@
+"""The places at which a fit is asked for predictions, and the areas over which it is averaged."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from isopleth.arrays import Floats, Integers
+from isopleth.dataset import Covariate, Dataset
+from isopleth.errors import invalid
+from isopleth.inputs.antimeridian import centroids
+from isopleth.inputs.covariates import TREND_AXES, read_known_covariate
+from isopleth.inputs.crs import settle_crs
+from isopleth.inputs.ids import refuse_failed
+from isopleth.inputs.locations import join_column, read_coordinates, refuse_unplaced, region_column
+from isopleth.inputs.numbers import read_numbers
+from isopleth.inputs.outlines import has_polygons, inner_points, read_outlines
+from isopleth.inputs.reading import Reading
+from isopleth.inputs.regions import map_from_polygons
+from isopleth.inputs.responses import read_sizes, size_name
+from isopleth.inputs.sources import read_table
+from isopleth.inputs.table import Geometries, Table
+from isopleth.limits import Limits
+from isopleth.model.families import FAMILIES
+from schemas.base import Notice
+from schemas.geojson import Source
+from schemas.model import ModelSpec
+from schemas.request import PlaceOptions
+
+# How far outside the box around the data, as a share of its size, a place is still among the data.
+_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Places:
+    """Places in the order asked. Each has either coordinates or a region, whichever the fit's field prefers.
+
+    Attributes:
+        coordinates: WGS84 degrees, shape ``(num_places, 2)``; NaN for a place given by region.
+        region: The region that a place names, or -1. Which region holds a coordinate is not looked up here.
+        covariate_values: As in `Dataset`; NaN where a place has none.
+        size: Trials, exposure or standard error; NaN where a place has none.
+        extra: Other numeric columns that were asked for and are there.
+        table: For faults that point at a place.
+    """
+
+    coordinates: Floats
+    region: Integers
+    covariate_values: Floats
+    size: Floats
+    extra: Mapping[str, Floats]
+    warnings: list[Notice]
+    table: Table
+
+
+def read_places(
+    source: Source,
+    options: PlaceOptions,
+    dataset: Dataset,
+    model: ModelSpec,
+    limits: Limits,
+    where: str = "/locations",
+    extra: Collection[str] = (),
+) -> Places:
+    reading = Reading(options, limits)
+    size_names = [name for name in (size_name(model), FAMILIES[model.family].size_column) if name]
+    named = [*model.covariates, *size_names, *extra]
+    table = read_table(reading, source, where, "max_places", named)
+    if table.num_rows == 0:
+        raise invalid(where, "There are no places. Send at least one.")
+    coordinates, region = _place(table, dataset, named)
+    settle_crs(reading)
+    values = np.full((table.num_rows, len(dataset.covariates)), np.nan)
+    for position, covariate in enumerate(dataset.covariates):
+        values[:, position] = _covariate(table, covariate, coordinates)
+    size_column = next(filter(None, map(table.find, size_names)), None)
+    size = np.full(table.num_rows, np.nan) if size_column is None else read_sizes(table, size_column, model)
+    others = {name: read_numbers(table, column) for name in extra if (column := table.find(name))}
+    coordinates[region >= 0] = np.nan
+    _warn_of_swaps(table, coordinates, dataset)
+    return Places(coordinates, region, values, size, others, reading.warnings, table)
+
+
+def read_areas(
+    source: Source, options: PlaceOptions, limits: Limits, where: str, id_property: str | None = None
+) -> tuple[list[str], Geometries, list[Notice]]:
+    """The IDs and WGS84 outlines of some polygons, and what was assumed."""
+    reading = Reading(options, limits)
+    areas = map_from_polygons(read_table(reading, source, where, "max_regions"), id_property, [None])
+    settle_crs(reading)
+    assert areas.outlines is not None
+    return areas.ids, areas.outlines.degrees, reading.warnings
+
+
+def _place(table: Table, dataset: Dataset, taken: Collection[str]) -> tuple[Floats, Integers]:
+    if has_polygons(table):
+        coordinates = (inner_points if dataset.sites_are_regions else centroids)(read_outlines(table).degrees)
+    else:
+        coordinates = read_coordinates(table, taken)
+    has_point = ~np.isnan(coordinates[:, 0])
+    region = np.full(table.num_rows, -1)
+    column = region_column(table)
+    if column is not None and (dataset.sites_are_regions or not has_point.all()):
+        if dataset.regions is None:
+            detail = "This fit has no regions. Give the place a 'lon' and a 'lat'."
+            table.refuse(~has_point, column, detail)
+        else:
+            join = join_column(table, column, dataset.regions.ids)
+            region = join.index
+            region[has_point & (not dataset.sites_are_regions)] = -1
+            refuse_failed(join, dataset.regions.ids, table.fault_in(column))
+    if dataset.site_coordinates is None:
+        refuse_unplaced(table, region < 0, "a 'region', since this fit has no polygons to find a coordinate in")
+    refuse_unplaced(table, ~has_point & (region < 0), "'lon' and 'lat', or a 'region'")
+    return coordinates, region
+
+
+def _covariate(table: Table, covariate: Covariate, coordinates: Floats) -> Floats:
+    if covariate.name in TREND_AXES and covariate.levels is None:
+        return coordinates[:, TREND_AXES[covariate.name]]
+    column = table.find(covariate.name)
+    return np.full(table.num_rows, np.nan) if column is None else read_known_covariate(table, column, covariate)
+
+
+def _warn_of_swaps(table: Table, coordinates: Floats, dataset: Dataset) -> None:
+    """Warn of places that lie outside the box around the data, and would lie in it the other way round."""
+    if dataset.site_coordinates is None or np.isnan(coordinates).all():
+        return
+    low, high = dataset.site_coordinates.min(axis=0), dataset.site_coordinates.max(axis=0)
+    margin = _MARGIN * (high - low).max()
+    either_way = np.stack([coordinates, coordinates[:, ::-1]])
+    as_sent, swapped = ((either_way >= low - margin) & (either_way <= high + margin)).all(axis=2)
+    if (suspect := swapped & ~as_sent).any():
+        lon, lat = coordinates[suspect.argmax()]
+        table.reading.warn(
+            "swapped_coordinates",
+            f"Longitude and latitude may be swapped in {table.name_rows(suspect)}: lon {lon:.8g}, lat {lat:.8g} is "
+            f"away from the data, while lon {lat:.8g}, lat {lon:.8g} is among them.",
+        )

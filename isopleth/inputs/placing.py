@@ -1,0 +1,167 @@
+"""Putting each row of a request at a coordinate, in a region, or both."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from isopleth.arrays import Flags, Floats, Integers
+from isopleth.errors import invalid
+from isopleth.inputs.antimeridian import centroids
+from isopleth.inputs.cells import Cells, code_cells
+from isopleth.inputs.contiguity import touching_pairs
+from isopleth.inputs.ids import code_ids, refuse_failed
+from isopleth.inputs.locations import id_spellings, join_column, read_coordinates, refuse_unplaced, region_column
+from isopleth.inputs.neighbours import StatedGraph, distinct_edges, read_stated_graph, warn_of_pieces
+from isopleth.inputs.outlines import has_polygons, inner_points, locate, read_outlines
+from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, map_from_polygons
+from isopleth.inputs.sources import read_table
+from isopleth.inputs.table import Geometries, Table
+from schemas.model import FieldName
+from schemas.request import DataRequest, Neighbours
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the rows are.
+
+    Attributes:
+        coordinates: Each row's own, else its region's centroid, else NaN.
+        region: Each row's region, or -1.
+    """
+
+    coordinates: Floats
+    region: Integers
+    map: Map | None
+    centroids: Floats | None
+    edges: Integers
+
+
+def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags, taken: Collection[str]) -> Placement:
+    """Place the rows. Those that are ``used`` must have the kind of place that the field needs."""
+    reading = table.reading
+    needs_graph = field not in ("gp", "iid")
+    graph = read_stated_graph(reading, request.neighbours)
+    region_map: Map | None
+    if has_polygons(table) and request.regions is None:
+        region_map, region = map_from_observations(table, request.region_id)
+        coordinates = np.full((table.num_rows, 2), np.nan)
+    else:
+        coordinates, region_map, region, graph = _join(table, request, field, graph, used, taken)
+
+    centres = None
+    if region_map is not None:
+        reading.limits.check("max_regions", len(region_map.ids), "regions")
+        if region_map.outlines is not None:
+            centres = centroids(region_map.outlines.degrees)
+            by_region = np.isnan(coordinates[:, 0]) & (region >= 0)
+            coordinates[by_region] = centres[region[by_region]]
+    if field == "gp" or (field == "iid" and region_map is None):
+        needs = "'lon' and 'lat', or a 'region'" + (" whose polygon is in 'regions'" if field == "gp" else "")
+        refuse_unplaced(table, used & np.isnan(coordinates[:, 0]), needs)
+    elif region_map is None and (graph is None or np.isfinite(coordinates).any()):
+        detail = f"The field '{field}' needs regions: send their polygons, or 'neighbours.edges' and a 'region' a row."
+        raise invalid("/regions", f"{detail} For bare points, use the field 'gp'.")
+    else:
+        refuse_unplaced(table, used & (region < 0), "a 'region'" + ("" if centres is None else ", or 'lon' and 'lat'"))
+
+    edges = np.empty((0, 2), dtype=np.int64)
+    if region_map is not None:
+        edges = _edges(table, request, region_map, graph, needs_graph)
+        if needs_graph:
+            warn_of_pieces(reading, region_map.ids, edges)
+    return Placement(coordinates, region, region_map, centres, edges)
+
+
+def _join(
+    table: Table, request: DataRequest, field: FieldName, graph: StatedGraph | None, used: Flags, taken: Collection[str]
+) -> tuple[Floats, Map | None, Integers, StatedGraph | None]:
+    """Coordinates as sent, the regions, each row's region, and the stated graph less any header."""
+    reading = table.reading
+    column = region_column(table)
+    cells = None if column is None else table.cells(column)
+    if cells is not None and not code_cells(cells).texts:
+        column = cells = None
+    if has_polygons(table):
+        coordinates = (centroids if field == "gp" else inner_points)(read_outlines(table).degrees)
+    else:
+        coordinates = _coordinates_if_needed(table, field, cells, taken)
+    has_point = ~np.isnan(coordinates[:, 0])
+    region = np.full(table.num_rows, -1)
+
+    region_map = None
+    if request.regions is not None:
+        wanted: list[Cells | None] = [None] if graph is None else [graph.cells[2 * graph.may_have_header :]]
+        if column is not None:
+            # A `gp` of points needs no join: its polygons may be only an outline to clip to.
+            wanted = [*id_spellings(table, column), *([None] if field == "gp" and has_point[used].all() else [])]
+        polygons = read_table(reading, request.regions, "/regions", "max_regions")
+        region_map = map_from_polygons(polygons, request.region_id, wanted)
+        graph = graph and graph.without_header(reading, region_map.ids)
+    elif column is not None and cells is not None and field != "gp":
+        in_rows = code_ids(cells, table.fault_in(column))
+        graph = graph and graph.without_header(reading, [*in_rows.texts, *code_cells(graph.cells[2:]).texts])
+        region_map = map_from_ids(graph.ids if graph else [], in_rows)
+    if region_map is None:
+        return coordinates, None, region, graph
+
+    if column is not None:
+        join = join_column(table, column, region_map.ids)
+        region = join.index
+        excused = join.failed & has_point & (field == "gp")
+        if excused.any():
+            unknown = listed([join.sent.texts[code] for code in np.unique(join.sent.codes[excused])])
+            detail = f"No polygon has these IDs of {quoted(column)}: {unknown}. Their rows stand at their coordinates."
+            reading.warn("unknown_regions", detail)
+            region[excused] = -1
+        refuse_failed(join, region_map.ids, table.fault_in(column), region_map.advice)
+    if region_map.outlines is not None:
+        _locate_rows(table, region_map.outlines.degrees, coordinates, region, used, field)
+    return coordinates, region_map, region, graph
+
+
+def _coordinates_if_needed(table: Table, field: FieldName, region_ids: Cells | None, taken: Collection[str]) -> Floats:
+    """Coordinates that nothing would use are not read, so that they cannot fail a fit by region."""
+    by_region = field != "gp" and region_ids is not None and bool((code_cells(region_ids).codes >= 0).all())
+    if by_region and not {"lon", "lat"} & set(taken):
+        return np.full((table.num_rows, 2), np.nan)
+    return read_coordinates(table, taken)
+
+
+def _locate_rows(
+    table: Table, outlines: Geometries, coordinates: Floats, region: Integers, used: Flags, field: FieldName
+) -> None:
+    """Fill in the ``region`` of rows that have only a point."""
+    rows = (region < 0) & ~np.isnan(coordinates[:, 0])
+    if not rows.any():
+        return
+    region[rows] = locate(outlines, coordinates[rows])
+    outside = rows & used & (region < 0)
+    if not outside.any():
+        return
+    swapped = np.zeros(table.num_rows, dtype=bool)
+    swapped[outside] = locate(outlines, coordinates[outside, ::-1]) >= 0
+    hint = " It would lie in one if longitude and latitude were swapped."
+    if field != "gp":
+        detail = "The point [{:.8g}, {:.8g}] lies in no region. Correct it, or give the row a 'region'."
+        table.refuse(outside, None, lambda row: detail.format(*coordinates[row]) + hint * bool(swapped[row]))
+    elif swapped.any():
+        detail = f"{table.name_rows(swapped)} lie in no region, but would if longitude and latitude were swapped."
+        table.reading.warn("swapped_coordinates", detail)
+
+
+def _edges(table: Table, request: DataRequest, region_map: Map, graph: StatedGraph | None, needed: bool) -> Integers:
+    """The graph is found for every field that has polygons: checks and the graph route use it too."""
+    reading = table.reading
+    if graph is not None:
+        return distinct_edges(graph.edges(reading, region_map.ids))
+    if region_map.outlines is not None:
+        rule = request.neighbours if isinstance(request.neighbours, Neighbours) else Neighbours()
+        return distinct_edges(
+            touching_pairs(region_map.outlines, rule.rule == "rook", rule.tolerance_m, reading.limits)
+        )
+    if needed:
+        detail = "This field needs to know the neighbours: send the polygons as 'regions', or 'neighbours.edges'."
+        raise invalid("/regions", f"{detail} Only the field 'iid' needs neither.")
+    return np.empty((0, 2), dtype=np.int64)

@@ -1,0 +1,161 @@
+"""Rows from any source, read a column at a time, and able to say where each cell came from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from isopleth.arrays import Flags
+from isopleth.errors import Fault, InvalidInputError, invalid, pointer
+from isopleth.inputs.cells import Cells, Coded, as_cells, cell_text, code_cells, plain_name
+from isopleth.inputs.reading import Reading, counted, listed, nearest, quoted
+from schemas.base import printable
+
+Geometries = NDArray[np.object_]
+
+MAX_FAULTS = 100
+
+
+@dataclass(frozen=True)
+class Features:
+    """The geometry of a table's rows.
+
+    Attributes:
+        geometries: Shapely points or (multi)polygons, in two dimensions and as sent; None for a row without one.
+        ids: Each Feature's `id`, if any has one.
+        crs: The system that the source states.
+        crs_required: Whether the format has no default system, as a shapefile has none.
+    """
+
+    geometries: Geometries
+    ids: Cells | None = None
+    crs: CRS | None = None
+    crs_required: bool = False
+
+
+@dataclass
+class Table:
+    """Named columns of cells.
+
+    Attributes:
+        where: The pointer to the table in the request.
+        load: Gives the cells of the column at a position in `names`.
+        lines: Each row's line in its file, counted from 1.
+        delimiter: Of a text file.
+        value_labels: By column, the labels that a Stata file gives to numbers.
+    """
+
+    reading: Reading
+    where: str
+    names: Sequence[str]
+    num_rows: int
+    load: Callable[[int], Cells]
+    features: Features | None = None
+    lines: Sequence[int] | None = None
+    delimiter: str | None = None
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return self.where.rpartition("/")[2]
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            positions.setdefault(plain_name(name), []).append(position)
+        return positions
+
+    def has(self, name: str) -> bool:
+        return plain_name(name) in self._positions
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, whatever its spaces and letter case, as the table spells it."""
+        spellings = [self.names[position] for position in self._positions.get(plain_name(name), [])]
+        matches = [spelling for spelling in spellings if cell_text(spelling) == name] or spellings
+        if len(matches) > 1:
+            detail = f"Several columns could be {quoted(name)}: {listed(matches)}. Rename or remove all but one."
+            raise invalid(self.where, detail)
+        if matches and matches[0] != name:
+            self.reading.warn("column_assumed", f"The column {quoted(matches[0])} was taken for {quoted(name)}.")
+        return matches[0] if matches else None
+
+    def require(self, name: str, named_at: str) -> str:
+        """`find`, for a column that the request names at the pointer ``named_at``."""
+        found = self.find(name)
+        if found is None:
+            near = nearest(name, self.names)
+            advice = f"Did you mean {quoted(near[0])}?" if near else f"They have: {listed(self.names, 30) or 'none'}."
+            raise invalid(named_at, f"The {self.title} have no column {quoted(name)}. {advice}")
+        return found
+
+    def cells(self, name: str) -> Cells:
+        """A column, each of whose cells is text, a number, a boolean or a null."""
+        cells = self.load(self.names.index(name))
+        if cells.dtype != object:
+            return cells
+        kinds = set(map(type, cells))
+        if kinds & {list, dict}:
+            cells = as_cells([_unboxed(cell) for cell in cells])
+            nested = np.array([isinstance(cell, list | dict) for cell in cells])
+            self.refuse(nested, name, "A value must be a number, text or null, not a list or an object.")
+        if float in kinds:
+            self.refuse(cells != cells, name, "NaN is not a JSON number. Send null for a missing value.")
+        return cells
+
+    def coded(self, name: str) -> Coded:
+        return code_cells(self.cells(name))
+
+    def labelled(self, name: str) -> Cells:
+        """A column with its Stata labels in place of the numbers that have one."""
+        labels = self.value_labels.get(name, {})
+        coded = self.coded(name)
+        return as_cells([*(labels.get(text, text) for text in coded.texts), None])[coded.codes]
+
+    def fault_in(self, column: str) -> Callable[[int, str], Fault]:
+        return lambda row, detail: self.fault(row, column, detail)
+
+    def fault(self, row: int, column: str | None, detail: str) -> Fault:
+        """A fault in a cell, or with no ``column`` in a whole row."""
+        parts: list[str | int] = [row] if self.features is None else ["features", row]
+        if column is not None:
+            parts += [printable(column)] if self.features is None else ["properties", printable(column)]
+        line = "" if self.lines is None else f" (Line {self.lines[row]} of the file.)"
+        return Fault(self.where + pointer(*parts), detail + line)
+
+    def refuse(self, rows: Flags, column: str | None, detail: str | Callable[[int], str]) -> None:
+        """Raise a fault at each of the flagged rows, if there are any."""
+        refuse(rows, lambda row: self.fault(row, column, detail if isinstance(detail, str) else detail(row)))
+
+    def refuse_features(self, rows: Flags, member: str, detail: str | Callable[[int], str]) -> None:
+        """`refuse`, for a Feature's `geometry` or `id`."""
+        where = self.where + "/features/{}/" + member
+        refuse(rows, lambda row: Fault(where.format(row), detail if isinstance(detail, str) else detail(row)))
+
+    def name_rows(self, rows: Flags) -> str:
+        """For a warning: how many rows, and which."""
+        indices = np.flatnonzero(rows)
+        shown = ", ".join(str(row if self.lines is None else self.lines[row]) for row in indices[:10])
+        kind = "counting from 0:" if self.lines is None else "in the file, at line"
+        return f"{counted(len(indices), 'row')} ({kind} {shown}{', …' if len(indices) > 10 else ''})"
+
+
+def refuse(flags: Flags, fault_at: Callable[[int], Fault]) -> None:
+    """Raise the faults at the first flagged positions, and say how many more there are."""
+    if not flags.any():
+        return
+    positions = np.flatnonzero(flags)
+    faults = [fault_at(int(position)) for position in positions[:MAX_FAULTS]]
+    if len(positions) > MAX_FAULTS:
+        faults[0] = faults[0]._replace(detail=f"{faults[0].detail} There are {len(positions):,} such faults in all.")
+    raise InvalidInputError(faults)
+
+
+def _unboxed(cell: object) -> object:
+    """R writes NULL as `{}`, and a scalar as a list of one unless told not to."""
+    if isinstance(cell, list) and len(cell) == 1:
+        return cell[0]
+    return None if cell in ([], {}) else cell
