@@ -46,7 +46,7 @@ def complete_priors(model: ModelSpec, dataset: Dataset) -> ModelSpec:
         filled["intercept"] = model.priors.intercept or _intercept_prior(model, dataset, design, coefficients, scale)
         for name in parameter_names(model):
             if stated_prior(model, name)[1] is None:
-                filled[name] = _parameter_prior(name, model, dataset, scale)
+                filled[name] = default_prior(name, model, dataset)
         return model.model_copy(update={"priors": Priors.model_validate(filled)})
     except ValidationError:
         raise invalid(
@@ -108,7 +108,9 @@ def _intercept_prior(
     return Normal(dist="normal", mean=float(level - centre @ means), sd=float(sd))
 
 
-def _parameter_prior(name: str, model: ModelSpec, dataset: Dataset, scale: float) -> Prior:
+def default_prior(name: str, model: ModelSpec, dataset: Dataset) -> Prior:
+    """The prior of a parameter of the field or the family."""
+    scale = predictor_scale(model, dataset)
     if name == family_parameter(model):
         return FAMILIES[model.family].default_prior(scale)
     if name == "lengthscale":

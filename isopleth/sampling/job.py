@@ -1,0 +1,76 @@
+"""What the samplers of one fit have in common."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from isopleth.model.graph import Graph
+from isopleth.posterior import Plan
+from isopleth.sampling.basis import Basis
+from isopleth.sampling.coordinates import Coordinates
+from isopleth.sampling.trace import Draws
+
+Report = Callable[[float, str], None]
+
+
+class Progress:
+    """Turns counts of steps into a share of the work that never goes back, even when more work is found."""
+
+    def __init__(self, report: Report) -> None:
+        self._report, self._stage, self._share, self._steps_left = report, "preparing", 0.0, 1
+
+    def expect(self, num_steps: int) -> None:
+        self._steps_left = num_steps
+
+    def begin(self, stage: str) -> None:
+        self._stage = stage
+        self.advance(0)
+
+    def advance(self, num_steps: int) -> None:
+        # A tenth of what is left is held back for diagnosis and any longer run.
+        self._share += (0.99 - self._share) * num_steps / max(self._steps_left + 100, num_steps, 1)
+        self._steps_left = max(self._steps_left - num_steps, 0)
+        self._report(self._share, self._stage)
+
+
+@dataclass(frozen=True)
+class Job:
+    plan: Plan
+    threads: Executor
+    progress: Progress
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.plan.dataset.num_sites, self.plan.dataset.edges)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates.build(self.plan.model, self.graph)
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis.build(self.plan.model, self.plan.dataset)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.plan.sampler.seed)
+
+
+class Sampler(Protocol):
+    """Chains that can be warmed up and then lengthened."""
+
+    warmup_steps: int
+
+    @property
+    def details(self) -> dict[str, str | float]:
+        """What it adds to the summary's diagnostics."""
+
+    def warm_up(self) -> None:
+        """Tune, and forget any draws. A second call tunes at more length."""
+
+    def sample(self, length: int) -> Draws:
+        """Go on until each chain has ``length`` draws."""

@@ -1,0 +1,98 @@
+"""Numba loops as XLA custom calls.
+
+JAX has no sparse factorisation, and a Python callback would hold the GIL and defeat the compile cache. A custom call
+does neither, and Numba needs no compiler on the user's machine. The offsets below, in 64-bit words, are those of the
+structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cached_property
+
+import jax
+import numpy as np
+from numba import carray, cfunc, njit, types
+from numba.extending import intrinsic
+
+from isopleth.arrays import Array
+
+FRAME_EXTENSION, FRAME_ARGUMENTS, FRAME_RESULTS = 1, 9, 14
+BUFFER_DATA, BUFFER_RANK, BUFFER_SHAPE = 3, 4, 5
+EXTENSION_TYPE, EXTENSION_METADATA = 1, 3
+METADATA_VERSION, METADATA_TRAITS = 3, 4
+METADATA_QUERY = 1
+INTERFACE_VERSION = 3 << 32  # major 0 and minor 3, as two little-endian 32-bit numbers
+
+# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning, since they reject a proposal.
+FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+@intrinsic
+def _pointer(_: Array, address: Array, dtype: Array) -> Array:
+    pointer_type = types.CPointer(dtype.instance_type)
+
+    def generate(context: Array, builder: Array, _: Array, arguments: Array) -> Array:
+        return builder.inttoptr(arguments[0], context.get_value_type(pointer_type))
+
+    return pointer_type(address, dtype), generate
+
+
+@njit
+def answers_query(frame: int) -> bool:
+    """XLA first calls each kernel only to ask which interface it speaks. A kernel must return at once if so."""
+    extension = _pointer(frame, np.int64)[FRAME_EXTENSION]
+    if extension == 0 or _pointer(extension, np.int64)[EXTENSION_TYPE] & 0xFFFFFFFF != METADATA_QUERY:
+        return False
+    metadata = _pointer(_pointer(extension, np.int64)[EXTENSION_METADATA], np.int64)
+    metadata[METADATA_VERSION] = INTERFACE_VERSION
+    metadata[METADATA_TRAITS] = 0
+    return True
+
+
+@njit
+def _buffer(frame: int, group: int, index: int) -> tuple[int, int]:
+    """The address and the number of elements of an argument or a result."""
+    buffer = _pointer(_pointer(_pointer(frame, np.int64)[group], np.int64)[index], np.int64)
+    size = 1
+    for axis in range(buffer[BUFFER_RANK]):
+        size *= _pointer(buffer[BUFFER_SHAPE], np.int64)[axis]
+    return buffer[BUFFER_DATA], size
+
+
+@njit
+def floats(frame: int, index: int) -> Array:
+    """An argument of doubles, flattened."""
+    address, size = _buffer(frame, FRAME_ARGUMENTS, index)
+    return carray(_pointer(address, np.float64), size)
+
+
+@njit
+def indices(frame: int, index: int) -> Array:
+    """An argument of unsigned 32-bit numbers, flattened. Numba need not check those for negative indexing."""
+    address, size = _buffer(frame, FRAME_ARGUMENTS, index)
+    return carray(_pointer(address, np.uint32), size)
+
+
+@njit
+def result(frame: int, index: int) -> Array:
+    """A result of doubles to fill in, flattened."""
+    address, size = _buffer(frame, FRAME_RESULTS, index)
+    return carray(_pointer(address, np.float64), size)
+
+
+class Kernel:
+    """Decorates a loop that takes XLA's call frame and returns 0. It is compiled when JAX first traces a call."""
+
+    def __init__(self, loop: Callable[[int], int]) -> None:
+        self._loop = loop
+
+    def __call__(self, shapes: list[tuple[int, ...]], *arguments: Array) -> list[Array]:
+        results = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
+        return list(jax.ffi.ffi_call(self._target, results)(*arguments))
+
+    @cached_property
+    def _target(self) -> str:
+        name = f"isopleth_{self._loop.__name__}"
+        self._compiled = cfunc("int64(int64)", cache=True, fastmath=FAST_MATH, error_model="numpy")(self._loop)
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.c_void_p(self._compiled.address)), platform="cpu")
+        return name

@@ -1,0 +1,92 @@
+"""Proposals for the parameters: independent draws from a mixture of t densities, and now and then a random walk."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Array, Flags, Floats, namespace, special
+
+DEGREES_OF_FREEDOM = 6
+NUM_PARTS = 4
+# A part's covariance is shrunk this far towards the overall one, so that a few draws cannot make it a needle.
+SHRINKAGE = 0.15
+# One more part, wider than the posterior, keeps the tails in reach.
+BROAD_WEIGHT, BROAD_SCALE = 0.15, 1.5
+
+
+class Proposal(NamedTuple):
+    """The mixture; its last part is the broad one, whose shape the random walk takes too."""
+
+    log_weights: Array
+    means: Array
+    roots: Array
+    inverse_roots: Array
+
+    @classmethod
+    def build(cls, weights: Floats, means: Floats, covariances: Floats) -> "Proposal":
+        roots = np.linalg.cholesky(covariances)
+        return cls(np.log(weights / weights.sum()), means, roots, np.linalg.inv(roots))
+
+    def log_parts(self, position: Array) -> Array:
+        """Each part's weighted log density, less a constant, along a new last axis."""
+        xp = namespace(position)
+        standardised = (self.inverse_roots * (position[..., None, None, :] - self.means[:, None])).sum(axis=-1)
+        power = (DEGREES_OF_FREEDOM + position.shape[-1]) / 2
+        log_scales = xp.log(xp.diagonal(self.inverse_roots, axis1=1, axis2=2)).sum(axis=1)
+        return self.log_weights + log_scales - power * xp.log1p((standardised**2).sum(axis=-1) / DEGREES_OF_FREEDOM)
+
+    def log_density(self, position: Array) -> Array:
+        return special(position).logsumexp(self.log_parts(position), axis=-1)
+
+    def sample(self, rng: np.random.Generator, walks: Flags, walk_scale: float) -> Floats:
+        """A candidate for each of ``walks``; where that is true, a step from wherever the chain then is."""
+        count, dimension = len(walks), self.means.shape[1]
+        part = np.where(walks, -1, np.cumsum(np.exp(self.log_weights[:-1])).searchsorted(rng.random(count)))
+        steps = np.einsum("sij,sj->si", self.roots[part], rng.standard_normal((count, dimension)))
+        stretch = np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
+        # Walks of many lengths suit a posterior whose width varies from place to place.
+        length = walk_scale * np.exp(rng.uniform(-1.2, 0.3, (count, 1)))
+        return np.where(walks[:, None], length * steps, self.means[part] + stretch * steps)
+
+
+def single_proposal(mean: Floats, covariance: Floats) -> Proposal:
+    return _with_broad_part(np.ones(NUM_PARTS), [mean] * NUM_PARTS, [covariance] * NUM_PARTS, mean, covariance)
+
+
+def fit_proposal(positions: Floats, earlier: Proposal) -> Proposal:
+    """Fit the mixture to draws by expectation-maximisation; ``earlier`` counts as a few more draws."""
+    count, dimension = positions.shape
+    if dimension == 0:
+        return earlier
+    mean = positions.mean(axis=0)
+    centred = positions - mean
+    # Repeats of a rejected step carry no news.
+    distinct = len(np.unique(positions[:, 0]))
+    trust = distinct / (distinct + 2 * dimension)
+    earlier_covariance = earlier.roots[-1] @ earlier.roots[-1].T / BROAD_SCALE**2
+    overall = trust * centred.T @ centred / count + (1 - trust) * earlier_covariance
+    if distinct < 40 * dimension:
+        return single_proposal(mean, overall)
+
+    # The parts begin as slices along the posterior's longest axis, which is where a ridge would curve.
+    ranks = (centred @ np.linalg.eigh(overall)[1][:, -1]).argsort().argsort()
+    shares = np.eye(NUM_PARTS)[ranks * NUM_PARTS // count]
+    for _ in range(8):
+        totals = shares.sum(axis=0) + 1e-9
+        means = shares.T @ positions / totals[:, None]
+        offsets = positions[:, None] - means
+        scatter = np.einsum("sk,ski,skj->kij", shares, offsets, offsets) / totals[:, None, None]
+        covariances = (1 - SHRINKAGE) * scatter + SHRINKAGE * overall
+        log_parts = Proposal.build(totals, means, covariances).log_parts(positions)
+        shares = np.exp(log_parts - log_parts.max(axis=1, keepdims=True))
+        shares /= shares.sum(axis=1, keepdims=True)
+    return _with_broad_part(totals, list(means), list(covariances), mean, overall)
+
+
+def _with_broad_part(
+    weights: Floats, means: list[Floats], covariances: list[Floats], mean: Floats, overall: Floats
+) -> Proposal:
+    weights = np.append((1 - BROAD_WEIGHT) * weights / weights.sum(), BROAD_WEIGHT)
+    # A t density is wider than its scale matrix.
+    narrowed = [0.85 * covariance for covariance in covariances]
+    return Proposal.build(weights, np.array([*means, mean]), np.array([*narrowed, BROAD_SCALE**2 * overall]))

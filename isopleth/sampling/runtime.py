@@ -1,0 +1,43 @@
+"""How the job's process uses the machine: double precision, compile caches and one thread a chain."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+MOST_CACHE_BYTES = 1_000_000_000
+
+
+@dataclass
+class Runtime:
+    threads: int = 1
+    compilations: int = 0
+
+
+RUNTIME = Runtime()
+
+
+def configure(cache_dir: Path, threads: int) -> None:
+    """Set the process up for sampling, with ``threads`` chains at once. Call it before importing `fit`."""
+    # The caches hold code that we run, so they are private.
+    cache_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    # Chains have a core each; threads within a factorisation would only fight them. These are read on import.
+    os.environ.update(PJRT_NPROC="1", OPENBLAS_NUM_THREADS="1", NUMBA_CACHE_DIR=str(cache_dir / "numba"))
+    RUNTIME.threads = max(threads, 1)
+
+    import jax
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+    if jax.config.jax_compilation_cache_dir is None:
+        jax.monitoring.register_event_listener(_count_compilation)
+    jax.config.update("jax_platforms", "cpu")
+    jax.config.update("jax_enable_x64", True)
+    # A compiled chunk then runs on the thread that called it.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    jax.config.update("jax_compilation_cache_dir", str(cache_dir / "jax"))
+    jax.config.update("jax_compilation_cache_max_size", MOST_CACHE_BYTES)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _count_compilation(event: str, **_: str | int) -> None:
+    RUNTIME.compilations += event == "/jax/compilation_cache/cache_misses"

@@ -1,0 +1,1 @@
+"""The algebra of each kind of field, behind the interface in `base`."""

@@ -1,0 +1,61 @@
+"""What the sampler asks of a field.
+
+The site effects x have a prior covariance C, which depends on the parameters. Each site has a Gaussian stand-in for
+its rows: a weight w, and a value that is linear in the coefficients, ``contrast @ columns``. Given these, x is
+Gaussian with precision C⁻¹ + W.
+"""
+
+from dataclasses import field
+from typing import Any, NamedTuple, Protocol
+
+from isopleth.arrays import Array
+from isopleth.model.fields import Parameters
+
+# Each solver's own record of arrays, which only it reads.
+Factor = Any
+
+
+def static() -> Any:  # noqa: ANN401  # stands for a field of any type, as `dataclasses.field` does
+    """Marks a field of a dataclass that is part of the compiled program, and not an argument of it."""
+    return field(metadata={"static": True})
+
+
+class Evidence(NamedTuple):
+    """What is left when the site effects are integrated out: log|I + CW|, and V (C + W⁻¹)⁻¹ Vᵀ for the columns V."""
+
+    log_determinant: Array
+    gram: Array
+
+
+class Effects(NamedTuple):
+    """A draw of the site effects.
+
+    Attributes:
+        whole: Field plus nugget.
+        structured: An areal field without its independent part, where it has one.
+        remainder: The true log density of the draw less that of the Gaussian it came from, if the algebra is inexact.
+    """
+
+    whole: Array
+    structured: Array | None = None
+    remainder: Array = 0.0
+
+
+class Solver(Protocol):
+    @property
+    def size(self) -> int:
+        """The number of sites, with padding."""
+
+    @property
+    def noise_size(self) -> int:
+        """How many standard normal numbers make a draw."""
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a draw has no remainder."""
+
+    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[Factor, Evidence]:
+        """The costly step. ``columns`` has shape ``(num_columns, size)``."""
+
+    def colour(self, factor: Factor, contrast: Array, noise: Array) -> Effects:
+        """Turn standard normal ``noise`` into a draw; linear in it and in ``contrast``."""

@@ -1,0 +1,135 @@
+"""The Vecchia approximation's precision, U Uᵀ, with U sparse and lower-triangular.
+
+Sites run from fine to coarse, so each one's neighbours come after it. Column j of U holds the regression of site j on
+its neighbours, over the sd that is left.
+"""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from isopleth.arrays import Array, Floats, Integers
+from isopleth.model.fields import Parameters, gp_covariance, gp_independent_variance
+from isopleth.model.sizes import num_neighbours
+from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
+from isopleth.sampling.native import Kernel, answers_query, floats, result
+from isopleth.sampling.padding import capacity
+from isopleth.sampling.solvers.base import static
+from isopleth.sampling.solvers.dense import FAR_KM, LEAST_VARIANCE
+from isopleth.sampling.solvers.triangular import Triangle
+from isopleth.sphere import to_cartesian
+from schemas.model import KernelName
+
+# Sites are factored this many at a time, side by side, which vectorises and stays in the processor's cache.
+LANES = 64
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """Each site's neighbours. The last site is always padding, and stands in for neighbours that are lacking.
+
+    Attributes:
+        neighbours: Shape ``(size, num_neighbours)``, ascending.
+        distances: Between each pair of a site's neighbours and itself, shape ``(size / LANES, num_pairs, LANES)``.
+    """
+
+    kernel: KernelName = static()
+    neighbours: Array
+    distances: Array
+    num_sites: Array
+
+    @classmethod
+    def build(cls, kernel: KernelName, coordinates: Floats) -> tuple["Neighbourhoods", Integers]:
+        """The neighbourhoods, and each site's position in them."""
+        count, width = len(coordinates), num_neighbours(len(coordinates))
+        size = capacity(count + 1, least=4 * LANES, steps_per_doubling=4)
+        points = to_cartesian(coordinates)
+        order = coarse_to_fine_order(points)
+        earlier = earlier_neighbours(points[order], width)
+        neighbours = np.full((size, width), size - 1)
+        neighbours[:count] = np.sort(np.where(earlier < 0, size - 1, count - 1 - earlier)[::-1], axis=1)
+
+        members = np.column_stack([neighbours, np.arange(size)]).reshape(-1, LANES, width + 1).transpose(0, 2, 1)
+        placed = np.vstack([points[order[::-1]], np.full((size - count, 3), np.nan)]).T
+        first, second = np.tril_indices(width + 1, k=-1)
+        distances = np.empty((len(members), len(first), LANES))
+        for block, sites in zip(distances, members, strict=True):
+            offsets = placed[:, sites][:, first] - placed[:, sites][:, second]
+            block[:] = np.fmin(np.sqrt(np.einsum("kpl,kpl->pl", offsets, offsets)), FAR_KM)
+        return cls(kernel, neighbours.astype(np.uint32), distances, np.int64(count)), np.argsort(order[::-1])
+
+    @property
+    def size(self) -> int:
+        return len(self.neighbours)
+
+    def precision_root(self, parameters: Parameters, noise: Array) -> Triangle:
+        """U for the site effects plus independent ``noise``, a variance a site. Padding gets the identity."""
+        width = self.neighbours.shape[1]
+        variance = parameters["field_sd"] ** 2 + gp_independent_variance(parameters) + LEAST_VARIANCE + noise
+        variance = jnp.where(jnp.arange(self.size) < self.num_sites, variance, 1)
+        variances = jnp.column_stack([variance[self.neighbours], variance]).reshape(-1, LANES, width + 1)
+
+        def regress(block: tuple[Array, Array]) -> Array:
+            covariances = gp_covariance(self.kernel, parameters, block[0])
+            return _last_rows_of_inverse([block[1].shape, block[0].shape, block[1].shape], covariances, block[1])[0]
+
+        columns = jax.lax.map(regress, (self.distances, variances)).reshape(self.size, width + 1)
+        return Triangle(columns[:, :-1].ravel(), columns[:, -1])
+
+    def whiten(self, root: Triangle, vectors: Array) -> Array:
+        """Uᵀv for each vector along the last axis."""
+        below = root.below.reshape(self.neighbours.shape)
+        return root.diagonal * vectors + (below * vectors[..., self.neighbours]).sum(axis=-1)
+
+
+@Kernel
+def _last_rows_of_inverse(frame: int) -> int:
+    """For `LANES` small covariance matrices, the last row of the inverse of each one's Cholesky factor."""
+    if answers_query(frame):
+        return 0
+    covariances, variances = floats(frame, 0).reshape(-1, LANES), floats(frame, 1).reshape(LANES, -1)
+    found = result(frame, 0).reshape(LANES, -1)
+    lower, inverse_pivots = result(frame, 1).reshape(-1, LANES), result(frame, 2).reshape(-1, LANES)
+    order = len(inverse_pivots)
+    total = np.empty(LANES)
+    for i in range(order):
+        row = i * (i - 1) // 2
+        for j in range(i + 1):
+            other = j * (j - 1) // 2
+            if j < i:
+                for lane in range(LANES):
+                    total[lane] = covariances[row + j, lane]
+            else:
+                for lane in range(LANES):
+                    total[lane] = variances[lane, i]
+            for k in range(0, j - 1, 2):
+                a, b, c, d = lower[row + k], lower[other + k], lower[row + k + 1], lower[other + k + 1]
+                for lane in range(LANES):
+                    total[lane] -= a[lane] * b[lane] + c[lane] * d[lane]
+            if j % 2:
+                a, b = lower[row + j - 1], lower[other + j - 1]
+                for lane in range(LANES):
+                    total[lane] -= a[lane] * b[lane]
+            if j < i:
+                for lane in range(LANES):
+                    lower[row + j, lane] = total[lane] * inverse_pivots[j, lane]
+            else:
+                for lane in range(LANES):
+                    inverse_pivots[i, lane] = 1 / np.sqrt(total[lane])
+    # Back substitution, which turns each inverse pivot into the answer's entry.
+    for j in range(order - 2, -1, -1):
+        for lane in range(LANES):
+            total[lane] = 0
+        for i in range(j + 1, order):
+            a, b = lower[i * (i - 1) // 2 + j], inverse_pivots[i]
+            for lane in range(LANES):
+                total[lane] -= a[lane] * b[lane]
+        for lane in range(LANES):
+            inverse_pivots[j, lane] *= total[lane]
+    for lane in range(LANES):
+        for j in range(order):
+            found[lane, j] = inverse_pivots[j, lane]
+    return 0

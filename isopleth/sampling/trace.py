@@ -1,0 +1,65 @@
+"""The draws that a sampler has made so far, in bounded memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Array, Floats, Integers
+from isopleth.model.sizes import num_site_draws, num_sites_checked
+
+
+class Draws(NamedTuple):
+    """Arrays that begin with ``(chain, draw)``; those of all sites have only the draws in ``kept``."""
+
+    positions: Floats
+    coefficients: Floats
+    checked_sites: Array
+    kept: Integers
+    sites: Array
+    structured: Array | None
+    stored_sites: Integers | None = None
+
+
+class Trace:
+    """Keeps every draw of the parameters and of the sites that are checked, and thins those of all sites."""
+
+    def __init__(self, num_chains: int, site_columns: Integers, rng: np.random.Generator) -> None:
+        """``site_columns`` is where each site stands in the sampler's own order."""
+        count = len(site_columns)
+        self._site_columns = site_columns
+        self._checked_columns = site_columns[np.sort(rng.choice(count, num_sites_checked(count), replace=False))]
+        self._room = max(num_site_draws(count) // num_chains, 1)
+        self._parts: list[Draws] = []
+        self._stride = 0
+        self.length = 0
+
+    def expect(self, length: int) -> None:
+        """Prepare for chains of ``length`` draws, thinning what is held if need be."""
+        if not self._stride:
+            self._stride = -(-length // self._room)
+        # Up to half as many again may stay, so that a slightly longer run does not halve them.
+        while length > 1.5 * self._room * self._stride:
+            self._stride *= 2
+        for index, part in enumerate(self._parts):
+            stay = part.kept % self._stride == 0
+            structured = None if part.structured is None else part.structured[:, stay]
+            self._parts[index] = part._replace(kept=part.kept[stay], sites=part.sites[:, stay], structured=structured)
+
+    def add(self, positions: Floats, coefficients: Floats, effects: Array, structured: Array | None) -> None:
+        steps = np.arange(-self.length % self._stride, positions.shape[1], self._stride)
+
+        def thinned(values: Array) -> Array:
+            return values[:, steps].take(self._site_columns, axis=2)
+
+        checked = effects.take(self._checked_columns, axis=2)
+        structured = None if structured is None else thinned(structured)
+        self._parts.append(Draws(positions, coefficients, checked, self.length + steps, thinned(effects), structured))
+        self.length += positions.shape[1]
+
+    def draws(self) -> Draws:
+        joined = [
+            None if arrays[0] is None else np.concatenate(arrays, axis=min(arrays[0].ndim - 1, 1))
+            for arrays in zip(*self._parts, strict=True)
+        ]
+        self._parts = [Draws._make(joined)]
+        return self._parts[0]
