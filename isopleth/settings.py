@@ -1,0 +1,75 @@
+"""Every setting of the service. Each is read from `ISOPLETH_` and its name in capitals."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from isopleth.limits import Limits
+
+
+def _split(sent: object) -> object:
+    return [part.strip() for part in sent.split(",") if part.strip()] if isinstance(sent, str) else sent
+
+
+CommaSeparated = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+
+
+class Settings(BaseSettings, Limits):
+    """docs/operation.md describes each of these. Those that can hold a secret are kept out of `repr` and errors."""
+
+    model_config = SettingsConfigDict(env_prefix="ISOPLETH_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    database_url: str | None = Field(default=None, repr=False)
+    broker_url: str | None = Field(default=None, repr=False)
+    queue_name: str = "isopleth"
+    data_dir: Path = Path("isopleth-data")
+    compile_cache_dir: Path | None = None
+
+    api_keys: CommaSeparated = Field(default_factory=list, repr=False)
+    read_keys: CommaSeparated = Field(default_factory=list, repr=False)
+    allow_no_keys: bool = False
+    allowed_hosts: CommaSeparated = Field(default_factory=list)
+    cors_origins: CommaSeparated = Field(default_factory=list)
+    tile_address_seconds: PositiveInt = 86_400
+
+    lease_seconds: PositiveFloat = 30
+    worker_threads: PositiveInt | None = None
+    worker_niceness: NonNegativeInt = 10
+    worker_max_jobs: PositiveInt = 200
+    worker_max_memory_mb: PositiveInt = 2_000
+
+    posterior_cache_mb: PositiveInt = 1_000
+    retention_days: PositiveFloat | None = None
+    log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)] = "INFO"
+
+    @field_validator("database_url")
+    @classmethod
+    def _known_database(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        if not url.startswith(("postgres://", "postgresql://", "postgresql+psycopg://", "sqlite:///")):
+            raise ValueError("It must begin with postgresql:// or sqlite:///")
+        # Hosting providers hand out the short scheme, which SQLAlchemy does not know.
+        return "postgresql" + url.removeprefix("postgres") if url.startswith("postgres://") else url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _known_broker(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://")):
+            raise ValueError("It must begin with redis:// or rediss://")
+        return url
+
+    @property
+    def database(self) -> str:
+        """The database's URL: SQLite in the data directory unless another is set."""
+        return self.database_url or f"sqlite:///{self.data_dir.resolve() / 'isopleth.db'}"
+
+    @property
+    def compile_cache(self) -> Path:
+        return (self.compile_cache_dir or self.data_dir / "compiled").resolve()
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.api_keys or self.read_keys)

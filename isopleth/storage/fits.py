@@ -1,0 +1,133 @@
+"""Fits as the API sees them: added, read, listed, cancelled and deleted."""
+
+import uuid
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Executable, bindparam, delete, func, insert, literal, select, tuple_
+
+from isopleth.archive import dump_plan
+from isopleth.errors import LimitExceededError, invalid
+from isopleth.posterior import Plan
+from isopleth.storage.archives import write_archive
+from isopleth.storage.database import Database, Record
+from isopleth.storage.endings import end_fit
+from isopleth.storage.tables import UtcDateTime, fits
+from schemas.fits import FitRead, Status
+
+_PUBLIC = [fits.c[name] for name in FitRead.model_fields if name != "links"]
+
+# Built once, because polling runs them more often than everything else together.
+_READ = select(*_PUBLIC).where(fits.c.id == bindparam("id"))
+_READ_STATUS = select(fits.c.status, fits.c.name).where(fits.c.id == bindparam("id"))
+_READ_PROGRESS = select(fits.c.id, fits.c.status, fits.c.progress, fits.c.stage, fits.c.attempt).where(
+    fits.c.id.in_(bindparam("ids", expanding=True))
+)
+_COUNT_QUEUED = select(func.count()).where(fits.c.status == "queued")
+
+
+@dataclass(frozen=True)
+class Idempotency:
+    """A client's key, and a digest of the request that it came with."""
+
+    key: str
+    digest: str
+
+
+def admit(database: Database, idempotency: Idempotency | None, max_queue_length: int) -> Record | None:
+    """The fit that an idempotency key has already made; else None, if the queue has room for a new one."""
+    return _admit(database.read, idempotency, max_queue_length)
+
+
+def add_fit(
+    database: Database, plan: Plan, *, name: str | None, idempotency: Idempotency | None, max_queue_length: int
+) -> Record:
+    """Queue a fit, or return the one that its idempotency key has already made."""
+    archive = dump_plan(plan)
+    with database.transaction() as connection:
+        database.take_turns(connection, "submit")
+        if earlier := _admit(lambda query: connection.execute(query).all(), idempotency, max_queue_length):
+            return earlier
+        queued = insert(fits).values(
+            id=uuid.uuid4().hex,
+            name=name,
+            status="queued",
+            stage="queued",
+            progress=0,
+            attempt=0,
+            created_at=database.now(),
+            warnings=[warning.model_dump() for warning in plan.warnings],
+            idempotency_key=idempotency and idempotency.key,
+            request_digest=idempotency and idempotency.digest,
+        )
+        fit = connection.execute(queued.returning(*_PUBLIC)).one()
+        write_archive(connection, fit.id, "plan", archive)
+    return fit
+
+
+def _admit(
+    read: Callable[[Executable], Sequence[Record]], idempotency: Idempotency | None, max_queue_length: int
+) -> Record | None:
+    # The count comes first: a twin that fills the queue between the two reads is then found by its key.
+    queued = read(_COUNT_QUEUED)[0][0]
+    if idempotency is not None:
+        for earlier in read(select(*_PUBLIC, fits.c.request_digest).filter_by(idempotency_key=idempotency.key)):
+            if earlier.request_digest != idempotency.digest:
+                raise invalid("/Idempotency-Key", "This Idempotency-Key was already used for a different request.")
+            return earlier
+    if queued >= max_queue_length:
+        raise LimitExceededError("max_queue_length", max_queue_length, f"The queue already holds {queued:,} fits")
+    return None
+
+
+def count_queued(database: Database) -> int:
+    return database.read(_COUNT_QUEUED)[0][0]
+
+
+def read_fit(database: Database, fit_id: str) -> Record | None:
+    return next(iter(database.read(_READ, {"id": fit_id})), None)
+
+
+def read_status(database: Database, fit_id: str) -> Record | None:
+    """The fit's `status` and `name`."""
+    return next(iter(database.read(_READ_STATUS, {"id": fit_id})), None)
+
+
+def read_progress(database: Database, fit_ids: Collection[str]) -> dict[str, Record]:
+    """What changes as these fits run, for those that still exist."""
+    return {row.id: row for row in database.read(_READ_PROGRESS, {"ids": list(fit_ids)})}
+
+
+def list_fits(
+    database: Database, status: Status | None, before: tuple[datetime, str] | None, limit: int
+) -> Sequence[Record]:
+    """Newest first, from after the fit whose `created_at` and `id` are `before`."""
+    page = select(*_PUBLIC).order_by(fits.c.created_at.desc(), fits.c.id.desc()).limit(limit)
+    if status is not None:
+        page = page.where(fits.c.status == status)
+    if before is not None:
+        last = tuple_(literal(before[0], UtcDateTime), literal(before[1]))
+        page = page.where(tuple_(fits.c.created_at, fits.c.id) < last)
+    return database.read(page)
+
+
+def cancel_fit(database: Database, fit_id: str) -> None:
+    """End the fit now if it has not ended. Its worker stops on finding its lease gone."""
+    unfinished = (fits.c.id == fit_id) & fits.c.status.in_(["queued", "running"])
+    with database.transaction() as connection:
+        end_fit(database, connection, unfinished, "cancelled")
+
+
+def delete_fit(database: Database, fit_id: str) -> bool:
+    """Remove the fit and all that it stored, and say whether it was there."""
+    with database.transaction() as connection:
+        return connection.execute(delete(fits).filter_by(id=fit_id)).rowcount > 0
+
+
+def delete_old_fits(database: Database, *, days: float) -> list[str]:
+    """Remove fits that ended more than `days` ago: a few a call, so that other writers are not kept waiting."""
+    old = database.read(
+        select(fits.c.id).where(fits.c.finished_at < database.now(plus_seconds=-days * 86_400)).limit(20)
+    )
+    return [fit.id for fit in old if delete_fit(database, fit.id)]

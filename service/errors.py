@@ -1,0 +1,110 @@
+"""The one place where errors become answers, all of them RFC 9457 documents."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from isopleth.archive import UnknownFormatError
+from isopleth.errors import Fault, InvalidInputError, IsoplethError, LimitExceededError
+from isopleth.logs import request_id
+from isopleth.storage.database import UNAVAILABLE
+from schemas.base import printable
+from schemas.problems import Problem, ProblemPlace
+from service.validation import request_faults
+
+log = logging.getLogger(__name__)
+
+PROBLEM_MEDIA_TYPE = "application/problem+json"
+
+_MAX_FAULTS = 100
+
+
+class ProblemError(HTTPException):
+    """A refusal that only HTTP has a word for."""
+
+    def __init__(self, status: int, code: str, detail: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(status, detail, headers)
+        self.code = code
+
+
+def fit_not_found(fit_id: str) -> ProblemError:
+    return ProblemError(404, "fit_not_found", f"There is no fit '{printable(fit_id)}'. It may have been deleted.")
+
+
+def answer_to(error: BaseException) -> Response:
+    """The problem document for any error."""
+    match error:
+        case RequestValidationError():
+            return _invalid(request_faults(error))
+        case InvalidInputError():
+            return _invalid(error.faults)
+        case LimitExceededError(limit="max_queue_length"):
+            return _problem(429, "limit_exceeded", str(error), {"Retry-After": "30"}, limit=error.limit)
+        case LimitExceededError():
+            return _problem(413, "limit_exceeded", str(error), limit=error.limit)
+        case UnknownFormatError():
+            return _problem(409, "newer_format", str(error))
+        case IsoplethError():
+            return _invalid([Fault("", str(error))])
+        case ProblemError():
+            return _problem(error.status_code, error.code, error.detail, error.headers)
+        case HTTPException(__cause__=LimitExceededError() as cause):
+            return answer_to(cause)  # FastAPI wraps whatever is raised while it reads a body.
+        case HTTPException():
+            return _problem(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, error.headers)
+        case ClientDisconnect():
+            return _problem(400, "bad_request", "The connection closed before the whole body had come.")
+        case _ if isinstance(error, UNAVAILABLE):
+            log.warning("database.unavailable", extra={"reason": str(error)})
+            detail = "The database cannot be reached just now. No accepted fit is lost; try again shortly."
+            return _problem(503, "database_unavailable", detail, {"Retry-After": "2"})
+    log.error("request.crashed", exc_info=error)
+    return _problem(500, "internal_error", "The service met a fault of its own. Its log has it under this request_id.")
+
+
+def handle_errors(app: FastAPI) -> None:
+    """Answer the errors that are expected. `service.observation` catches the rest."""
+
+    async def handler(_: Request, error: Exception) -> Response:
+        return answer_to(error)
+
+    for kind in (IsoplethError, HTTPException, RequestValidationError, ClientDisconnect, *UNAVAILABLE):
+        app.add_exception_handler(kind, handler)
+
+
+def _invalid(faults: Sequence[Fault]) -> Response:
+    first, others = faults[0], len(faults) - 1
+    detail = f"{first.pointer}: {first.detail}" if first.pointer else first.detail
+    places = [ProblemPlace(pointer=_encodable(at), detail=_encodable(text)) for at, text in faults[:_MAX_FAULTS]]
+    return _problem(422, "invalid_input", detail + (f" ({others:,} more in 'errors')" if others else ""), errors=places)
+
+
+def _problem(
+    status: int,
+    code: str,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    *,
+    errors: list[ProblemPlace] | None = None,
+    limit: str | None = None,
+) -> Response:
+    problem = Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=code,
+        detail=_encodable(detail),
+        request_id=request_id.get(),
+        errors=errors,
+        limit=limit,
+    )
+    return Response(problem.model_dump_json(exclude_none=True), status, headers, PROBLEM_MEDIA_TYPE)
+
+
+def _encodable(text: str) -> str:
+    """A message may repeat a client's text, and half a surrogate pair has no UTF-8 form."""
+    return text.encode(errors="replace").decode()

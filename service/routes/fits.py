@@ -1,0 +1,150 @@
+"""Submitting fits, and following them to their end."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.sse import EventSourceResponse, ServerSentEvent
+
+from isopleth.inputs.fit_request import prepare_fit
+from isopleth.storage import fits as store
+from isopleth.storage.database import UNAVAILABLE, Record
+from isopleth.storage.results import read_summary
+from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
+from schemas.request import FIT_EXAMPLES, FitCreate
+from schemas.summary import Summary
+from service.dependencies import CurrentServices, FitId
+from service.errors import ProblemError, fit_not_found
+from service.openapi import problems
+from service.uploads import FIT_PARTS, describe_body, read_body
+
+log = logging.getLogger(__name__)
+router = APIRouter(prefix="/v1/fits", tags=["fits"])
+
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+_RESULTS = ("summary", "draws", "predictions", "checks", "observations")
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        pattern=r"^[ -~]{1,255}$",
+        description="Any text of your own. A request sent again with the same key returns the fit that it first made.",
+    ),
+]
+
+
+@router.post(
+    "",
+    status_code=202,
+    openapi_extra=describe_body(FitCreate, FIT_PARTS, FIT_EXAMPLES),
+    responses=problems({429: "The queue is full; try again after `Retry-After`."}),
+)
+async def create_fit(
+    http: Request, response: Response, services: CurrentServices, key: IdempotencyKey = None
+) -> FitRead:
+    """Validate a request in full and queue it. `Location` is the address at which to wait for the fit."""
+    limits, room = services.settings, services.settings.max_queue_length
+    received = await read_body(http, FitCreate, FIT_PARTS, limits)
+    idempotency = None if key is None else store.Idempotency(key, received.digest)
+    fit = await services.look_up(store.admit, idempotency, room)
+    if fit is None:
+        plan = await services.compute(prepare_fit, received.request, limits)
+        name = received.request.name
+        fit = await run_in_threadpool(
+            store.add_fit, services.database, plan, name=name, idempotency=idempotency, max_queue_length=room
+        )
+        services.queue.wake()
+        log.info("fit.accepted", extra={"fit_id": fit.id})
+    answer = _describe(fit)
+    response.headers["Location"] = answer.links["self"]
+    return answer
+
+
+@router.get("")
+async def list_fits(services: CurrentServices, page: Annotated[FitPageParams, Query()]) -> FitPage:
+    """List fits, newest first."""
+    before = None
+    if page.cursor is not None:
+        microseconds, _, fit_id = page.cursor.partition("-")
+        before = _EPOCH + int(microseconds) * _MICROSECOND, fit_id
+    found = await services.look_up(store.list_fits, page.status, before, page.limit + 1)
+    fits = [_describe(fit) for fit in found[: page.limit]]
+    cursor = f"{(fits[-1].created_at - _EPOCH) // _MICROSECOND}-{fits[-1].id}" if len(found) > page.limit else None
+    return FitPage(fits=fits, next_cursor=cursor)
+
+
+@router.get("/{fit_id}")
+async def get_fit(fit_id: FitId, services: CurrentServices, options: Annotated[WaitParams, Query()]) -> FitRead:
+    """Read a fit's status, at once or when it has ended."""
+    fit = await services.fit(fit_id)
+    if options.wait and fit.status not in ENDED:
+        with services.watcher.watch(fit_id, every_change=False) as ended, suppress(TimeoutError):
+            await asyncio.wait_for(ended.wait(), options.wait)
+        fit = await services.fit(fit_id)
+    return _describe(fit)
+
+
+async def _existing_fit(fit_id: FitId, services: CurrentServices) -> Record:
+    """A dependency, so that a 404 is sent before the stream begins."""
+    return await services.fit(fit_id)
+
+
+@router.get("/{fit_id}/events", response_class=EventSourceResponse)
+async def follow_fit(
+    fit: Annotated[Record, Depends(_existing_fit)], services: CurrentServices
+) -> AsyncIterator[ServerSentEvent]:
+    """Stream the fit as server-sent events: as it is now, and at each change until it ends or is deleted."""
+    sent = None
+    # A client that connects again learns from the status why the stream broke off.
+    with services.watcher.watch(fit.id, every_change=True) as changed, suppress(ProblemError, *UNAVAILABLE):
+        while True:
+            if fit != sent:
+                yield ServerSentEvent(data=_describe(sent := fit))
+            if fit.status in ENDED or services.watcher.is_closed:
+                return
+            await changed.wait()
+            changed.clear()
+            fit = await services.fit(fit.id)
+
+
+@router.post("/{fit_id}/cancel")
+async def cancel_fit(fit_id: FitId, services: CurrentServices) -> FitRead:
+    """Stop a queued or running fit. Cancelling again changes nothing; a fit that has succeeded or failed is a 409."""
+    await services.fit(fit_id)
+    await run_in_threadpool(store.cancel_fit, services.database, fit_id)
+    fit = await services.fit(fit_id)
+    if fit.status != "cancelled":
+        raise ProblemError(409, "fit_ended", f"The fit has already {fit.status}, so it cannot be cancelled.")
+    log.info("fit.cancelled", extra={"fit_id": fit_id})
+    return _describe(fit)
+
+
+@router.delete("/{fit_id}", status_code=204)
+async def delete_fit(fit_id: FitId, services: CurrentServices) -> None:
+    """Remove a fit with all that it stored, stopping it first if it is running."""
+    await services.fit(fit_id)
+    await run_in_threadpool(store.delete_fit, services.database, fit_id)
+    services.posteriors.discard(fit_id)
+    log.info("fit.deleted", extra={"fit_id": fit_id})
+
+
+@router.get("/{fit_id}/summary", tags=["results"])
+async def get_summary(fit_id: FitId, services: CurrentServices) -> Summary:
+    """The posterior of the parameters and coefficients, the diagnostics, and the model with its defaults filled in."""
+    await services.require_success(fit_id)
+    summary = await services.look_up(read_summary, fit_id)
+    if summary is None:
+        raise fit_not_found(fit_id)
+    return Summary.model_validate(summary)
+
+
+def _describe(fit: Record) -> FitRead:
+    address = f"/v1/fits/{fit.id}"
+    offered = _RESULTS if fit.status == "succeeded" else () if fit.status in ENDED else ("events", "cancel")
+    return FitRead(**fit._mapping, links={"self": address} | {name: f"{address}/{name}" for name in offered})
