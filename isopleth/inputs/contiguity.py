@@ -154,4 +154,6 @@ def _run_together(plane: _Plane, one: Floats, other: Floats, tolerance: float) -
 def _sum_by_pair(pairs: Integers, one: Integers, other: Integers, lengths: Floats) -> Floats:
     keys = np.concatenate([pairs, np.sort(np.column_stack([one, other]), axis=1)]) @ np.array([1 << 32, 1])
     group = np.unique(keys, return_inverse=True)[1]
-    return np.bincount(group, np.concatenate([np.zeros(len(pairs)), lengths]))[group[: len(pairs)]]
+    totals = np.zeros(len(keys))
+    np.add.at(totals, group[len(pairs) :], lengths)
+    return totals[group[: len(pairs)]]

@@ -115,7 +115,7 @@ def _known_levels(table: Table, column: str, levels: tuple[str, ...]) -> tuple[I
     """Each row's level: -1 if it is missing, and lower if it is not among ``levels``."""
     join = join_ids(table.labelled(column), levels)
     is_missing = join.failed & join.sent.where([text.lower() in MISSING_MARKS for text in join.sent.texts])
-    return np.where(is_missing, -1, join.index), join.sent
+    return np.where(is_missing, -1, join.matched), join.sent
 
 
 def _numbers(table: Table, column: str) -> tuple[Floats, Flags]:

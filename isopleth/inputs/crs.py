@@ -21,6 +21,8 @@ _WGS84_NAME = re.compile(r".*CRS:?84h?|WGS ?84", re.I)
 _NAMES_A_FILE = re.compile(
     r"PARAMETERFILE|_GRIDS|GEOIDMODEL|\"PROJ[ -]|\b(init|file|model)\s*=|grids\s*=(?!@null\s)", re.I
 )
+_EXTENSION = re.compile(r',\s*EXTENSION\["[^"]*",\s*"[^"]*"\]')
+_LONGEST_WKT = 20_000
 # Rounding may leave a coordinate just past the edge of the world.
 _SLACK_DEGREES = 1e-6
 _AREA_MARGIN_DEGREES = 10
@@ -37,16 +39,14 @@ def named_crs(name: str, where: str) -> CRS:
         raise invalid(where, f"There is no coordinate system {quoted(name)}.") from None
 
 
-def refuse_named_files(text: str, where: str) -> None:
+def wkt_crs(text: str, where: str) -> CRS:
+    # Old writers add PROJ's own notation, which only repeats the WKT and lists that machine's grids.
+    text = _EXTENSION.sub(lambda found: "" if _NAMES_A_FILE.search(found[0]) else found[0], text[:_LONGEST_WKT])
     if _NAMES_A_FILE.search(text):
         raise invalid(where, "The file's coordinate system refers to other files. Save the layer in an EPSG system.")
-
-
-def wkt_crs(text: str, where: str) -> CRS:
-    refuse_named_files(text, where)
     try:
         return _horizontal(CRS.from_wkt(text), where)
-    except CRSError:
+    except (CRSError, ValueError):
         raise invalid(where, "The file's coordinate system cannot be read. Save the layer in an EPSG system.") from None
 
 
@@ -122,7 +122,8 @@ def _same(first: CRS, second: CRS) -> bool:
 
 
 def _could_be_degrees(coordinates: Floats) -> Flags:
-    return ~(np.abs(coordinates) > [360 + _SLACK_DEGREES, 90 + _SLACK_DEGREES]).any(axis=1)
+    x, y = np.abs(coordinates).T
+    return ~((x > 360 + _SLACK_DEGREES) | (y > 90 + _SLACK_DEGREES))
 
 
 def _check_degrees(coordinates: Floats, refuse: Refuse) -> None:

@@ -29,13 +29,13 @@ _IDS_WITH_HINTS = 10
 class Join(NamedTuple):
     """Each cell's region: -1 for an empty cell, and lower still for one that `failed`."""
 
-    index: Integers
+    matched: Integers
     sent: Coded
     respelled: list[tuple[str, str]]
 
     @property
     def failed(self) -> Flags:
-        return self.index < -1
+        return self.matched < -1
 
     @property
     def warnings(self) -> list[Notice]:
@@ -95,10 +95,10 @@ def refuse_failed(join: Join, ids: Sequence[str], fault_at: FaultAt, advice: str
     firsts = np.sort(failed[np.unique(join.sent.codes[failed], return_index=True)[1]])
     texts = [join.sent.texts[code] for code in join.sent.codes[firsts]]
     # A misspelt ID most likely stands for a region that nothing else has claimed.
-    unclaimed = [ids[region] for region in np.setdiff1d(np.arange(len(ids)), join.index)]
+    unclaimed = [ids[region] for region in np.setdiff1d(np.arange(len(ids)), join.matched)]
     faults = []
     for rank, (position, text) in enumerate(zip(firsts[:MAX_FAULTS], texts, strict=False)):
-        if join.index[position] == _AMBIGUOUS:
+        if join.matched[position] == _AMBIGUOUS:
             alike = [known for known in ids if number_key(known) == number_key(text)] if rank < _IDS_WITH_HINTS else []
             detail = f"The ID {quoted(text)} could be several regions {listed(alike)}. Send it as text, with its zeros."
         else:
@@ -119,8 +119,8 @@ def match_regions(
     cells = checked_ids(cells, fault_at)
     join = join_ids(cells, ids)
     refuse_failed(join, ids, fault_at)
-    refuse(join.index < 0, lambda position: fault_at(position, "A region ID cannot be empty."))
-    return join.index, join.warnings
+    refuse(join.matched < 0, lambda position: fault_at(position, "A region ID cannot be empty."))
+    return join.matched, join.warnings
 
 
 def checked_ids(values: Sequence[object] | Cells, fault_at: FaultAt) -> Cells:

@@ -16,7 +16,7 @@ from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.sources import LAT_NAMES, LON_NAMES
 from isopleth.inputs.table import Table
 
-_PROJECTED_NAMES = (("x", "y"), ("easting", "northing"))
+PROJECTED_NAMES = (("x", "y"), ("easting", "northing"))
 
 
 def region_column(table: Table) -> str | None:
@@ -54,7 +54,7 @@ def read_coordinates(table: Table, taken: Collection[str] = ()) -> Floats:
 def coordinate_columns(table: Table, taken: Collection[str] = ()) -> tuple[str, str] | None:
     columns = table.reading.options.columns
     if table.reading.options.crs and not (columns.lon or columns.lat or any(map(table.has, LON_NAMES))):
-        for names in _PROJECTED_NAMES:
+        for names in PROJECTED_NAMES:
             if all(table.has(name) and name not in map(plain_name, taken) for name in names):
                 table.reading.warn("column_assumed", f"The columns {listed(names)} were taken for the coordinates.")
                 return table.require(names[0], ""), table.require(names[1], "")

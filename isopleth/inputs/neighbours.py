@@ -51,7 +51,7 @@ class StatedGraph:
 
     def without_header(self, reading: Reading, known: Sequence[str]) -> "StatedGraph":
         """Drop a first line of which neither cell is a known region."""
-        if not self.may_have_header or (join_ids(self.cells[:2], known).index >= 0).any():
+        if not self.may_have_header or (join_ids(self.cells[:2], known).matched >= 0).any():
             return self
         reading.warn("header_assumed", f"The neighbours' first line, {listed(self.cells[:2])}, was taken as a header.")
         return StatedGraph(self.cells[2:], self.pairs[:-1], lambda at, detail: self.fault_at(at + 2, detail))
@@ -180,7 +180,7 @@ def warn_of_pieces(reading: Reading, ids: Sequence[str], edges: Integers) -> Non
     graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(ids), len(ids)))
     piece = connected_components(graph, directed=False)[1]
     sizes = np.bincount(piece)
-    if islands := [ids[region] for region in np.flatnonzero(sizes[piece] == 1)]:
+    if islands := [ids[region] for region in np.flatnonzero(sizes[piece] == 1).tolist()]:
         reading.warn(
             "islands",
             f"{counted(len(islands), 'island')} with no neighbour to borrow strength from: {listed(islands, 20)}. "
@@ -188,7 +188,9 @@ def warn_of_pieces(reading: Reading, ids: Sequence[str], edges: Integers) -> Non
         )
     large = [label for label in np.argsort(-sizes, kind="stable") if sizes[label] > 1]
     if len(large) > 1:
-        members = (listed([ids[region] for region in np.flatnonzero(piece == label)], 3) for label in large[:10])
+        members = (
+            listed([ids[region] for region in np.flatnonzero(piece == label).tolist()], 3) for label in large[:10]
+        )
         named = "; ".join(f"{sizes[label]:,} regions ({text})" for label, text in zip(large, members, strict=False))
         besides = " besides its islands" if islands else ""
         detail = f"The map is in {len(large):,} pieces (components){besides}, each smoothed by itself: {named}."

@@ -66,7 +66,8 @@ def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Number
         values = _as_floats(cells)
     else:
         is_text = np.fromiter(map(str.__instancecheck__, cells), bool, len(cells))
-        values = _as_floats(np.where(is_text, None, cells))
+        values = np.empty(len(cells))
+        values[~is_text] = _as_floats(cells[~is_text])
         coded = code_cells(cells[is_text])
         mark = table.reading.options.files.decimal or _decimal_mark(table, name, coded.texts, expected)
         parsed = _parse_texts(table, name, coded.texts, mark)

@@ -76,7 +76,7 @@ def read_outlines(table: Table, names: Sequence[str] | None = None) -> Outlines:
         outlines[was_cut] = _repair(outlines[was_cut])[0]
     table.refuse_features(~(shapely.area(outlines) > 0), "geometry", "The polygon has no area.")
     if repaired.any():
-        rows = np.flatnonzero(repaired)
+        rows = np.flatnonzero(repaired).tolist()
         which = listed([row if names is None else names[row] for row in rows])
         detail = f"{counted(len(rows), 'polygon')} crossed or overlapped themselves, and were repaired: {which}."
         table.reading.warn("geometry_repaired", detail)

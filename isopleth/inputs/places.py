@@ -106,7 +106,7 @@ def _place(table: Table, dataset: Dataset, taken: Collection[str]) -> tuple[Floa
             table.refuse(~has_point, column, detail)
         else:
             join = join_column(table, column, dataset.regions.ids)
-            region = join.index
+            region = join.matched
             region[has_point & (not dataset.sites_are_regions)] = -1
             refuse_failed(join, dataset.regions.ids, table.fault_in(column))
     if dataset.site_coordinates is None:

@@ -108,7 +108,7 @@ def _join(
 
     if column is not None:
         join = join_column(table, column, region_map.ids)
-        region = join.index
+        region = join.matched
         excused = join.failed & has_point & (field == "gp")
         if excused.any():
             unknown = listed([join.sent.texts[code] for code in np.unique(join.sent.codes[excused])])

@@ -125,7 +125,7 @@ def _id_property(table: Table, wanted: Cells | None) -> tuple[str | None, str]:
     assert table.features is not None
     if wanted is None:
         usual = [name for name in ("region", "id") if table.features.ids is None and table.has(name)]
-        if usual and (column := table.find(usual[0])) in _unique_properties(table):
+        if usual and (column := table.find(usual[0])) in unique_properties(table):
             table.reading.warn("region_id_assumed", f"The property {quoted(column)} was used as the regions' ID.")
             return column, ""
         if table.features.ids is None:
@@ -140,15 +140,15 @@ def _id_property(table: Table, wanted: Cells | None) -> tuple[str | None, str]:
         is_numbered = own_ids == [str(row) for row in range(table.num_rows)]
         if not own.failed.any() and not is_numbered:
             return None, ""
-    joins = {name: join_ids(wanted, ids, sent) for name, ids in _unique_properties(table).items()}
+    joins = {name: join_ids(wanted, ids, sent) for name, ids in unique_properties(table).items()}
     matching = [name for name, join in joins.items() if not join.failed.any()]
-    if own is not None and (not matching or (own.index >= 0).any()):
-        if rivals := [name for name in matching if not np.array_equal(joins[name].index, own.index)]:
+    if own is not None and (not matching or (own.matched >= 0).any()):
+        if rivals := [name for name in matching if not np.array_equal(joins[name].matched, own.matched)]:
             advice = f" The property {listed(rivals)} matches every row: to join by it, set 'region_id'."
             table.reading.warn("region_id_assumed", f"Rows were joined by the Features' own 'id'.{advice}")
             return None, advice
         return None, ""
-    if matching and all(np.array_equal(joins[name].index, joins[matching[0]].index) for name in matching):
+    if matching and all(np.array_equal(joins[name].matched, joins[matching[0]].matched) for name in matching):
         column = min(matching, key=lambda name: (len(joins[name].respelled), table.cells(name).dtype != object))
         detail = f"The property {quoted(column)} matches the rows, and was used as the regions' ID."
         table.reading.warn("region_id_assumed", detail)
@@ -162,7 +162,9 @@ def _id_property(table: Table, wanted: Cells | None) -> tuple[str | None, str]:
 def _nearly_matching(table: Table, wanted: Cells, sent: Coded) -> tuple[str, str]:
     """A property that matches most rows, so that the error can be about the rest; else an error with candidates."""
     distinct = as_cells(sent.texts)
-    matches = {name: int((join_ids(distinct, ids.texts).index >= 0).sum()) for name, ids in _properties(table).items()}
+    matches = {
+        name: int((join_ids(distinct, ids.texts).matched >= 0).sum()) for name, ids in properties_as_text(table).items()
+    }
     ranked = sorted(matches, key=lambda name: -matches[name])
     candidates = ", ".join(f"{quoted(name)} (matches {matches[name]:,})" for name in ranked[:20]) or "none"
     advice = f" Name the property that holds the IDs in 'region_id'. Candidates: {candidates}."
@@ -174,7 +176,7 @@ def _nearly_matching(table: Table, wanted: Cells, sent: Coded) -> tuple[str, str
     raise invalid("/region_id", detail + advice)
 
 
-def _properties(table: Table) -> dict[str, Coded]:
+def properties_as_text(table: Table) -> dict[str, Coded]:
     properties = {}
     for name in table.names[:_MOST_PROPERTIES]:
         try:
@@ -184,5 +186,5 @@ def _properties(table: Table) -> dict[str, Coded]:
     return properties
 
 
-def _unique_properties(table: Table) -> dict[str, list[str]]:
-    return {name: ids.texts for name, ids in _properties(table).items() if len(ids.texts) == table.num_rows}
+def unique_properties(table: Table) -> dict[str, list[str]]:
+    return {name: ids.texts for name, ids in properties_as_text(table).items() if len(ids.texts) == table.num_rows}

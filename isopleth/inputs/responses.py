@@ -16,7 +16,7 @@ from schemas.model import ModelSpec
 # Whole numbers are exact in double precision up to here.
 _LARGEST_COUNT = 2.0**53
 _SMALLEST_SIZE = 1e-50
-_YES_OR_NO = {
+YES_OR_NO = {
     **dict.fromkeys(("yes", "y", "true", "t", "positive"), 1.0),
     **dict.fromkeys(("no", "n", "false", "f", "negative"), 0.0),
 }
@@ -102,11 +102,11 @@ def _read_values(table: Table, column: str, model: ModelSpec) -> Floats:
         return values
     coded = code_cells(table.labelled(column))
     if model.family == "bernoulli":
-        answers = coded.spread([_YES_OR_NO.get(text.lower(), np.nan) for text in coded.texts], np.nan)
+        answers = coded.spread([YES_OR_NO.get(text.lower(), np.nan) for text in coded.texts], np.nan)
         is_answer = ~np.isnan(answers)
         if (is_answer & (answers != values)).any():
-            words = [text for text in coded.texts if text.lower() in _YES_OR_NO]
-            meanings = ", ".join(f"'{word}' as {_YES_OR_NO[word.lower()]:.0f}" for word in sorted(words))
+            words = [text for text in coded.texts if text.lower() in YES_OR_NO]
+            meanings = ", ".join(f"'{word}' as {YES_OR_NO[word.lower()]:.0f}" for word in sorted(words))
             table.reading.warn("yes_no_response", f"In {quoted(column)}, words were read as numbers: {meanings}.")
         values, stray = np.where(is_answer, answers, values), stray & ~is_answer
     elif is_count:

@@ -15,6 +15,10 @@ COMMANDS = [
     "serve",
     "worker",
     "migrate",
+    "demo",
+    "fit",
+    "status",
+    "predict",
 ]
 
 

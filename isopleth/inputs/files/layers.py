@@ -9,7 +9,6 @@ import sqlite3
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from contextlib import closing
-from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,7 +18,7 @@ from pyproj import CRS
 
 from isopleth.errors import invalid
 from isopleth.inputs.cells import Cells, as_cells
-from isopleth.inputs.crs import named_crs, refuse_named_files, wkt_crs
+from isopleth.inputs.crs import named_crs, wkt_crs
 from isopleth.inputs.encodings import code_page, decode
 from isopleth.inputs.files.typed_columns import typed_cells
 from isopleth.inputs.reading import Reading, listed, quoted
@@ -41,6 +40,11 @@ _LAYERS = """
     LEFT JOIN gpkg_spatial_ref_sys AS srs ON srs.srs_id = geometry.srs_id
     WHERE contents.data_type = 'features' AND stored.rootpage > 0
     LIMIT 1000
+"""
+# A coordinate system can name files too, so GDAL is shown none, as it is shown no .prj.
+_FORGET_SYSTEMS = """
+    DROP TABLE gpkg_spatial_ref_sys;
+    CREATE TABLE gpkg_spatial_ref_sys (srs_name, srs_id, organization, organization_coordsys_id, definition);
 """
 
 
@@ -107,7 +111,7 @@ def read_geopackage(reading: Reading, content: bytes, where: str, limit: str) ->
 def _inspect_geopackage(reading: Reading, path: Path, where: str, limit: str) -> tuple[str, CRS | None]:
     """Choose a layer that is a plain table, not a view (which is a program), before GDAL sees the file."""
     try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
+        with closing(sqlite3.connect(path)) as database:
             database.set_progress_handler(lambda: 1, _MOST_SQLITE_STEPS)
             database.execute("PRAGMA trusted_schema = OFF")
             programs = "SELECT 1 FROM sqlite_master WHERE type = 'view' AND name LIKE 'gpkg%'"
@@ -120,8 +124,7 @@ def _inspect_geopackage(reading: Reading, path: Path, where: str, limit: str) ->
             (count,) = database.execute('SELECT count(*) FROM "{}"'.format(name.replace('"', '""'))).fetchone()
             if database.execute("SELECT 1 FROM pragma_table_xinfo(?) WHERE hidden", [name]).fetchone():
                 raise invalid(where, "The layer has computed columns. Export it as a plain layer.")
-            for definition in chain.from_iterable(database.execute("SELECT * FROM gpkg_spatial_ref_sys")):
-                refuse_named_files(str(definition), where)
+            database.executescript(_FORGET_SYSTEMS)
     except (sqlite3.Error, UnicodeError):
         raise invalid(where, "The file is a damaged GeoPackage, or an SQLite database of another kind.") from None
     reading.limits.check(limit, count, limit.removeprefix("max_"))

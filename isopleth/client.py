@@ -1,0 +1,312 @@
+"""A client of a running service, which takes and returns (Geo)DataFrames.
+
+    with Client("http://127.0.0.1:8000") as client:
+        model = {"family": "poisson", "response": "cases", "exposure": "population", "field": {"type": "bym2"}}
+        fit = client.fit("cases.csv", model, regions="districts.zip")
+        rates = fit.predict(threshold=0.001, geometry=True)
+
+It imports no other module of this project, since a program's own `schemas.py` may hide ours. pandas is imported only
+where a frame is made.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
+
+import httpx
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# Parsed JSON, whose shapes the service's OpenAPI document gives.
+Json = Any
+# A path, a (Geo)DataFrame, a list of rows or a GeoJSON mapping; naming the frames would mean importing pandas.
+Data = Any
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+ENDED = ("succeeded", "failed", "cancelled")
+
+_FILE_PARTS = ("observations", "regions", "neighbours", "locations", "polygons", "points")
+_OUTAGE_SECONDS = 120
+
+
+class ServiceError(Exception):
+    """A refusal, a service that cannot be reached (`status` is None), or a fit that did not succeed.
+
+    Attributes:
+        problem: The service's whole answer.
+        errors: In a 422, each fault's `pointer` and `detail`.
+    """
+
+    def __init__(self, detail: str, status: int | None = None, problem: Json = None) -> None:
+        self.status, self.problem = status, problem or {"detail": detail}
+        self.errors: list[Json] = self.problem.get("errors") or []
+        lines = [error["detail"] + (f" (At {error['pointer']}.)" if error["pointer"] else "") for error in self.errors]
+        more = [f"There are {len(lines) - 10} more."] if len(lines) > 10 else []
+        super().__init__("\n".join(lines[:10] + more) or detail)
+
+
+class NotConvergedWarning(UserWarning):
+    """A result comes from a fit that has not converged."""
+
+
+class Client:
+    """A connection to the service; by default to ISOPLETH_URL, with the key in ISOPLETH_API_KEY."""
+
+    def __init__(self, url: str | None = None, key: str | None = None, timeout: float = 600) -> None:
+        url = url or os.environ.get("ISOPLETH_URL") or DEFAULT_URL
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        key = key or os.environ.get("ISOPLETH_API_KEY")
+        try:
+            self._http = httpx.Client(
+                base_url=self.url,
+                headers={"Authorization": f"Bearer {key.strip()}"} if key else {},
+                timeout=httpx.Timeout(timeout, connect=10),
+                # A proxy named in the environment cannot reach this machine's own service.
+                trust_env=httpx.URL(self.url).host not in ("127.0.0.1", "localhost", "::1"),
+            )
+        except (httpx.InvalidURL, UnicodeError):
+            raise ServiceError(f"The address {self.url} or the key is malformed.") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def submit(self, observations: Data, model: Json, *, idempotency_key: str | None = None, **options: Json) -> Fit:
+        """Queue a fit. ``options`` are the request's other keys, such as `regions`, `neighbours` and `sampler`."""
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        request = {"observations": observations, "model": _with_categories(model, observations), **options}
+        return Fit(self, self.post("/v1/fits", request, headers).json())
+
+    def fit(self, observations: Data, model: Json, **options: Json) -> Fit:
+        """`submit`, and wait for the fit to succeed."""
+        return self.submit(observations, model, **options).wait()
+
+    def get(self, fit_id: str) -> Fit:
+        return Fit(self, self.request("GET", f"/v1/fits/{quote(fit_id, safe='')}").json())
+
+    def fits(self, status: str | None = None) -> Iterator[Fit]:
+        """All fits, newest first."""
+        query = {"status": status} if status else {}
+        while True:
+            page = self.request("GET", "/v1/fits", params=query).json()
+            yield from (Fit(self, state) for state in page["fits"])
+            if not page["next_cursor"]:
+                return
+            query["cursor"] = page["next_cursor"]
+
+    def compare(self, *fits: Fit | str) -> DataFrame:
+        """Fits of the same observations, best first."""
+        ids = [fit if isinstance(fit, str) else fit.id for fit in fits]
+        return _frame(self.request("GET", "/v1/comparisons", params={"fit": ids}).json(), "fits")
+
+    def simulate(self, observations: Data, model: Json, **options: Json) -> DataFrame:
+        """Rows drawn from the model's prior at these places. The true values are in the frame's `attrs`."""
+        request = {"observations": observations, "model": _with_categories(model, observations), **options}
+        return _frame(self.post("/v1/simulations", request).json(), "observations")
+
+    def post(self, path: str, request: Mapping[str, Data], headers: Mapping[str, str] | None = None) -> httpx.Response:
+        """Send a request whose data may be paths and frames, which go as files."""
+        spec = {name: value for name, value in request.items() if value is not None}
+        if _is_frame(spec.get("neighbours")):
+            edges = spec["neighbours"]
+            spec["neighbours"] = edges.to_csv(index=edges.shape[1] != 2).encode()
+        names = [name for name in _FILE_PARTS if name in spec and not isinstance(spec[name], list | tuple | Mapping)]
+        files = {name: (name, _content(spec.pop(name))) for name in names}
+        if files:
+            return self.request("POST", path, files={"spec": ("spec", _json(spec)), **files}, headers=headers)
+        return self.request(
+            "POST", path, content=_json(spec), headers={"Content-Type": "application/json", **(headers or {})}
+        )
+
+    def request(self, method: str, path: str, **arguments: Json) -> httpx.Response:
+        """Call any route, with the arguments of `httpx.request`; a refusal is a `ServiceError`."""
+        try:
+            answer = self._http.request(method, path, **arguments)
+        except httpx.TransportError as error:
+            raise ServiceError(f"The service at {self.url} cannot be reached: {error}. Is it running?") from error
+        kind = answer.headers.get("content-type", "")
+        if answer.is_success and "html" not in kind:
+            return answer
+        if "problem+json" in kind:
+            raise ServiceError(answer.json()["detail"], answer.status_code, answer.json())
+        raise ServiceError(f"{self.url} answered {answer.status_code}, and not as isopleth does.", answer.status_code)
+
+
+@dataclass
+class Fit:
+    """A fit on the service. `state` is its document as last seen: status, progress, warnings and so on.
+
+    A frame that a method returns has the rest of the answer, `warnings` among it, in its `attrs`.
+    """
+
+    client: Client
+    state: Json
+
+    def __repr__(self) -> str:
+        return f"Fit(id={self.id!r}, name={self.state['name']!r}, status={self.status!r})"
+
+    @property
+    def id(self) -> str:
+        return self.state["id"]
+
+    @property
+    def status(self) -> str:
+        return self.state["status"]
+
+    def refresh(self, wait: float = 0) -> Self:
+        self.state = self.read("", wait=wait).json()
+        return self
+
+    def wait(self, timeout: float = float("inf"), on_progress: Callable[[Json], object] | None = None) -> Self:
+        """Wait until the fit has succeeded, through any restart of the service. ``on_progress`` is given `state`."""
+        answered = time.monotonic()
+        deadline = answered + timeout
+        while self.status not in ENDED:
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimeoutError(f"The fit {self.id} is still {self.status}.")
+            try:
+                self.refresh(round(min(left, 0.25 if on_progress else 30), 3))
+                answered = time.monotonic()
+            except ServiceError as error:
+                if error.status not in (None, 502, 503, 504) or time.monotonic() > answered + _OUTAGE_SECONDS:
+                    raise
+                time.sleep(min(left, 1))
+            if on_progress:
+                on_progress(self.state)
+        if self.status != "succeeded":
+            why = f"failed: {self.state['error']['detail']}" if self.state["error"] else "was cancelled."
+            raise ServiceError(f"The fit {self.id} {why}", problem=self.state)
+        return self
+
+    def cancel(self) -> Self:
+        self.state = self.client.request("POST", f"/v1/fits/{self.id}/cancel").json()
+        return self
+
+    def delete(self) -> None:
+        self.client.request("DELETE", f"/v1/fits/{self.id}")
+
+    def summary(self) -> DataFrame:
+        """A row for each parameter and coefficient; `diagnostics` and `model` are in `attrs`."""
+        summary = self.read("summary").json()
+        estimates = [*summary.pop("parameters").items(), *summary.pop("coefficients").items()]
+        return _frame(summary | {"rows": [{"name": name, **row} for name, row in estimates]}, "rows").set_index("name")
+
+    def checks(self) -> Json:
+        return _heed(self.read("checks").json())
+
+    def predict(self, locations: Data = None, *, geometry: bool | None = None, **options: Json) -> DataFrame:
+        """Predict at places, or at every region. ``options`` are `target`, `threshold`, `covariates` and so on.
+
+        A frame of places gives a frame with the same index, and a GeoDataFrame one with the same geometry. With
+        ``geometry``, any places give a GeoDataFrame in WGS84.
+        """
+        keeps_geometry = hasattr(locations, "crs") and geometry is not False
+        form = "geojson" if geometry and not keeps_geometry else "json"
+        request = {"locations": locations, **options, "format": form}
+        frame = _frame(self.client.post(f"/v1/fits/{self.id}/predictions", request).json(), "predictions")
+        if _is_frame(locations):
+            frame.index = locations.index
+        if keeps_geometry:
+            attrs, frame = frame.attrs, type(locations)(frame, geometry=locations.geometry.array)
+            frame.attrs = attrs
+        return frame
+
+    def grid(self, *, geometry: bool = False, **options: Json) -> DataFrame:
+        """Predict on a grid. ``options`` are `step`, `bbox`, `clip` and those of `predict`."""
+        return _frame(self.read("grid", **options, format="geojson" if geometry else "json").json(), "predictions")
+
+    def contours(self, threshold: float, probability: float = 0.8, **options: Json) -> DataFrame:
+        """A GeoDataFrame of where the value is above ``threshold`` with at least that probability."""
+        return _frame(self.read("contours", threshold=threshold, probability=probability, **options).json(), "features")
+
+    def aggregates(self, polygons: Data = None, *, geometry: bool = False, **options: Json) -> DataFrame:
+        """The mean over each polygon, or each of `groups`; `points` gives weighted places such as population."""
+        request = {"polygons": polygons, **options, "format": "geojson" if geometry else "json"}
+        return _frame(self.client.post(f"/v1/fits/{self.id}/aggregates", request).json(), "aggregates")
+
+    def download(self, route: str, path: str | os.PathLike[str], **options: Json) -> Path:
+        """Save any result, as in `download("grid", "map.tif", format="geotiff")`."""
+        Path(path).write_bytes(self.read(route, **options).content)
+        return Path(path)
+
+    def read(self, route: str, **options: Json) -> httpx.Response:
+        """GET any route of the fit, such as `graph`."""
+        query = {f"covariate.{name}": value for name, value in (options.pop("covariates", None) or {}).items()}
+        query |= {name: value for name, value in options.items() if value is not None}
+        for name in query.keys() & {"bbox", "range"}:
+            query[name] = query[name] if isinstance(query[name], str) else ",".join(map(str, query[name]))
+        return self.client.request("GET", f"/v1/fits/{self.id}/{route}".rstrip("/"), params=query)
+
+
+def _is_frame(data: Data) -> bool:
+    return hasattr(data, "columns") and hasattr(data, "index")
+
+
+def _with_categories(model: Json, observations: Data) -> Json:
+    """A pandas Categorical of numbers would otherwise be fitted as a slope."""
+    if not _is_frame(observations) or "categorical" in model:
+        return model
+    categories = observations.select_dtypes("category").columns
+    named = model.get("covariates") or []
+    return {
+        **model,
+        "categorical": [name for name in ([named] if isinstance(named, str) else named) if name in categories],
+    }
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other)).encode()
+
+
+def _content(data: Data) -> bytes:
+    if isinstance(data, bytes):
+        return data
+    if not _is_frame(data):
+        return Path(data).read_bytes()
+    has_own_index = any(name is not None and name not in data.columns for name in data.index.names)
+    frame = data.reset_index(drop=not has_own_index)
+    if not hasattr(frame, "crs"):
+        return _json(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+    code = frame.crs and frame.crs.to_epsg()
+    collection = (frame.to_crs(4326) if frame.crs and not code else frame).to_geo_dict(drop_id=True)
+    if data.index.inferred_type == "string":
+        for feature, label in zip(collection["features"], data.index, strict=True):
+            feature["id"] = label
+    stated = {"crs": {"type": "name", "properties": {"name": f"EPSG:{code or 4326}"}}} if frame.crs else {}
+    return _json(collection | stated)
+
+
+def _heed(answer: Json) -> Json:
+    for notice in answer.get("warnings") or []:
+        if notice["code"] == "not_converged":
+            warnings.warn(notice["detail"], NotConvergedWarning, stacklevel=4)
+    return answer
+
+
+def _frame(answer: Json, key: str) -> DataFrame:
+    if _heed(answer).get("type") == "FeatureCollection":
+        import geopandas
+
+        features = answer.pop("features")
+        frame = geopandas.GeoDataFrame.from_features(features) if features else geopandas.GeoDataFrame(geometry=[])
+        frame = frame.set_crs(4326)
+    else:
+        import pandas
+
+        frame = pandas.DataFrame(answer.pop(key))
+    frame.attrs = answer
+    return frame

@@ -1,0 +1,89 @@
+"""A look into files before a fit, so that a form can offer their columns."""
+
+from typing import Literal, Self
+
+from pydantic import ConfigDict, model_validator
+
+from schemas.base import Answer, Notice
+from schemas.geojson import Polygons, RowsOrFeatures
+from schemas.request import PlaceOptions
+
+ColumnKind = Literal["binary", "count", "proportion", "number", "text", "empty"]
+
+
+class InspectionCreate(PlaceOptions):
+    """Data as a fit would take them. Nothing is stored."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"observations": [{"lon": 9.1, "lat": 5.6, "cases": 3}]}]}
+    )
+
+    observations: RowsOrFeatures | None = None
+    """Rows or Features."""
+    regions: Polygons | None = None
+    """Polygons."""
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if self.observations is None and self.regions is None:
+            raise ValueError("Send 'observations', 'regions' or both")
+        return self
+
+
+class ColumnInspection(Answer):
+    """One column."""
+
+    name: str
+    """Its name, as a request should give it."""
+    kind: ColumnKind
+    """What most of its cells hold: 0 and 1 or yes and no, whole numbers from 0, numbers between 0 and 1, other
+    numbers, text, or nothing."""
+    missing: int
+    """The number of cells that are empty or marked as missing."""
+    distinct: int
+    """The number of different values."""
+    examples: list[str]
+    """Its first few different values."""
+
+
+class PlaceColumns(Answer):
+    """The likeliest columns to place a row, to send back as `columns`."""
+
+    lon: str | None
+    """The longitudes, or eastings."""
+    lat: str | None
+    """The latitudes, or northings."""
+    region: str | None
+    """The region IDs."""
+
+
+class TableInspection(Answer):
+    """One file or list of rows."""
+
+    rows: int
+    """The number of rows or Features."""
+    geometry: Literal["points", "polygons"] | None
+    """What its Features are; null for a plain table."""
+    crs: str | None
+    """The name of the coordinate system that it states."""
+    has_feature_ids: bool
+    """Whether its Features have an `id`."""
+    columns: list[ColumnInspection]
+    """Its named columns in order; at most 2,000."""
+
+
+class Inspection(Answer):
+    """What was found, and how the rows could be placed."""
+
+    observations: TableInspection | None
+    """Null if none were sent."""
+    regions: TableInspection | None
+    """Null if none were sent."""
+    columns: PlaceColumns
+    """A guess at the columns of the observations that place them."""
+    region_id: str | None
+    """The property of the regions that matches the column of IDs; null if their own `id` does, or nothing."""
+    needs_crs: bool
+    """Whether a fit will need `crs`: coordinates look projected, or a shapefile has no .prj."""
+    warnings: list[Notice]
+    """What was assumed in reading."""

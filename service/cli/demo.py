@@ -1,0 +1,80 @@
+"""Serve, fit the two shipped examples over HTTP, print their predictions, and keep serving."""
+
+import argparse
+import os
+import signal
+import sys
+from typing import TYPE_CHECKING
+
+from isopleth.errors import IsoplethError
+from service.cli import remote, serve
+
+if TYPE_CHECKING:
+    from isopleth.client import Client, Fit
+    from isopleth.examples import Example
+
+# 4 pCi/L, at which the US EPA advises action, on the scale of the data: log(4 + 0.1).
+_RADON_ACTION_LEVEL = 1.411
+_TOWNS = {"Minneapolis": (-93.27, 44.98), "Duluth": (-92.10, 46.79), "Marshall": (-95.79, 44.45)}
+_DEATHS_A_BIRTH = 0.003
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    serve.add_arguments(parser)
+    parser.add_argument("--exit", action="store_true", help="stop once the examples are done, as a check")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    os.environ.setdefault("ISOPLETH_LOG_LEVEL", "WARNING")
+    outcome: list[int] = []
+
+    def show(url: str) -> None:
+        status = 1
+        try:
+            _show_examples(url)
+            print(f"\nThe maps are at {url}/ and the API's reference at {url}/docs", flush=True)
+            status = 0
+        except IsoplethError as error:
+            print(error, file=sys.stderr)
+        finally:
+            outcome.append(status)
+            if arguments.exit or status:
+                signal.raise_signal(signal.SIGINT)
+            else:
+                print("Serving until you press Ctrl-C.", flush=True)
+
+    try:
+        serve.run(arguments, on_ready=show)
+    except KeyboardInterrupt:
+        if not outcome:
+            raise
+    return outcome[0] if outcome else 1
+
+
+def _show_examples(url: str) -> None:
+    from isopleth.examples import NC_SIDS, RADON
+
+    key = os.environ.get("ISOPLETH_API_KEYS", "").split(",")[0]
+    print(f"The service is at {url}. The first fit of a kind also compiles its sampler.", flush=True)
+    with remote.connected(url, key) as client:
+        towns = [{"lon": lon, "lat": lat, "floor": 0} for lon, lat in _TOWNS.values()]
+        radon = _fit(client, RADON).predict(towns, threshold=_RADON_ACTION_LEVEL).assign(place=list(_TOWNS))
+        print("\nPredictions of log radon in a basement, and the probability that it is above 4 pCi/L:")
+        columns = ["place", "lon", "lat", "mean", "sd", "lower", "upper", "exceedance"]
+        remote.print_table(columns, radon[columns].to_numpy().tolist())
+
+        rates = _fit(client, NC_SIDS).predict(threshold=_DEATHS_A_BIRTH).nlargest(5, "mean")
+        names = {row["region"]: row["name"] for row in NC_SIDS.request()["observations"]}
+        print(
+            f"\nPredictions of deaths a birth in the top five counties, and the probability of over {_DEATHS_A_BIRTH}:"
+        )
+        columns = ["county", "region", *columns[3:]]
+        remote.print_table(columns, rates.assign(county=rates["region"].map(names))[columns].to_numpy().tolist())
+
+
+def _fit(client: "Client", example: "Example") -> "Fit":
+    print(f"\n== {example.name} ==", flush=True)
+    fit = client.submit(example.observations, example.model, regions=example.regions, name=example.name)
+    remote.follow(fit)
+    remote.print_summary(fit)
+    return fit

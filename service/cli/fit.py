@@ -1,0 +1,122 @@
+"""Upload files to a running service, wait for the fit and print its summary."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from isopleth.errors import IsoplethError
+from service.cli import remote
+
+if TYPE_CHECKING:
+    from isopleth.client import Json
+
+_MODEL_KEYS = ("family", "response", "trials", "exposure", "standard_error", "censored_below", "missing")
+_SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "observations", type=Path, help="CSV, TSV, xlsx, Stata, GeoJSON, zipped shapefile or GeoPackage"
+    )
+    parser.add_argument("--name", help="a label for the fit (default: the file's name)")
+    parser.add_argument(
+        "--spec", type=Path, metavar="FILE", help="the request as JSON, for priors; options override it"
+    )
+    parser.add_argument("--no-wait", action="store_true", help="print the fit's ID once it is queued, and leave")
+
+    model = parser.add_argument_group("model")
+    model.add_argument(
+        "--family", help="gaussian, binomial, bernoulli, poisson, negative_binomial, beta_binomial, beta"
+    )
+    model.add_argument("--response", metavar="COLUMN", help="what was observed")
+    model.add_argument("--field", help="gp, icar, bym, bym2, car, leroux or iid")
+    model.add_argument("--trials", metavar="COLUMN", help="for binomial and beta_binomial")
+    model.add_argument("--exposure", metavar="COLUMN", help="population or expected counts")
+    model.add_argument("--standard-error", metavar="COLUMN", help="known errors of a gaussian response")
+    model.add_argument("--covariates", "--covariate", action="append", metavar="A,B", help="columns to regress on")
+    model.add_argument("--categorical", action="append", metavar="A,B", help="covariates whose numbers are categories")
+    model.add_argument("--censored-below", type=int, metavar="N", help="an empty count is known to be under N")
+    model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
+    model.add_argument("--kernel", help="for gp: exponential, matern32, matern52 or squared_exponential")
+    model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
+    model.add_argument("--approximation", help="for gp: auto, exact or vecchia")
+
+    regions = parser.add_argument_group("regions")
+    regions.add_argument("--regions", type=Path, metavar="FILE", help="GeoJSON, zipped shapefile or GeoPackage")
+    regions.add_argument("--region-id", metavar="PROPERTY", help="the polygons' property that holds their IDs")
+    regions.add_argument("--neighbours", metavar="RULE|FILE", help="queen, rook, or a file of edges or a matrix")
+    regions.add_argument("--tolerance-m", type=float, metavar="M", help="polygons this many metres apart still touch")
+
+    sampler = parser.add_argument_group("sampler")
+    sampler.add_argument("--method", help="auto or nuts")
+    sampler.add_argument("--chains", type=int, metavar="N", help="the number of chains (default: 4)")
+    sampler.add_argument("--draws", type=int, metavar="N", help="draws a chain (default: until it has converged)")
+    sampler.add_argument("--seed", type=int, metavar="N", help="the random seed (default: 0)")
+    sampler.add_argument("--folds", type=int, metavar="K", help="add spatially blocked cross-validation")
+    remote.add_file_arguments(parser)
+    remote.add_connection_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with remote.connected(arguments.url, arguments.key, arguments.json) as client:
+        request = _overlay({"name": arguments.observations.name[:200]}, _read_spec(arguments.spec))
+        request = _overlay(request, _request(arguments))
+        _require_model(request.get("model"))
+        fit = client.submit(**request)
+        if arguments.no_wait:
+            print(json.dumps(fit.state, indent=2) if arguments.json else fit.id)
+            return 0
+        remote.follow(fit, quiet=arguments.json)
+        if arguments.json:
+            remote.print_json(fit.state | fit.read("summary").json())
+        else:
+            remote.print_summary(fit)
+    return 0
+
+
+def _request(arguments: argparse.Namespace) -> "Json":
+    field = {"type": arguments.field} | {key: getattr(arguments, key) for key in ("kernel", "nugget", "approximation")}
+    model = {key: getattr(arguments, key) for key in _MODEL_KEYS} | {"field": field}
+    for key in ("covariates", "categorical"):
+        if lists := getattr(arguments, key):
+            model[key] = [name.strip() for names in lists for name in names.split(",")]
+    is_rule = arguments.neighbours in (None, "queen", "rook")
+    rule = {"rule": arguments.neighbours, "tolerance_m": arguments.tolerance_m}
+    return {
+        **{key: getattr(arguments, key) for key in ("name", "observations", "regions", "region_id")},
+        "model": model,
+        "neighbours": rule if is_rule else Path(arguments.neighbours),
+        "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS},
+        **remote.file_options(arguments),
+    }
+
+
+def _read_spec(path: Path | None) -> "Json":
+    if path is None:
+        return {}
+    try:
+        spec = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise IsoplethError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(spec, dict):
+        raise IsoplethError(f"{path} must hold a JSON object, with keys such as 'model' and 'sampler'.")
+    # The client would take text here for a path, and a request that someone else wrote must not upload our files.
+    if any(isinstance(spec.get(key), str) for key in ("regions", "neighbours", "locations", "polygons", "points")):
+        raise IsoplethError(f"{path} cannot name files. Use --regions and --neighbours.")
+    return spec
+
+
+def _overlay(base: "Json", top: "Json") -> "Json":
+    """``base``, with what ``top`` sets put over it at any depth."""
+    if not isinstance(top, dict):
+        return base if top is None else top
+    merged = dict(base) if isinstance(base, dict) else {}
+    for key, value in top.items():
+        merged[key] = _overlay(merged.get(key), value)
+    return {key: value for key, value in merged.items() if value is not None} or base
+
+
+def _require_model(model: "Json") -> None:
+    if missing := [f"--{key}" for key in ("family", "response", "field") if key not in (model or {})]:
+        raise IsoplethError(f"The model needs {', '.join(missing)}. See isopleth fit --help.")
