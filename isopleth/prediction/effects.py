@@ -11,7 +11,7 @@ from isopleth.prediction.draws import Draws
 from isopleth.prediction.groups import Covariances
 from isopleth.prediction.kriging import ExactKriging, Kriging
 from isopleth.prediction.mixture import Mixture
-from isopleth.prediction.neighbours import Evidence, NeighbourKriging, Neighbourhoods
+from isopleth.prediction.neighbours import Evidence, Neighbourhoods, NeighbourKriging
 from isopleth.sphere import to_cartesian
 
 # A place within a centimetre of a site is that site.

@@ -1,26 +1,15 @@
-"""Where places lie with respect to a fit's regions and data."""
+"""Where places lie with respect to a fit's regions."""
 
 from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from isopleth.arrays import Flags, Floats, Integers
+from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset
-from isopleth.sphere import extent_km, to_cartesian
-
-# A place is far once the nearest site is this share of the data's extent away.
-FAR_SHARE = 0.5
-# The reach of data at a single place.
-LONE_SITE_KM = 1.0
-COORDINATE_NAMES = ("lon", "lat")
-
-
-def wrap(lon: Floats) -> Floats:
-    """Longitudes from −180 to 180; those already there keep every digit."""
-    return np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
+from isopleth.inputs.covariates import TREND_AXES
+from isopleth.inputs.outlines import locate
 
 
 class Geography:
@@ -31,19 +20,22 @@ class Geography:
 
     def regions_at(self, coordinates: Floats) -> Integers:
         """The region that holds each point, or -1. On a border it is the first of them."""
-        found = np.full(len(coordinates), len(self.ids))
-        if self.outlines is not None and len(coordinates):
-            lon, lat = wrap(coordinates[:, 0]), coordinates[:, 1]
-            points = shapely.points(lon, lat)
-            if len(points) < 64:
-                point, region = self.outline_tree.query(points, predicate="intersects")
-            else:
-                # The geometries that are asked about get indexed, which pays for many points.
-                near = self.outline_tree.query(shapely.box(lon.min(), lat.min(), lon.max(), lat.max()))
-                which, point = shapely.STRtree(points).query(self.outlines[near], predicate="intersects")
-                region = near[which]
-            np.minimum.at(found, point, region)
-        return np.where(found < len(self.ids), found, -1)
+        placed = coordinates[~np.isnan(coordinates[:, 0])]
+        if self.outlines is None or not len(placed):
+            return np.full(len(coordinates), -1)
+        (west, south), (east, north) = placed.min(axis=0), placed.max(axis=0)
+        if max(-west, east) == 180:
+            west, east = -180, 180
+        near = np.sort(self.outline_tree.query(shapely.box(west, south, east, north)))
+        return np.append(near, -1)[locate(self.outlines[near], coordinates)]
+
+    def names(self, region: Integers) -> NDArray[np.object_]:
+        """The IDs of regions; None for -1."""
+        return self._names[region]
+
+    @cached_property
+    def _names(self) -> NDArray[np.object_]:
+        return np.array([*self.ids, None], dtype=object)
 
     @cached_property
     def outline_tree(self) -> shapely.STRtree:
@@ -75,39 +67,31 @@ class Geography:
         precision = np.bincount(self.dataset.region[rows], self.dataset.size[rows] ** -2.0, len(self.ids))
         return np.where(precision > 0, precision, np.inf) ** -0.5
 
-    @cached_property
-    def reach_km(self) -> float:
-        """How far from the nearest site a place can be before it is far from all data."""
-        return FAR_SHARE * extent_km(self.dataset.coordinates) or LONE_SITE_KM
-
-    def is_far(self, coordinates: Floats) -> Flags:
-        distance = self._site_tree.query(to_cartesian(coordinates), distance_upper_bound=self.reach_km)[0]
-        return np.isinf(distance)
-
     def covariates(self, given: Floats, coordinates: Floats, region: Integers) -> Floats:
         """Fill the gaps in covariate values: `lon` and `lat` from the coordinates, the rest from the regions."""
         values = given.copy()
-        for column, covariate in enumerate(self.dataset.covariates):
-            if covariate.name in COORDINATE_NAMES and self._trend_centres[column] is not None:
-                own = coordinates[:, COORDINATE_NAMES.index(covariate.name)]
-                values[:, column] = np.where(np.isnan(values[:, column]), own, values[:, column])
-                if covariate.name == "lon":
-                    # In the turn of the globe that the data's longitudes were given in.
-                    values[:, column] -= 360 * np.round((values[:, column] - self._trend_centres[column]) / 360)
-        if self.dataset.regions is not None and values.size:
-            missing = np.isnan(values) & (region >= 0)[:, None]
-            values[missing] = self.dataset.regions.covariate_values[region][missing]
-        return values
+        if not values.size:
+            return values
+        own = np.full(values.shape, np.nan)
+        if self.dataset.regions is not None:
+            own[region >= 0] = self.dataset.regions.covariate_values[region[region >= 0]]
+        for column, axis, middle in self._trends:
+            trend = coordinates[:, axis]
+            if self.dataset.sites_are_regions:
+                # A region that stands at its centroid keeps the value of its rows.
+                stands = trend == self.region_coordinates[region, axis]
+                trend = np.where(stands & ~np.isnan(own[:, column]), np.nan, trend)
+            values[:, column] = np.where(np.isnan(values[:, column]), trend, values[:, column])
+            # A trend in longitude runs on across 180°.
+            values[:, column] -= 360 * np.round((values[:, column] - middle) / 360)
+        return np.where(np.isnan(values), own, values)
 
     @cached_property
-    def _trend_centres(self) -> list[float | None]:
-        """The middle of each covariate that could be in degrees."""
+    def _trends(self) -> list[tuple[int, int, float]]:
+        """For `lon` and `lat` as covariates: the column, the axis, and the middle of the data."""
         values = self.dataset.covariate_values
         return [
-            (column.min() + column.max()) / 2 if covariate.levels is None and np.abs(column).max() <= 360 else None
-            for covariate, column in zip(self.dataset.covariates, values.T, strict=True)
+            (column, TREND_AXES[covariate.name], (values[:, column].min() + values[:, column].max()) / 2)
+            for column, covariate in enumerate(self.dataset.covariates)
+            if covariate.name in TREND_AXES and covariate.levels is None
         ]
-
-    @cached_property
-    def _site_tree(self) -> KDTree:
-        return KDTree(to_cartesian(self.dataset.coordinates))

@@ -1,10 +1,11 @@
 """What the API holds for each fit: its posterior, and what has been worked out from it."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
-from typing import Literal
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,19 +13,27 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.model.families import FAMILIES
 from isopleth.model.families.base import IDENTITY, Link
 from isopleth.posterior import Posterior
-from isopleth.prediction.effects import Effects, SmoothEffects, effects_of
+from isopleth.prediction.effects import Effects, RegionEffects, SmoothEffects, effects_of
 from isopleth.prediction.geography import Geography
 from isopleth.prediction.mixture import Mixture
 from isopleth.prediction.observation import summarise_observations
 from isopleth.prediction.summaries import Question, Statistics, summarise
+from isopleth.sphere import extent_km, to_cartesian
+from schemas.predictions import Target
 
-Target = Literal["response", "link", "field", "observation"]
+T = TypeVar("T")
 
 # Places times draws in one step: it bounds memory, and keeps the arrays near the processor.
 VALUES_AT_ONCE = 2**18
 THREADS = 2
 # Matrix products round differently for different numbers of places. These digits do not show it.
 DIGITS = 10
+# A place is far from the data when no site is within this many lengthscales, held between these shares of its extent.
+FAR_LENGTHSCALES, FAR_SHARES = 4.0, (0.2, 0.5)
+# The reach of data at a single place.
+LONE_SITE_KM = 1.0
+# Factors of up to this many numbers predict one place in about a millisecond.
+QUICK_FACTORS = 1_500_000
 
 _pool = ThreadPoolExecutor(THREADS, thread_name_prefix="predict")
 
@@ -59,6 +68,8 @@ class Predictor:
         self.posterior = posterior
         self.dataset = posterior.dataset
         self.family = FAMILIES[posterior.model.family]
+        column = self.family.size_column
+        self.size_name = column if column and getattr(posterior.model, column) else None
         self.geography = Geography(posterior.dataset)
         self._effects: Effects | None = None
         self._lock = Lock()
@@ -70,10 +81,27 @@ class Predictor:
                 self._effects = effects_of(self.posterior)
             return self._effects
 
-    @property
-    def is_ready(self) -> bool:
-        """Whether the slow first step has been taken."""
-        return self._effects is not None
+    def is_quick(self, target: Target) -> bool:
+        """Whether one place takes only about a millisecond."""
+        if target == "observation" and self.family.link.name != "identity":
+            return False
+        if not isinstance(effects := self.effects, SmoothEffects) or effects.is_large:
+            return True
+        return len(effects.groups.lengthscale) * len(effects.sites) ** 2 <= QUICK_FACTORS
+
+    @cached_property
+    def reach_km(self) -> float:
+        """In a field of points: how far from every site a place has to be, to be far from all data."""
+        least, most = np.multiply(FAR_SHARES, extent_km(self.dataset.coordinates))
+        lengthscale = np.median(self.effects.draws.parameter("lengthscale", np.inf))
+        return float(np.clip(FAR_LENGTHSCALES * lengthscale, least, most)) or LONE_SITE_KM
+
+    def is_far(self, coordinates: Floats) -> Flags:
+        if isinstance(effects := self.effects, RegionEffects):
+            return np.zeros(len(coordinates), dtype=bool)
+        # A search that may stop at any site within 10% of the nearest is many times faster in a dense cloud.
+        distance = effects.tree.query(to_cartesian(coordinates), eps=0.1, distance_upper_bound=1.1 * self.reach_km)[0]
+        return distance > self.reach_km
 
     @cached_property
     def family_parameter(self) -> Floats:
@@ -135,20 +163,24 @@ class Predictor:
             keys = np.column_stack([asked.region, asked.size, np.nan_to_num(asked.covariate_values)])
             _, first, source = np.unique(keys.view(f"V{keys[0].nbytes}")[:, 0], return_index=True, return_inverse=True)
             asked = asked[first]
-        step, names = self.places_at_once, question.names
+        names = question.names
 
-        def summarise_from(start: int) -> Floats:
-            found = self._summarise(asked[start : start + step], target, question, nugget)
+        def summarise_rows(chunk: slice) -> Floats:
+            found = self._summarise(asked[chunk], target, question, nugget)
             return _round(np.array([found[name] for name in names]))
 
-        starts = range(0, len(asked), step)
         table = np.full((len(names), len(points)), np.nan)
-        if starts:
-            # A turn at a time, so that the pool serves requests alike, however large.
-            spread = _pool.map if len(starts) > 1 else map
-            turns = (spread(summarise_from, starts[at : at + 8 * THREADS]) for at in range(0, len(starts), 8 * THREADS))
-            table[:, rows] = np.hstack([part for turn in turns for part in turn])[:, source]
+        if len(asked):
+            table[:, rows] = np.hstack(list(self.in_chunks(summarise_rows, len(asked))))[:, source]
         return dict(zip(names, table, strict=True))
+
+    def in_chunks(self, work: Callable[[slice], T], count: int) -> Iterator[T]:
+        """Do ``work`` on `places_at_once` of ``count`` places at a time, in order."""
+        step = self.places_at_once
+        chunks = [slice(start, start + step) for start in range(0, count, step)]
+        # A few at a time, so that the pool serves requests alike, however large.
+        for turn in range(0, len(chunks), 8 * THREADS):
+            yield from (_pool.map if len(chunks) > 1 else map)(work, chunks[turn : turn + 8 * THREADS])
 
     def _summarise(self, points: Points, target: Target, question: Question, nugget: bool) -> Statistics:
         mixture = self.mixture(points, target, nugget)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.posterior import Posterior
-from isopleth.prediction.predictor import Predictor, Target
+from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import Question
+from schemas.predictions import Target
 
 STORED_TARGETS: tuple[Target, ...] = ("response", "field")
 

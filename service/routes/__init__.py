@@ -1,8 +1,15 @@
 """The routes, one module a resource."""
 
-from service.routes import fits, health
+from service.routes import aggregates, checks, fits, health, inspections, predictions, results, simulations, surfaces
 
 ROUTERS = [
     fits.router,
+    predictions.router,
+    surfaces.router,
+    aggregates.router,
+    results.router,
+    checks.router,
+    simulations.router,
+    inspections.router,
     health.router,
 ]

@@ -1,0 +1,1 @@
+"""Predictions over whole areas: grids, contours, map tiles and aggregates."""

@@ -1,0 +1,65 @@
+"""Means over areas."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.base import Name, ScalarAsList
+from schemas.geojson import Polygons, RowsOrFeatures
+from schemas.predictions import Described, ValueOptions, Values
+from schemas.request import PlaceOptions
+
+Weighting = Literal["area", "equal", "size", "points"]
+
+
+class AggregateCreate(PlaceOptions, ValueOptions):
+    """Areas to average over: `polygons`, `groups`, or with neither, each region."""
+
+    target: Literal["response", "link", "field"] = "response"
+    """What is averaged. A `gp`'s `response` is averaged over its nugget too."""
+    polygons: Polygons | None = None
+    """A FeatureCollection."""
+    region_id: Name | None = None
+    """The property that names each polygon. By default the Feature's `id`, or else its position."""
+    groups: dict[Name, Annotated[list[Name | int], ScalarAsList, Field(min_length=1)]] | None = None
+    """Region IDs, by the name of their group."""
+    points: RowsOrFeatures | None = None
+    """Weighted places, such as population, by coordinates or region and with any covariates. An area's mean is then
+    over the points in it."""
+    weight: Name = "weight"
+    """The column of `points` that holds their weights."""
+    weighting: Literal["area", "equal", "size"] | None = None
+    """Without `points`, what each region of a group weighs: its `area`, the same (`equal`), or its `size` (total trials
+    or exposure). By default `equal` in an areal field and `area` in a `gp`. Polygons are weighted by area."""
+    format: Literal["json", "csv", "geojson"] = "json"
+    """The form of the answer."""
+
+    @model_validator(mode="after")
+    def _one_way_only(self) -> Self:
+        if self.polygons is not None and self.groups is not None:
+            raise ValueError("Give 'polygons' or 'groups', not both")
+        if self.points is not None and self.weighting is not None:
+            raise ValueError("Give 'points' or 'weighting', not both")
+        if self.polygons is not None and self.weighting not in (None, "area"):
+            raise ValueError("Polygons are weighted by 'area', or by 'points'")
+        return self
+
+
+class Aggregate(Values):
+    """The posterior of one area's mean. All is null for an area that holds nothing to average."""
+
+    id: str
+    """The polygon's ID or the group's name."""
+    probability_highest: float | None
+    """The probability that no other area of the request has a higher mean. Ties share it."""
+    places: int
+    """How many points or regions were averaged."""
+
+
+class Aggregates(Described):
+    """Means over areas, from joint draws of the field."""
+
+    weighting: Weighting
+    """What the means are weighted by."""
+    aggregates: list[Aggregate]
+    """In the order asked."""

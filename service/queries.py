@@ -1,0 +1,71 @@
+"""Query strings with keys that repeat and keys like `covariate.NAME`, which FastAPI's own parameters cannot express."""
+
+from functools import cache
+from typing import TypeVar, get_origin
+
+from fastapi import Request
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
+
+from isopleth.errors import invalid, pointer
+from schemas.base import printable, unknown_key_hint
+from schemas.geojson import Json
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+COVARIATE = "covariate."
+
+
+def read_query(http: Request, schema: type[Schema], own_covariates: bool = False) -> Schema:
+    """Validate the query as ``schema``. With ``own_covariates``, a covariate that repeats is left to the caller."""
+    repeats, sent, covariates = _keys(schema), {}, {}
+    for key, values in grouped(http).items():
+        where = pointer(printable(key))
+        if key not in repeats and not key.startswith(COVARIATE):
+            raise invalid(where, unknown_key_hint(key, [*repeats, COVARIATE + key]))
+        if len(values) > 1 and not repeats.get(key, own_covariates):
+            raise invalid(where, f"'{printable(key)}' was given {len(values)} times. Give it once.")
+        if key in repeats:
+            sent[key] = values if repeats[key] else values[0]
+        elif len(values) == 1:
+            covariates[key.removeprefix(COVARIATE)] = values[0]
+    try:
+        return schema.model_validate({**sent, "covariates": covariates})
+    except ValidationError as error:
+        faults = error.errors(include_url=False, include_input=False, include_context=False)
+        raise RequestValidationError([fault | {"loc": ("query", *fault["loc"])} for fault in faults]) from None
+
+
+def grouped(http: Request) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for key, value in http.query_params.multi_items():
+        groups.setdefault(key, []).append(value)
+    return groups
+
+
+def describe_query(schema: type[BaseModel]) -> Json:
+    """The `openapi_extra` of a route that calls `read_query`."""
+    described = schema.model_json_schema()
+    parameters = []
+    for name, field in described["properties"].items():
+        # A query has no null: an option is simply left out.
+        kinds = [kind for kind in field.get("anyOf", []) if kind.get("type") != "null"]
+        kind = (
+            kinds[0] if kinds else {key: value for key, value in field.items() if key not in ("title", "description")}
+        )
+        parameter = {"name": name, "in": "query", "description": field["description"], "schema": kind}
+        if "prefixItems" in kind:
+            parameter |= {"explode": False, "schema": {"items": {"type": "number"}} | kind}
+        if name == "covariates":
+            parameter["description"] += " Each is a key of its own: `covariate.NAME=VALUE`."
+            names = {"pattern": r"^covariate\..+"}
+            parameter["schema"] = {"type": "object", "propertyNames": names, "additionalProperties": {"type": "string"}}
+        parameters.append(parameter | {"required": name in described.get("required", [])})
+    return {"parameters": parameters}
+
+
+@cache
+def _keys(schema: type[BaseModel]) -> dict[str, bool]:
+    """Whether each key may repeat."""
+    fields = schema.model_fields
+    return {name: get_origin(field.annotation) is list for name, field in fields.items() if name != "covariates"}
