@@ -1,8 +1,10 @@
 """How well a fit predicts rows that it has not seen, and which of several fits does that best."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from schemas.base import Answer, Notice
+from pydantic import Field
+
+from schemas.base import Answer, Notice, Options
 
 
 class Coverage(Answer):
@@ -171,6 +173,11 @@ class Checks(Answer):
     """If the request set `sampler.folds`."""
     warnings: list[Notice]
     """What the checks found, and any reason to doubt them."""
+
+
+class ComparisonParams(Options):
+    fit: Annotated[list[str], Field(min_length=2, max_length=20)]
+    """The ID of a fit; repeat it for each."""
 
 
 class RankedFit(Answer):

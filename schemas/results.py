@@ -1,9 +1,27 @@
 """What a fit was given and what it drew, as plain data."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from schemas.base import Answer, Notice
+from pydantic import Field
+
+from schemas.base import Answer, Notice, Options
 from schemas.priors import Prior
+
+
+class DrawsParams(Options):
+    format: Literal["json", "csv", "netcdf"] = "json"
+    """`csv` has a row a draw; `netcdf` opens with `arviz.from_netcdf`."""
+    sites: bool = False
+    """Adds the stored site draws: in CSV as columns `site[ID]`, and in NetCDF as the group `sites`."""
+
+
+class ObservationsParams(Options):
+    format: Literal["json", "csv"] = "json"
+    """The form of the answer."""
+    offset: Annotated[int, Field(ge=0, le=10**12)] = 0
+    """The number of rows to skip."""
+    limit: Annotated[int, Field(ge=0, le=10**12)] | None = None
+    """The most rows to send; by default all."""
 
 
 class SiteDraws(Answer):

@@ -13,6 +13,7 @@ from isopleth.dataset import Dataset
 from isopleth.errors import InvalidInputError, invalid, pointer
 from isopleth.model.families import FAMILIES
 from isopleth.posterior import Posterior
+from isopleth.prediction.notices import of_fit
 from schemas.base import Notice
 from schemas.checks import Comparison, RankedFit
 
@@ -32,7 +33,7 @@ class Entrant(NamedTuple):
 def compare(entrants: Sequence[Entrant]) -> Comparison:
     """Raises `InvalidInputError` unless all are fits of the first one's observations."""
     first = entrants[0]
-    matches = [_match_rows(first, entrant, position) for position, entrant in enumerate(entrants)]
+    matches = [_match_rows(first, entrant) for entrant in entrants]
     rows = first.left_out().rows
     scored = [(entrant, *_score(entrant, match[rows])) for entrant, match in zip(entrants, matches, strict=True)]
     scored.sort(key=lambda entry: -entry[2].sum())
@@ -52,8 +53,7 @@ def compare(entrants: Sequence[Entrant]) -> Comparison:
                 **left_out.summary.model_dump(include={"log_score", "log_score_se", "rmse", "crps"}),
             )
         )
-        doubts = [warning for warning in summary.warnings if warning.code == "not_converged"]
-        for warning in [*doubts, *reliability_warnings(left_out.summary)]:
+        for warning in [*of_fit(entrant.posterior), *reliability_warnings(left_out.summary)]:
             warnings.append(Notice(code=warning.code, detail=f"Fit {entrant.id}: {warning.detail}"))
     if -fits[1].difference <= CLEAR_LEAD * fits[1].difference_se:
         detail = "The two best fits are within two standard errors of each other. Prefer the simpler one."
@@ -69,13 +69,11 @@ def _score(entrant: Entrant, rows: Integers) -> tuple[LeftOut, Floats]:
     return left_out, left_out.scores.log_score[left_out.rows.searchsorted(rows)]
 
 
-def _match_rows(first: Entrant, other: Entrant, position: int) -> Integers:
+def _match_rows(first: Entrant, other: Entrant) -> Integers:
     """For each row of the first fit, the same observation's row in the other."""
 
     def refusal(reason: str) -> InvalidInputError:
-        return invalid(
-            pointer("query", "fit", position), f"Fits {first.id} and {other.id} cannot be compared: {reason}"
-        )
+        return invalid(pointer("fit"), f"Fits {first.id} and {other.id} cannot be compared: {reason}")
 
     models = first.posterior.model, other.posterior.model
     datasets = first.posterior.dataset, other.posterior.dataset

@@ -38,7 +38,8 @@ def smooth_log_weights(log_ratios: Floats) -> tuple[Floats, Floats]:
     depth = -np.log1p(-(np.arange(length) + 0.5) / length)
     quantiles = scale[:, None] * depth * exprel(np.minimum(shape[rows, None] * depth, 600))
     logs[rows[:, None], largest[rows, 1:]] = np.log(np.minimum(cutoff[rows] + quantiles, 1))
-    return log_softmax(logs, axis=1), shape
+    # Where the rest of the tail underflows beside one draw, there is no shape to fit and no hope either.
+    return log_softmax(logs, axis=1), np.where(ratios[:, -2] < 1e-12, np.maximum(shape, 1), shape)
 
 
 def _fit_pareto(excess: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from isopleth.arrays import Array, Floats
 from isopleth.exports.csv_text import csv_number_chunks
 from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.posterior import Posterior
-from schemas.base import Notice
+from isopleth.prediction.notices import of_fit
 
 BYTES_PER_CHUNK = 1 << 20
 
@@ -22,10 +22,10 @@ def coefficient_draws(posterior: Posterior) -> dict[str, Floats]:
     return dict(zip(posterior.dataset.coefficient_names, np.moveaxis(posterior.coefficients, 2, 0), strict=True))
 
 
-def draws_json(posterior: Posterior, warnings: list[Notice], *, with_sites: bool) -> Iterator[bytes]:
+def draws_json(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
     """The shape of `schemas.results.Draws`."""
     chains, draws, _ = posterior.coefficients.shape
-    answer: dict[str, object] = {"chains": chains, "draws": draws, "warnings": warnings}
+    answer: dict[str, object] = {"chains": chains, "draws": draws, "warnings": of_fit(posterior)}
     for group, values in (("parameters", posterior.parameters), ("coefficients", coefficient_draws(posterior))):
         answer[group] = {name: Streamed(map(np.ndarray.tolist, value)) for name, value in values.items()}
     if with_sites:
@@ -54,7 +54,7 @@ def draws_csv(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
     return csv_number_chunks(names + site_names, rows())
 
 
-def draws_netcdf(posterior: Posterior, warnings: list[Notice], *, with_sites: bool) -> Iterator[bytes]:
+def draws_netcdf(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
     """ArviZ's layout. Site draws may be thinned, so they have a group of their own beside ``posterior``."""
     chains, draws, num_coefficients = posterior.coefficients.shape
     with TemporaryFile() as spool:
@@ -62,7 +62,7 @@ def draws_netcdf(posterior: Posterior, warnings: list[Notice], *, with_sites: bo
             group = _group(file, "posterior", chain=np.arange(chains), draw=np.arange(draws))
             group.attrs["inference_library"] = "isopleth"
             group.attrs["converged"] = int(posterior.summary.diagnostics.converged)
-            group.attrs["warnings"] = json.dumps([warning.model_dump() for warning in warnings])
+            group.attrs["warnings"] = json.dumps([warning.model_dump() for warning in of_fit(posterior)])
             for name, values in posterior.parameters.items():
                 group.create_variable(name, ("chain", "draw"), data=values)
             if num_coefficients:

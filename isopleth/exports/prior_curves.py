@@ -8,14 +8,14 @@ from isopleth.exports.draws import coefficient_draws
 from isopleth.model.graph import Graph
 from isopleth.model.priors import Distribution, distribution, parameter_priors, stated_prior
 from isopleth.posterior import Posterior
-from schemas.base import Notice
+from isopleth.prediction.notices import of_fit
 from schemas.priors import Fixed, Prior
 from schemas.results import PriorCurve, PriorCurves
 
 GRID_POINTS = 200
 
 
-def prior_curves(posterior: Posterior, warnings: list[Notice]) -> PriorCurves:
+def prior_curves(posterior: Posterior) -> PriorCurves:
     model, draws = posterior.model, posterior.parameters
     by_name = model.priors.coefficients or {}
     assert model.priors.intercept is not None and isinstance(by_name, dict)
@@ -29,7 +29,7 @@ def prior_curves(posterior: Posterior, warnings: list[Notice]) -> PriorCurves:
             else:
                 parameters[reported] = _curve(prior, density, draws[reported], as_precision=reported != name)
     coefficients = {name: _coefficient_curve(by_name[name], x) for name, x in coefficient_draws(posterior).items()}
-    return PriorCurves(parameters=parameters, coefficients=coefficients, warnings=warnings)
+    return PriorCurves(parameters=parameters, coefficients=coefficients, warnings=of_fit(posterior))
 
 
 def _no_curve(prior: Prior) -> PriorCurve:

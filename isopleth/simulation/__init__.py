@@ -1,0 +1,1 @@
+"""Data drawn from a model, for prior checks, survey planning and calibration."""

@@ -1,0 +1,48 @@
+"""The evidence on a fit, and comparisons of fits."""
+
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from fastapi.concurrency import run_in_threadpool
+
+from isopleth.checks.comparison import Entrant, compare
+from isopleth.checks.leave_one_out import leave_one_out
+from isopleth.checks.report import check_fit
+from isopleth.prediction.notices import of_fit
+from isopleth.storage.results import read_cross_validation
+from schemas.checks import Checks, Comparison, ComparisonParams, CrossValidation
+from service.dependencies import CurrentServices, MaySeeRows, SucceededFit
+from service.posteriors import LoadedFit
+
+router = APIRouter(prefix="/v1", tags=["checks"])
+
+
+@router.get("/fits/{fit_id}/checks")
+async def get_checks(fit: SucceededFit, services: CurrentServices, may_see_rows: MaySeeRows) -> Checks:
+    """Leave-one-out scores, calibration, spatial pattern in the residuals, and any cross-validation.
+
+    The first request for a fit works these out, which can take some seconds.
+    """
+    checks: Checks = fit.peek(Checks) or await services.compute(_check, fit)
+    stored = await run_in_threadpool(read_cross_validation, services.database, fit.id)
+    folds = None if stored is None else CrossValidation.model_validate(stored)
+    return checks.model_copy(
+        update={
+            "worst_rows": checks.worst_rows if may_see_rows else None,
+            "cross_validation": folds,
+            "warnings": [*of_fit(fit.posterior), *checks.warnings, *(folds.warnings if folds else [])],
+        }
+    )
+
+
+@router.get("/comparisons")
+async def compare_fits(services: CurrentServices, options: Annotated[ComparisonParams, Query()]) -> Comparison:
+    """Rank fits of the same observations by their leave-one-out log scores."""
+    fits = [await services.succeeded_fit(fit_id) for fit_id in options.fit]
+    entrants = [Entrant(fit.id, fit.name, fit.posterior, partial(fit.derived, leave_one_out)) for fit in fits]
+    return await services.compute(compare, entrants)
+
+
+def _check(fit: LoadedFit) -> Checks:
+    return fit.derived(lambda posterior: check_fit(posterior, fit.derived(leave_one_out)), key=Checks)

@@ -1,0 +1,21 @@
+"""Data drawn from a model's prior."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
+
+from isopleth.simulation.answer import answer_simulation
+from schemas.simulations import SIMULATION_EXAMPLES, Simulation, SimulationCreate
+from service.dependencies import CurrentServices
+from service.uploads import FIT_PARTS, describe_body, read_body
+
+router = APIRouter(prefix="/v1/simulations", tags=["simulations"])
+
+
+@router.post(
+    "", response_model=Simulation, openapi_extra=describe_body(SimulationCreate, FIT_PARTS, SIMULATION_EXAMPLES)
+)
+async def create_simulation(http: Request, services: CurrentServices) -> Response:
+    """Draw one data set from a model's priors at your own places, with the true values. Nothing is stored."""
+    received = await read_body(http, SimulationCreate, FIT_PARTS, services.settings)
+    answer = await services.compute(answer_simulation, received.request, services.settings)
+    return StreamingResponse(answer, media_type="application/json")
