@@ -37,8 +37,7 @@ def spatial_blocks(dataset: Dataset, num_blocks: int) -> list[Integers]:
         first, second = np.split(sites[order], [len(sites) * half // count])
         return cut(first, half) + cut(second, count - half)
 
-    observed = np.unique(dataset.site)
-    return cut(observed, min(num_blocks, len(observed)))
+    return cut(np.unique(dataset.site), num_blocks)
 
 
 def _along_main_axis(coordinates: Floats) -> Floats:

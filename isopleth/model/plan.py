@@ -24,6 +24,8 @@ def plan_fit(
     limits.check("max_draws", sampler.draws or 0, "draws a chain")
     if sampler.method == "nuts" and model.field.approximation == "vecchia":
         raise invalid("/model/field/approximation", "The nuts method samples the exact model; use auto for vecchia.")
+    if sampler.folds and sampler.folds > (observed := len(set(dataset.site.tolist()))):
+        raise invalid("/sampler/folds", f"Each fold holds out whole sites, and only {observed} have rows.")
     model = complete_field(model, dataset, sampler)
     check_priors(model, dataset)
     needed = estimate_memory_mb(model, sampler, dataset)

@@ -17,8 +17,8 @@ from isopleth.model.fields import (
 from isopleth.model.graph import Graph
 from isopleth.model.kernels import JITTER, KERNELS
 from isopleth.model.sparse import factorise
+from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
 from isopleth.prediction.neighbours import local_distances, solve_local
-from isopleth.simulation.ordering import earlier_neighbours
 from isopleth.sphere import chord_distances, to_cartesian
 from schemas.model import FieldSpec
 
@@ -62,8 +62,10 @@ def colour_exactly(field: FieldSpec, lengthscale: float, coordinates: Floats, wh
 def colour_sequentially(field: FieldSpec, lengthscale: float, coordinates: Floats, white: Floats) -> Floats:
     """The same by the Vecchia approximation: each site in turn, given its nearest earlier ones."""
     kernel, count = KERNELS[field.kernel or "matern32"], len(coordinates)
-    order, neighbours = earlier_neighbours(to_cartesian(coordinates), NEIGHBOURS)
-    points, present = to_cartesian(coordinates[order]), neighbours >= 0
+    order = coarse_to_fine_order(to_cartesian(coordinates))
+    points = to_cartesian(coordinates[order])
+    neighbours = earlier_neighbours(points, NEIGHBOURS)
+    present = neighbours >= 0
     weights, sds = np.empty(neighbours.shape), np.empty(count)
     for start in range(0, count, SITES_AT_ONCE):
         sites = slice(start, start + SITES_AT_ONCE)

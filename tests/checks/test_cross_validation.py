@@ -6,7 +6,9 @@ from scipy import stats
 
 from isopleth.checks.blocks import spatial_blocks
 from isopleth.checks.cross_validation import cross_validate
-from isopleth.errors import SamplingError
+from isopleth.errors import InvalidInputError, SamplingError
+from isopleth.limits import Limits
+from isopleth.model.plan import plan_fit
 from isopleth.posterior import Plan
 from schemas.model import SamplerSpec
 from tests.checks.exact import gaussian_posterior, latent_prior, lattice_edges, make_dataset, make_model
@@ -84,3 +86,9 @@ def test_a_fold_that_fails_or_does_not_converge_is_reported_and_the_rest_are_sco
     assert [warning.code for warning in found.warnings] == ["fold_failed", "fold_not_converged"]
     assert found.scores.rows == 39 - found.folds[0].rows
     assert all(plan.dataset.regions is whole.dataset.regions for plan in plans)
+
+
+def test_more_folds_than_observed_sites_are_refused_at_submission():
+    dataset = make_dataset([0, 0, 0, 1], [1, 2, 3, 4], edges=[[0, 1], [1, 2]], num_sites=3)
+    with pytest.raises(InvalidInputError, match="only 2 have rows"):
+        plan_fit(make_model("poisson", {"type": "icar"}), SamplerSpec(folds=3), dataset, [], Limits())
