@@ -39,7 +39,7 @@ class Runner:
 
     def __init__(self, target: Target, chunk: int, threads: Executor, between_chunks: Callable[[int], None]) -> None:
         self.target = target
-        self._on_device = jax.device_put(target)
+        self.on_device = jax.device_put(target)
         self._chunk, self._threads, self._between_chunks = chunk, threads, between_chunks
         self._is_compiled = False
 
@@ -93,5 +93,5 @@ class Runner:
         return jax.tree.map(lambda column: column[1:], record)
 
     def _run(self, tuning: Tuning, noise: Floats, moves: Moves, steps: int) -> tuple[Floats, Record]:
-        noise, record = run_chunk(self._on_device, tuning.anchor, tuning.proposal, noise, moves, np.int64(steps))
+        noise, record = run_chunk(self.on_device, tuning.anchor, tuning.proposal, noise, moves, np.int64(steps))
         return np.asarray(noise), jax.tree.map(lambda column: np.asarray(column)[:steps], record)

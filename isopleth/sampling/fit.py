@@ -3,13 +3,16 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import numpy as np
 
 from isopleth.errors import SamplingError
 from isopleth.model.sizes import is_collapsed
 from isopleth.posterior import Plan, Posterior
+from isopleth.sampling.collapsed import CollapsedSampler
 from isopleth.sampling.job import Job, Progress, Report, Sampler
 from isopleth.sampling.runtime import RUNTIME
+from isopleth.sampling.solvers import dense_cholesky, sparse_cholesky
 from isopleth.sampling.summary import LEAST_ESS, Outcome
 from isopleth.sampling.tuned import TunedSampler
 
@@ -43,6 +46,13 @@ def fit(plan: Plan, report: Report) -> Posterior:
             raise SamplingError("The draws overflowed: check the units of the data and of the priors.")
         details |= {"compiled": RUNTIME.compilations > compilations, "seconds": time.perf_counter() - started}
         return outcome.posterior(details)
+
+
+def prepare() -> None:
+    """Do in idle time what the first job would have to: start JAX, and compile or load the factorisations' loops."""
+    jax.devices()
+    for kernel in (*sparse_cholesky.KERNELS, *dense_cholesky.KERNELS):
+        kernel.register()
 
 
 def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
@@ -94,7 +104,7 @@ def _can_fall_back(plan: Plan) -> bool:
 
 
 def _tuned(job: Job) -> Sampler:
-    return TunedSampler(job)
+    return CollapsedSampler(job) if is_collapsed(job.plan.model, job.plan.dataset) else TunedSampler(job)
 
 
 def _nuts(job: Job) -> Sampler:

@@ -5,14 +5,12 @@ does neither, and Numba needs no compiler on the user's machine. The offsets bel
 structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships.
 """
 
-import ctypes
 from collections.abc import Callable
-from functools import cached_property
 
 import jax
 import numpy as np
-from numba import carray, cfunc, njit, types
-from numba.extending import intrinsic
+from numba import carray, cfunc, types
+from numba.extending import intrinsic, register_jitable
 
 from isopleth.arrays import Array
 
@@ -37,7 +35,7 @@ def _pointer(_: Array, address: Array, dtype: Array) -> Array:
     return pointer_type(address, dtype), generate
 
 
-@njit
+@register_jitable
 def answers_query(frame: int) -> bool:
     """XLA first calls each kernel only to ask which interface it speaks. A kernel must return at once if so."""
     extension = _pointer(frame, np.int64)[FRAME_EXTENSION]
@@ -49,7 +47,7 @@ def answers_query(frame: int) -> bool:
     return True
 
 
-@njit
+@register_jitable
 def _buffer(frame: int, group: int, index: int) -> tuple[int, int]:
     """The address and the number of elements of an argument or a result."""
     buffer = _pointer(_pointer(_pointer(frame, np.int64)[group], np.int64)[index], np.int64)
@@ -59,21 +57,21 @@ def _buffer(frame: int, group: int, index: int) -> tuple[int, int]:
     return buffer[BUFFER_DATA], size
 
 
-@njit
+@register_jitable
 def floats(frame: int, index: int) -> Array:
     """An argument of doubles, flattened."""
     address, size = _buffer(frame, FRAME_ARGUMENTS, index)
     return carray(_pointer(address, np.float64), size)
 
 
-@njit
+@register_jitable
 def indices(frame: int, index: int) -> Array:
     """An argument of unsigned 32-bit numbers, flattened. Numba need not check those for negative indexing."""
     address, size = _buffer(frame, FRAME_ARGUMENTS, index)
     return carray(_pointer(address, np.uint32), size)
 
 
-@njit
+@register_jitable
 def result(frame: int, index: int) -> Array:
     """A result of doubles to fill in, flattened."""
     address, size = _buffer(frame, FRAME_RESULTS, index)
@@ -81,18 +79,36 @@ def result(frame: int, index: int) -> Array:
 
 
 class Kernel:
-    """Decorates a loop that takes XLA's call frame and returns 0. It is compiled when JAX first traces a call."""
+    """Decorates a loop that takes XLA's call frame and returns 0. It is compiled when it is first needed."""
 
     def __init__(self, loop: Callable[[int], int]) -> None:
         self._loop = loop
+        self._compiled: Array = None
 
     def __call__(self, shapes: list[tuple[int, ...]], *arguments: Array) -> list[Array]:
         results = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
-        return list(jax.ffi.ffi_call(self._target, results)(*arguments))
+        return list(jax.ffi.ffi_call(self.register(), results)(*arguments))
 
-    @cached_property
-    def _target(self) -> str:
+    def register(self) -> str:
+        """Compile the loop, or load it from Numba's cache, and return the name that XLA knows it by."""
         name = f"isopleth_{self._loop.__name__}"
-        self._compiled = cfunc("int64(int64)", cache=True, fastmath=FAST_MATH, error_model="numpy")(self._loop)
-        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.c_void_p(self._compiled.address)), platform="cpu")
+        if self._compiled is None:
+            self._compiled = cfunc("int64(int64)", cache=True, fastmath=FAST_MATH, error_model="numpy")(self._loop)
+            jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(self._compiled.ctypes), platform="cpu")
         return name
+
+
+def linear_map(kernel: Kernel, adjoint: Kernel, matrix: tuple[Array, ...], vectors: Array) -> Array:
+    """Apply a kernel that takes ``(*matrix, vectors)`` so that JAX can differentiate it in the vectors."""
+
+    @jax.custom_vjp
+    def apply(matrix: tuple[Array, ...], vectors: Array) -> Array:
+        return kernel([vectors.shape], *matrix, vectors)[0]
+
+    apply.defvjp(
+        lambda matrix, vectors: (apply(matrix, vectors), matrix),
+        lambda matrix, cotangent: (None, adjoint([cotangent.shape], *matrix, cotangent)[0]),
+    )
+    return apply(matrix, vectors)
+
+

@@ -11,16 +11,15 @@ from scipy.fft import dct
 from isopleth.arrays import Array, Floats
 from isopleth.model.defaults import filled_response
 from isopleth.model.families import FAMILIES
-from isopleth.model.fields import FIELDS, Parameters, areal_precision, areal_scaling, areal_terms, has_independent_part
+from isopleth.model.fields import FIELDS, Parameters, areal_precision, areal_scaling, areal_terms, gp_covariance, gp_independent_variance, has_independent_part
 from isopleth.model.graph import Graph
 from isopleth.model.sparse import factorise, log_determinant
 from isopleth.sampling.basis import full_design
 from isopleth.sampling.coordinates import Coordinates
 from isopleth.sampling.job import Job
-from isopleth.sampling.solvers.base import Effects, static
-from isopleth.sampling.solvers.dense import DenseSolver
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, static
 from isopleth.sphere import chord_distances
-from schemas.model import FieldName, FieldSpec
+from schemas.model import FieldName, FieldSpec, KernelName
 
 # log|Q(α)| is a smooth curve in −log(1 − α), held as a Chebyshev series up to this value of that.
 DETERMINANT_REACH, DETERMINANT_TERMS = 28.0, 64
@@ -30,6 +29,19 @@ class Point(NamedTuple):
     position: Array
     coefficients: Array
     noise: Array
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PlainGp:
+    kernel: KernelName = static()
+    distances: Array
+
+    def effects(self, parameters: Parameters, noise: Array) -> Effects:
+        """The remainder is the log prior of ``noise``."""
+        independent = (gp_independent_variance(parameters) + LEAST_VARIANCE) * jnp.eye(len(noise))
+        root = jnp.linalg.cholesky(gp_covariance(self.kernel, parameters, self.distances) + independent)
+        return Effects(root @ noise, remainder=-noise @ noise / 2)
 
 
 @jax.tree_util.register_dataclass
@@ -86,7 +98,7 @@ class PlainModel:
     censored_below: int | None = static()
     num_noises: int = static()
     coordinates: Coordinates
-    field: PlainAreal | DenseSolver
+    field: PlainAreal | PlainGp
     prior_root: Array
     prior_shift: Array
     response: Array
@@ -99,11 +111,11 @@ class PlainModel:
     @classmethod
     def build(cls, job: Job) -> "PlainModel":
         model, dataset, design = job.plan.model, job.plan.dataset, full_design(job.plan.dataset)
-        field: PlainAreal | DenseSolver
+        field: PlainAreal | PlainGp
         if model.field.kernel is None:
             field = PlainAreal.build(model.field, job.graph)
         else:
-            field = DenseSolver(model.field.kernel, chord_distances(dataset.coordinates, dataset.coordinates))
+            field = PlainGp(model.field.kernel, chord_distances(dataset.coordinates, dataset.coordinates))
         return cls(
             family=model.family,
             censored_below=model.censored_below,
@@ -121,11 +133,7 @@ class PlainModel:
         )
 
     def effects(self, point: Point) -> Effects:
-        parameters = self.coordinates.parameters(point.position)
-        if isinstance(self.field, PlainAreal):
-            return self.field.effects(parameters, point.noise)
-        root = jnp.linalg.cholesky(self.field.covariance(parameters))
-        return Effects(root @ point.noise, remainder=-point.noise @ point.noise / 2)
+        return self.field.effects(self.coordinates.parameters(point.position), point.noise)
 
     def log_density(self, point: Point) -> Array:
         family, effects = FAMILIES[self.family], self.effects(point)

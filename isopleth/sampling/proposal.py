@@ -27,6 +27,11 @@ class Proposal(NamedTuple):
         roots = np.linalg.cholesky(covariances)
         return cls(np.log(weights / weights.sum()), means, roots, np.linalg.inv(roots))
 
+    @property
+    def overall(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of what the mixture was fitted to."""
+        return self.means[-1], self.roots[-1] @ self.roots[-1].T / BROAD_SCALE**2
+
     def log_parts(self, position: Array) -> Array:
         """Each part's weighted log density, less a constant, along a new last axis."""
         xp = namespace(position)
@@ -63,8 +68,7 @@ def fit_proposal(positions: Floats, earlier: Proposal) -> Proposal:
     # Repeats of a rejected step carry no news.
     distinct = len(np.unique(positions[:, 0]))
     trust = distinct / (distinct + 2 * dimension)
-    earlier_covariance = earlier.roots[-1] @ earlier.roots[-1].T / BROAD_SCALE**2
-    overall = trust * centred.T @ centred / count + (1 - trust) * earlier_covariance
+    overall = trust * centred.T @ centred / count + (1 - trust) * earlier.overall[1]
     if distinct < 40 * dimension:
         return single_proposal(mean, overall)
 

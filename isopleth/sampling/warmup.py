@@ -102,6 +102,6 @@ def _fit_anchor(rows: Rows, record: Record) -> Anchor:
 
 
 def _adjusted_kicks(num_kicks: int, acceptance: float) -> int:
-    """The share rejected falls with the square of the step; aim at 15%."""
+    """The share rejected falls with the square of the step; aim at 15%. One kick alone is erratic."""
     wanted = num_kicks * np.sqrt((1 - acceptance) / 0.15)
-    return int(np.clip(np.ceil(wanted), max(num_kicks // 2, 1), MOST_KICKS))
+    return int(np.clip(np.ceil(wanted), max(num_kicks // 2, 2), MOST_KICKS))

@@ -14,6 +14,9 @@ from isopleth.model.fields import Parameters
 # Each solver's own record of arrays, which only it reads.
 Factor = Any
 
+# Keeps a `gp` whose sd is fixed at zero factorable.
+LEAST_VARIANCE = 1e-100
+
 
 def static() -> Any:  # noqa: ANN401  # stands for a field of any type, as `dataclasses.field` does
     """Marks a field of a dataclass that is part of the compiled program, and not an argument of it."""

@@ -6,25 +6,19 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.lax.linalg import cholesky, triangular_solve
 
 from isopleth.arrays import Array, Floats
 from isopleth.model.fields import Parameters, gp_covariance, gp_independent_variance
-from isopleth.sampling.padding import capacity
-from isopleth.sampling.solvers.base import Effects, Evidence, static
+from isopleth.sampling.padding import capacity, pad
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, Evidence, static
+from isopleth.sampling.solvers.dense_cholesky import Root, cholesky, multiply, solve, solve_transposed
 from isopleth.sphere import chord_distances
 from schemas.model import KernelName
 
-# A distance at which every kernel is zero, for sites that are only padding.
-FAR_KM = 1e60
-
-# Keeps a field whose sd is fixed at zero factorable.
-LEAST_VARIANCE = 1e-100
-
 
 class DenseFactor(NamedTuple):
-    prior_root: Array  # of C
-    balanced_root: Array  # of B = I + √W C √W
+    prior_root: Root  # of C
+    balanced_root: Root  # of B = I + √W C √W
     root_weights: Array
     fitted: Array
 
@@ -32,49 +26,42 @@ class DenseFactor(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DenseSolver:
+    """``distances`` has each pair of sites once: the entries under the diagonal, row after row."""
+
     kernel: KernelName = static()
+    size: int = static()
     distances: Array
+    num_sites: Array
 
     is_exact = True
 
     @classmethod
     def build(cls, kernel: KernelName, coordinates: Floats) -> "DenseSolver":
         count = len(coordinates)
-        size = capacity(count, least=32, steps_per_doubling=2 if count <= 128 else 4)
-        distances = np.where(np.eye(size), 0, FAR_KM)
-        distances[:count, :count] = chord_distances(coordinates, coordinates)
-        return cls(kernel, distances)
-
-    @property
-    def size(self) -> int:
-        return len(self.distances)
+        size = capacity(count, least=128, steps_per_doubling=1 if count <= 256 else 2)
+        distances = chord_distances(coordinates, coordinates)[np.tri(count, k=-1, dtype=bool)]
+        return cls(kernel, size, pad(distances, size * (size - 1) // 2), np.uint32(count))
 
     @property
     def noise_size(self) -> int:
         return 2 * self.size
 
-    def covariance(self, parameters: Parameters) -> Array:
-        independent = gp_independent_variance(parameters) + LEAST_VARIANCE
-        return gp_covariance(self.kernel, parameters, self.distances) + independent * jnp.eye(self.size)
-
     def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[DenseFactor, Evidence]:
-        covariance, root_weights = self.covariance(parameters), jnp.sqrt(weights)
-        balanced = jnp.eye(self.size) + root_weights[:, None] * covariance * root_weights
-        balanced_root = cholesky(balanced, symmetrize_input=False)
-        whitened = _solve(balanced_root, root_weights * columns)
-        fitted = columns - _reciprocal(root_weights) * _solve(balanced_root, whitened, transposed=True)
-        factor = DenseFactor(cholesky(covariance, symmetrize_input=False), balanced_root, root_weights, fitted)
-        return factor, Evidence(2 * jnp.log(jnp.diagonal(balanced_root)).sum(), whitened @ whitened.T)
+        below, root_weights, ones = gp_covariance(self.kernel, parameters, self.distances), weights**0.5, jnp.ones(self.size)
+        variance = parameters["field_sd"] ** 2 + gp_independent_variance(parameters) + LEAST_VARIANCE
+        prior_root, prior_pivots = cholesky(below, variance * ones, ones, self.num_sites)
+        balanced_root, pivots = cholesky(below, 1 + variance * weights, root_weights, self.num_sites)
+        whitened = solve(balanced_root, root_weights * columns)
+        fitted = columns - _reciprocal(root_weights) * solve_transposed(balanced_root, whitened)
+        log_determinant = jnp.where(prior_pivots[0] > 0, 2 * jnp.log(pivots).sum(), jnp.nan)
+        factor = DenseFactor(prior_root, balanced_root, root_weights, fitted)
+        return factor, Evidence(log_determinant, whitened @ whitened.T)
 
     def colour(self, factor: DenseFactor, contrast: Array, noise: Array) -> Effects:
         prior_noise, data_noise = jnp.split(noise, 2)
-        imagined = factor.root_weights * (factor.prior_root @ prior_noise) + data_noise
-        solved = _solve(factor.balanced_root, _solve(factor.balanced_root, imagined[None]), transposed=True)[0]
+        imagined = factor.root_weights * multiply(factor.prior_root, prior_noise) + data_noise
+        solved = solve_transposed(factor.balanced_root, solve(factor.balanced_root, imagined))
         return Effects(contrast @ factor.fitted + _reciprocal(factor.root_weights) * (solved - data_noise))
-
-
-def _solve(root: Array, vectors: Array, *, transposed: bool = False) -> Array:
-    return triangular_solve(root, vectors.T, left_side=True, lower=True, transpose_a=transposed).T
 
 
 def _reciprocal(values: Array) -> Array:

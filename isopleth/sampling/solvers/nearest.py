@@ -16,14 +16,16 @@ from isopleth.model.sizes import num_neighbours
 from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
 from isopleth.sampling.native import Kernel, answers_query, floats, result
 from isopleth.sampling.padding import capacity
-from isopleth.sampling.solvers.base import static
-from isopleth.sampling.solvers.dense import FAR_KM, LEAST_VARIANCE
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, static
 from isopleth.sampling.solvers.triangular import Triangle
 from isopleth.sphere import to_cartesian
 from schemas.model import KernelName
 
 # Sites are factored this many at a time, side by side, which vectorises and stays in the processor's cache.
 LANES = 64
+
+# A distance at which every kernel is zero, for neighbours that are only padding.
+FAR_KM = 1e60
 
 
 @jax.tree_util.register_dataclass

@@ -10,7 +10,7 @@ from isopleth.model.graph import Graph
 from isopleth.model.sparse import factorise
 from isopleth.sampling.native import Kernel, answers_query, floats, indices, result
 from isopleth.sampling.padding import capacity, pad
-from isopleth.sampling.solvers.triangular import Pattern, Triangle
+from isopleth.sampling.solvers.triangular import SOLVES, Pattern, Triangle
 
 
 class Analysis(NamedTuple):
@@ -87,3 +87,6 @@ def _left_looking(frame: int) -> int:
         for entry in range(start, end):
             below[entry] = work[rows[entry]] / root
     return 0
+
+
+KERNELS = (_left_looking, *SOLVES)

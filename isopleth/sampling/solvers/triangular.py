@@ -1,13 +1,11 @@
 """Sparse lower-triangular matrices in JAX: their pattern, solves and products."""
 
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from isopleth.arrays import Array, Integers
-from isopleth.sampling.native import Kernel, answers_query, floats, indices, result
+from isopleth.sampling.native import Kernel, answers_query, floats, indices, linear_map, result
 from isopleth.sampling.padding import pad
 
 
@@ -45,37 +43,26 @@ class Triangle(NamedTuple):
 
 def solve(pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
     """L⁻¹v for each vector along the last axis."""
-    return _apply(_forward, pattern, lower, vectors)
+    return _apply(_forward, _backward, pattern, lower, vectors)
 
 
 def multiply(pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
     """Lv."""
-    return _apply(_product, pattern, lower, vectors)
+    return _apply(_product, _transposed_product, pattern, lower, vectors)
 
 
 def solve_transposed(pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
-    """L⁻ᵀv, which can be differentiated in v."""
-    return _linear_map(_backward, _forward, pattern, lower, vectors)
+    """L⁻ᵀv."""
+    return _apply(_backward, _forward, pattern, lower, vectors)
 
 
 def multiply_transposed(pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
-    """Lᵀv, which can be differentiated in v."""
-    return _linear_map(_transposed_product, _product, pattern, lower, vectors)
+    """Lᵀv."""
+    return _apply(_transposed_product, _product, pattern, lower, vectors)
 
 
-def _apply(kernel: Kernel, pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
-    return kernel([vectors.shape], pattern.column_starts, pattern.rows, *lower, vectors)[0]
-
-
-@partial(jax.custom_vjp, nondiff_argnums=(0, 1))
-def _linear_map(kernel: Kernel, adjoint: Kernel, pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
-    return _apply(kernel, pattern, lower, vectors)
-
-
-_linear_map.defvjp(
-    lambda kernel, _, pattern, lower, vectors: (_apply(kernel, pattern, lower, vectors), (pattern, lower)),
-    lambda _, adjoint, saved, cotangent: (None, None, _apply(adjoint, saved[0], saved[1], cotangent)),
-)
+def _apply(kernel: Kernel, adjoint: Kernel, pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
+    return linear_map(kernel, adjoint, (pattern.column_starts, pattern.rows, *lower), vectors)
 
 
 @Kernel
@@ -142,3 +129,6 @@ def _transposed_product(frame: int) -> int:
                 value += below[entry] * x[rows[entry]]
             products[first + column] = value
     return 0
+
+
+SOLVES = (_forward, _backward)

@@ -1,0 +1,143 @@
+"""The `auto` sampler for a Gaussian response at many sites: sampling on an interpolated likelihood is nearly free."""
+
+from dataclasses import replace
+from itertools import product
+
+import jax
+import numpy as np
+from scipy.fft import dctn
+
+from isopleth.arrays import Array, Floats
+from isopleth.errors import SamplingError
+from isopleth.model.sizes import num_neighbours, num_site_draws, num_sites_checked
+from isopleth.sampling import warmup
+from isopleth.sampling.chains import Chain, Runner, Tuning
+from isopleth.sampling.job import Job
+from isopleth.sampling.local_sites import draw_sites
+from isopleth.sampling.solvers.base import Evidence
+from isopleth.sampling.solvers.marginal import MOST_NODES, Box, InterpolatedSolver, MarginalSolver, shape_of
+from isopleth.sampling.solvers.nearest import Neighbourhoods
+from isopleth.sampling.stand_in import fit_stand_in
+from isopleth.sampling.trace import Draws
+from isopleth.sampling.tuned import build_target, make_runner
+
+# The table reaches this many posterior sds from the centre, and is widened if draws come near its edge.
+REACH, NEAR_EDGE = 5.5, 0.9
+FIRST_NODES, MOST_TABLES = 6, 8
+# In the log density: an error of this size changes a probability by 2%.
+TOLERANCE = 0.02
+PILOT_STEPS = 250
+CHUNK = 500
+
+
+class CollapsedSampler:
+    warmup_steps = warmup.WARMUP_STEPS + PILOT_STEPS
+
+    def __init__(self, job: Job) -> None:
+        kernel, dataset = job.plan.model.field.kernel, job.plan.dataset
+        assert kernel is not None
+        self._job = job
+        neighbourhoods, self._site_columns = Neighbourhoods.build(kernel, dataset.coordinates)
+        self._exact = make_runner(job, build_target(job, MarginalSolver(neighbourhoods), self._site_columns))
+        target = self._exact.target
+        self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, 1.0, target.solver.size)
+        self._chains: list[Chain] = []
+        self._error = 0.0
+
+    @property
+    def details(self) -> dict[str, str | float]:
+        neighbours = num_neighbours(self._job.plan.dataset.num_sites)
+        return {"method": "auto", "neighbours": neighbours, "interpolation_error": self._error}
+
+    def warm_up(self) -> None:
+        job = self._job
+        self._parts: list[tuple[Floats, Floats]] = []
+        if self._chains:
+            self._tuning: Tuning = warmup.warm_up(self._runner, self._chains, self._tuning, warmup.SECOND_ROUNDS)
+            return
+        start = job.coordinates.typical_position(job.plan.model, job.plan.dataset)
+        self._chains, self._tuning = warmup.start_chains(self._exact, start, job.rng.spawn(job.plan.sampler.chains))
+        shapes = self._shapes(np.vstack([self._outline(), *(chain.position for chain in self._chains)]))
+        nodes = FIRST_NODES
+        for _ in range(MOST_TABLES):
+            box = Box.around(shapes)
+            self._runner: Runner = self._interpolated(box, nodes)
+            self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning)
+            pilot = next(self._runner.advance(self._chains, self._tuning, PILOT_STEPS)).position
+            pilot = pilot.reshape(pilot.shape[0] * PILOT_STEPS, -1)
+            places = box.place(self._shapes(pilot))
+            edges = np.where(box.shape(-np.ones(3)) < 1e-6 * box.shift, places, np.abs(places))
+            if edges.max() > NEAR_EDGE:
+                shapes = np.vstack([shapes, box.shape(places.min(axis=0) - 1), box.shape(places.max(axis=0) + 1)])
+                shapes[:, np.ptp(places, axis=0) == 0] = self._shapes(pilot[0])[np.ptp(places, axis=0) == 0]
+                continue
+            self._error = self._interpolation_error(pilot, places)
+            if self._error < TOLERANCE or nodes == MOST_NODES:
+                return
+            nodes = min(nodes + nodes // 2, MOST_NODES)
+        raise SamplingError(
+            "The posterior of the lengthscale and the variances is too diffuse to tabulate. Give them firmer priors."
+        )
+
+    def sample(self, length: int) -> Draws:
+        done = sum(positions.shape[1] for positions, _ in self._parts)
+        for record in self._runner.advance(self._chains, self._tuning, length - done):
+            self._parts.append((record.position, record.coefficients))
+        positions, coefficients = (np.concatenate(arrays, axis=1) for arrays in zip(*self._parts, strict=True))
+        job, count = self._job, self._job.plan.dataset.num_sites
+        sites = np.sort(job.rng.choice(count, num_sites_checked(count), replace=False))
+        known = (np.asarray(array)[..., self._site_columns] for array in self._stand_in[2:4])
+        effects = draw_sites(job, sites, positions, coefficients, *known)
+        kept = np.arange(0, length, -(-length * len(positions) // num_site_draws(len(sites))))
+        return Draws(positions, coefficients, effects, kept, effects[:, kept], None, sites)
+
+    def _shapes(self, positions: Floats) -> Floats:
+        return shape_of(self._job.coordinates.parameters(positions))
+
+    def _outline(self) -> Floats:
+        """Points on the ellipsoid that lies `REACH` sds from the mode."""
+        mode, covariance = self._tuning.proposal.overall
+        directions = self._job.rng.standard_normal((500, len(mode)))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return mode + REACH * directions @ np.linalg.cholesky(covariance).T
+
+    def _interpolated(self, box: Box, nodes: int) -> Runner:
+        job, solver = self._job, self._exact.on_device.solver
+        counts = [nodes if width > 1e-6 else 1 for width in box.upper - box.lower]
+        places = np.array(list(product(*(np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in counts))))
+        shapes, found = box.shape(places), []
+
+        def evaluate(shape: Floats) -> Evidence:
+            return jax.device_get(_evidence(solver, shape, self._stand_in.site_weights, self._stand_in.site_columns))
+
+        found.append(evaluate(shapes[0]))
+        for start in range(1, len(shapes), 4):
+            found.extend(job.threads.map(evaluate, shapes[start : start + 4]))
+            job.progress.advance(0)
+        num_sites = float(job.plan.dataset.num_sites)
+        log_determinants, grams = (np.array(values) for values in zip(*found, strict=True))
+        series = (_chebyshev(values, counts) for values in (log_determinants + num_sites * np.log(shapes[:, 2]), grams))
+        table = InterpolatedSolver(solver.size, np.float64(num_sites), box, *series)
+        return Runner(replace(self._exact.target, solver=table), CHUNK, job.threads, job.progress.advance)
+
+    def _interpolation_error(self, pilot: Floats, places: Floats) -> float:
+        """At the draws that lie farthest out and at a few others. An error that is the same everywhere is none."""
+        probes = pilot[np.unique([*places.argmin(axis=0), *places.argmax(axis=0), *range(0, len(pilot), 400)])]
+        exact, table = (runner.evaluate(self._tuning.anchor, probes) for runner in (self._exact, self._runner))
+        return float(np.ptp(exact.log_density - table.log_density) / 2)
+
+
+@jax.jit
+def _evidence(solver: MarginalSolver, shape: Array, weights: Array, columns: Array) -> Evidence:
+    parameters = {"field_sd": 1.0, "lengthscale": shape[0], "nugget_sd": shape[1] ** 0.5}
+    return solver.factor(parameters, weights / shape[2], columns)[1]
+
+
+def _chebyshev(values: Floats, counts: list[int]) -> Floats:
+    """The series through values on a grid of Chebyshev nodes, padded so that a finer grid compiles nothing."""
+    series = dctn(values.reshape(*counts, *values.shape[1:]), axes=(0, 1, 2)) / np.prod(counts)
+    series[0] /= 2
+    series[:, 0] /= 2
+    series[:, :, 0] /= 2
+    widths = [(0, MOST_NODES - count if count > 1 else 0) for count in counts]
+    return np.pad(series, widths + [(0, 0)] * (values.ndim - 1))

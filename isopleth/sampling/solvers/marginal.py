@@ -1,0 +1,100 @@
+"""A Gaussian response with the field integrated out: the Vecchia approximation applied to the sites' noisy means.
+
+Apart from a change of scale, the costly terms depend only on the lengthscale and on the ratios of nugget and noise to
+the field, and they do so smoothly. So they are computed on a small Chebyshev grid and interpolated.
+"""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from isopleth.arrays import Array, Floats, namespace
+from isopleth.model.fields import Parameters, nugget_variance
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, Evidence, static
+from isopleth.sampling.solvers.nearest import Neighbourhoods
+
+MOST_NODES = 20
+
+
+def shape_of(parameters: Parameters) -> Array:
+    """The lengthscale, and the variances of the nugget and the noise over the field's, along a last axis."""
+    variance = parameters["field_sd"] ** 2 + LEAST_VARIANCE
+    ratios = nugget_variance(parameters) / variance, parameters.get("noise_sd", 1.0) ** 2 / variance
+    return namespace(variance).stack([parameters["lengthscale"], *ratios], axis=-1)
+
+
+class _WithoutEffects:
+    is_exact = True
+    noise_size = 0
+
+    def colour(self, factor: None, contrast: Array, noise: Array) -> Effects:
+        return Effects(jnp.zeros(0))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class MarginalSolver(_WithoutEffects):
+    neighbourhoods: Neighbourhoods
+
+    @property
+    def size(self) -> int:
+        return self.neighbourhoods.size
+
+    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[None, Evidence]:
+        weights = jnp.where(weights > 0, weights, 1)
+        root = self.neighbourhoods.precision_root(parameters, 1 / weights)
+        whitened = self.neighbourhoods.whiten(root, columns)
+        return None, Evidence(jnp.log(weights / root.diagonal**2).sum(), whitened @ whitened.T)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Box:
+    """The shapes that a table covers, on the scale log(shape + shift), which stays finite as a ratio goes to zero."""
+
+    shift: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def around(cls, shapes: Floats) -> "Box":
+        least, most = shapes.min(axis=0), shapes.max(axis=0)
+        shift = np.array([0, 0.1, 0.1]) * most + LEAST_VARIANCE
+        # A ratio that comes near zero may as well reach it.
+        least = np.where(least < shift, 0, least)
+        return cls(shift, np.log(least + shift) - 1e-9, np.log(most + shift) + 1e-9)
+
+    def place(self, shape: Array) -> Array:
+        """From −1 to 1 inside the box."""
+        return 2 * (namespace(shape).log(shape + self.shift) - self.lower) / (self.upper - self.lower) - 1
+
+    def shape(self, place: Floats) -> Floats:
+        return np.maximum(np.exp(self.lower + (place + 1) / 2 * (self.upper - self.lower)) - self.shift, LEAST_VARIANCE)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class InterpolatedSolver(_WithoutEffects):
+    """Chebyshev series, with an axis for each part of the shape, of the evidence for a field of unit variance.
+
+    Attributes:
+        log_determinant: Less the part that is infinite without noise, −``num_sites`` × log of the noise ratio.
+    """
+
+    size: int = static()
+    num_sites: Array
+    box: Box
+    log_determinant: Array
+    gram: Array
+
+    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[None, Evidence]:
+        shape = shape_of(parameters)
+        # Outside the box the angle is NaN, and the proposal is rejected.
+        angles = jnp.arccos(self.box.place(shape))
+        terms = [jnp.cos(np.arange(count) * angle) for count, angle in zip(self.gram.shape, angles, strict=False)]
+        basis = jnp.einsum("i,j,k->ijk", *terms)
+        log_determinant = jnp.vdot(basis, self.log_determinant) - self.num_sites * jnp.log(shape[2])
+        gram = jnp.tensordot(basis, self.gram, 3) / (parameters["field_sd"] ** 2 + LEAST_VARIANCE)
+        return None, Evidence(log_determinant, gram)
