@@ -12,7 +12,7 @@ MOST_ROWS, FEWEST_ROWS = 5_000, 200
 # A censored row costs one term for each count below the limit.
 MOST_CENSORED_TERMS = 25_000
 # Rows times draws, as far as the limits on draws allow.
-ROW_DRAWS = 1_000_000
+ROW_DRAWS = 2_000_000
 MOST_DRAWS, FEWEST_DRAWS = 4_096, 400
 ROW_REPLICATES = 2_000_000
 MOST_REPLICATES, FEWEST_REPLICATES = 8_000, 1_000

@@ -63,7 +63,7 @@ def score_held_out(posterior: Posterior, dataset: Dataset, rows: Integers, total
         draws = thinned_draws(posterior, total_rows)
         fitted, scored = Likelihood(posterior.dataset, draws), Likelihood(dataset, draws)
         effects = areal_effects(fitted, np.unique(dataset.site[rows]))
-        chunks = conditionals(fitted, scored, rows, effects, np.ones(len(rows), dtype=bool))
+        chunks = conditionals(fitted, scored, rows, effects)
     else:
         predictor = Predictor(posterior)
         scored, chunks = Likelihood(dataset, predictor.effects.draws), _at_new_points(predictor, dataset, rows)

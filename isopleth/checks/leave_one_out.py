@@ -5,6 +5,7 @@ out against its distribution given everything else (Vehtari and others, 2016), a
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from isopleth.checks.likelihood import Likelihood
 from isopleth.checks.pareto import reliable_shape
 from isopleth.checks.predictive import Scorer
 from isopleth.checks.scores import RowScores, summarise_scores
-from isopleth.checks.site_effects import conditionals, worth_integrating
+from isopleth.checks.site_effects import as_drawn, conditionals, worth_integrating
 from isopleth.checks.smooth import SmoothField
 from isopleth.posterior import Posterior
 from schemas.checks import LeaveOneOut, ParetoDiagnostic
@@ -32,10 +33,9 @@ class LeftOut:
 
 
 def leave_one_out(posterior: Posterior, rows: Integers | None = None) -> LeftOut:
-    """Score ``rows``; by default all of them or, in a large fit, a seeded subset."""
+    """Score ``rows``, which are sorted; by default all of them or, in a large fit, a seeded subset."""
     dataset = posterior.dataset
     rows = scored_rows(posterior.model, dataset) if rows is None else rows
-    sites = np.unique(dataset.site[rows])
     approximations = [
         "Draws are reweighted in place of refitting; pareto_k says how well that worked.",
         f"All but the log score come from {num_replicates(len(rows)):,} seeded predictive draws a row.",
@@ -51,8 +51,10 @@ def leave_one_out(posterior: Posterior, rows: Integers | None = None) -> LeftOut
         chunks = smooth.gaussian_conditionals(rows)
     else:
         integrated = worth_integrating(fitted, rows)
-        effects = smooth.effects(sites) if smooth else areal_effects(fitted, sites)
-        chunks = conditionals(fitted, fitted, rows, effects, integrated)
+        chunks = as_drawn(fitted, rows[~integrated])
+        if len(sites := np.unique(dataset.site[rows[integrated]])):
+            effects = smooth.effects(sites) if smooth else areal_effects(fitted, sites)
+            chunks = chain(chunks, conditionals(fitted, fitted, rows[integrated], effects))
         if not integrated.all():
             approximations.append(
                 f"For {np.count_nonzero(~integrated):,} rows that share a site with many others, the site's effect "
@@ -60,8 +62,10 @@ def leave_one_out(posterior: Posterior, rows: Integers | None = None) -> LeftOut
             )
 
     score = Scorer(fitted, True, num_replicates(len(rows)), np.random.default_rng(0))
-    parts, shapes = zip(*(score(*chunk) for chunk in chunks), strict=True)
-    scores, pareto_k = RowScores.joined(parts), np.concatenate(shapes)
+    done, parts, shapes = zip(*((part, *score(part, conditional)) for part, conditional in chunks), strict=True)
+    order = np.argsort(np.concatenate(done))
+    scores = RowScores(*(column[order] for column in RowScores.joined(parts)))
+    pareto_k = np.concatenate(shapes)[order]
     summary = LeaveOneOut(
         **dict(summarise_scores(scores)),
         total_rows=len(dataset.response),

@@ -60,6 +60,8 @@ class Scorer(NamedTuple):
         """The distribution of z without each row, and the row's log density under it."""
         mean, sd, start, companions = conditional
         own, zeros = self.likelihood.of(rows), np.zeros_like(mean)
+        if not sd.any():
+            return Integral(zeros, zeros, zeros), own(mean)
         if companions is None:
             return Integral(zeros, zeros, zeros + 1), integrate(lambda z: own(mean + sd * z), zeros + start).log_value
 

@@ -61,35 +61,35 @@ def worth_integrating(fitted: Likelihood, rows: Integers) -> Flags:
 
 
 def conditionals(
-    fitted: Likelihood, scored: Likelihood, rows: Integers, effects: SiteEffects, integrated: Flags
+    fitted: Likelihood, scored: Likelihood, rows: Integers, effects: SiteEffects
 ) -> Iterator[tuple[Integers, Conditional]]:
-    """``rows`` of the ``scored`` dataset in chunks, each with the distribution of its predictors.
-
-    Rows that are not ``integrated`` keep their site's effect as drawn.
-    """
+    """``rows`` of the ``scored`` dataset in chunks, each with the distribution of its predictors."""
     by_site = RowsBySite(fitted.dataset.site, fitted.dataset.num_sites)
     sites, ones = scored.dataset.site[rows], np.ones(len(fitted.draws))
 
-    def moving_with(index: int) -> list[tuple[Integers, Floats]]:
-        if not integrated[index]:
-            return []
-        here = by_site[sites[index]]
-        found = [(here[here != rows[index]] if scored is fitted else here, ones)]
-        found.append(effects.dragged.get(sites[index], (NO_ROWS, ones)))
+    def moving_with(row: int, site: int) -> list[tuple[Integers, Floats]]:
+        here = by_site[site]
+        found = [(here[here != row] if scored is fitted else here, ones), effects.dragged.get(site, (NO_ROWS, ones))]
         return [(others, slope) for others, slope in found if len(others)]
 
-    moving = [moving_with(index) for index in range(len(rows))]
+    moving = list(map(moving_with, rows, sites))
     counts = np.array([sum(len(others) for others, _ in groups) for groups in moving])
     for part in in_chunks(np.arange(len(rows)), (1 + counts) * len(fitted.draws)):
-        position, is_free = effects.sites.searchsorted(sites[part]), integrated[part, None]
-        drawn = fitted.draws.site_effects(sites[part])
-        shift, sd = (effects.mean[position] - drawn) * is_free, np.sqrt(effects.variance[position]) * is_free
-        companions = None
+        position = effects.sites.searchsorted(sites[part])
+        mean, sd = effects.mean[position], np.sqrt(effects.variance[position])
+        shift, companions = mean - fitted.draws.site_effects(sites[part]), None
         if groups := [group for index in part for group in moving[index]]:
             others = np.concatenate([others for others, _ in groups])
             slope = np.repeat([slope for _, slope in groups], [len(others) for others, _ in groups], axis=0)
             owner = np.repeat(np.arange(len(part)), counts[part])
-            mean = fitted.predictor(others) + slope * shift[owner]
-            companions = Companions(fitted, others, owner, mean, slope * sd[owner])
+            centre = fitted.predictor(others) + slope * shift[owner]
+            companions = Companions(fitted, others, owner, centre, slope * sd[owner])
         start = np.divide(-shift, sd, out=np.zeros_like(sd), where=sd > 0)
-        yield rows[part], Conditional(scored.fixed_part(rows[part]) + drawn + shift, sd, start, companions)
+        yield rows[part], Conditional(scored.fixed_part(rows[part]) + mean, sd, start, companions)
+
+
+def as_drawn(fitted: Likelihood, rows: Integers) -> Iterator[tuple[Integers, Conditional]]:
+    """The same with nothing integrated out."""
+    for part in in_chunks(rows, len(fitted.draws)):
+        predictor = fitted.predictor(part)
+        yield part, Conditional(predictor, np.zeros_like(predictor))
