@@ -55,7 +55,8 @@ def answer(predictor: Predictor, request: PredictionCreate, limits: Limits, pref
         return columns | predictor.predict(points[rows], request.target, question, request.nugget)
 
     def shapes(rows: slice) -> Shapes:
-        found = np.where(np.isnan(points.coordinates[rows, 0]), None, shapely.points(points.coordinates[rows]))
+        found = shapely.points(points.coordinates[rows])
+        found[np.isnan(points.coordinates[rows, 0])] = None
         if (outlines := predictor.geography.outlines) is not None:
             found = np.where(has_coordinates[rows], found, outlines[points.region[rows]])
         return list(found)

@@ -53,8 +53,12 @@ class Draws:
     def site_effects(self, sites: Integers) -> Floats:
         """Shape ``(len(sites), num_draws)``."""
         stored = self.posterior.site_draws
-        rows = self.chain * stored.shape[1] + self.slot
-        return stored.reshape(-1, stored.shape[2]).take(sites, axis=1).take(rows, axis=0).T.astype(float, order="C")
+        by_draw = stored.reshape(-1, stored.shape[2]).take(sites, axis=1).take(self._stored_row, axis=0)
+        return by_draw.T.astype(float, order="C")
+
+    @cached_property
+    def _stored_row(self) -> Integers:
+        return self.chain * len(self.posterior.kept) + self.slot
 
     @cached_property
     def _position(self) -> Integers:

@@ -9,10 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from isopleth.arrays import Floats, Integers
 
-# Draws are cut into strata at these shares of their order by variance, and each stratum into bins at these shares
-# of its order by mean. Both are finest in the tails, where intervals end.
+# Draws are cut into strata at these shares of their order by variance: finely among the widest, which make the tails.
 STRATUM_EDGES = (0.0, 0.15, 0.45, 0.73, 0.9, 0.975)
-BIN_EDGES = np.array([0.0, 0.015, 0.06, 0.22, 0.5, 0.78, 0.94, 0.985])
+# Each stratum is cut into bins by mean, at normal scores that span this far either way.
+BINS_A_STRATUM, BIN_SPAN = 10, 2.7
+# Shifted by these shares of a bin, so that the ripples of one stratum's bins cancel those of another.
+BIN_SHIFTS = (0.375, -0.375, 0.125, -0.125, 0.0, 0.0)
 # Newton's method squares the error, so a last step of this many sds leaves next to none.
 LAST_STEP = 1e-3
 MAX_STEPS = 60
@@ -96,18 +98,16 @@ class Mixture:
     def compress(self) -> Normals:
         """Merge draws of like variance and like mean into the normal that has their first two moments."""
         places, size = self.means.shape
-        strata, starts, stratum_of_bin = _bins(size)
+        strata, starts, counts, stratum_of_bin, stratum_size = _bins(size, self.variances is not None)
         if self.variances is None:
             ordered, within = self.means.copy(), np.zeros((places, 1))
         else:
             order = _flat_order(self.variances)
             ordered = self.means.take(order)
-            within = (np.add.reduceat(self.variances.take(order), strata[:-1], axis=1) / np.diff(strata))[
-                :, stratum_of_bin
-            ]
+            within = np.add.reduceat(self.variances.take(order), strata[:-1], axis=1)[:, stratum_of_bin] / stratum_size
         for start, end in pairwise(strata):
             ordered[:, start:end].sort(axis=1)
-        centre, counts = self.means[:, :1], np.diff(starts, append=size)
+        centre = self.means[:, :1]
         ordered -= centre
         means = np.add.reduceat(ordered, starts, axis=1) / counts
         between = np.add.reduceat(np.square(ordered, out=ordered), starts, axis=1) / counts - means**2
@@ -115,11 +115,16 @@ class Mixture:
 
 
 @cache
-def _bins(size: int) -> tuple[Integers, Integers, Integers]:
-    """The bounds of the strata, the start of each bin, and each bin's stratum."""
-    strata = np.unique((np.array([*STRATUM_EDGES, 1]) * size).astype(np.int64))
-    starts = np.unique((strata[:-1, None] + np.diff(strata)[:, None] * BIN_EDGES).astype(np.int64))
-    return strata, starts, np.searchsorted(strata, starts, side="right") - 1
+def _bins(size: int, is_stratified: bool) -> tuple[Integers, ...]:
+    """The bounds of the strata, and for each bin its start, its size, its stratum and the size of that."""
+    edges, shifts = (STRATUM_EDGES, BIN_SHIFTS) if is_stratified else ((0.0,), (0.0,))
+    count = BINS_A_STRATUM * len(STRATUM_EDGES) // len(edges)
+    bounds = (np.array([*edges, 1]) * size).astype(np.int64)
+    shares = ndtr(((np.arange(1, count) + np.array(shifts)[:, None]) / count * 2 - 1) * BIN_SPAN)
+    starts = np.union1d(bounds[:-1], (bounds[:-1, None] + np.diff(bounds)[:, None] * shares).astype(np.int64))
+    strata = np.unique(bounds)
+    stratum = np.searchsorted(strata, starts, side="right") - 1
+    return strata, starts, np.diff(starts, append=size), stratum, np.diff(strata)[stratum]
 
 
 def _flat_order(values: Floats) -> Integers:

@@ -125,4 +125,4 @@ def local_distances(offsets: Floats) -> tuple[Floats, Floats]:
 def solve_local(correlations: Floats, diagonal: Floats, cross: Floats) -> Floats:
     """Each place's kriging weights; ``correlations`` is overwritten."""
     np.einsum("pkk->pk", correlations)[:] += diagonal
-    return np.linalg.solve(correlations, cross[:, :, None])[:, :, 0]
+    return np.linalg.solve(correlations, cross[:, :, None])[:, :, 0].astype(float, copy=False)

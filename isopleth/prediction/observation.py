@@ -89,7 +89,7 @@ class _Observed:
         # SciPy sums a beta-binomial's probabilities one count at a time; a table of them is far quicker.
         tabled = np.full(len(mean), self.family.is_count and self.family.link.name == "logit")
         tabled &= (self.sizes[:, 0] <= KNOTS) | (self.family.parameter_name is not None)
-        for place in np.flatnonzero(tabled):
+        for place in np.flatnonzero(tabled).tolist():
             counts, below = self._table(place, mean[place], sd[place])
             for name, probability in question.probabilities.items():
                 found[name][place] = np.ceil(np.interp(probability, below, counts) - 1e-9).clip(min=0) + 0.0

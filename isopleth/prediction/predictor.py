@@ -29,7 +29,7 @@ THREADS = 2
 # Matrix products round differently for different numbers of places. These digits do not show it.
 DIGITS = 10
 # A place is far from the data when no site is within this many lengthscales, held between these shares of its extent.
-FAR_LENGTHSCALES, FAR_SHARES = 4.0, (0.2, 0.5)
+FAR_LENGTHSCALES, FAR_SHARES = 3.0, (0.2, 0.5)
 # The reach of data at a single place.
 LONE_SITE_KM = 1.0
 # Factors of up to this many numbers predict one place in about a millisecond.
@@ -99,9 +99,7 @@ class Predictor:
     def is_far(self, coordinates: Floats) -> Flags:
         if isinstance(effects := self.effects, RegionEffects):
             return np.zeros(len(coordinates), dtype=bool)
-        # A search that may stop at any site within 10% of the nearest is many times faster in a dense cloud.
-        distance = effects.tree.query(to_cartesian(coordinates), eps=0.1, distance_upper_bound=1.1 * self.reach_km)[0]
-        return distance > self.reach_km
+        return np.isinf(effects.tree.query(to_cartesian(coordinates), distance_upper_bound=self.reach_km)[0])
 
     @cached_property
     def family_parameter(self) -> Floats:

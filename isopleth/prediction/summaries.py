@@ -103,7 +103,8 @@ def average_over_noise(link: Link, eta: Floats, sd: Floats) -> Floats:
         return inverse(link, eta + sd**2 / 2)
     typical = np.quantile(sd, 0.9)
     nodes, weights = normal_nodes(next(count for widest, count in NODES_BY_SD if typical <= widest))
-    return sum(weight * link.inverse(eta + node * sd) for node, weight in zip(nodes, weights, strict=True))
+    terms = (weight * link.inverse(eta + node * sd) for node, weight in zip(nodes, weights, strict=True))
+    return sum(terms, np.zeros_like(eta))
 
 
 def inverse(link: Link, eta: Floats) -> Floats:

@@ -112,7 +112,7 @@ class Areas:
             if not self.is_areal and (unplaced := np.isnan(members.coordinates[:, 0])).any():
                 names = listed([self.geography.ids[number] for number in np.unique(region[unplaced])])
                 raise invalid("/groups", f"There is no outline to place {names} by. Send 'polygons'.")
-            return Members(*(column[weight > 0] for column in members))
+            return Members._make(column[weight > 0] for column in members)
         count = len(self.polygons)
         if not self.is_areal:
             return Members(np.arange(count), np.full((count, 2), np.nan), np.full(count, -1), np.ones(count))

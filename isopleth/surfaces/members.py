@@ -80,5 +80,5 @@ def _fill_polygon(polygon: shapely.Polygon, count: float) -> tuple[Floats, Float
         return shapely.get_coordinates(polygon.point_on_surface()), np.ones(1)
     cell = np.unique((row // SUBDIVISIONS * columns + column // SUBDIVISIONS)[inside], return_inverse=True)[1]
     weight = np.cos(np.radians(lat[inside]))
-    totals = np.bincount(cell, weight)
+    totals = np.bincount(cell, weight).astype(float)
     return np.column_stack([np.bincount(cell, weight * axis[inside]) / totals for axis in (lon, lat)]), totals

@@ -6,17 +6,19 @@ from isopleth.errors import invalid, pointer
 from isopleth.prediction.answers import answer
 from isopleth.prediction.formats import Document
 from isopleth.prediction.predictor import Predictor
+from isopleth.prediction.single import SinglePlaces
 from schemas.base import printable
 from schemas.geojson import Json
 from schemas.predictions import PredictionCreate, PredictionOptions, PredictionQuery, Predictions
 from service.dependencies import FitId
-from service.documents import other_formats, prepare, send, whole
+from service.documents import MEDIA_TYPES, other_formats, send, warning_headers, whole
 from service.queries import COVARIATE, describe_query, grouped, read_query
 from service.services import Services
 from service.uploads import PLACE_PARTS, describe_body, read_body
 
 router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["predictions"])
 
+_SIZES = {"trials", "exposure", "standard_error"}
 _FORMATS = other_formats("csv", "geojson", "geotiff")
 _EXAMPLES = {
     "Coordinates": {"locations": [{"lon": 10.0, "lat": 5.0}, {"lon": 12.0, "lat": 4.5}], "threshold": 0.2},
@@ -31,17 +33,24 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     """Predict at `lon` and `lat`, or at a `region`; both may repeat. With neither, predict every region."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
+    # One place is sooner predicted here than handed to a thread, and so never waits behind a map that is being drawn.
+    single: SinglePlaces | None = fit.peek(SinglePlaces)
+    key = http.scope["query_string"]
+    if single and (content := single.recall(key)):
+        return Response(content, 200, warning_headers(single.warnings), MEDIA_TYPES["json"])
     query = read_query(http, PredictionQuery, own_covariates=True)
+    is_plain = len(http.query_params) == len(http.query_params.multi_items()) and not _SIZES & http.query_params.keys()
+    if single and is_plain and (content := single.answer(query, key, f"/{COVARIATE}")):
+        return Response(content, 200, warning_headers(single.warnings), MEDIA_TYPES["json"])
 
     def make(predictor: Predictor) -> Document:
+        fit.derived(lambda _: SinglePlaces(predictor), key=SinglePlaces)
         options = {name: getattr(query, name) for name in (*PredictionOptions.model_fields, "crs")}
         request = PredictionCreate(locations=_rows(http, query, predictor), **options)
         return answer(predictor, request, services.settings, f"/{COVARIATE}")
 
-    ready: Predictor | None = fit.peek(prepare)
-    if ready is not None and len(query.lon) + len(query.region) == 1 and ready.is_quick(query.target):
-        # Sooner done than handed to a thread, and never behind a map that is being drawn.
-        return whole(make(ready), "predictions")
+    if single and len(query.lon) + len(query.region) == 1 and single.predictor.is_quick(query.target):
+        return whole(make(single.predictor), "predictions")
     return await send(services, fit, "predictions", make)
 
 
@@ -76,7 +85,7 @@ def _rows(http: Request, query: PredictionQuery, predictor: Predictor) -> list[J
         raise invalid("/lon", "This fit has no regions to predict. Give 'lon' and 'lat'.")
     names = [covariate.name for covariate in predictor.dataset.covariates]
     for key, values in grouped(http).items():
-        if key in ("trials", "exposure", "standard_error"):
+        if key in _SIZES:
             if key != predictor.size_name:
                 raise invalid(pointer(key), f"This model has no {key}.")
             _fill(rows, getattr(predictor.posterior.model, key), getattr(query, key), key)

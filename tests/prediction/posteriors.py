@@ -137,6 +137,43 @@ def areal_posterior(family="poisson", covariate=False, draws=2000, side=3, west=
     return assemble(dataset, model, parameters, coefficients, effects + np.linspace(-1, 1, count))
 
 
+def integrated_posterior(known_errors=False):
+    """A Gaussian Vecchia fit without site draws, with one to three rows a site. Only the regression is uncertain."""
+    posterior = gp_posterior("exponential", 0.2, 300, 512, 0, covariate=True, approximation="vecchia", lengthscale=50.0)
+    random, data = np.random.default_rng(3), posterior.dataset
+    site = np.repeat(np.arange(300), random.integers(1, 4, 300))
+    size = random.uniform(0.1, 0.6, len(site)) if known_errors else np.ones(len(site))
+    values = data.covariate_values[site] + random.normal(size=(len(site), 1))
+    response = (
+        data.response[site] + 0.5 * (values - data.covariate_values[site])[:, 0] + random.normal(0, 0.2, len(site))
+    )
+    rows = {"site": site, "region": np.full(len(site), -1), "source_row": np.arange(len(site))}
+    return replace(
+        posterior,
+        dataset=replace(data, response=response, size=size, covariate_values=values, **rows),
+        parameters={name: x for name, x in posterior.parameters.items() if not (known_errors and name == "noise_sd")},
+        kept=np.arange(4),
+        site_draws=np.zeros((CHAINS, 4, 2), np.float32),
+        stored_sites=np.arange(2),
+    )
+
+
+def whole_conditional(posterior, coordinates, nugget=False):
+    """For `integrated_posterior`: the field given every row; its mean in each draw, and its covariance."""
+    data = posterior.dataset
+
+    def covariance(first, second, nugget):
+        distances = chord_distances(first, second)
+        return np.exp(-distances / 50) + nugget * 0.2**2 * (distances == 0)
+
+    rows = data.coordinates[data.site]
+    noise = np.diag((data.size * (0.3 if "noise_sd" in posterior.parameters else 1)) ** 2)
+    cross = covariance(coordinates, rows, nugget)
+    weights = np.linalg.solve(covariance(rows, rows, True) + noise, cross.T).T
+    residuals = data.response[:, None] - flat(posterior, "intercept") - data.design() * posterior.coefficients.ravel()
+    return weights @ residuals, covariance(coordinates, coordinates, nugget) - weights @ cross.T
+
+
 def with_parameters(posterior, **values):
     shape = posterior.parameters["intercept"].shape
     return replace(posterior, parameters=posterior.parameters | {k: np.full(shape, v) for k, v in values.items()})
