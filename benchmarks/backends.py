@@ -4,10 +4,11 @@ import os
 import pwd
 import shutil
 import subprocess
+import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -65,6 +66,10 @@ def postgres_programs() -> Path | None:
     """The folder that holds `initdb`. Debian keeps it off the path."""
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     return Path(found).resolve().parent if found else None
+
+
+def redis_program() -> str | None:
+    return shutil.which("redis-server")
 
 
 class OwnRedis:
@@ -127,3 +132,18 @@ class OwnPostgres:
     def __exit__(self, *_: object) -> None:
         self.stop()
         shutil.rmtree(self._folder)
+
+
+def run_with_backends(command: Sequence[str]) -> int:
+    """Run a command, with a temporary Postgres and Redis in place of any shared one that does not answer."""
+    with ExitStack() as stack:
+        urls = {}
+        if not postgres_answers():
+            urls["TEST_POSTGRES_URL"] = stack.enter_context(OwnPostgres()).url
+        if not redis_answers():
+            urls["TEST_REDIS_URL"] = stack.enter_context(OwnRedis()).url
+        return subprocess.run(command, env=os.environ | urls, check=False).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(run_with_backends(sys.argv[1:]))

@@ -26,6 +26,11 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def wait_until(condition: Callable[[], T | None], seconds: float = 120, what: str = "the condition") -> T:
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
@@ -89,7 +94,7 @@ class Server(Program):
 
     def __init__(self, arguments: Sequence[str], port: int, folder: Path, settings: Mapping[str, object]) -> None:
         super().__init__(arguments, folder, settings)
-        self.url = f"http://127.0.0.1:{port}"
+        self.port, self.url = port, f"http://127.0.0.1:{port}"
 
     def start(self) -> Self:
         super().start()
@@ -103,11 +108,11 @@ class Server(Program):
     def _answers(self) -> bool:
         if not is_alive(self.process):
             raise RuntimeError(f"The server stopped:\n{self.log.read_text()[-4000:]}")
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", httpx.URL(self.url).port)):
-                return False
-        with self.client() as client:
+        if not is_listening(self.port):
+            return False
+        with self.client() as client, suppress(httpx.TransportError):
             return client.get("/healthz").is_success
+        return False
 
     def client(self, key: str | None = None) -> httpx.Client:
         headers = {} if key is None else {"Authorization": f"Bearer {key}"}

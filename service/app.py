@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 
 from isopleth.settings import Settings
 from service.access import AccessMiddleware
+from service.documents import WARNINGS_HEADER
 from service.errors import handle_errors
 from service.observation import ObservationMiddleware
 from service.openapi import complete
@@ -57,7 +58,7 @@ def create_app(settings: Settings, *, local_workers: int | None = None) -> FastA
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "X-Request-ID"],
-            expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
+            expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID", WARNINGS_HEADER],
         )
     app.add_middleware(ObservationMiddleware, services.metrics)
     return app

@@ -1,5 +1,6 @@
 """Posteriors held in memory, with whatever has been derived from them, up to a number of bytes."""
 
+import gc
 import sys
 import threading
 from collections import OrderedDict
@@ -13,6 +14,8 @@ import shapely
 from isopleth.posterior import Posterior
 
 T = TypeVar("T")
+
+_BYTES_A_VERTEX = 24
 
 
 class LoadedFit:
@@ -89,7 +92,7 @@ class PosteriorCache:
 
 
 def weigh(root: object) -> int:
-    """Roughly the bytes that an object holds, through containers and attributes, with shared arrays counted once."""
+    """Roughly the bytes that an object holds, with all that it refers to; shared arrays count once."""
     total, waiting = 0, [root]
     seen: dict[int, object] = {}
     while waiting:
@@ -100,12 +103,9 @@ def weigh(root: object) -> int:
         total += sys.getsizeof(item)
         if isinstance(item, np.ndarray):
             waiting.append(item.base)
-            if item.dtype == object:
-                total += 24 * int(shapely.get_num_coordinates(item[shapely.is_geometry(item)]).sum())
-        elif isinstance(item, dict):
-            waiting += item.values()
-        elif isinstance(item, list | tuple | set):
-            waiting += item
-        elif hasattr(item, "__dict__"):
-            waiting.append(vars(item))
+            waiting += item.flat if item.dtype == object else ()
+        elif isinstance(item, shapely.Geometry):
+            total += _BYTES_A_VERTEX * int(shapely.get_num_coordinates(item))
+        else:
+            waiting += gc.get_referents(item)
     return total

@@ -1,6 +1,5 @@
 """Runs the application under uvicorn."""
 
-import ipaddress
 import logging
 import signal
 import socket
@@ -11,7 +10,6 @@ from collections.abc import Callable
 import uvicorn
 from fastapi import FastAPI
 
-from isopleth.errors import IsoplethError
 from isopleth.settings import Settings
 from isopleth.storage.migrate import migrate
 from service.app import create_app
@@ -21,11 +19,10 @@ log = logging.getLogger(__name__)
 OnReady = Callable[[str], object]
 
 
-def run_server(settings: Settings, host: str, port: int, workers: int | None, on_ready: OnReady | None = None) -> None:
+def run_server(
+    settings: Settings, listener: socket.socket, workers: int | None, on_ready: OnReady | None = None
+) -> None:
     """Serve until a signal comes. `on_ready` is called with the address, in a thread, once requests are answered."""
-    if settings.broker_url and not settings.database_url:
-        raise IsoplethError("ISOPLETH_BROKER_URL needs ISOPLETH_DATABASE_URL too: the workers share that database.")
-    listener = _listen(settings, host, port)
     app = create_app(settings, local_workers=workers)
     migrate(app.state.services.database)
     # A poll waits this long for the interpreter each time that a thread is parsing an upload; the default is 5 ms.
@@ -33,22 +30,6 @@ def run_server(settings: Settings, host: str, port: int, workers: int | None, on
     # Uvicorn raises the signal again once it has shut down, and being asked to stop is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     _Server(app, on_ready).run([listener])
-
-
-def _listen(settings: Settings, host: str, port: int) -> socket.socket:
-    try:
-        found = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
-        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        if not (ipaddress.ip_address(address[0]).is_loopback or settings.has_keys or settings.allow_no_keys):
-            raise IsoplethError(
-                f"Anyone who can reach {host} could read and delete every fit. "
-                "Set ISOPLETH_API_KEYS, or pass --allow-no-keys if the network is trusted."
-            )
-        listener = socket.create_server(address, family=family, backlog=2048)
-    except (OSError, OverflowError) as error:
-        raise IsoplethError(f"Cannot listen on {host}, port {port}: {error}. Try another --host or --port.") from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-    return listener
 
 
 class _Server(uvicorn.Server):

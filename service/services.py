@@ -46,6 +46,7 @@ class Services:
         self._housekeeper = Housekeeper(self.database, settings, self.queue, self.posteriors)
         self._lookups = ThreadPoolExecutor(4, "lookup")
         self._computations = CapacityLimiter(max(2, available_cores() // 2))
+        self._submissions = CapacityLimiter(max(2, available_cores() // 2))
         self._loading: dict[str, asyncio.Future[LoadedFit]] = {}
 
     def start(self) -> None:
@@ -72,6 +73,10 @@ class Services:
     async def compute(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Run heavy work in a thread, a few at a time, so that memory is bounded and polling stays quick."""
         return await to_thread.run_sync(work, *arguments, limiter=self._computations)
+
+    async def prepare(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        """As `compute`, in a line of its own: large uploads hold up no predictions, nor maps any submission."""
+        return await to_thread.run_sync(work, *arguments, limiter=self._submissions)
 
     async def fit(self, fit_id: str, query: Callable[[Database, str], Record | None] = read_fit) -> Record:
         fit = await self.look_up(query, fit_id) if _FIT_ID.fullmatch(fit_id) else None

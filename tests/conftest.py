@@ -11,7 +11,7 @@ from tests.support import READ_KEY, WRITE_KEY
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "server" in item.fixturenames:
+        if any(name.endswith("server") for name in item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 

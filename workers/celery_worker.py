@@ -6,10 +6,13 @@ from contextlib import suppress
 
 import psutil
 from celery import signals
+from celery.utils.log import current_process_index
 
 from isopleth.settings import Settings
+from isopleth.storage import presence
+from isopleth.storage.database import Database
 from workers.broker import TASK_NAME, celery_app
-from workers.process import Worker, threads_for_each, worker_name
+from workers.process import Worker, clear_up_after, threads_for_each
 
 
 class _Child:
@@ -19,9 +22,13 @@ class _Child:
 
     def __init__(self, settings: Settings, threads: int) -> None:
         self._settings, self._threads = settings, threads
+        self._pool_mark = presence.new_mark()
 
     def start(self, **_: object) -> None:
-        self.worker = Worker(self._settings, worker_name(os.getpid()), self._threads)
+        # A child takes the index of the one that it replaces, which may have died with a fit in hand.
+        database, mark = Database(self._settings.database), f"{self._pool_mark}-{current_process_index()}"
+        clear_up_after(database, mark)
+        self.worker = Worker(database, self._settings, presence.worker_name(os.getpid(), mark), self._threads)
 
     def run_next_fit(self) -> None:
         # Set here because Celery installs its own handlers after `start`.
@@ -53,7 +60,11 @@ def run_celery_worker(settings: Settings, concurrency: int) -> int:
         broker_connection_retry_on_startup=True,
     )
     child = _Child(settings, threads_for_each(concurrency, settings))
-    app.task(name=TASK_NAME)(lambda: child.run_next_fit())
+
+    @app.task(name=TASK_NAME)
+    def run_next_fit() -> None:
+        child.run_next_fit()
+
     signals.worker_process_init.connect(child.start)
     signals.worker_process_shutdown.connect(child.stop)
     signals.worker_shutting_down.connect(_stop_children)

@@ -20,6 +20,13 @@ def load_sampler(settings: Settings, threads: int) -> None:
     import isopleth.sampling.fit  # noqa: F401
 
 
+def warm_up() -> None:
+    """Compile ahead of time what most fits need."""
+    from isopleth.sampling.fit import prepare
+
+    prepare()
+
+
 def compute_results(plan: Plan, report: Report) -> Results:
     from isopleth.checks.cross_validation import cross_validate
     from isopleth.prediction.regions import region_summaries

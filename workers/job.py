@@ -68,7 +68,7 @@ class _Job:
                     log.info("fit.lease_lost", extra=self._facts)
                 if failure and failure.code == "memory_limit":
                     return False
-                return bool(wait([computation], _GRACE_SECONDS).done)
+                return computation.cancel() or bool(wait([computation], _GRACE_SECONDS).done)
         self._record(computation)
         return True
 

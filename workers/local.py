@@ -14,6 +14,7 @@ from contextlib import suppress
 
 from isopleth.logs import configure_logs
 from isopleth.settings import Settings
+from isopleth.storage.database import Database
 from workers.job import resident_mb
 from workers.process import Worker
 
@@ -28,7 +29,7 @@ def main() -> None:
         orders = json.loads(lines.readline())
     settings = Settings(**orders["settings"])
     configure_logs(settings.log_level)
-    worker = Worker(settings, orders["name"], orders["threads"])
+    worker = Worker(Database(settings.database), settings, orders["name"], orders["threads"])
     signal.signal(signal.SIGTERM, worker.leave_soon)
     woken = threading.Event()
     threading.Thread(target=_listen, args=(pool, woken, worker), daemon=True).start()

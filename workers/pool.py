@@ -15,7 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from isopleth.settings import Settings
 from isopleth.storage import leases, presence
 from isopleth.storage.database import Database
-from workers.process import threads_for_each, worker_name
+from workers.process import clear_up_after, threads_for_each
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class _Child:
             # -P keeps a user's own schemas.py off the path. In a group of its own, Ctrl-C reaches only the server.
             command = [sys.executable, "-P", "-m", "workers.local"]
             self.process = subprocess.Popen(command, stdin=theirs.fileno(), process_group=0)
-        self.name = worker_name(self.process.pid)
+        self.name = presence.worker_name(self.process.pid, presence.new_mark())
         its_settings = settings.model_dump(mode="json", exclude={"api_keys", "read_keys"})
         self._send(json.dumps({"name": self.name, "threads": threads, "settings": its_settings}).encode() + b"\n")
 
@@ -136,9 +136,5 @@ class LocalPool:
         self._children.discard(child)
         if child.process.returncode:
             log.warning("worker.died", extra={"worker": child.name, "exit_code": child.process.returncode})
-        # If the database is away, the lease runs out instead.
-        with suppress(SQLAlchemyError):
-            for fit_id in leases.recover(self._database, dead_worker=child.name):
-                log.warning("fit.recovered", extra={"fit_id": fit_id})
-            presence.remove_worker(self._database, child.name)
+        clear_up_after(self._database, child.name)
         self.wake()

@@ -2,10 +2,8 @@
 
 import logging
 import os
-import socket
 import threading
 import time
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import NoReturn
@@ -15,7 +13,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from isopleth.settings import Settings
 from isopleth.storage import leases, presence
 from isopleth.storage.database import Database
-from workers.computation import load_sampler
+from workers.computation import load_sampler, warm_up
 from workers.job import run_job
 
 log = logging.getLogger(__name__)
@@ -36,19 +34,22 @@ def threads_for_each(workers: int, settings: Settings) -> int:
     return settings.worker_threads or max(1, available_cores() // workers)
 
 
-def worker_name(pid: int) -> str:
-    """Host and process for people, and a random part since containers reuse both."""
-    return f"{socket.gethostname()}:{pid}:{uuid.uuid4().hex[:8]}"
+def clear_up_after(database: Database, dead_worker: str) -> None:
+    """Free a dead worker's fit now. If the database is away, the lease runs out instead."""
+    with suppress(SQLAlchemyError):
+        for fit_id in leases.recover(database, dead_worker=dead_worker):
+            log.warning("fit.recovered", extra={"fit_id": fit_id})
+        presence.remove_worker(database, dead_worker)
 
 
 class Worker:
     """Make one before the process has other threads: on Linux, only later ones inherit the lower priority."""
 
-    def __init__(self, settings: Settings, name: str, threads: int) -> None:
+    def __init__(self, database: Database, settings: Settings, name: str, threads: int) -> None:
         os.nice(settings.worker_niceness)
-        self._settings, self._name = settings, name
-        self._database = Database(settings.database)
+        self._database, self._settings, self._name = database, settings, name
         self._taking_work = threading.Lock()
+        self._has_claimed = False
         self._sampler_thread = ThreadPoolExecutor(1, "sampler")
         self._sampler_thread.submit(self._load_sampler, threads)
         threading.Thread(target=self._announce, daemon=True).start()
@@ -58,6 +59,7 @@ class Worker:
         try:
             with self._taking_work:
                 lease = leases.claim_next(self._database, self._name, self._settings.lease_seconds)
+            self._has_claimed |= lease is not None
             if lease is not None and not run_job(self._database, self._settings, lease, self._sampler_thread):
                 self.leave()
         except SQLAlchemyError as error:
@@ -72,19 +74,18 @@ class Worker:
     def leave(self) -> NoReturn:
         """Hand back any running fit and end the process, which is the only way to stop compiled code."""
         threading.Timer(_LEAVING_SECONDS, os._exit, [1]).start()
-        self.sign_off()
-        os._exit(0)
-
-    def sign_off(self) -> None:
         self._taking_work.acquire()  # Never released: nothing is claimed or announced after this.
         with suppress(SQLAlchemyError):
             for fit_id in leases.hand_back(self._database, self._name):
                 log.info("fit.handed_back", extra={"fit_id": fit_id})
             presence.remove_worker(self._database, self._name)
+        os._exit(0)
 
     def _load_sampler(self, threads: int) -> None:
         try:
             load_sampler(self._settings, threads)
+            if not self._has_claimed:  # A fit that is already waiting may need none of it.
+                warm_up()
         except Exception:  # Nobody waits on this call, so its error would otherwise go unseen.
             log.exception("worker.sampler_missing")
         else:

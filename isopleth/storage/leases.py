@@ -84,8 +84,12 @@ def hand_back(database: Database, worker: str) -> list[str]:
 
 
 def recover(database: Database, *, dead_worker: str | None = None) -> list[str]:
-    """Queue again, or fail after their last attempt, the fits whose lease has run out or whose worker has died."""
-    lost = fits.c.lease_expires_at < database.now() if dead_worker is None else fits.c.worker == dead_worker
+    """Queue again, or fail after their last attempt, the fits whose lease has run out.
+
+    Given the name or mark of a worker that is known to be dead, do so with its fit instead, without waiting.
+    """
+    expired = fits.c.lease_expires_at < database.now()
+    lost = expired if dead_worker is None else fits.c.worker.endswith(dead_worker, autoescape=True)
     candidates = select(fits.c.id, fits.c.attempt).where(fits.c.status == "running", lost)
     if not database.read(candidates):
         return []

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+from isopleth.errors import IsoplethError
 from service.cli.startup import at_least, starting
 
 
@@ -19,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, on_ready: Callable[[str], object] | None = None) -> int:
     with starting(data_dir=arguments.data_dir, allow_no_keys=arguments.allow_no_keys) as settings:
-        from service.server import run_server
+        if settings.broker_url and not settings.database_url:
+            raise IsoplethError("ISOPLETH_BROKER_URL needs ISOPLETH_DATABASE_URL too: the workers share that database.")
+        from service.listening import listen
 
-        run_server(settings, arguments.host, arguments.port, arguments.workers, on_ready)
+        with listen(settings, arguments.host, arguments.port) as listener:
+            from service.server import run_server
+
+            run_server(settings, listener, arguments.workers, on_ready)
     return 0

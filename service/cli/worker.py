@@ -1,14 +1,22 @@
 """Run a Celery worker, on ISOPLETH_DATABASE_URL and ISOPLETH_BROKER_URL."""
 
 import argparse
+import socket
+from typing import TYPE_CHECKING
 
 from isopleth.errors import IsoplethError
 from service.cli.startup import at_least, starting
+
+if TYPE_CHECKING:
+    from isopleth.settings import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--concurrency", type=at_least(1), help="fits that run at once (default: one for every four cores)"
+    )
+    parser.add_argument(
+        "--check", action="store_true", help="start nothing; fail unless a worker is alive on this host"
     )
 
 
@@ -19,7 +27,18 @@ def run(arguments: argparse.Namespace) -> int:
                 "A worker needs ISOPLETH_DATABASE_URL and ISOPLETH_BROKER_URL. "
                 "Without them, `isopleth serve` runs workers of its own."
             )
+        if arguments.check:
+            return _check(settings)
         from workers.celery_worker import run_celery_worker
         from workers.process import default_workers
 
         return run_celery_worker(settings, arguments.concurrency or default_workers())
+
+
+def _check(settings: "Settings") -> int:
+    from isopleth.storage.database import Database
+    from isopleth.storage.presence import count_workers
+
+    if not count_workers(Database(settings.database), socket.gethostname()):
+        raise IsoplethError("No worker is alive on this host.")
+    return 0

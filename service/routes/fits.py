@@ -54,7 +54,7 @@ async def create_fit(
     idempotency = None if key is None else store.Idempotency(key, received.digest)
     fit = await services.look_up(store.admit, idempotency, room)
     if fit is None:
-        plan = await services.compute(prepare_fit, received.request, limits)
+        plan = await services.prepare(prepare_fit, received.request, limits)
         name = received.request.name
         fit = await run_in_threadpool(
             store.add_fit, services.database, plan, name=name, idempotency=idempotency, max_queue_length=room

@@ -1,0 +1,52 @@
+# Needs only Python 3.11 or later and make. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
+
+.PHONY: demo test quick lint format install constraints openapi release-database
+
+demo: .venv/installed  ## Start the service, fit the examples and print predictions; ARGS="--port 8001" passes options
+	$(BIN)/isopleth demo $(ARGS)
+
+test: .venv/installed-dev  ## Run every test, on Postgres and Redis too where they answer
+	$(BIN)/pytest $(ARGS)
+
+quick: .venv/installed-dev  ## Run the tests that neither fit a model nor start a process
+	$(BIN)/pytest -m "not slow" $(ARGS)
+
+lint: .venv/installed-dev  ## Check style, types, the direction of imports and the Compose file
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+
+format: .venv/installed-dev
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+install: .venv/installed
+
+constraints: $(BIN)/uv  ## Pin new dependencies; ARGS=--upgrade moves the old pins too
+	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 \
+		--quiet --no-header --no-annotate --output-file constraints.txt $(ARGS)
+
+openapi: .venv/installed-dev  ## Record additions to the API in docs/openapi.json
+	$(BIN)/python -m tests.promises.contract
+
+release-database: .venv/installed-dev  ## Store this release's sample database, which later ones must still read
+	$(BIN)/python -m tests.promises.releases
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing into .venv"
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(INSTALL) --group dev
+	@touch $@

@@ -1,0 +1,34 @@
+"""The full deployment on one machine: a Postgres and a Redis of its own, the API and Celery workers."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks import servers
+from benchmarks.backends import OwnPostgres, OwnRedis
+
+
+@dataclass(frozen=True)
+class Cluster:
+    postgres: OwnPostgres
+    redis: OwnRedis
+    server: servers.Server
+    _stack: ExitStack
+    _settings: dict[str, object]
+
+    def add_worker(self) -> servers.Program:
+        """Start a worker that runs one fit at a time, in a folder of its own."""
+        folder = Path(tempfile.mkdtemp(prefix="worker-", dir=self.server.folder.parent))
+        return self._stack.enter_context(servers.celery_worker(folder, **self._settings))
+
+
+@contextmanager
+def cluster(folder: Path, **settings: object) -> Iterator[Cluster]:
+    """It has no worker until one is added. Workers share only a compile cache, as those on one host may."""
+    with ExitStack() as stack:
+        postgres, redis = stack.enter_context(OwnPostgres()), stack.enter_context(OwnRedis())
+        urls = {"database_url": postgres.url, "broker_url": redis.url}
+        settings = {"compile_cache_dir": folder / "compiled", **urls, **settings}
+        yield Cluster(postgres, redis, stack.enter_context(servers.serve(folder / "api", **settings)), stack, settings)

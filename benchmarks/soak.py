@@ -1,0 +1,115 @@
+"""Many small fits on two Celery workers, while workers and Redis are killed and clients poll and predict.
+
+It fails if a fit is lost or stored twice, or if any request gets a server error.
+"""
+
+import argparse
+import itertools
+import random
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psycopg
+
+from benchmarks import servers
+from benchmarks.cluster import Cluster, cluster
+from benchmarks.small_fits import small_fit
+
+LEASE_SECONDS = 5
+FAULTS = ("Redis", "worker process", "Redis", "whole worker")
+
+
+class Soak:
+    def __init__(self, service: Cluster) -> None:
+        self.service = service
+        self.workers = [service.add_worker() for _ in range(2)]
+        self.addresses: list[str] = []
+        self.finished = threading.Event()
+
+    def browse(self, seed: int) -> list[tuple[int, float]]:
+        """Poll a fit at random, predict from it if it has succeeded, and return each status and latency."""
+        choose, answers = random.Random(seed).choice, []
+        with self.service.server.client() as client:
+            while not self.finished.wait(0.5):
+                answers.append(poll := client.get(address := choose(self.addresses)))
+                if poll.json()["status"] == "succeeded":
+                    answers.append(client.get(f"{address}/predictions", params={"region": "3"}))
+        return [(answer.status_code, answer.elapsed.total_seconds()) for answer in answers]
+
+    def break_things(self, interval: float) -> Counter[str]:
+        """Kill something at each interval. A worker is spared until the other works again, so that the run ends."""
+        done: Counter[str] = Counter()
+        victim, survivor = self.workers
+        for fault in itertools.cycle(FAULTS):
+            if self.finished.wait(interval):
+                break
+            done[fault] += 1
+            if fault == "Redis":
+                self.service.redis.kill()
+                time.sleep(0.5)
+                self.service.redis.start()
+                continue
+            if {line["pid"] for line in victim.events("fit.succeeded")} & {child.pid for child in victim.children()}:
+                victim, survivor = survivor, victim
+            if fault == "whole worker":
+                victim.kill()
+                victim.start()
+            else:
+                for child in victim.children():
+                    child.kill()
+        return done
+
+    def run(self, fits: int, clients: int, interval: float) -> bool:
+        with self.service.server.client() as client, ThreadPoolExecutor(clients + 1) as threads:
+            self.addresses.append(servers.fit(client, small_fit(0)))  # It compiles the sampler.
+            began = time.monotonic()
+            try:
+                browsing = [threads.submit(self.browse, seed) for seed in range(clients)]
+                breaking = threads.submit(self.break_things, interval)
+                for seed in range(1, fits):
+                    self.addresses.append(servers.submit(client, small_fit(seed)))
+                    time.sleep(0.1)
+                outcomes = [servers.ended(client, address) for address in self.addresses]
+            finally:
+                self.finished.set()
+        print(f"{fits} fits in {time.monotonic() - began:.0f} s; killed: {dict(breaking.result())}")
+        statuses, seconds = np.array([answer for browser in browsing for answer in browser.result()]).T
+        median, slow = 1000 * np.percentile(seconds, [50, 99])
+        refused = int((statuses != 200).sum())
+        print(f"{len(statuses):,} polls and predictions: {refused} failed; median {median:.1f} ms, 99% {slow:.0f} ms")
+        return self.audit(outcomes) and not refused
+
+    def audit(self, outcomes: list[servers.Document]) -> bool:
+        endings = Counter(fit["error"]["code"] if fit["error"] else fit["status"] for fit in outcomes)
+        succeeded = {fit["id"] for fit in outcomes if fit["status"] == "succeeded"}
+        with psycopg.connect(self.service.postgres.url) as sql:
+            stored = {row[0] for row in sql.execute("SELECT fit_id FROM archive_chunks WHERE kind = 'posterior'")}
+            # Counted in the transaction that ends a fit, so a second ending would show here.
+            ((ended,),) = sql.execute("SELECT sum(jobs) FROM job_totals")
+        logged = Counter(line["fit_id"] for worker in self.workers for line in worker.events("fit.succeeded"))
+        lost, twice = len(succeeded ^ stored), max(ended - len(outcomes), sum(count > 1 for count in logged.values()))
+        print(
+            f"Endings: {dict(endings)}; attempts: {dict(sorted(Counter(fit['attempt'] for fit in outcomes).items()))}"
+        )
+        print(f"Lost: {lost}; stored twice: {twice}")
+        return not lost and not twice and endings.keys() <= {"succeeded", "worker_lost"}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--clients", type=int, default=20)
+    parser.add_argument("--interval", type=float, default=4, help="seconds between kills")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, cluster(Path(folder), lease_seconds=LEASE_SECONDS) as service:
+        return 0 if Soak(service).run(arguments.fits, arguments.clients, arguments.interval) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

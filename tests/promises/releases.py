@@ -1,0 +1,93 @@
+"""A small database from each release, with what it predicted. `make release-database` runs this module to add one."""
+
+import json
+import sqlite3
+import tempfile
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import DateTime, MetaData, create_engine, insert, select, text
+
+from benchmarks import servers
+from benchmarks.small_fits import small_fit
+from isopleth.storage.database import Database
+from isopleth.storage.migrate import migrate
+from isopleth.storage.tables import UtcDateTime
+
+FOLDER = Path(__file__).parent / "stored"
+TARGETS = ("response", "link", "field", "observation")
+
+
+def releases():
+    return sorted(path.stem for path in FOLDER.glob("*.db"))
+
+
+def recorded(release):
+    """The addresses of its fits, and the answer to each query."""
+    return json.loads((FOLDER / f"{release}.json").read_text())
+
+
+def restore(release, url):
+    """Give an empty database of either kind the schema and rows that it had in this release."""
+    source, target = create_engine(f"sqlite:///file:{FOLDER / release}.db?immutable=1&uri=true"), Database(url)
+    with source.connect() as reading:
+        migrate(target, reading.execute(text("SELECT version_num FROM alembic_version")).scalar_one())
+        tables = MetaData()
+        tables.reflect(reading, only=lambda name, _: name != "alembic_version")
+        with target.transaction() as writing:
+            for table in tables.sorted_tables:
+                for column in table.columns:
+                    if isinstance(column.type, DateTime):
+                        column.type = UtcDateTime()
+                for row in reading.execute(select(table)).mappings():
+                    writing.execute(insert(table), {name: value for name, value in row.items() if value is not None})
+    source.dispose()
+    target.close()
+
+
+def _square(region, west, south, side):
+    ring = [[west, south], [west + side, south], [west + side, south + side], [west, south + side], [west, south]]
+    return {"type": "Feature", "id": region, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+
+
+def _requests():
+    random = np.random.default_rng(0)
+    lon, lat = random.uniform(0, 3, (2, 20)).round(3).tolist()
+    soil = ["clay", "sand"] * 10
+    level = (np.sin(lon) + np.cos(lat) + random.normal(0, 0.2, 20)).round(3).tolist()
+    rows = [
+        dict(zip(("lon", "lat", "soil", "level"), row, strict=True)) for row in zip(lon, lat, soil, level, strict=True)
+    ]
+    model = {"family": "gaussian", "response": "level", "covariates": ["soil"], "field": {"type": "gp"}}
+    points = {"name": "Points", "model": model, "observations": rows, "sampler": {"draws": 100}}
+    squares = [_square(str(i), i % 4, i // 4, 1) for i in range(12)]
+    regions = small_fit(draws=100) | {"name": "Regions", "regions": {"type": "FeatureCollection", "features": squares}}
+    del regions["neighbours"]
+    return points, regions
+
+
+def _make(folder):
+    with servers.serve(folder) as server, server.client() as client:
+        points, regions = (servers.fit(client, request) for request in _requests())
+        places = "lon=1.5&lat=1.5&lon=0.2&lat=2.9&covariate.soil=sand"
+        queries = [f"{points}/predictions?{places}&target={target}&threshold=0.5" for target in TARGETS]
+        queries += [f"{regions}/predictions?target={target}" for target in TARGETS]
+        queries += [f"{regions}/predictions?lon=1.5&lat=1.5&threshold=0.03"]
+        predictions = {query: client.get(query).raise_for_status().json()["predictions"] for query in queries}
+    with servers.serve(folder, workers=0) as server, server.client() as client:
+        queued = servers.submit(client, small_fit(draws=100))
+    return {"points": points, "regions": regions, "queued": queued, "predictions": predictions}
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    stored = FOLDER / f"{version('isopleth')}.db"
+    with tempfile.TemporaryDirectory() as scratch:
+        answers = _make(Path(scratch))
+        with closing(sqlite3.connect(Path(scratch) / "isopleth.db")) as database:
+            database.executescript("DELETE FROM secrets; DELETE FROM workers; UPDATE fits SET worker = NULL")
+            stored.unlink(missing_ok=True)
+            database.execute("VACUUM INTO ?", [str(stored)])
+    stored.with_suffix(".json").write_text(json.dumps(answers, indent=1) + "\n")

@@ -1,0 +1,24 @@
+import pytest
+
+from benchmarks import servers
+from tests.promises import releases
+
+pytestmark = pytest.mark.slow
+
+
+def test_there_is_a_stored_release():
+    assert releases.releases()
+
+
+@pytest.mark.parametrize("release", releases.releases())
+def test_a_database_of_an_earlier_release_predicts_the_same_and_runs_its_queued_fit(
+    release, database_url, tmp_path, worker_settings
+):
+    releases.restore(release, database_url)
+    recorded = releases.recorded(release)
+    with servers.serve(tmp_path, database_url=database_url, **worker_settings) as server, server.client() as client:
+        for query, expected in recorded["predictions"].items():
+            assert client.get(query).json()["predictions"] == [pytest.approx(row, rel=1e-6) for row in expected]
+        for address in (recorded["points"], recorded["regions"]):
+            assert client.get(f"{address}/summary").status_code == 200
+        assert servers.ended(client, recorded["queued"])["status"] == "succeeded"
