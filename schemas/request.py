@@ -21,6 +21,10 @@ def _lists_of(item: Json, **bounds: int) -> WithJsonSchema:
     return WithJsonSchema({"type": "array", "items": {"type": "array", "items": item, **bounds}})
 
 
+# R writes an empty list as [], whatever it stands for.
+_EmptyAsDefault = BeforeValidator(lambda sent: {} if sent in (None, []) else sent)
+
+
 def _epsg_name(sent: object) -> object:
     return f"EPSG:{sent}" if type(sent) is int else sent
 
@@ -80,11 +84,11 @@ def _neighbours(sent: object) -> Neighbours | UploadedFile:
 class PlaceOptions(Options):
     """How to read the places of a request."""
 
-    columns: Columns = Field(default_factory=Columns)
+    columns: Annotated[Columns, _EmptyAsDefault] = Field(default_factory=Columns)
     """Other names for the columns `lon`, `lat` and `region`."""
     crs: Annotated[Name, BeforeValidator(_epsg_name)] | None = None
     """The EPSG code, such as `EPSG:28992`, of coordinates that are not WGS84 and whose file does not say so."""
-    files: FileOptions = Field(default_factory=FileOptions)
+    files: Annotated[FileOptions, _EmptyAsDefault] = Field(default_factory=FileOptions)
     """What to assume where a file does not say."""
 
 
@@ -139,5 +143,5 @@ class FitCreate(DataRequest):
     """A label for people."""
     model: ModelSpec
     """The model."""
-    sampler: SamplerSpec = Field(default_factory=SamplerSpec)
+    sampler: Annotated[SamplerSpec, _EmptyAsDefault] = Field(default_factory=SamplerSpec)
     """How the posterior is sampled."""

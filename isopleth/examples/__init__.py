@@ -27,7 +27,7 @@ class Example:
 
     def request(self) -> dict[str, Json]:
         """The whole JSON request for a fit."""
-        rows = pd.read_csv(self.observations, dtype={"region": str}, float_precision="round_trip")
+        rows = pd.read_csv(self.observations, dtype={"region": str})
         return {
             "name": self.name,
             "model": json.loads(json.dumps(self.model)),

@@ -58,6 +58,11 @@ def code_cells(cells: Cells) -> Coded:
     return Coded(np.fromiter(map(code_of.__getitem__, values), np.int64, len(values)), list(texts)[1:])
 
 
+def without_zero_fraction(text: str) -> str:
+    """A code that passed through a column of floats, as it was before."""
+    return re.sub(r"^(-?[0-9]+)\.0$", r"\1", text) if text.endswith(".0") else text
+
+
 def plain_name(name: str) -> str:
     """A column's name without its letter case, and with one `_` for any run of spaces."""
     return re.sub(r"[\s_]+", "_", cell_text(name).casefold())

@@ -3,13 +3,14 @@
 import re
 from contextlib import suppress
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Covariate
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import MISSING_MARKS, Coded
+from isopleth.inputs.cells import MISSING_MARKS, Coded, without_zero_fraction
 from isopleth.inputs.ids import code_ids, join_ids
 from isopleth.inputs.numbers import is_number, parse_numbers, refuse_stray
 from isopleth.inputs.reading import listed, nearest, quoted
@@ -119,7 +120,7 @@ def _known_levels(table: Table, column: str, levels: tuple[str, ...]) -> tuple[I
 
 
 def _numbers(table: Table, column: str) -> tuple[Floats, Flags]:
-    """Numbers, among them TRUE and FALSE, as a CSV has the booleans of JSON or a workbook."""
+    """Numbers; and TRUE and FALSE as 1 and 0, in a column that has no other numbers."""
     values, stray = parse_numbers(table, column)
     if stray.any():
         coded = table.coded(column)
@@ -149,12 +150,12 @@ def _as_categories(table: Table, column: str, name: str, is_listed: bool) -> Col
     if is_listed and not are_numbers and "NA" in coded.texts:
         table.reading.warn("read_as_categories", f"'NA' in {quoted(column)} was read as a level, not as missing.")
         levels.append("NA")
-    spelling = {text: re.sub(r"^(-?\d+)\.0+$", r"\1", text) if are_numbers else text for text in levels}
+    spelling = {text: without_zero_fraction(text) if are_numbers else text for text in levels}
     levels = sorted(set(spelling.values()))
     with suppress(ValueError):
         levels = sorted(levels, key=float) if are_numbers else levels
-    if len({level.casefold() for level in levels}) < len(levels):
-        detail = f"Some levels of {quoted(column)} differ only in letter case, and were kept apart: {listed(levels)}."
+    if len({normalize("NFKC", level).casefold().rstrip(".") for level in levels}) < len(levels):
+        detail = f"Some levels of {quoted(column)} differ only in case or form, and were kept apart: {listed(levels)}."
         table.reading.warn("similar_levels", detail)
     position = {level: index for index, level in enumerate(levels)}
     values = coded.spread([position[spelling[text]] if text in spelling else np.nan for text in coded.texts], np.nan)

@@ -22,7 +22,6 @@ _NAMES_A_FILE = re.compile(
     r"PARAMETERFILE|_GRIDS|GEOIDMODEL|\"PROJ[ -]|\b(init|file|model)\s*=|grids\s*=(?!@null\s)", re.I
 )
 _EXTENSION = re.compile(r',\s*EXTENSION\["[^"]*",\s*"[^"]*"\]')
-_LONGEST_WKT = 20_000
 # Rounding may leave a coordinate just past the edge of the world.
 _SLACK_DEGREES = 1e-6
 _AREA_MARGIN_DEGREES = 10
@@ -39,9 +38,10 @@ def named_crs(name: str, where: str) -> CRS:
         raise invalid(where, f"There is no coordinate system {quoted(name)}.") from None
 
 
+@lru_cache(maxsize=32)
 def wkt_crs(text: str, where: str) -> CRS:
     # Old writers add PROJ's own notation, which only repeats the WKT and lists that machine's grids.
-    text = _EXTENSION.sub(lambda found: "" if _NAMES_A_FILE.search(found[0]) else found[0], text[:_LONGEST_WKT])
+    text = _EXTENSION.sub(lambda found: "" if _NAMES_A_FILE.search(found[0]) else found[0], text)
     if _NAMES_A_FILE.search(text):
         raise invalid(where, "The file's coordinate system refers to other files. Save the layer in an EPSG system.")
     try:

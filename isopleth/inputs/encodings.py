@@ -54,7 +54,12 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
     try:
         return content.decode(), None
     except UnicodeError:
-        text = content.decode(encoding or DEFAULT_CODE_PAGE, errors="replace")
+        text = content.decode(errors="replace")
+    # Text in a code page is hardly ever valid UTF-8 by chance, so this is UTF-8 with a few bad bytes.
+    num_bad = text.count("\ufffd")
+    if encoding is None and len(text) - len(text.encode("ascii", "ignore")) > 3 * num_bad:
+        return text, f"The text is UTF-8 but for {num_bad:,} bad bytes, which were read as '\ufffd'."
+    text = content.decode(encoding or DEFAULT_CODE_PAGE, errors="replace")
     if encoding is not None:
         return text, None
     return text, "The text is not UTF-8 and was read as Windows-1252. If names look wrong, set files.encoding."

@@ -19,7 +19,7 @@ FaultAt = Callable[[int, str], Fault]
 MAX_TEXT_LENGTH = 200
 
 _UNKNOWN, _AMBIGUOUS = -2, -3
-_WHOLE_NUMBER = re.compile(r"([0-9]{1,30})(?:[.,]0*)?")
+_WHOLE_NUMBER = re.compile(r"(-?[0-9]{1,30})(?:[.,]0{0,2})?")
 # R writes 100000 as 1e+05.
 _POWER_OF_TEN = re.compile(r"[0-9](?:\.[0-9]{1,14})?e\+[01][0-9]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\ud800-\udfff]")

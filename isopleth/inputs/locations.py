@@ -13,6 +13,7 @@ from isopleth.inputs.ids import Join, join_ids
 from isopleth.inputs.numbers import read_numbers
 from isopleth.inputs.outlines import geometry_crs
 from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.regions import unique_properties
 from isopleth.inputs.sources import LAT_NAMES, LON_NAMES
 from isopleth.inputs.table import Table
 
@@ -22,6 +23,27 @@ PROJECTED_NAMES = (("x", "y"), ("easting", "northing"))
 def region_column(table: Table) -> str | None:
     named = table.reading.options.columns.region
     return table.require(named, "/columns/region") if named else table.find("region")
+
+
+def shared_id_column(table: Table, polygons: Table, region_id: str | None, taken: Collection[str]) -> str | None:
+    """For rows with no other place: the column that the polygons have too, and that joins every row to one."""
+    joins = {}
+    for name, ids in ({region_id: []} if region_id else unique_properties(polygons)).items():
+        if name not in taken and (column := table.find(name)):
+            joins[column] = join_ids(table.cells(column), ids).matched
+    if not region_id:
+        # Row numbers in both files would join them by their order.
+        numberings = [[str(row + first) for row in range(table.num_rows)] for first in (0, 1)]
+        joins = {
+            column: region
+            for column, region in joins.items()
+            if (region >= 0).all() and table.coded(column).texts not in numberings
+        }
+    if not joins or any(not np.array_equal(region, next(iter(joins.values()))) for region in joins.values()):
+        return None
+    column = next(iter(joins))
+    table.reading.warn("column_assumed", f"The column {quoted(column)} was taken for 'region'.")
+    return column
 
 
 def id_spellings(table: Table, column: str) -> list[Cells]:
@@ -48,7 +70,21 @@ def read_coordinates(table: Table, taken: Collection[str] = ()) -> Floats:
     without = np.isnan(coordinates[:, 0])
     if without.any() and (names := coordinate_columns(table, taken)):
         coordinates[without] = _from_columns(table, *names)[without]
+    lon = coordinates[:, 0]
+    table.refuse(lon < -180.000001, None, lambda row: f"The longitude {lon[row]:.10g} is not from -180 to 360.")
+    if (lon > 180).any():
+        table.reading.warn("longitudes_wrapped", "Longitudes above 180 were read as west of Greenwich, less 360.")
+    _warn_of_origin(table, coordinates)
     return wrap_longitudes(coordinates)
+
+
+def _warn_of_origin(table: Table, coordinates: Floats) -> None:
+    """Surveys write 0, 0 for a place that was not recorded."""
+    at_origin = (coordinates == 0).all(axis=1)
+    others = coordinates[~at_origin & ~np.isnan(coordinates[:, 0])]
+    if at_origin.any() and len(others) > 2 and np.maximum(others.min(axis=0), -others.max(axis=0)).max() > 2:
+        detail = f"At longitude 0 and latitude 0, away from all others: {table.name_rows(at_origin)}."
+        table.reading.warn("zero_coordinates", f"{detail} If that marks an unknown place, remove them.")
 
 
 def coordinate_columns(table: Table, taken: Collection[str] = ()) -> tuple[str, str] | None:

@@ -1,182 +1,44 @@
-"""The neighbour graph: as a request states it, or from the polygons."""
+"""The neighbour graph of a request's regions, and warnings about its pieces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from isopleth.arrays import Floats, Integers
-from isopleth.errors import Fault, invalid, pointer
-from isopleth.inputs.cells import Cells, as_cells, cell_text, code_cells, plain_name
-from isopleth.inputs.files.detect import read_grid
-from isopleth.inputs.ids import FaultAt, checked_ids, code_ids, join_ids, match_regions
-from isopleth.inputs.reading import Reading, counted, listed, quoted
-from isopleth.inputs.table import refuse
-from schemas.geojson import Json, UploadedFile
+from isopleth.arrays import Integers
+from isopleth.errors import invalid
+from isopleth.inputs.contiguity import touching_pairs
+from isopleth.inputs.reading import Reading, counted, listed
+from isopleth.inputs.regions import Map
+from isopleth.inputs.stated_graph import StatedGraph
 from schemas.request import Neighbours
 
-_EDGE_HEADERS = [
-    {"a", "b"},
-    {"from", "to"},
-    {"source", "target"},
-    {"i", "j"},
-    {"node1", "node2"},
-    {"id1", "id2"},
-    {"v1", "v2"},
-    {"focal", "neighbor"},
-    {"region", "neighbour"},
-    {"region", "neighbor"},
-]
+
+def find_edges(reading: Reading, region_map: Map, stated: StatedGraph | Neighbours, needed: bool) -> Integers:
+    """The graph is found even for a field that has not ``needed`` it: checks and the graph route use it too."""
+    if isinstance(stated, StatedGraph):
+        pairs = stated.edges(reading, region_map.ids)
+    elif region_map.outlines is not None:
+        pairs = touching_pairs(region_map.outlines, stated.rule == "rook", stated.tolerance_m, reading.limits)
+    elif needed:
+        detail = "This field needs to know the neighbours: send the polygons as 'regions', or 'neighbours.edges'."
+        raise invalid("/regions", f"{detail} Only the field 'iid' needs neither.")
+    else:
+        pairs = np.empty((0, 2), dtype=np.int64)
+    edges = _distinct_edges(pairs)
+    if needed:
+        _warn_of_pieces(reading, region_map.ids, edges)
+    return edges
 
 
-@dataclass(frozen=True)
-class StatedGraph:
-    """IDs as sent, pairs of positions among them, and the place of each ID in the request.
-
-    Attributes:
-        may_have_header: Whether the first pair is the first line of a file, and so perhaps two column names.
-    """
-
-    cells: Cells
-    pairs: Integers
-    fault_at: FaultAt
-    may_have_header: bool = False
-
-    @property
-    def ids(self) -> list[str]:
-        return code_ids(self.cells, self.fault_at).texts
-
-    def without_header(self, reading: Reading, known: Sequence[str]) -> "StatedGraph":
-        """Drop a first line of which neither cell is a known region."""
-        if not self.may_have_header or (join_ids(self.cells[:2], known).matched >= 0).any():
-            return self
-        reading.warn("header_assumed", f"The neighbours' first line, {listed(self.cells[:2])}, was taken as a header.")
-        return StatedGraph(self.cells[2:], self.pairs[:-1], lambda at, detail: self.fault_at(at + 2, detail))
-
-    def edges(self, reading: Reading, ids: Sequence[str]) -> Integers:
-        region, warnings = match_regions(self.cells, ids, self.fault_at)
-        reading.warnings += warnings
-        edges = region[self.pairs]
-        if (loops := edges[edges[:, 0] == edges[:, 1], 0]).size:
-            which = listed([ids[index] for index in np.unique(loops)])
-            reading.warn("self_neighbours", f"A region is not its own neighbour, so those pairs were ignored: {which}.")
-        return edges
-
-
-def read_stated_graph(reading: Reading, neighbours: Neighbours | UploadedFile | None) -> StatedGraph | None:
-    if isinstance(neighbours, UploadedFile):
-        return _from_file(reading, neighbours)
-    if neighbours is not None and neighbours.edges is not None:
-        return _from_edges(reading, neighbours.edges)
-    if neighbours is not None and neighbours.matrix is not None and neighbours.ids is not None:
-
-        def fault_at(at: int, detail: str) -> Fault:
-            return Fault(pointer("neighbours", "ids", at), detail)
-
-        ids = checked_ids(neighbours.ids, fault_at)
-        return _from_matrix(reading, ids, neighbours.matrix, fault_at, "/neighbours/matrix")
-    return None
-
-
-def _from_edges(reading: Reading, edges: list[Json]) -> StatedGraph:
-    reading.limits.check("max_edges", len(edges), "edges")
-    kinds = set(map(type, edges))
-    if len(edges) == 2 and not kinds & {list, dict}:
-        edges = [edges]
-    elif dict in kinds:
-        # An R data frame of two columns.
-        edges = [list(edge.values()) if isinstance(edge, dict) else edge for edge in edges]
-    malformed = np.array([not isinstance(edge, list | tuple) or len(edge) != 2 for edge in edges], dtype=bool)
-    refuse(malformed, lambda at: Fault(pointer("neighbours", "edges", at), "An edge must be a pair of region IDs."))
-
-    def fault_at(at: int, detail: str) -> Fault:
-        return Fault(pointer("neighbours", "edges", *divmod(at, 2)), detail)
-
-    cells = checked_ids(list(chain.from_iterable(edges)), fault_at)
-    return StatedGraph(cells, np.arange(len(cells)).reshape(-1, 2), fault_at)
-
-
-def _from_file(reading: Reading, file: UploadedFile) -> StatedGraph:
-    rows, lines = read_grid(reading, file, "/neighbours")
-    if all(len(row) == 2 for row in rows):
-        is_header = {plain_name(cell_text(cell)) for cell in rows[0]} in _EDGE_HEADERS
-        # Regions may really be called "a" and "b", and then they are likely to come again.
-        start = int(is_header and not set(rows[0]) & set(chain.from_iterable(rows[1:])))
-        graph = _from_edges(reading, list(rows[start:]))
-
-        def at_line(at: int, detail: str) -> Fault:
-            return graph.fault_at(at, f"{detail} (Line {lines[start + at // 2]} of the file.)")
-
-        return StatedGraph(graph.cells, graph.pairs, at_line, may_have_header=not start)
-    size = len(rows) - 1
-    if len(rows[0]) - size not in (0, 1) or size == 0:
-        detail = "The file must have two columns of region IDs, or be a square matrix with the IDs in its first row."
-        raise invalid("/neighbours", detail)
-    ids, matrix = as_cells(rows[0][-size:]), rows[1:]
-
-    def fault_at(at: int, detail: str) -> Fault:
-        return Fault(pointer("neighbours", "ids", at), detail)
-
-    if all(len(row) == size + 1 for row in matrix):
-        names, matrix = as_cells([row[0] for row in matrix]), [row[1:] for row in matrix]
-        # R puts an X before a column name that starts with a digit.
-        if [cell_text(name) for name in ids] == [f"X{cell_text(name)}" for name in names]:
-            ids = names
-        _refuse_repeats(ids, fault_at)
-        _refuse_repeats(names, fault_at)
-        order = match_regions(names, code_cells(ids).texts, fault_at)[0]
-        matrix = [matrix[row] for row in np.argsort(order)]
-    return _from_matrix(reading, ids, matrix, fault_at, "/neighbours")
-
-
-def _refuse_repeats(ids: Cells, fault_at: FaultAt) -> None:
-    codes = code_cells(ids).codes
-    refuse(codes != np.arange(len(ids)), lambda at: fault_at(at, "Each row of the matrix needs an ID of its own."))
-
-
-def _from_matrix(reading: Reading, ids: Cells, rows: Sequence[Json], fault_at: FaultAt, where: str) -> StatedGraph:
-    _refuse_repeats(ids, fault_at)
-    size = len(ids)
-    if len(rows) != size or any(not isinstance(row, list | tuple) or len(row) != size for row in rows):
-        raise invalid(where, f"The matrix must have {size:,} rows of {size:,} numbers, one for each ID.")
-    weights = _as_weights(rows, size, where)
-    np.fill_diagonal(weights, 0)
-    linked = weights != 0
-
-    def between(at: int, detail: str) -> Fault:
-        row, column = divmod(at, size)
-        return Fault(where + pointer(row, column), f"{quoted(ids[row])} and {quoted(ids[column])}: {detail}")
-
-    is_standardised = np.allclose(weights * linked.sum(axis=1, keepdims=True), linked, atol=0.02)
-    if not is_standardised:
-        detail = "the matrix must hold 0 or 1, not weights or distances."
-        refuse((linked & (weights != 1)).ravel(), lambda at: between(at, detail))
-    if np.tril(linked).any() and np.triu(linked).any():
-        detail = "the first has the second as a neighbour, but not the other way round. The matrix must be symmetric."
-        refuse((linked & ~linked.T).ravel(), lambda at: between(at, detail))
-    return StatedGraph(ids, np.argwhere(linked), fault_at)
-
-
-def _as_weights(rows: Sequence[Json], size: int, where: str) -> Floats:
-    try:
-        weights = np.fromiter(chain.from_iterable(rows), np.float64, size * size).reshape(size, size)
-    except (ValueError, TypeError, OverflowError):
-        raise invalid(where, "Every cell of the matrix must be 0 or 1.") from None
-    if not (np.abs(weights) < 1e50).all():
-        raise invalid(where, "Every cell of the matrix must be 0 or 1.")
-    return weights
-
-
-def distinct_edges(pairs: Integers) -> Integers:
+def _distinct_edges(pairs: Integers) -> Integers:
     """Each pair once with its lower index first, in sorted order, and none of a region with itself."""
     pairs = np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1)
     return np.column_stack(np.divmod(np.unique(pairs[:, 0] << 32 | pairs[:, 1]), 1 << 32))
 
 
-def warn_of_pieces(reading: Reading, ids: Sequence[str], edges: Integers) -> None:
+def _warn_of_pieces(reading: Reading, ids: Sequence[str], edges: Integers) -> None:
     graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(ids), len(ids)))
     piece = connected_components(graph, directed=False)[1]
     sizes = np.bincount(piece)

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
+from isopleth.errors import InvalidInputError
 from isopleth.inputs.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
 from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
@@ -18,6 +19,7 @@ LARGEST = 1e50
 
 _SPACES = " \u00a0\u2009\u202f'’"
 _OTHER_MARK = {".": ",", ",": "."}
+_LONGEST_NUMBER = 400
 _EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 2_000, 200
 
 
@@ -82,7 +84,7 @@ def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Number
 
 
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+    return len(text) < _LONGEST_NUMBER and any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
 def _as_floats(cells: Cells) -> Floats:
@@ -98,7 +100,7 @@ def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats
             return np.array(texts, dtype=np.float64)
         except ValueError:
             pass  # Such as a lone "." or a date: the slow way finds which.
-    is_valid = [len(text) < 400 and bool(_NUMBER[mark].fullmatch(text)) for text in texts]
+    is_valid = [len(text) < _LONGEST_NUMBER and bool(_NUMBER[mark].fullmatch(text)) for text in texts]
     valid = [text for text, ok in zip(texts, is_valid, strict=True) if ok]
     values = np.full(len(texts), np.nan)
     values[is_valid] = [float(text.translate(_TO_PLAIN[mark])) for text in valid]
@@ -115,7 +117,7 @@ def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats
 
 def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected) -> str:
     """Tell the mark from the column, else from the rest of the table, else from what the column is for."""
-    joined = "\n".join(text for text in texts if len(text) < 400)
+    joined = "\n".join(text for text in texts if len(text) < _LONGEST_NUMBER)
     shown = _marks_shown(joined)
     if len(shown) == 2:
         return max(".,", key=lambda mark: len(_ONLY_WITH[mark].findall(joined)))
@@ -136,8 +138,8 @@ def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected)
         'the table tells which. Set files.decimal to "." or ",".'
     )
     coded = table.coded(name)
-    table.refuse(np.arange(table.num_rows) == np.argmax(coded.codes == coded.texts.index(unclear[0])), name, detail)
-    raise AssertionError("refuse raises for a flagged row")
+    row = int(np.argmax(coded.codes == coded.texts.index(unclear[0])))
+    raise InvalidInputError([table.fault(row, name, detail)])
 
 
 def _customary_mark(table: Table, name: str, unclear: list[str], num_texts: int, expected: Expected) -> str | None:
@@ -169,6 +171,6 @@ def _marks_in_table(table: Table) -> set[str]:
     for position in range(min(len(table.names), _EVIDENCE_COLUMNS)):
         texts = [cell_text(cell) for cell in table.load(position)[:_EVIDENCE_ROWS] if isinstance(cell, str)]
         texts = [text for text in texts if text.lower() not in MISSING_MARKS]
-        if all(len(text) < 400 and is_number(text) for text in texts):
+        if all(map(is_number, texts)):
             shown |= _marks_shown("\n".join(texts))
     return shown

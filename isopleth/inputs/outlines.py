@@ -71,9 +71,8 @@ def read_outlines(table: Table, names: Sequence[str] | None = None) -> Outlines:
     moved = sent if np.array_equal(degrees, coordinates) else shapely.set_coordinates(sent.copy(), degrees)
     valid, repaired = _repair(antimeridian.unwrap(moved))
     outlines = antimeridian.cut(valid)
-    was_cut = ~shapely.equals_exact(outlines, valid) if (shapely.bounds(valid) ** 2 > 180**2).any() else False
-    if np.any(was_cut):
-        outlines[was_cut] = _repair(outlines[was_cut])[0]
+    was_cut = (np.abs(shapely.bounds(valid)) > 180).any(axis=1)
+    outlines[was_cut] = _repair(outlines[was_cut])[0]
     table.refuse_features(~(shapely.area(outlines) > 0), "geometry", "The polygon has no area.")
     if repaired.any():
         rows = np.flatnonzero(repaired).tolist()

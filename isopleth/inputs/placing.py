@@ -9,17 +9,26 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import invalid
 from isopleth.inputs.antimeridian import centroids
 from isopleth.inputs.cells import Cells, code_cells
-from isopleth.inputs.contiguity import touching_pairs
 from isopleth.inputs.ids import code_ids, refuse_failed
-from isopleth.inputs.locations import id_spellings, join_column, read_coordinates, refuse_unplaced, region_column
-from isopleth.inputs.neighbours import StatedGraph, distinct_edges, read_stated_graph, warn_of_pieces
+from isopleth.inputs.locations import (
+    id_spellings,
+    join_column,
+    read_coordinates,
+    refuse_unplaced,
+    region_column,
+    shared_id_column,
+)
+from isopleth.inputs.neighbours import find_edges
 from isopleth.inputs.outlines import has_polygons, inner_points, locate, read_outlines
 from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, map_from_polygons
 from isopleth.inputs.sources import read_table
+from isopleth.inputs.stated_graph import StatedGraph, read_stated_graph
 from isopleth.inputs.table import Geometries, Table
 from schemas.model import FieldName
 from schemas.request import DataRequest, Neighbours
+
+_TOTALS = ("total", "totals", "grand total")
 
 
 @dataclass(frozen=True)
@@ -41,11 +50,11 @@ class Placement:
 def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags, taken: Collection[str]) -> Placement:
     """Place the rows. Those that are ``used`` must have the kind of place that the field needs."""
     reading = table.reading
-    needs_graph = field not in ("gp", "iid")
     graph = read_stated_graph(reading, request.neighbours)
     region_map: Map | None
     if has_polygons(table) and request.regions is None:
         region_map, region = map_from_observations(table, request.region_id)
+        graph = graph and graph.without_header(reading, region_map.ids)
         coordinates = np.full((table.num_rows, 2), np.nan)
     else:
         coordinates, region_map, region, graph = _join(table, request, field, graph, used, taken)
@@ -68,9 +77,8 @@ def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags
 
     edges = np.empty((0, 2), dtype=np.int64)
     if region_map is not None:
-        edges = _edges(table, request, region_map, graph, needs_graph)
-        if needs_graph:
-            warn_of_pieces(reading, region_map.ids, edges)
+        rule = request.neighbours if isinstance(request.neighbours, Neighbours) else Neighbours()
+        edges = find_edges(reading, region_map, graph or rule, needed=field not in ("gp", "iid"))
     return Placement(coordinates, region, region_map, centres, edges)
 
 
@@ -92,17 +100,23 @@ def _join(
 
     region_map = None
     if request.regions is not None:
+        polygons = read_table(reading, request.regions, "/regions", "max_regions")
+        if column is None and not has_point.any():
+            column = shared_id_column(table, polygons, request.region_id, taken)
         wanted: list[Cells | None] = [None] if graph is None else [graph.cells[2 * graph.may_have_header :]]
         if column is not None:
             # A `gp` of points needs no join: its polygons may be only an outline to clip to.
             wanted = [*id_spellings(table, column), *([None] if field == "gp" and has_point[used].all() else [])]
-        polygons = read_table(reading, request.regions, "/regions", "max_regions")
         region_map = map_from_polygons(polygons, request.region_id, wanted)
         graph = graph and graph.without_header(reading, region_map.ids)
     elif column is not None and cells is not None and field != "gp":
         in_rows = code_ids(cells, table.fault_in(column))
         graph = graph and graph.without_header(reading, [*in_rows.texts, *code_cells(graph.cells[2:]).texts])
-        region_map = map_from_ids(graph.ids if graph else [], in_rows)
+        # No polygon is there to show that such a row is not a region.
+        is_total = in_rows.where([text.lower().rstrip(":") in _TOTALS for text in in_rows.texts])
+        table.refuse(is_total, column, "This looks like a row of totals, which would be fitted as a region. Remove it.")
+        as_text, as_numbers = graph.ids() if graph else ([], [])
+        region_map = map_from_ids(as_text, in_rows.texts, as_numbers)
     if region_map is None:
         return coordinates, None, region, graph
 
@@ -149,19 +163,3 @@ def _locate_rows(
     elif swapped.any():
         detail = f"{table.name_rows(swapped)} lie in no region, but would if longitude and latitude were swapped."
         table.reading.warn("swapped_coordinates", detail)
-
-
-def _edges(table: Table, request: DataRequest, region_map: Map, graph: StatedGraph | None, needed: bool) -> Integers:
-    """The graph is found for every field that has polygons: checks and the graph route use it too."""
-    reading = table.reading
-    if graph is not None:
-        return distinct_edges(graph.edges(reading, region_map.ids))
-    if region_map.outlines is not None:
-        rule = request.neighbours if isinstance(request.neighbours, Neighbours) else Neighbours()
-        return distinct_edges(
-            touching_pairs(region_map.outlines, rule.rule == "rook", rule.tolerance_m, reading.limits)
-        )
-    if needed:
-        detail = "This field needs to know the neighbours: send the polygons as 'regions', or 'neighbours.edges'."
-        raise invalid("/regions", f"{detail} Only the field 'iid' needs neither.")
-    return np.empty((0, 2), dtype=np.int64)

@@ -9,7 +9,7 @@ import shapely
 
 from isopleth.arrays import Integers
 from isopleth.errors import Fault, InvalidInputError, invalid
-from isopleth.inputs.cells import Cells, Coded, as_cells, code_cells, natural_order
+from isopleth.inputs.cells import Cells, Coded, as_cells, code_cells, natural_order, without_zero_fraction
 from isopleth.inputs.ids import FaultAt, checked_ids, code_ids, join_ids, number_key
 from isopleth.inputs.outlines import Outlines, read_outlines
 from isopleth.inputs.reading import listed, quoted
@@ -80,16 +80,20 @@ def map_from_observations(table: Table, region_id: str | None) -> tuple[Map, Int
     return Map(names, outlines.take(firsts)), region
 
 
-def map_from_ids(in_edges: list[str], in_rows: Coded) -> Map:
-    """Without polygons, the regions are all the IDs in the edges and the rows, in natural order."""
-    known = set(in_edges) | {number_key(text) for text in in_edges} - {None}
-    others = [text for text in in_rows.texts if text not in known and number_key(text) not in known]
-    if in_edges and len(others) == len(in_rows.texts):
-        detail = (
-            f"No row's region is among the neighbours: rows have {listed(others, 3)}, and those {listed(in_edges, 3)}."
-        )
-        raise invalid("/neighbours", detail)
-    return Map(sorted([*in_edges, *others], key=natural_order))
+def map_from_ids(in_edges: list[str], in_rows: list[str], numbered_edges: list[str]) -> Map:
+    """Without polygons, the regions are all the IDs in the edges and the rows, in natural order.
+
+    An ID is spelt as it first comes. The IDs that edges give as numbers come last, having lost any leading zeros.
+    """
+    ids: dict[str, None] = {}
+    for texts in (in_edges, in_rows, numbered_edges):
+        taken = {number_key(text) for text in ids} - {None}
+        ids |= dict.fromkeys(without_zero_fraction(text) for text in texts if number_key(text) not in taken)
+    linked = {number_key(text) or text for text in (*in_edges, *numbered_edges)}
+    if linked and linked.isdisjoint(number_key(text) or text for text in in_rows):
+        found = f"rows have {listed(in_rows, 3)}, and neighbours {listed(in_edges or numbered_edges, 3)}"
+        raise invalid("/neighbours", f"No row's region is among the neighbours: {found}.")
+    return Map(sorted(ids, key=natural_order))
 
 
 def _read_ids(table: Table, column: str | None) -> tuple[Coded, FaultAt]:

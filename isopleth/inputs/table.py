@@ -93,7 +93,7 @@ class Table:
         return found
 
     def cells(self, name: str) -> Cells:
-        """A column, each of whose cells is text, a number, a boolean or a null."""
+        """A column, each of whose cells is text, a number or a null."""
         cells = self.load(self.names.index(name))
         if cells.dtype != object:
             return cells
@@ -102,6 +102,10 @@ class Table:
             cells = as_cells([_unboxed(cell) for cell in cells])
             nested = np.array([isinstance(cell, list | dict) for cell in cells])
             self.refuse(nested, name, "A value must be a number, text or null, not a list or an object.")
+            kinds = set(map(type, cells))
+        if bool in kinds:
+            # As a CSV has them, and so that a stray TRUE among numbers is not taken for 1.
+            cells = as_cells([cell_text(cell) if isinstance(cell, bool) else cell for cell in cells])
         if float in kinds:
             self.refuse(cells != cells, name, "NaN is not a JSON number. Send null for a missing value.")
         return cells

@@ -52,9 +52,12 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header:
         return Header(0, 0, 0)
     usual_width = np.median([len(row) for row in texts])
     is_full = [len(row) > usual_width / 2 for row in texts]
-    # A title such as "Region: North" may hold a wanted name too, but is not as full as a header.
     matches = [len(names & {plain_name(text[:200]) for text in row}) for row in texts]
-    matches = [count if count > 1 or full else 0 for count, full in zip(matches, is_full, strict=True)]
+    # One wanted name may also stand in a title, which is less full than a header, or among a row's numbers.
+    matches = [
+        count if count != 1 or (full and (at == 0 or not any(map(is_number, row)))) else 0
+        for at, (count, full, row) in enumerate(zip(matches, is_full, texts, strict=True))
+    ]
     if max(matches):
         best = max(range(len(texts)), key=lambda at: (matches[at], len(texts[at]), -at))
     else:

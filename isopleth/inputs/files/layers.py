@@ -31,6 +31,7 @@ SQLITE_MARK = b"SQLite format 3\x00"
 os.environ.setdefault("OGR_SKIP", "OGR_VRT,GDALG,HTTP,WFS,OAPIF,GML")
 
 _SHAPEFILE_HEADER_BYTES = 100
+_LONGEST_WKT = 20_000
 _MOST_SQLITE_STEPS = 10_000_000
 _LAYERS = """
     SELECT contents.table_name, srs.organization, srs.organization_coordsys_id, srs.definition
@@ -73,7 +74,7 @@ def read_shapefile(reading: Reading, members: Mapping[str, bytes], name: str, wh
     # Records may share their bytes, so the index bounds what reading them costs.
     lengths = np.frombuffer(parts["shx"], ">u4", 2 * max(count, 0), _SHAPEFILE_HEADER_BYTES * (count > 0))[1::2]
     reading.limits.check("max_inflated_bytes", 2 * int(lengths.sum(dtype=np.int64)), "bytes of shapes")
-    wkt = decode(parts.get("prj", b""), None)[0].strip()
+    wkt = decode(parts.get("prj", b"")[:_LONGEST_WKT], None)[0].strip()
     crs = wkt_crs(wkt, where) if wkt else None
     with TemporaryDirectory() as folder:
         for ending in ("shp", "shx", "dbf"):
@@ -132,7 +133,7 @@ def _inspect_geopackage(reading: Reading, path: Path, where: str, limit: str) ->
     if str(organisation).upper() == "EPSG":
         return name, named_crs(f"EPSG:{code}", where)
     is_undefined = definition is None or "undefined" in str(definition)[:40].lower()
-    return name, None if is_undefined else wkt_crs(str(definition), where)
+    return name, None if is_undefined else wkt_crs(str(definition)[:_LONGEST_WKT], where)
 
 
 def _read_layer(
