@@ -1,5 +1,6 @@
 """Every setting of the service. Each is read from `ISOPLETH_` and its name in capitals."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -33,6 +34,8 @@ class Settings(BaseSettings, Limits):
     allowed_hosts: CommaSeparated = Field(default_factory=list)
     cors_origins: CommaSeparated = Field(default_factory=list)
     tile_address_seconds: PositiveInt = 86_400
+    basemap_url: str | None = Field(default=None, repr=False)
+    basemap_credit: str = ""
 
     lease_seconds: PositiveFloat = 30
     worker_threads: PositiveInt | None = None
@@ -59,6 +62,13 @@ class Settings(BaseSettings, Limits):
     def _known_broker(cls, url: str | None) -> str | None:
         if url is not None and not url.startswith(("redis://", "rediss://")):
             raise ValueError("It must begin with redis:// or rediss://")
+        return url
+
+    @field_validator("basemap_url")
+    @classmethod
+    def _tile_address(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"https?://(\{s\}\.)?[A-Za-z0-9.-]+(:\d+)?/\S*\{z\}\S*", url):
+            raise ValueError("It must be an address of tiles, such as https://tiles.example.org/{z}/{x}/{y}.png")
         return url
 
     @property

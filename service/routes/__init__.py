@@ -1,6 +1,18 @@
 """The routes, one module a resource."""
 
-from service.routes import aggregates, checks, fits, health, inspections, predictions, results, simulations, surfaces
+from service.routes import (
+    aggregates,
+    checks,
+    covariates,
+    dashboard,
+    fits,
+    health,
+    inspections,
+    predictions,
+    results,
+    simulations,
+    surfaces,
+)
 
 ROUTERS = [
     fits.router,
@@ -8,8 +20,10 @@ ROUTERS = [
     surfaces.router,
     aggregates.router,
     results.router,
+    covariates.router,
     checks.router,
     simulations.router,
     inspections.router,
     health.router,
+    dashboard.router,
 ]

@@ -1,0 +1,25 @@
+"""What a prediction has to be told of each covariate."""
+
+from schemas.base import Answer, Notice
+
+
+class CovariateRead(Answer):
+    """One of a model's covariates."""
+
+    name: str
+    """Its column, and the NAME of `covariate.NAME`."""
+    levels: list[str] | None
+    """A category's levels, with the baseline first; null for a number."""
+    is_coordinate: bool
+    """Whether it is the longitude or latitude, which every place has."""
+    regions_with_value: int
+    """The number of regions that have a value of their own, which their predictions use unless given another."""
+
+
+class Covariates(Answer):
+    """The covariates of a fit."""
+
+    covariates: list[CovariateRead]
+    """In the model's order."""
+    warnings: list[Notice]
+    """Holds `not_converged` if the fit has not converged."""

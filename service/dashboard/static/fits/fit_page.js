@@ -1,0 +1,71 @@
+// One fit: its progress until it ends, and then its results.
+import { explorer } from "../map/explorer.js";
+import { Regions } from "../map/regions.js";
+import { read, readPatiently } from "../shared/api.js";
+import { fill, h, heading } from "../shared/dom.js";
+import { counted, moment } from "../shared/format.js";
+import { eventually, notice, outageBanner, waiting } from "../shared/notices.js";
+import { FAMILIES, FIELDS, fitName } from "../shared/words.js";
+import { checksCard } from "./checks.js";
+import { downloadsCard } from "./downloads.js";
+import { parametersCard } from "./parameters.js";
+import { plotsCard } from "./plots.js";
+import { badge, cancelButton, deleteButton, isActive, progress } from "./status.js";
+
+const WAIT_SECONDS = 0.7;
+
+export async function fitPage(root, signal, id) {
+  const outage = outageBanner();
+  const poll = (wait) => readPatiently(`fits/${id}`, { query: { wait }, signal }, outage.show);
+  fill(root, outage.node, waiting("Loading the fit…"));
+  let fit = await poll(0);
+
+  const [state, problems, warnings, body] = [h("span", { role: "status" }), h("div"), h("div.stack"), h("div.page")];
+  const about = h("p.about", `Submitted ${moment(fit.created_at)}`);
+  const cancel = cancelButton(fit, problems, () => title.focus());
+  const title = heading(fitName(fit));
+  const header = h("header.title", h("div", h("div.named", title, state), about), h("div.actions", cancel, deleteButton(fit, problems)));
+  fill(root, header, outage.node, problems, warnings, body);
+
+  for (let status; ; fit = await poll(WAIT_SECONDS)) {
+    if (status !== (status = fit.status)) {
+      fill(state, badge(fit));
+      fill(warnings, fit.error && notice(fit.error, true), fit.warnings.map((warning) => notice(warning)));
+      cancel.hidden = !isActive(fit);
+    }
+    if (!isActive(fit)) break;
+    fill(body, h("div.card.empty", h("h2", "Fitting the model"), progress(fit), h("p", "The fit goes on if you close this page.")));
+  }
+  fill(body, fit.status === "succeeded" ? eventually("Loading results…", signal, () => results(fit, about, signal)) : noResults(fit));
+}
+
+function noResults(fit) {
+  const what = fit.status === "failed" ? "This fit failed" : "This fit was cancelled";
+  return h("div.card.empty", h("h2", what), h("p", "It has no results."), h("a.button", { href: "#/new" }, "Start a new fit"));
+}
+
+async function results(fit, about, signal) {
+  const get = (route, options) => read(`fits/${fit.id}/${route}`, { signal, ...options });
+  const [summary, { covariates }, { features }, rows] = await Promise.all([
+    get("summary"),
+    get("covariates"),
+    get("regions"),
+    get("observations", { query: { limit: 0 }, asksForFullKey: false }).then(({ total }) => total, unlessReadKey),
+  ]);
+  const { model, diagnostics } = summary;
+  const hasOutlines = features.some((feature) => feature.geometry);
+  const isSmooth = model.field.type === "gp";
+  /** What every part of the page knows of the fit. `rows` is null for a read key. */
+  const context = { fit, get, signal, summary, model, covariates, regions: new Regions(features), rows, hasOutlines, isSmooth };
+  context.hasMap = isSmooth || hasOutlines || !features.length;
+
+  const size = rows === null ? counted(diagnostics.sites, "site") : `${counted(rows, "row")} at ${counted(diagnostics.sites, "site")}`;
+  fill(about, h("b", model.response), ` · ${FAMILIES[model.family]} · ${FIELDS[model.field.type]} · ${size}`);
+  const { node, settings } = explorer(context);
+  return h("div.page", node, parametersCard(summary), plotsCard(context), checksCard(context), downloadsCard(context, settings));
+}
+
+function unlessReadKey(error) {
+  if (error.code !== "read_only_key") throw error;
+  return null;
+}

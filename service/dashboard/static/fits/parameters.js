@@ -1,0 +1,42 @@
+// The posterior of each parameter, and how it was sampled.
+import { card, facts, h, table } from "../shared/dom.js";
+import { count, duration, interval, number } from "../shared/format.js";
+import { KERNELS, PARAMETERS } from "../shared/words.js";
+
+// The service's own rule for convergence.
+const [MAX_RHAT, MIN_ESS] = [1.01, 400];
+const COLUMNS = ["Parameter", ...["Mean", "SD", "95% interval", "R-hat", "Bulk ESS", "Tail ESS"].map((title) => [title, "number"])];
+
+export function parametersCard({ parameters, coefficients, diagnostics, model }) {
+  const rows = [
+    ...Object.entries(parameters).map(([name, estimate]) => row(name, PARAMETERS[name], estimate)),
+    ...Object.entries(coefficients).map(([name, estimate]) => row(name, "Coefficient, on the link scale", estimate)),
+  ];
+  const lead = `A converged fit has an R-hat of at most ${MAX_RHAT} and a bulk effective sample size (ESS) of at least ${MIN_ESS}.`;
+  return card("Parameters", lead, table("Parameters", COLUMNS, rows), sampling(diagnostics, model));
+}
+
+function row(name, meaning, estimate) {
+  const { mean, sd, rhat, ess_bulk, ess_tail } = estimate;
+  const label = [h("span.term", name), h("small", meaning)];
+  if (sd === 0 && rhat === null) return [label, number(mean), "–", "fixed", "–", "–", "–"];
+  const size = (value) => (value === null ? "–" : count(value));
+  const diagnostics = [flagged(rhat?.toFixed(3) ?? "–", rhat > MAX_RHAT), flagged(size(ess_bulk), ess_bulk < MIN_ESS), size(ess_tail)];
+  return [label, number(mean, sd), number(sd, sd), interval(estimate), ...diagnostics];
+}
+
+const flagged = (text, fails) => (fails ? h("strong.flagged", { title: "Fails the rule for convergence" }, `${text} !`) : text);
+
+function sampling(diagnostics, model) {
+  const { method, remedy, chains, draws, approximation, neighbours, divergences } = diagnostics;
+  return facts([
+    ["Sampler", (method === "nuts" ? "NUTS" : "Tuned") + (remedy === "lengthened" ? ", run longer" : "")],
+    ["Chains × draws", `${chains} × ${count(draws)}`],
+    model.field.kernel && ["Kernel", KERNELS[model.field.kernel]],
+    ["Approximation", approximation === "exact" ? "None" : `Vecchia, ${neighbours} neighbours`],
+    ["Worst R-hat, with sites", diagnostics.max_rhat.toFixed(3)],
+    ["Least bulk ESS", count(diagnostics.min_ess_bulk)],
+    divergences > 0 && ["Divergences", count(divergences)],
+    ["Time", duration(diagnostics.seconds)],
+  ]);
+}

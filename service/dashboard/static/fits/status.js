@@ -1,0 +1,32 @@
+// Where a fit stands, and the ways to stop or remove it.
+import { call, read } from "../shared/api.js";
+import { h } from "../shared/dom.js";
+import { percent, sentence } from "../shared/format.js";
+import { actionButton } from "../shared/notices.js";
+import { fitName } from "../shared/words.js";
+
+export const isActive = (fit) => fit.status === "queued" || fit.status === "running";
+
+export function badge(fit) {
+  if (fit.status !== "succeeded") return h(`span.badge.${fit.status}`, sentence(fit.status));
+  return fit.converged ? h("span.badge.succeeded", "Converged") : h("span.badge.doubtful", "Not converged");
+}
+
+export function progress(fit) {
+  const stage = fit.status === "queued" ? "Waiting for a worker" : `${sentence(fit.stage)} · ${percent(fit.progress)}`;
+  const bar = h("progress", { max: 1, value: fit.progress, "aria-label": "Progress" });
+  return h("div.progress", bar, h("small", stage, fit.attempt > 1 && ` · attempt ${fit.attempt}`));
+}
+
+export function cancelButton(fit, problems, onCancelled) {
+  const cancel = async () => onCancelled(await read(`fits/${fit.id}/cancel`, { method: "POST" }));
+  return actionButton("Cancel", problems, cancel, { "aria-label": `Cancel ${fitName(fit)}` });
+}
+
+export function deleteButton(fit, problems) {
+  return actionButton("Delete", problems, async () => {
+    if (!confirm(`Delete “${fitName(fit)}” and all its results? This cannot be undone.`)) return;
+    await call(`fits/${fit.id}`, { method: "DELETE" });
+    location.hash = "#/";
+  });
+}

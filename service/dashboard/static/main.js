@@ -1,0 +1,32 @@
+// Shows the page that the address names.
+import { fitPage } from "./fits/fit_page.js";
+import { listPage } from "./fits/list_page.js";
+import { formPage } from "./form/form_page.js";
+import { h } from "./shared/dom.js";
+import { problemBox } from "./shared/notices.js";
+
+const main = document.querySelector("main");
+let visit = new AbortController();
+
+/** A page fills `root`, and stops its requests and timers when `signal` says that the user has left. */
+async function show() {
+  visit.abort();
+  const { signal } = (visit = new AbortController());
+  const root = h("div.page");
+  const id = location.hash.match(/^#\/fits\/([\w-]+)$/)?.[1];
+  main.replaceChildren(root);
+  scrollTo(0, 0);
+  for (const link of document.querySelectorAll(".masthead nav a")) {
+    link.ariaCurrent = link.getAttribute("href") === (location.hash || "#/") ? "page" : null;
+  }
+  try {
+    await (id ? fitPage(root, signal, id) : location.hash === "#/new" ? formPage(root, signal) : listPage(root, signal));
+  } catch (error) {
+    if (signal.aborted) return;
+    const actions = h("div.actions", h("button", { onclick: show }, "Try again"), h("a.button", { href: "#/" }, "All fits"));
+    root.replaceChildren(h("h1", error.status === 404 ? "No such fit" : "This page cannot be shown"), problemBox(error), actions);
+  }
+}
+
+addEventListener("hashchange", show);
+show();

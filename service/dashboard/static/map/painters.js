@@ -1,0 +1,57 @@
+// Outlines, the neighbour graph and observations, as drawn on a `Sketch`.
+
+const INK = "#17232c";
+// Past this many, dots lose their rims and become squares, which are far quicker to draw.
+const MOST_ROUND_DOTS = 5000;
+
+export function paintOutlines(pen, view, { polygons, typicalWidth }) {
+  pen.beginPath();
+  for (const { rings, left, right, top, bottom } of polygons) {
+    const turns = view.turns((left + right) / 2);
+    const isInView = view.x(right + turns) > 0 && view.x(left + turns) < view.width && view.y(bottom) > 0 && view.y(top) < view.height;
+    if (!isInView || (right - left) * view.pixels < 2) continue;
+    for (const ring of rings) ring.forEach(([x, y], at) => pen[at ? "lineTo" : "moveTo"](view.x(x + turns), view.y(y)));
+  }
+  // The borders of small regions would hide their colours.
+  Object.assign(pen, { strokeStyle: "rgb(15 25 35 / 55%)", lineWidth: Math.min(0.7, (typicalWidth * view.pixels) / 30) });
+  pen.stroke();
+}
+
+/** `edges` are pairs of points; `islands` are ringed. */
+export function paintGraph(pen, view, { edges, islands }, { typicalWidth }) {
+  const weight = Math.max(0.15, Math.min(1, (typicalWidth * view.pixels) / 25));
+  pen.beginPath();
+  for (const [[x0, y0], [x1, y1]] of edges) {
+    const start = x0 + view.turns(x0);
+    pen.moveTo(view.x(start), view.y(y0));
+    pen.lineTo(view.x(x1 + Math.round(start - x1)), view.y(y1));
+  }
+  for (const [x, y] of islands) {
+    const across = view.x(x + view.turns(x));
+    pen.moveTo(across + 7, view.y(y));
+    pen.arc(across, view.y(y), 7, 0, 2 * Math.PI);
+  }
+  // White on a dark casing shows on every colour of the scales.
+  for (const [strokeStyle, width] of [["rgb(15 25 35 / 60%)", 2.6], ["#fff", 1.2]]) {
+    Object.assign(pen, { strokeStyle, lineWidth: width * weight, lineCap: "round" }).stroke();
+  }
+}
+
+/** Each site has a `point` and a `colour`. */
+export function paintSites(pen, view, sites) {
+  const placed = sites.map(({ point: [x, y], colour }) => [view.x(x + view.turns(x)), view.y(y), colour]);
+  const inView = placed.filter(([x, y]) => x > -5 && y > -5 && x < view.width + 5 && y < view.height + 5);
+  const radius = Math.max(2, Math.min(4.5, 60 / Math.sqrt(inView.length)));
+  for (const [x, y, colour] of inView) {
+    pen.fillStyle = colour;
+    if (inView.length > MOST_ROUND_DOTS) {
+      pen.fillRect(x - 1, y - 1, 2, 2);
+      continue;
+    }
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: radius * 0.7 }).stroke();
+    pen.fill();
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 0.8 }).stroke();
+  }
+}

@@ -1,0 +1,65 @@
+// The prediction at one place, which is picked on the map or in the table, or typed.
+import { latestOnly } from "../shared/api.js";
+import { fill, h } from "../shared/dom.js";
+import { chance, interval, number, position } from "../shared/format.js";
+import { field, form, numberInput } from "../shared/inputs.js";
+import { newWarnings, problemBox } from "../shared/notices.js";
+
+/** `ask` takes `{ lon, lat }` or `{ region }`; `onAsked` is given the same. */
+export function predictionPanel({ get, signal, model, regions, hasMap, isSmooth }, settings, onAsked) {
+  const hint = hasMap ? "Click the map, or move it with the arrow keys and press Enter." : "Choose a region in the table.";
+  const answer = h("div.answer", { "aria-live": "polite" }, h("p.lead", hint));
+  const lon = numberInput({ required: true, min: -180, max: 180 });
+  const lat = numberInput({ required: true, min: -90, max: 90 });
+  const nextSignal = latestOnly(signal);
+  let asked;
+
+  async function ask(place) {
+    const signal = nextSignal();
+    asked = place;
+    [lon.value, lat.value] = [place.lon ?? "", place.lat ?? ""];
+    onAsked(place);
+    answer.ariaBusy = "true";
+    // On a smooth surface the map takes covariates from the region under each place, and so must a prediction.
+    const region = place.region ?? (isSmooth ? regions.at(place.lon, place.lat) : undefined);
+    const { target, threshold, given } = settings;
+    const json = { locations: [{ ...place, region }], target, threshold, covariates: Object.fromEntries(given) };
+    try {
+      fill(answer, describe(await get("predictions", { signal, json }), model, settings.conditions));
+    } catch (error) {
+      if (signal.aborted) return;
+      fill(answer, problemBox(error));
+    }
+    answer.ariaBusy = null;
+  }
+  settings.addEventListener("change", () => asked && ask(asked));
+
+  const typed = () => ask({ lon: Number(lon.value), lat: Number(lat.value) });
+  const coordinates = form("form.coordinates", typed, field("Longitude", lon), field("Latitude", lat), h("button", "Predict"));
+  return { ask, node: h("section.prediction", { "aria-label": "Prediction" }, h("h2", "Prediction"), answer, hasMap && coordinates) };
+}
+
+export function quantity(target, { response, trials, exposure, family }) {
+  if (target !== "response") return target === "field" ? "Spatial effect alone" : "Linear predictor";
+  if (trials || exposure) return trials ? `${response} as a share of ${trials}` : `${response} per unit of ${exposure}`;
+  return family === "bernoulli" ? `Probability of ${response}` : response;
+}
+
+function describe({ predictions: [found], target, threshold, warnings }, model, conditions) {
+  const place = h("small", [found.region, typeof found.lon === "number" && position(found.lon, found.lat)].filter(Boolean).join(" · "));
+  if (found.mean === null) return [place, newWarnings(warnings)];
+  const line = (label, value) => h("div", h("dt", label), h("dd", value));
+  return [
+    place,
+    h("data.estimate", { value: found.mean }, number(found.mean, found.sd)),
+    h("small", quantity(target, model), conditions && `, with ${conditions}`),
+    h(
+      "dl.lines",
+      line("95% interval", interval(found)),
+      line("Standard deviation", number(found.sd, found.sd)),
+      threshold !== null && line(`Chance above ${threshold}`, chance(found.exceedance)),
+    ),
+    warnings.some(({ code }) => code === "not_converged") && h("p.notice.bad", "From a fit that has not converged."),
+    newWarnings(warnings),
+  ];
+}

@@ -1,0 +1,85 @@
+// What the map, the table of regions and predictions show, and the controls that choose it.
+import { h } from "../shared/dom.js";
+import { checkbox, field, numberIn, numberInput, select } from "../shared/inputs.js";
+
+export const STATISTICS = {
+  mean: "Mean",
+  sd: "Standard deviation",
+  lower: "Lower end of 95% interval",
+  upper: "Upper end of 95% interval",
+  exceedance: "Chance above threshold",
+};
+
+/** Fires `change` when the user changes any of them. */
+export class Settings extends EventTarget {
+  #statistic = select(Object.entries(STATISTICS));
+  #threshold = numberInput({ placeholder: "none" });
+  #clip = checkbox("Clip to regions", { checked: true });
+  #target;
+  #covariates;
+
+  constructor({ model, covariates, regions, hasMap, hasOutlines, isSmooth }) {
+    super();
+    this.#target = select([["response", model.response], ["field", "Spatial effect alone"], ["link", "Linear predictor"]]);
+    this.#covariates = covariates.filter((covariate) => !covariate.is_coordinate).map((covariate) => {
+      const hasOwn = covariate.regions_with_value > 0 && (hasOutlines || !hasMap);
+      // Regions with one row give any covariate "a value of their own", so a few of them are no default for a map.
+      const isNeeded = !hasOwn || covariate.regions_with_value < regions.length / 2;
+      const blank = isNeeded ? "needed" : "each region’s own";
+      const levels = covariate.levels?.map((level) => [level]);
+      return { name: covariate.name, isNeeded, input: levels ? select([["", `(${blank})`], ...levels]) : numberInput({ placeholder: blank }) };
+    });
+    this.node = h(
+      "div.settings",
+      field("Show", this.#target),
+      hasMap && field("Statistic", this.#statistic),
+      field("Threshold", this.#threshold),
+      this.#covariates.length > 0 && h("fieldset", h("legend", "Covariates"), this.#covariates.map(({ name, input }) => field(name, input))),
+    );
+    this.clipSwitch = isSmooth && hasOutlines && this.#clip.node;
+    for (const node of [this.node, this.#clip.node]) node.addEventListener("change", () => this.dispatchEvent(new Event("change")));
+  }
+
+  /** The covariates that have no value. Nothing is assumed for them: until they have, the field is shown instead. */
+  get missing() {
+    if (this.#target.value === "field") return [];
+    return this.#covariates.filter(({ input, isNeeded }) => isNeeded && input.value === "").map(({ name }) => name);
+  }
+
+  get target() {
+    return this.missing.length ? "field" : this.#target.value;
+  }
+
+  get threshold() {
+    return numberIn(this.#threshold);
+  }
+
+  get lacksThreshold() {
+    return this.#statistic.value === "exceedance" && this.threshold === undefined;
+  }
+
+  get statistic() {
+    return this.lacksThreshold ? "mean" : this.#statistic.value;
+  }
+
+  /** `[name, value]` for each covariate that the user has set and the target uses. */
+  get given() {
+    const set = this.#covariates.filter(({ input }) => input.value !== "");
+    return this.target === "field" ? [] : set.map(({ name, input }) => [name, input.value]);
+  }
+
+  /** In words, what the covariates are taken to be. */
+  get conditions() {
+    if (this.target === "field") return "";
+    return this.#covariates.map(({ name, input }) => (input.value === "" ? `${name} as in each region` : `${name} = ${input.value}`)).join(", ");
+  }
+
+  valueQuery() {
+    const covariates = this.given.map(([name, value]) => [`covariate.${name}`, value]);
+    return { target: this.target, threshold: this.threshold, ...Object.fromEntries(covariates) };
+  }
+
+  surfaceQuery() {
+    return { ...this.valueQuery(), clip: this.#clip.input.checked ? undefined : "none" };
+  }
+}

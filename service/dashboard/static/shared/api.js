@@ -1,0 +1,79 @@
+// Calls to the service. Paths are relative, so that the page also works under a proxy's prefix.
+import { h } from "./dom.js";
+import { askForKey, currentKey } from "./key.js";
+
+const RETRY_MILLISECONDS = 2000;
+
+/** A refusal, with the faults of a 422. `status` is 0 if the service did not answer. */
+export class ServiceError extends Error {
+  constructor(status, problem) {
+    super(problem.detail);
+    Object.assign(this, { status, code: problem.code, errors: problem.errors ?? [] });
+  }
+}
+
+/**
+ * Send a request, asking for a key whenever the service wants one.
+ * @param options Those of `fetch`, with `query` (empty values are left out) and `json`. With `asksForFullKey: false`,
+ *   a read key's refusal is thrown without asking for another key.
+ */
+export async function call(path, { query = {}, json, asksForFullKey = true, ...options } = {}) {
+  const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? "") !== "")));
+  if (json) Object.assign(options, { method: "POST", body: JSON.stringify(json) });
+  for (;;) {
+    const key = currentKey();
+    const headers = { ...(key && { Authorization: `Bearer ${key}` }), ...(json && { "Content-Type": "application/json" }) };
+    const answer = await fetch(`v1/${path}${search && "?"}${search}`, { ...options, headers }).catch(() => {
+      options.signal?.throwIfAborted();
+      throw new ServiceError(0, { detail: "The service cannot be reached." });
+    });
+    if (answer.ok) return answer;
+    const problem = await answer.json().catch(() => ({ detail: `The service answered ${answer.status}.` }));
+    const wantsKey = answer.status === 401 || (problem.code === "read_only_key" && asksForFullKey);
+    if (wantsKey && key !== currentKey()) continue;
+    if (!wantsKey || !(await askForKey(key && problem.detail))) throw new ServiceError(answer.status, problem);
+  }
+}
+
+export async function read(path, options) {
+  const document = await (await call(path, options)).json();
+  options?.signal?.throwIfAborted();
+  return document;
+}
+
+/** `read`, tried again through a restart of the service. `onOutage` is told whether one is going on. */
+export async function readPatiently(path, options, onOutage) {
+  for (;;) {
+    try {
+      const document = await read(path, options);
+      onOutage(false);
+      return document;
+    } catch (error) {
+      if (![0, 502, 503, 504].includes(error.status)) throw error;
+      onOutage(true);
+      await pause(RETRY_MILLISECONDS, options.signal);
+    }
+  }
+}
+
+export async function pause(milliseconds, signal) {
+  await new Promise((resolve) => setTimeout(resolve, milliseconds));
+  signal.throwIfAborted();
+}
+
+/** Gives a signal for each new request, and aborts the one before, so that a late answer never replaces a newer one. */
+export function latestOnly(pageSignal) {
+  let latest = new AbortController();
+  pageSignal.addEventListener("abort", () => latest.abort());
+  return () => {
+    latest.abort();
+    return (latest = new AbortController()).signal;
+  };
+}
+
+/** A plain link could carry a key only in its address, so the file is fetched first. */
+export async function download(path, options, filename) {
+  const href = URL.createObjectURL(await (await call(path, options)).blob());
+  h("a", { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

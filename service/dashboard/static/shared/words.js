@@ -1,0 +1,65 @@
+// The API's names in plain words.
+
+export const FAMILIES = {
+  gaussian: "Measurements (Gaussian)",
+  binomial: "Successes out of trials (binomial)",
+  bernoulli: "Yes or no (Bernoulli)",
+  poisson: "Counts (Poisson)",
+  negative_binomial: "Overdispersed counts (negative binomial)",
+  beta_binomial: "Overdispersed successes (beta-binomial)",
+  beta: "Proportions (beta)",
+};
+
+export const FIELDS = {
+  gp: "Smooth surface (Gaussian process)",
+  bym2: "Neighbouring regions (BYM2)",
+  icar: "Neighbouring regions (ICAR)",
+  bym: "Neighbouring regions (BYM)",
+  car: "Neighbouring regions (proper CAR)",
+  leroux: "Neighbouring regions (Leroux)",
+  iid: "No spatial pattern (independent effects)",
+};
+
+export const KERNELS = {
+  matern32: "Matérn 3/2",
+  matern52: "Matérn 5/2",
+  exponential: "Exponential",
+  squared_exponential: "Squared exponential",
+};
+
+export const PARAMETERS = {
+  intercept: "Overall level, on the link scale",
+  field_sd: "Size of the spatial effect",
+  field_precision: "1 / field_sd²",
+  lengthscale: "Reach of the correlation, in km",
+  spatial_fraction: "Share of the effect that follows the map",
+  alpha: "Dependence on neighbours",
+  nugget_sd: "Variation of each site alone",
+  nugget_precision: "1 / nugget_sd²",
+  noise_sd: "Noise in one measurement",
+  noise_precision: "1 / noise_sd²",
+  dispersion: "Smaller means more variable counts",
+  concentration: "Smaller means more variable proportions",
+};
+
+/** Headlines for warnings and failures. Any other code is its own headline. */
+export const HEADLINES = {
+  not_converged: "This fit has not converged: do not rely on its numbers",
+  divergences: "The sampler had trouble",
+  not_identified: "The data cannot tell some parameters apart",
+  prior_decides_lengthscale: "The prior decides the lengthscale",
+  collinear_covariates: "Some covariates say the same thing",
+  separation: "A covariate splits the outcomes perfectly",
+  far_from_data: "Far from all data",
+  outside_regions: "Outside every region",
+  covariate_unknown: "A covariate is not known everywhere",
+  loo_unreliable: "Some leave-one-out scores are unreliable",
+  poor_calibration: "The intervals do not match the data",
+  residual_autocorrelation: "The model has missed a spatial pattern",
+  sampling_failed: "The sampler could not fit this model",
+  time_limit: "The fit ran out of time",
+  memory_limit: "The fit ran out of memory",
+  worker_lost: "The fit's worker stopped",
+};
+
+export const fitName = (fit) => fit.name || `Fit ${fit.id.slice(0, 8)}`;

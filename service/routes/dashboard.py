@@ -1,0 +1,52 @@
+"""The dashboard: one page and its static files, which call the same routes as any other client."""
+
+import html
+import mimetypes
+from pathlib import Path
+from string import Template
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+
+from service.dependencies import CurrentSettings
+
+router = APIRouter(include_in_schema=False)
+
+FOLDER = Path(__file__).parents[1] / "dashboard"
+_PAGE = Template((FOLDER / "index.html").read_text(encoding="utf-8"))
+_FILES = StaticFiles(directory=FOLDER / "static")
+# File names carry no version, so a browser must ask whether each has changed.
+_HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
+
+# Some systems call .js plain text, and browsers refuse such a module.
+mimetypes.add_type("text/javascript", ".js")
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def read_dashboard(settings: CurrentSettings) -> HTMLResponse:
+    page = _PAGE.substitute(
+        basemap_url=html.escape(settings.basemap_url or ""), basemap_credit=html.escape(settings.basemap_credit)
+    )
+    return HTMLResponse(page, headers=_HEADERS | {"Content-Security-Policy": content_policy(settings.basemap_url)})
+
+
+@router.api_route("/static/{path:path}", methods=["GET", "HEAD"])
+async def read_static_file(http: Request, path: str) -> Response:
+    response = await _FILES.get_response(path, http.scope)
+    response.headers.update(_HEADERS)
+    return response
+
+
+def content_policy(basemap_url: str | None) -> str:
+    """Lets the page run only its own files, and reach only the service and the base map's host."""
+    # Leaflet abandons a tile by pointing it at a data: address.
+    images = "'self' data:"
+    if basemap_url:
+        address = urlsplit(basemap_url)
+        images += f" {address.scheme}://{address.netloc.replace('{s}', '*')}"
+    return (
+        f"default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src {images}; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    )
