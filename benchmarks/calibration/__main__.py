@@ -39,9 +39,11 @@ def main() -> int:
     parser.add_argument("--resume", type=Path, help="keep the rounds in this folder, and go on from those in it")
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        records, start = arguments.resume or Path(scratch), broken_service if arguments.broken else servers.serve
+        folder = Path(scratch)
+        records = arguments.resume or folder
+        service = broken_service(folder) if arguments.broken else servers.serve(folder, worker_niceness=0)
         records.mkdir(parents=True, exist_ok=True)
-        with start(Path(scratch)) as server, server.client() as client:
+        with service as server, server.client() as client:
             found = {
                 model: run_rounds(
                     client, model, arguments.rounds, records / f"{model}{'-broken' * arguments.broken}.jsonl"

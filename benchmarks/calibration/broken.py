@@ -4,11 +4,13 @@ import multiprocessing
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing.synchronize import Event
 from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks import servers
 from isopleth.settings import Settings
+from isopleth.storage.database import Database
 from workers.computation import load_sampler
 from workers.process import Worker
 
@@ -18,19 +20,26 @@ def broken_service(folder: Path, compile_cache: Path | None = None) -> Iterator[
     """Its acceptance ratio leaves out the proposal's density. The chains still agree, on too narrow a posterior."""
     settings = Settings(data_dir=folder.resolve(), compile_cache_dir=compile_cache, worker_niceness=0)
     with servers.serve(folder, workers=0) as server:
-        worker = multiprocessing.get_context("spawn").Process(target=_work, args=(settings,), daemon=True)
+        context = multiprocessing.get_context("spawn")
+        ready = context.Event()
+        worker = context.Process(target=_work, args=(settings, ready), daemon=True)
         worker.start()
         try:
+            servers.wait_until(lambda: ready.is_set() or not worker.is_alive(), what="the broken worker to start")
+            if not ready.is_set():
+                raise RuntimeError("The broken worker could not start; its error is on standard error.")
             yield server
         finally:
             worker.kill()
             worker.join()
 
 
-def _work(settings: Settings) -> None:
+def _work(settings: Settings, ready: Event) -> None:
     load_sampler(settings, threads=1)
     with patch("isopleth.sampling.proposal.Proposal.log_density", lambda _, position: 0 * position[..., 0]):
-        worker, parent = Worker(settings, "broken", threads=1), multiprocessing.parent_process()
+        worker = Worker(Database(settings.database), settings, "broken", threads=1)
+        parent = multiprocessing.parent_process()
+        ready.set()
         while parent is not None and parent.is_alive():
             if not worker.run_next():
                 time.sleep(0.02)

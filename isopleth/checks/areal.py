@@ -31,7 +31,7 @@ def areal_effects(fitted: Likelihood, sites: Integers) -> SiteEffects:
         slope, curvature = constraint.pull()
         damping = 1 + variance * curvature
         step, variance, gain = (step + variance * slope) / damping, variance / damping, constraint.gain[:, None]
-        for index in np.flatnonzero(constraint.in_full):
+        for index in np.flatnonzero(constraint.in_full).tolist():
             # The two parts move together, in the ratio that gives their sum its whole conditional variance.
             total = gain[index] ** 2 * variance[index] + independent_variance
             share = np.divide(gain[index] * variance[index], total, out=np.zeros_like(total), where=total > 0)

@@ -78,6 +78,7 @@ class SmoothField:
         """Each row's predictor given all other rows, those at its own site included."""
         likelihood, dataset = self.likelihood, self.likelihood.dataset
         effects = self.effects(np.unique(dataset.site[rows]))
+        assert self.evidence.loadings is not None
         for part in in_chunks(rows, len(likelihood.draws)):
             sites, fixed = dataset.site[part], likelihood.fixed_part(part)
             own_weight, site_weight = dataset.size[part, None] ** -2.0, 1 / self.evidence.noise[sites, None]

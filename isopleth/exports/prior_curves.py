@@ -48,7 +48,7 @@ def _curve(prior: Prior, density: Distribution, draws: Floats, *, as_precision: 
     low, first_quartile, third_quartile, high = np.quantile(draws, [0.001, 0.25, 0.75, 0.999])
     margin = max((high - low) / 4, 1e-9 * abs(high), 1e-100)
     # The grid is the middles of cells, since a density may be infinite at the end of its support.
-    edges = np.linspace(*np.clip([low - margin, high + margin], *support), GRID_POINTS + 1)
+    edges = np.linspace(max(low - margin, support[0]), min(high + margin, support[1]), GRID_POINTS + 1)
     grid, cell = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
     log_density = density.logpdf(grid**-0.5) - np.log(2 * grid**1.5) if as_precision else density.logpdf(grid)
     # Silverman's bandwidth; reflection keeps the mass that lies against a bound.

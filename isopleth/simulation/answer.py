@@ -13,7 +13,7 @@ from isopleth.model.rules import check_model
 from isopleth.simulation.fields import NEIGHBOURS
 from isopleth.simulation.simulate import Simulated, simulate
 from schemas.base import Notice
-from schemas.geojson import Json, Source
+from schemas.geojson import Json
 from schemas.simulations import SimulationCreate
 
 
@@ -53,7 +53,7 @@ def answer_simulation(request: SimulationCreate, limits: Limits) -> Iterator[byt
     )
 
 
-def _observations(sent: Source, simulated: Simulated) -> object:
+def _observations(sent: Json, simulated: Simulated) -> object:
     model, dataset = simulated.model, simulated.dataset
     drawn = dict(zip(dataset.source_row.tolist(), response_column(model, dataset.response).tolist(), strict=True))
 

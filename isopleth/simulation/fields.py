@@ -72,7 +72,7 @@ def colour_sequentially(field: FieldSpec, lengthscale: float, coordinates: Float
         among, towards = local_distances(points[neighbours[sites]] - points[sites, None])
         correlations = kernel(among / lengthscale) * (present[sites, None] & present[sites, :, None])
         cross = kernel(towards / lengthscale) * present[sites]
-        weights[sites] = solve_local(correlations, JITTER + ~present[sites], cross)
+        weights[sites] = solve_local(correlations, np.where(present[sites], JITTER, 1.0), cross)
         sds[sites] = np.sqrt(np.maximum(1 - (weights[sites] * cross).sum(axis=1), 0) + JITTER)
     earlier = sparse.csr_array((-weights[present], (present.nonzero()[0], neighbours[present])), shape=(count, count))
     coloured = np.empty_like(white)
