@@ -90,7 +90,7 @@ class Prediction(Values):
     """The posterior at one place."""
 
     lon: float | None = None
-    """The WGS84 longitude; absent for a place given by its region alone."""
+    """The WGS84 longitude; absent or null for a place given by its region."""
     lat: float | None = None
     """The WGS84 latitude."""
     region: str | None = None

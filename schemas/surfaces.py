@@ -16,6 +16,7 @@ def _split(sent: object) -> object:
 
 Longitude = Annotated[float, Field(ge=-360, le=360)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
+Size = Annotated[float, Field(gt=0, le=1e15)]
 Box = tuple[float, float, float, float]
 
 
@@ -24,8 +25,12 @@ class SurfaceOptions(PointOptions):
 
     clip: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     """`regions` (the default, if the fit has outlines), `none`, or region IDs, repeated or separated by commas."""
-    size: Annotated[float, Field(gt=0, le=1e15)] | None = None
-    """For an `observation`: its trials, exposure or standard error. The default is that of a prediction."""
+    trials: Annotated[int, Field(ge=1, le=10**15)] | None = None
+    """For an `observation`. By default the region's total in an areal field, else 1."""
+    exposure: Size | None = None
+    """For an `observation`, with the same default."""
+    standard_error: Size | None = None
+    """For an `observation` with known errors. By default the region's in an areal field, else the data's median."""
 
 
 class LatticeOptions(SurfaceOptions):

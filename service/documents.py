@@ -41,15 +41,12 @@ async def send(services: Services, fit: LoadedFit, name: str, make: Callable[[Pr
         return document, [chunk for _, chunk in zip(range(CHUNKS_AHEAD), document.chunks, strict=False)]
 
     document, first = await services.compute(start)
+    headers, media_type = warning_headers(document.warnings), MEDIA_TYPES[document.format]
+    if extension := DOWNLOADS.get(document.format):
+        headers["Content-Disposition"] = f'attachment; filename="{name}.{extension}"'
     if len(first) < CHUNKS_AHEAD:
-        return whole(document._replace(chunks=iter(first)), name)
-    return StreamingResponse(
-        _stream(services, first, document.chunks), 200, _headers(document, name), MEDIA_TYPES[document.format]
-    )
-
-
-def whole(document: Document, name: str) -> Response:
-    return Response(b"".join(document.chunks), 200, _headers(document, name), MEDIA_TYPES[document.format])
+        return Response(b"".join(first), 200, headers, media_type)
+    return StreamingResponse(_stream(services, first, document.chunks), 200, headers, media_type)
 
 
 def warning_headers(warnings: Iterable[Notice]) -> dict[str, str]:
@@ -62,13 +59,6 @@ def other_formats(*formats: str) -> dict[int | str, Json]:
     """The `responses` of a route that answers in these formats too."""
     header = {"description": "The codes of the answer's warnings, if it has any.", "schema": {"type": "string"}}
     return {200: {"content": {MEDIA_TYPES[name]: {} for name in formats}, "headers": {WARNINGS_HEADER: header}}}
-
-
-def _headers(document: Document, name: str) -> dict[str, str]:
-    headers = warning_headers(document.warnings)
-    if extension := DOWNLOADS.get(document.format):
-        headers["Content-Disposition"] = f'attachment; filename="{name}.{extension}"'
-    return headers
 
 
 async def _stream(services: Services, first: list[bytes], rest: Iterator[bytes]) -> AsyncIterator[bytes]:

@@ -1,5 +1,6 @@
 """Query strings with keys that repeat and keys like `covariate.NAME`, which FastAPI's own parameters cannot express."""
 
+from collections.abc import Collection
 from functools import cache
 from typing import TypeVar, get_origin
 
@@ -16,14 +17,20 @@ Schema = TypeVar("Schema", bound=BaseModel)
 COVARIATE = "covariate."
 
 
-def read_query(http: Request, schema: type[Schema], own_covariates: bool = False) -> Schema:
-    """Validate the query as ``schema``. With ``own_covariates``, a covariate that repeats is left to the caller."""
+def read_query(http: Request, schema: type[Schema], names: Collection[str], by_place: bool = False) -> Schema:
+    """Validate the query as ``schema``, for a model whose covariates have these ``names``.
+
+    With ``by_place``, a covariate may repeat, and is then left to the caller.
+    """
     repeats, sent, covariates = _keys(schema), {}, {}
     for key, values in grouped(http).items():
         where = pointer(printable(key))
         if key not in repeats and not key.startswith(COVARIATE):
-            raise invalid(where, unknown_key_hint(key, [*repeats, COVARIATE + key]))
-        if len(values) > 1 and not repeats.get(key, own_covariates):
+            raise invalid(
+                where,
+                unknown_key_hint(key, [*repeats]) if key not in names else f"Give it as '{COVARIATE}{printable(key)}'.",
+            )
+        if len(values) > 1 and not repeats.get(key, by_place):
             raise invalid(where, f"'{printable(key)}' was given {len(values)} times. Give it once.")
         if key in repeats:
             sent[key] = values if repeats[key] else values[0]

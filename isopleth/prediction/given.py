@@ -14,6 +14,7 @@ from isopleth.inputs.reading import listed, quoted
 from isopleth.prediction.predictor import Points, Predictor
 from schemas.base import Notice, printable, unknown_key_hint
 
+SIZE_NAMES = frozenset({"trials", "exposure", "standard_error"})
 TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -80,16 +81,17 @@ def require_covariates(predictor: Predictor, places: Places, points: Points, nee
     raise InvalidInputError(faults)
 
 
-def require_size(predictor: Predictor, sizes: Floats, where: str) -> None:
-    if predictor.size_name is None:
-        raise invalid(where, "This model has no trials, exposure or standard error.")
-    if predictor.size_name == "trials" and (sizes != np.round(sizes)).any():
-        raise invalid(where, "Trials must be a whole number.")
+def require_size(predictor: Predictor, name: str) -> None:
+    """Refuse one of `SIZE_NAMES` that means nothing to the model."""
+    if name != predictor.size_name:
+        raise invalid(pointer(name), f"This model has no {name.replace('_', ' ')}.")
 
 
 def observation_sizes(predictor: Predictor, given: Floats, region: Integers) -> tuple[Floats, list[Notice]]:
     """Each place's trials, exposure or standard error: as given (NaN if not), else its region's, else a default."""
     if predictor.size_name is None:
+        return np.ones(len(given)), []
+    if getattr(predictor.posterior.model, predictor.size_name) is None:
         return np.where(np.isnan(given), 1.0, given), []
     geography, is_error = predictor.geography, predictor.size_name == "standard_error"
     own = np.append(geography.region_errors if is_error else geography.region_sizes, 0.0)[region]

@@ -12,41 +12,21 @@ from isopleth.prediction.draws import Draws
 from isopleth.prediction.groups import Covariances
 from schemas.model import KernelName
 
-NEAREST = 30
-# In a large gap the nearest sites all lie along one edge. Ever thinner samples of the sites reach the other edges.
-THINNINGS = (8, 64, 512)
-FROM_EACH_SAMPLE = 10
-PLACES_AT_ONCE = 32
+# Two or three times the fit's: a place in a gap has no close site to screen off the others.
+NEAREST = 60
+# So few that the systems stay in the processor's cache.
+PLACES_AT_ONCE = 16
 
 
 class Neighbourhoods:
     """Chooses the sites that each place is kriged from."""
 
     def __init__(self, tree: KDTree) -> None:
-        self._tree = tree
-        # Fixed, and disjoint, so that the choice repeats and no site is chosen twice.
-        shuffled = np.random.default_rng(0).permutation(tree.n)
-        samples = np.split(shuffled, np.cumsum([tree.n // thinning for thinning in THINNINGS]))[:-1]
-        self.size = min(NEAREST + FROM_EACH_SAMPLE * len(THINNINGS), tree.n)
-        self._samples = [(sample, KDTree(tree.data[sample])) for sample in samples if len(sample) >= self.size]
-        self._nearest = self.size - FROM_EACH_SAMPLE * len(self._samples)
+        self._tree, self.size = tree, min(NEAREST, tree.n)
 
     def __call__(self, points: Floats) -> Integers:
         """Shape ``(num_points, size)``, the nearest site first."""
-        nearest = self._tree.query(points, k=self._nearest)[1].reshape(len(points), -1)
-        chosen = [nearest]
-        for sample, tree in self._samples:
-            chosen.append(self._others(points, sample, tree, nearest, 2 * FROM_EACH_SAMPLE))
-        return np.hstack(chosen)
-
-    def _others(self, points: Floats, sample: Integers, tree: KDTree, taken: Integers, asked: int) -> Integers:
-        """The nearest sites of a sample that are not yet taken."""
-        found = sample[tree.query(points, k=asked)[1]]
-        repeated = (found[:, :, None] == taken[:, None, :]).any(axis=2)
-        others = np.take_along_axis(found, np.argsort(repeated, axis=1, kind="stable"), axis=1)[:, :FROM_EACH_SAMPLE]
-        if (short := repeated.sum(axis=1) > asked - FROM_EACH_SAMPLE).any():
-            others[short] = self._others(points[short], sample, tree, taken[short], self._nearest + FROM_EACH_SAMPLE)
-        return others
+        return self._tree.query(points, k=self.size)[1].reshape(len(points), self.size)
 
 
 @dataclass(frozen=True)

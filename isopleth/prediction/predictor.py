@@ -69,7 +69,8 @@ class Predictor:
         self.dataset = posterior.dataset
         self.family = FAMILIES[posterior.model.family]
         column = self.family.size_column
-        self.size_name = column if column and getattr(posterior.model, column) else None
+        # Any rate can be given an exposure, but standard errors mean nothing beside a `noise_sd`.
+        self.size_name = None if column == "standard_error" and not posterior.model.standard_error else column
         self.geography = Geography(posterior.dataset)
         self._effects: Effects | None = None
         self._lock = Lock()
@@ -81,10 +82,8 @@ class Predictor:
                 self._effects = effects_of(self.posterior)
             return self._effects
 
-    def is_quick(self, target: Target) -> bool:
-        """Whether one place takes only about a millisecond."""
-        if target == "observation" and self.family.link.name != "identity":
-            return False
+    def is_quick(self) -> bool:
+        """Whether the linear predictor at one place takes only about a millisecond."""
         if not isinstance(effects := self.effects, SmoothEffects) or effects.is_large:
             return True
         return len(effects.groups.lengthscale) * len(effects.sites) ** 2 <= QUICK_FACTORS

@@ -32,7 +32,7 @@ class SinglePlaces:
         ``prefix`` starts the pointer to one of the query's covariates.
         """
         predictor, is_areal = self.predictor, self.predictor.dataset.sites_are_regions
-        if query.format != "json" or query.target == "observation" or query.crs or not predictor.is_quick(query.target):
+        if query.format != "json" or query.target == "observation" or query.crs or not predictor.is_quick():
             return None
         if len(query.region) == 1 and query.region[0] in self._position and not (query.lon or query.lat):
             region = np.array([self._position[query.region[0]]])

@@ -14,7 +14,7 @@ from isopleth.limits import Limits
 from isopleth.prediction import notices
 from isopleth.prediction.given import locate_places, read_constants, require_covariates
 from isopleth.prediction.predictor import Points, Predictor
-from isopleth.surfaces.members import Members, overlaps, spread, surface_areas
+from isopleth.surfaces.members import Members, overlaps, spread, surface_areas, touching
 from schemas.aggregates import AggregateCreate, Weighting
 from schemas.base import Notice, printable
 
@@ -59,7 +59,9 @@ class Areas:
         if not self.is_areal and shapes is not None and len(shapes):
             is_large = self.predictor.posterior.summary.diagnostics.approximation == "vecchia"
             total, least, most = POINTS_LARGE_FIT if is_large else POINTS
-            self.limits.check("max_places", least * len(shapes), "points to average")
+            self.limits.check(
+                "max_places", least * len(shapes) + int(shapely.get_num_geometries(shapes).sum()), "points to average"
+            )
             members = spread(members, shapes, min(max(total // len(shapes), least), most))
             if self.polygons is not None:
                 members = members._replace(region=self.geography.regions_at(members.coordinates))
@@ -116,7 +118,7 @@ class Areas:
         count = len(self.polygons)
         if not self.is_areal:
             return Members(np.arange(count), np.full((count, 2), np.nan), np.full(count, -1), np.ones(count))
-        members = overlaps(self.polygons, self.geography)
+        members = overlaps(self.polygons, self.geography, self.limits)
         covered = np.bincount(members.area, members.weight, count) / surface_areas(self.polygons)
         if partial := [self.ids[area] for area in np.flatnonzero((covered > 0) & (covered < 1 - SLIVER))]:
             detail = f"Part of {listed(partial)} lies outside every region, and is left out of the mean."
@@ -145,7 +147,7 @@ class Areas:
         places.table.refuse(~((weight >= 0) & (weight < 1e100)), column, f"'{printable(column)}' must be 0 or more.")
         points = locate_places(predictor, places, self.constants)
         if self.polygons is not None:
-            area, point = shapely.STRtree(shapely.points(points.coordinates)).query(self.polygons, "intersects")
+            area, point = touching(self.polygons, shapely.STRtree(shapely.points(points.coordinates)), self.limits)
         else:
             region = points.region.copy()
             region[region < 0] = self.geography.regions_at(points.coordinates[region < 0])
@@ -164,7 +166,6 @@ class Areas:
             detail = f"{unused:,} of the points lie in no area{' or no region' * self.is_areal}, and count for nothing."
             self.warnings.append(Notice(code="points_unused", detail=detail))
         area, point = area[used], point[used]
-        self.limits.check("max_places", len(point), "places to average")
         if request.target != "field":
             require_covariates(predictor, places, points, np.isin(np.arange(len(points)), point))
         return area, points[point], weight[point]

@@ -8,6 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
+from isopleth.limits import Limits
 from isopleth.prediction.geography import Geography
 from isopleth.surfaces.lattice import polygons_of
 
@@ -35,10 +36,20 @@ def surface_areas(shapes: NDArray[np.object_]) -> Floats:
     return shapely.area(shapely.transform(shapes, equal_area))
 
 
-def overlaps(polygons: NDArray[np.object_], geography: Geography) -> Members:
+def touching(polygons: NDArray[np.object_], tree: shapely.STRtree, limits: Limits) -> tuple[Integers, Integers]:
+    """Each pair of a polygon and a shape of the tree that meet. Overlapping polygons could make billions."""
+    found, count = [], 0
+    for shapes in (tree.query(polygon, predicate="intersects") for polygon in polygons):
+        found.append(shapes)
+        count += len(shapes)
+        limits.check("max_places", count, "or more places to average")
+    return np.repeat(np.arange(len(found)), [len(shapes) for shapes in found]), np.concatenate(found)
+
+
+def overlaps(polygons: NDArray[np.object_], geography: Geography, limits: Limits) -> Members:
     """The piece of each region in each polygon."""
     assert geography.outlines is not None
-    area, region = geography.outline_tree.query(polygons, predicate="intersects")
+    area, region = touching(polygons, geography.outline_tree, limits)
     pieces = shapely.intersection(polygons[area], geography.outlines[region])
     weight = surface_areas(pieces)
     real = weight > 0

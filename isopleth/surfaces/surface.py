@@ -13,7 +13,7 @@ from isopleth.inputs.ids import match_regions
 from isopleth.inputs.reading import listed
 from isopleth.limits import Limits
 from isopleth.prediction import notices
-from isopleth.prediction.given import observation_sizes, read_constants, require_size
+from isopleth.prediction.given import SIZE_NAMES, observation_sizes, read_constants, require_size
 from isopleth.prediction.predictor import Points, Predictor
 from isopleth.prediction.summaries import STATISTICS, Question, Statistics
 from isopleth.surfaces.lattice import Lattice, around_outlines, around_points, longer_side, round_step, widen
@@ -37,8 +37,11 @@ class Surface:
         self._warnings = notices.of_fit(predictor.posterior)
         self.shown = self._read_clip(options.clip)
         self.constants = read_constants(options.covariates, predictor.dataset, "/covariate.")
-        if options.size is not None:
-            require_size(predictor, np.array([options.size]), "/size")
+        self._size = np.nan
+        for name in SIZE_NAMES:
+            if (size := getattr(options, name)) is not None:
+                require_size(predictor, name)
+                self._size = size
         self.needs_regions = self._check_covariates()
 
     @property
@@ -82,7 +85,7 @@ class Surface:
         points = self.predictor.points(coordinates, region, self.constants)
         if self.options.target != "observation":
             return points
-        given = np.full(len(points), self.options.size or np.nan)
+        given = np.full(len(points), self._size)
         sized_by = region if self.is_areal else np.full(len(points), -1)
         return replace(points, size=observation_sizes(self.predictor, given, sized_by)[0])
 
@@ -115,7 +118,7 @@ class Surface:
     def warnings(self, box: Box | None = None) -> list[Notice]:
         """Those of the map, and of drawing it over a box."""
         found = list(self._warnings)
-        if self.options.target == "observation" and self.options.size is None:
+        if self.options.target == "observation" and np.isnan(self._size):
             found += observation_sizes(self.predictor, np.array([np.nan]), np.array([-1]))[1]
         if box is not None and self.predictor.is_far(self.sample(box)[0]).any():
             found.append(notices.far_from_data("Part of the map is", self.predictor))
@@ -146,10 +149,16 @@ class Surface:
         lacking = np.isnan(self.predictor.region_points(np.arange(len(ids)), self.constants).covariate_values)
         for column in np.flatnonzero(np.isnan(bare)):
             name = printable(dataset.covariates[column].name)
-            if self.geography.outlines is None or lacking[self._drawn, column].all():
+            # Regions without rows may lack it. One that varies within regions is not theirs to give.
+            absent = lacking[:, column] & self._drawn
+            if (
+                self.geography.outlines is None
+                or absent[self._drawn].all()
+                or absent[dataset.region[dataset.region >= 0]].any()
+            ):
                 advice = f"Give covariate.{name}=VALUE, use target=field, or POST places with their own values."
                 raise invalid(f"/covariate.{name}", f"The map needs the covariate '{name}'. {advice}")
-            blank = self.geography.names(np.flatnonzero(lacking[:, column] & self._drawn))
+            blank = self.geography.names(np.flatnonzero(absent))
             if places := [f"in {listed(blank)}"] * bool(len(blank)) + ["outside the regions"] * (self.shown is None):
                 detail = f"The map is blank {' and '.join(places)}, where '{name}' is not known."
                 self._warnings.append(Notice(code="covariate_unknown", detail=detail))

@@ -5,20 +5,20 @@ from fastapi import APIRouter, Request, Response
 from isopleth.errors import invalid, pointer
 from isopleth.prediction.answers import answer
 from isopleth.prediction.formats import Document
+from isopleth.prediction.given import SIZE_NAMES, require_size
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.single import SinglePlaces
 from schemas.base import printable
 from schemas.geojson import Json
 from schemas.predictions import PredictionCreate, PredictionOptions, PredictionQuery, Predictions
 from service.dependencies import FitId
-from service.documents import MEDIA_TYPES, other_formats, send, warning_headers, whole
+from service.documents import MEDIA_TYPES, other_formats, send, warning_headers
 from service.queries import COVARIATE, describe_query, grouped, read_query
 from service.services import Services
 from service.uploads import PLACE_PARTS, describe_body, read_body
 
 router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["predictions"])
 
-_SIZES = {"trials", "exposure", "standard_error"}
 _FORMATS = other_formats("csv", "geojson", "geotiff")
 _EXAMPLES = {
     "Coordinates": {"locations": [{"lon": 10.0, "lat": 5.0}, {"lon": 12.0, "lat": 4.5}], "threshold": 0.2},
@@ -38,8 +38,10 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     key = http.scope["query_string"]
     if single and (content := single.recall(key)):
         return Response(content, 200, warning_headers(single.warnings), MEDIA_TYPES["json"])
-    query = read_query(http, PredictionQuery, own_covariates=True)
-    is_plain = len(http.query_params) == len(http.query_params.multi_items()) and not _SIZES & http.query_params.keys()
+    query = read_query(http, PredictionQuery, fit.posterior.model.covariates, by_place=True)
+    is_plain = (
+        len(http.query_params) == len(http.query_params.multi_items()) and not SIZE_NAMES & http.query_params.keys()
+    )
     if single and is_plain and (content := single.answer(query, key, f"/{COVARIATE}")):
         return Response(content, 200, warning_headers(single.warnings), MEDIA_TYPES["json"])
 
@@ -49,8 +51,6 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
         request = PredictionCreate(locations=_rows(http, query, predictor), **options)
         return answer(predictor, request, services.settings, f"/{COVARIATE}")
 
-    if single and len(query.lon) + len(query.region) == 1 and single.predictor.is_quick(query.target):
-        return whole(make(single.predictor), "predictions")
     return await send(services, fit, "predictions", make)
 
 
@@ -85,10 +85,9 @@ def _rows(http: Request, query: PredictionQuery, predictor: Predictor) -> list[J
         raise invalid("/lon", "This fit has no regions to predict. Give 'lon' and 'lat'.")
     names = [covariate.name for covariate in predictor.dataset.covariates]
     for key, values in grouped(http).items():
-        if key in _SIZES:
-            if key != predictor.size_name:
-                raise invalid(pointer(key), f"This model has no {key}.")
-            _fill(rows, getattr(predictor.posterior.model, key), getattr(query, key), key)
+        if key in SIZE_NAMES:
+            require_size(predictor, key)
+            _fill(rows, getattr(predictor.posterior.model, key) or key, getattr(query, key), key)
         elif key.startswith(COVARIATE) and len(values) > 1:
             if key.removeprefix(COVARIATE) not in names:
                 raise invalid(pointer(printable(key)), "The model has no such covariate.")

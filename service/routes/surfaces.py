@@ -41,7 +41,7 @@ Row = Annotated[int, Path(ge=0, description="The tile's row, from the north.")]
 )
 async def read_grid(http: Request, services: CurrentServices, fit: SucceededFit) -> Response:
     """Predictions on a grid. A GeoTIFF has a named band for each statistic, and GeoJSON a polygon for each cell."""
-    query = read_query(http, GridQuery)
+    query = read_query(http, GridQuery, fit.posterior.model.covariates)
     return await send(
         services, fit, "grid", lambda predictor: grid(Surface(predictor, query), query, services.settings)
     )
@@ -55,7 +55,7 @@ async def read_contours(http: Request, services: CurrentServices, fit: Succeeded
 
     In an areal field they are the regions that pass.
     """
-    query = read_query(http, ContourQuery)
+    query = read_query(http, ContourQuery, fit.posterior.model.covariates)
     return await send(
         services, fit, "contours", lambda predictor: contours(Surface(predictor, query), query, services.settings)
     )
@@ -64,7 +64,7 @@ async def read_contours(http: Request, services: CurrentServices, fit: Succeeded
 @router.get("/tilejson.json", openapi_extra=describe_query(TileOptions))
 async def read_tile_json(http: Request, response: Response, services: CurrentServices, fit: SucceededFit) -> TileJson:
     """The address, bounds and legend of a map's tiles, for Leaflet, MapLibre or QGIS."""
-    options = read_query(http, TileOptions)
+    options = read_query(http, TileOptions, fit.posterior.model.covariates)
     query = http.query_params.multi_items()
     if services.settings.has_keys:
         query += services.signer.sign(fit.id).items()
@@ -84,7 +84,7 @@ async def read_tile(
     http: Request, services: CurrentServices, fit: SucceededFit, z: Zoom, x: Column, y: Row
 ) -> Response:
     """A 256-pixel Web Mercator tile, transparent outside the clip and far from all data."""
-    query = read_query(http, TileQuery)
+    query = read_query(http, TileQuery, fit.posterior.model.covariates)
     if max(x, y) >= 2**z:
         raise ProblemError(404, "tile_not_found", f"At zoom {z}, columns and rows run from 0 to {2**z - 1:,}.")
     options = TileOptions(**query.model_dump(exclude={"expires", "signature"}))

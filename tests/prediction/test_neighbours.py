@@ -2,9 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.spatial import KDTree
 
-from isopleth.prediction.neighbours import Neighbourhoods
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import Question
 from tests.prediction.posteriors import (
@@ -39,12 +37,3 @@ def test_a_field_that_was_integrated_out_is_kriged_from_the_rows(known_errors):
         expected = mixture_statistics(means, np.diag(covariance)[:, None] + 0 * means, -0.5)
         found = Predictor(posterior).predict(at(places, np.ones((23, 1))), "field", QUESTION, nugget)
         assert_close(found, expected, 0.1, 0.04)
-
-
-def test_a_place_in_a_gap_reaches_its_far_side():
-    sites = np.random.default_rng(1).uniform(-100, 100, (40_000, 3)) * [1, 1, 0]
-    sites = sites[np.abs(sites[:, 0]) > 10]
-    chosen = Neighbourhoods(KDTree(sites))(np.array([[-6.0, 0, 0], *sites[:500]]))
-    assert (sites[chosen[0, :30], 0] < 0).all()
-    assert (sites[chosen[0], 0] > 0).any()
-    assert all(len(set(row)) == 60 for row in chosen)

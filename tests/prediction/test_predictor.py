@@ -104,7 +104,8 @@ def test_a_fit_of_ten_draws_can_be_predicted_from():
 
 def test_compressing_keeps_skew_and_heavy_tails():
     random = np.random.default_rng(4)
-    means = np.stack([np.log(random.gamma(1, 1, 2048)), random.normal(0, 0.1, 2048), random.choice([-3.0, 3], 2048)])
+    skewed = np.log(stats.expon.ppf((random.permutation(2048) + 0.5) / 2048))
+    means = np.stack([skewed, random.normal(0, 0.1, 2048), random.choice([-3.0, 3], 2048)])
     variances = np.stack([np.full(2048, 0.01), random.lognormal(0, 1.2, 2048), np.ones(2048)])
     found = summarise(Mixture(means, variances), FAMILIES["gaussian"].link, Question(threshold=1))
     expected = mixture_statistics(means, variances, 1)

@@ -87,7 +87,7 @@ def test_weighted_prevalence_is_averaged_over_the_nugget():
     posterior, places = gp_posterior(nugget=1.0, family="binomial", draws=2048, width=0.15), lattice(3)
     weight = np.random.default_rng(1).lognormal(0, 1, 27)
     points = [{"lon": x, "lat": y, "people": w} for x, y, w in np.column_stack([places, weight]).tolist()]
-    points.append({"lon": 0, "lat": 0, "people": 5})
+    points.append({"lon": 9, "lat": 3, "people": 5})
     found, document = ask(posterior, polygons=collection(BOXES), points=points, weight="people", threshold=0.3)
     eta, source = dense_draws(posterior, places, 4)
     noise = special.ndtri((np.arange(40) + 0.5) / 40)[:, None, None] * flat(posterior, "nugget_sd")[source]
