@@ -21,8 +21,9 @@ from benchmarks import servers
 from benchmarks.cluster import Cluster, cluster
 from benchmarks.small_fits import small_fit
 
-LEASE_SECONDS = 5
-FAULTS = ("Redis", "worker process", "Redis", "whole worker")
+SETTINGS = {"lease_seconds": 5, "worker_threads": 1, "worker_niceness": 0}
+DRAWS = 500
+FAULTS = ("worker process", "Redis", "whole worker")
 
 
 class Soak:
@@ -43,37 +44,34 @@ class Soak:
         return [(answer.status_code, answer.elapsed.total_seconds()) for answer in answers]
 
     def break_things(self, interval: float) -> Counter[str]:
-        """Kill something at each interval. A worker is spared until the other works again, so that the run ends."""
+        """Kill something at each interval. A worker is spared until it has stored a fit, so that the run ends."""
         done: Counter[str] = Counter()
-        victim, survivor = self.workers
-        for fault in itertools.cycle(FAULTS):
-            if self.finished.wait(interval):
-                break
-            done[fault] += 1
-            if fault == "Redis":
+        faults, choose = itertools.cycle(FAULTS), random.Random(0).choice
+        while not self.finished.wait(interval):
+            fault, at_work = next(faults), [worker for worker in self.workers if _has_stored_a_fit(worker)]
+            if fault == "Redis" or not at_work:
+                fault = "Redis"
                 self.service.redis.kill()
                 time.sleep(0.5)
                 self.service.redis.start()
-                continue
-            if {line["pid"] for line in victim.events("fit.succeeded")} & {child.pid for child in victim.children()}:
-                victim, survivor = survivor, victim
-            if fault == "whole worker":
-                victim.kill()
+            elif fault == "whole worker":
+                (victim := choose(at_work)).kill()
                 victim.start()
             else:
-                for child in victim.children():
+                for child in choose(at_work).children():
                     child.kill()
+            done[fault] += 1
         return done
 
     def run(self, fits: int, clients: int, interval: float) -> bool:
         with self.service.server.client() as client, ThreadPoolExecutor(clients + 1) as threads:
-            self.addresses.append(servers.fit(client, small_fit(0)))  # It compiles the sampler.
+            self.addresses.append(servers.fit(client, small_fit(0, draws=DRAWS)))  # It compiles the sampler.
             began = time.monotonic()
             try:
                 browsing = [threads.submit(self.browse, seed) for seed in range(clients)]
                 breaking = threads.submit(self.break_things, interval)
                 for seed in range(1, fits):
-                    self.addresses.append(servers.submit(client, small_fit(seed)))
+                    self.addresses.append(servers.submit(client, small_fit(seed, draws=DRAWS)))
                     time.sleep(0.1)
                 outcomes = [servers.ended(client, address) for address in self.addresses]
             finally:
@@ -101,13 +99,17 @@ class Soak:
         return not lost and not twice and endings.keys() <= {"succeeded", "worker_lost"}
 
 
+def _has_stored_a_fit(worker: servers.Program) -> bool:
+    return bool({line["pid"] for line in worker.events("fit.succeeded")} & {child.pid for child in worker.children()})
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=int, default=200)
     parser.add_argument("--clients", type=int, default=20)
     parser.add_argument("--interval", type=float, default=4, help="seconds between kills")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, cluster(Path(folder), lease_seconds=LEASE_SECONDS) as service:
+    with tempfile.TemporaryDirectory() as folder, cluster(Path(folder), **SETTINGS) as service:
         return 0 if Soak(service).run(arguments.fits, arguments.clients, arguments.interval) else 1
 
 

@@ -15,6 +15,8 @@ from service.metrics import Metrics
 log = logging.getLogger(__name__)
 
 _USABLE_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
+# A browser must not run users' text as a page, nor let a foreign page frame the dashboard and steer clicks into it.
+_FENCES = ((b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"SAMEORIGIN"))
 
 
 class ObservationMiddleware:
@@ -34,8 +36,7 @@ class ObservationMiddleware:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                marks = [(b"x-request-id", identifier.encode()), (b"x-content-type-options", b"nosniff")]
-                message["headers"] = [*message.get("headers", ()), *marks]
+                message["headers"] = [*message.get("headers", ()), (b"x-request-id", identifier.encode()), *_FENCES]
             await send(message)
 
         try:

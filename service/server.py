@@ -1,5 +1,6 @@
 """Runs the application under uvicorn."""
 
+import gc
 import logging
 import signal
 import socket
@@ -27,6 +28,8 @@ def run_server(
     migrate(app.state.services.database)
     # A poll waits this long for the interpreter each time that a thread is parsing an upload; the default is 5 ms.
     sys.setswitchinterval(0.0005)
+    # A full collection would otherwise walk every imported module, while requests wait.
+    gc.freeze()
     # Uvicorn raises the signal again once it has shut down, and being asked to stop is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     _Server(app, on_ready).run([listener])

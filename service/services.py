@@ -4,7 +4,6 @@ import asyncio
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import TypeVar, TypeVarTuple
 
 from anyio import CapacityLimiter, to_thread
@@ -41,7 +40,7 @@ class Services:
         self.database = Database(settings.database)
         self.queue = open_queue(self.database, settings, local_workers)
         self.posteriors = PosteriorCache(settings.posterior_cache_mb * 10**6)
-        self.watcher = Watcher(partial(self.look_up, read_progress))
+        self.watcher = Watcher(lambda fit_ids: self.look_up(read_progress, fit_ids))
         self.metrics = Metrics(self.database)
         self._housekeeper = Housekeeper(self.database, settings, self.queue, self.posteriors)
         self._lookups = ThreadPoolExecutor(4, "lookup")

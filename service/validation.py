@@ -68,7 +68,8 @@ def _nearest_members(errors: list[_Located]) -> list[_Located]:
             where, member = error.members[0]
             unions.setdefault(where, {}).setdefault(member, []).append(replace(error, members=error.members[1:]))
     for members in unions.values():
-        kept += min(map(_nearest_members, members.values()), key=_distance)
+        nearest = min(map(_nearest_members, members.values()), key=_distance)
+        kept += nearest
     return kept
 
 

@@ -11,6 +11,7 @@ from concurrent.futures import Executor, Future, wait
 from typing import TypeVar
 
 import psutil
+from sqlalchemy.exc import SQLAlchemyError
 
 from isopleth.archive import load_plan
 from isopleth.errors import IsoplethError
@@ -103,7 +104,7 @@ class _Job:
             return True
         try:
             held = leases.renew(self._database, self._lease, seconds, progress=reported[0], stage=reported[1])
-        except UNAVAILABLE:
+        except SQLAlchemyError:
             return True  # The work goes on: if the lease is lost meanwhile, its token can store nothing.
         self._recorded, self._renewed = reported, time.monotonic()
         return held

@@ -23,6 +23,7 @@ _START_SECONDS = 120
 # Loading a large library holds up all of a process's threads, its pulse too.
 _LEAST_SILENCE_SECONDS = 5
 _LEAVING_SECONDS = 7
+_WAKING_SECONDS = 120
 
 
 class _Child:
@@ -124,10 +125,18 @@ class LocalPool:
         if child.listen(max(self._settings.lease_seconds, _LEAST_SILENCE_SECONDS)):
             self._clear_away(child, _LEAVING_SECONDS)
         else:
-            # Its place is filled at once. If it wakes, it finds its socket closed and leaves by itself.
             log.warning("worker.silent", extra={"worker": child.name})
-            child.dismiss()
-            threading.Thread(target=self._clear_away, args=(child, 60), daemon=True).start()
+            threading.Thread(target=self._abandon, args=(child,), daemon=True).start()
+
+    def _abandon(self, child: _Child) -> None:
+        """Its place is filled meanwhile. If it wakes in time, it finds its socket closed and leaves by itself."""
+        child.dismiss()
+        try:
+            with self._database.transaction():
+                patience = _WAKING_SECONDS
+        except SQLAlchemyError:
+            patience = 0  # It may have frozen while holding SQLite's one write lock.
+        self._clear_away(child, patience)
 
     def _clear_away(self, child: _Child, seconds: float) -> None:
         child.reap(seconds)

@@ -28,8 +28,8 @@ from isopleth.storage.tables import UtcDateTime
 # The types of a row's columns depend on its statement.
 Record = Row[*tuple[Any, ...]]
 
-# The database is down, restarting or overloaded: trying again later may work.
-UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+# The database is down, restarting, failing over or overloaded: trying again later may work.
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 
 _POSTGRES_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
 _SQLITE_BUSY_SECONDS = 20
@@ -94,12 +94,14 @@ class Database:
 def _sqlite_engine(url: str) -> Engine:
     options = {"timeout": _SQLITE_BUSY_SECONDS, "isolation_level": None}
     engine = create_engine(url, connect_args=options, max_overflow=-1, hide_parameters=True)
-    event.listen(engine, "connect", _enforce_foreign_keys)
+    event.listen(engine, "connect", _configure_sqlite)
     return engine
 
 
-def _enforce_foreign_keys(connection: sqlite3.Connection, _: object) -> None:
+def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.execute("PRAGMA foreign_keys=ON")
+    # The log would otherwise stay as large as the largest posterior ever stored.
+    connection.execute("PRAGMA journal_size_limit=64000000")
 
 
 def _postgres_engine(url: str, **options: object) -> Engine:

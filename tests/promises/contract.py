@@ -64,7 +64,7 @@ class _Comparison:
         if all(pair) and pair in self._open:
             return  # A schema that holds itself.
         self._open.add(pair)
-        old, new = _resolved(old, self._old), _resolved(new, self._new)
+        old, new = resolved(old, self._old), resolved(new, self._new)
         yield from _keywords(where, old, new, is_sent=is_sent)
         for name, field in old.get("properties", {}).items():
             if name in new.get("properties", {}):
@@ -109,7 +109,7 @@ def _parameters(operation):
     return {"properties": fields, "required": [one["name"] for one in listed if one.get("required")]}
 
 
-def _resolved(schema, schemas):
+def resolved(schema, schemas):
     return schemas[schema["$ref"].rpartition("/")[2]] | schema if "$ref" in schema else schema
 
 

@@ -69,7 +69,7 @@ def _requests():
 
 
 def _make(folder):
-    with servers.serve(folder) as server, server.client() as client:
+    with servers.serve(folder, worker_niceness=0) as server, server.client() as client:
         points, regions = (servers.fit(client, request) for request in _requests())
         places = "lon=1.5&lat=1.5&lon=0.2&lat=2.9&covariate.soil=sand"
         queries = [f"{points}/predictions?{places}&target={target}&threshold=0.5" for target in TARGETS]

@@ -51,7 +51,9 @@ def test_every_route_parameter_and_field_has_a_description(document):
         described[route] = operation
         described |= {f"{route} {parameter['name']}": parameter for parameter in operation.get("parameters", [])}
     for name, schema in document["components"]["schemas"].items():
-        described |= {f"{name}.{field}": its for field, its in schema.get("properties", {}).items()}
+        for field, its in schema.get("properties", {}).items():
+            # Pydantic leaves out a field's description where its schema has the same one.
+            described[f"{name}.{field}"] = contract.resolved(its, document["components"]["schemas"])
     assert [name for name, part in described.items() if not part.get("description")] == []
 
 

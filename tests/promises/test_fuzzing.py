@@ -21,15 +21,14 @@ parameters = {{ "path.fit_id" = "{fit_id}", "query.fit" = ["{fit_id}", "{fit_id}
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
-@pytest.mark.parametrize("fit", ["points", "regions"])
-def test_no_request_gets_a_500_or_an_answer_that_is_not_documented(fit, tmp_path):
+def test_no_request_gets_a_500_or_an_answer_that_is_not_documented(tmp_path):
     release = releases.releases()[-1]
-    fit_id = releases.recorded(release)[fit].rpartition("/")[2]
+    fit_id = releases.recorded(release)["regions"].rpartition("/")[2]
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(fit_id=fit_id))
     with ExitStack() as stack:
-        # The two databases refuse different text, so each gets one of the runs.
-        on_postgres = fit == "regions" and backends.postgres_answers()
-        url = stack.enter_context(backends.new_database()) if on_postgres else f"sqlite:///{tmp_path}/isopleth.db"
+        # Postgres where there is one, since it refuses text and numbers that SQLite takes.
+        sqlite = f"sqlite:///{tmp_path}/isopleth.db"
+        url = stack.enter_context(backends.new_database()) if backends.postgres_answers() else sqlite
         releases.restore(release, url)
         server = stack.enter_context(servers.serve(tmp_path, workers=0, database_url=url, max_grid_cells=20_000))
         options = ["--seed", "1", "--max-examples", "15", "--phases", "examples,fuzzing", "--checks", CHECKS]

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from benchmarks import servers
@@ -18,7 +19,8 @@ def test_a_database_of_an_earlier_release_predicts_the_same_and_runs_its_queued_
     recorded = releases.recorded(release)
     with servers.serve(tmp_path, database_url=database_url, **worker_settings) as server, server.client() as client:
         for query, expected in recorded["predictions"].items():
-            assert client.get(query).json()["predictions"] == [pytest.approx(row, rel=1e-6) for row in expected]
+            answered = pd.DataFrame(client.get(query).json()["predictions"])
+            pd.testing.assert_frame_equal(answered[list(expected[0])], pd.DataFrame(expected), rtol=1e-6, atol=1e-12)
         for address in (recorded["points"], recorded["regions"]):
             assert client.get(f"{address}/summary").status_code == 200
         assert servers.ended(client, recorded["queued"])["status"] == "succeeded"
