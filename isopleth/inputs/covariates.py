@@ -10,8 +10,8 @@ import numpy as np
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Covariate
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import MISSING_MARKS, Coded, without_zero_fraction
-from isopleth.inputs.ids import code_ids, join_ids
+from isopleth.inputs.cells import MISSING_MARKS, Coded, code_cells, without_zero_fraction
+from isopleth.inputs.ids import check_storable, join_ids
 from isopleth.inputs.numbers import is_number, parse_numbers, refuse_stray
 from isopleth.inputs.reading import listed, nearest, quoted
 from isopleth.inputs.responses import warn_of_labelled_codes
@@ -144,7 +144,10 @@ def _warn_of_codes(table: Table, column: str) -> None:
 
 
 def _as_categories(table: Table, column: str, name: str, is_listed: bool) -> Column:
-    coded = code_ids(table.labelled(column), table.fault_in(column))
+    coded = check_storable(
+        code_cells(table.labelled(column)) if column in table.value_labels else table.coded(column),
+        table.fault_in(column),
+    )
     levels = [text for text in coded.texts if text.lower() not in MISSING_MARKS]
     are_numbers = all(map(is_number, levels))
     if is_listed and not are_numbers and "NA" in coded.texts:

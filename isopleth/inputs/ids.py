@@ -46,9 +46,8 @@ class Join(NamedTuple):
         return [Notice(code="ids_joined_as_numbers", detail=detail)]
 
 
-def code_ids(cells: Cells, fault_at: FaultAt) -> Coded:
-    """`code_cells`, for text that will be stored: IDs and levels."""
-    coded = code_cells(cells)
+def check_storable(coded: Coded, fault_at: FaultAt) -> Coded:
+    """Return IDs or levels, if they are fit to be stored and shown."""
     if max(map(len, coded.texts), default=0) > MAX_TEXT_LENGTH or _CONTROL.search("".join(coded.texts)):
         unfit = coded.where([len(text) > MAX_TEXT_LENGTH or bool(_CONTROL.search(text)) for text in coded.texts])
         detail = f"This text must have at most {MAX_TEXT_LENGTH} characters, and no control characters."

@@ -59,6 +59,7 @@ def _describe(table: Table) -> TableInspection:
     for name in names:
         with suppress(InvalidInputError):  # No model could use a column of lists, so it is not offered.
             columns.append(_describe_column(table, name))
+        table.forget()
     features = table.features
     return TableInspection(
         rows=table.num_rows,

@@ -53,7 +53,8 @@ def id_spellings(table: Table, column: str) -> list[Cells]:
 
 def join_column(table: Table, column: str, ids: Sequence[str]) -> Join:
     """Join a column to the regions, by the spelling under which the fewest rows fail."""
-    joins = [join_ids(cells, ids) for cells in id_spellings(table, column)]
+    joins = [join_ids(cells, ids) for cells in id_spellings(table, column)[:-1]]
+    joins.append(join_ids(table.cells(column), ids, table.coded(column)))
     best = min(joins, key=lambda join: join.failed.sum())
     if best is not joins[-1]:
         table.reading.warn("value_labels", f"The regions were joined by the labels of {quoted(column)}.")

@@ -18,7 +18,7 @@ from schemas.request import Neighbours
 def find_edges(reading: Reading, region_map: Map, stated: StatedGraph | Neighbours, needed: bool) -> Integers:
     """The graph is found even for a field that has not ``needed`` it: checks and the graph route use it too."""
     if isinstance(stated, StatedGraph):
-        pairs = stated.edges(reading, region_map.ids)
+        pairs = stated.without_header(reading, region_map.ids).edges(reading, region_map.ids)
     elif region_map.outlines is not None:
         pairs = touching_pairs(region_map.outlines, stated.rule == "rook", stated.tolerance_m, reading.limits)
     elif needed:

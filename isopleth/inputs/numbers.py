@@ -62,18 +62,19 @@ def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "") -> Non
 
 
 def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Numbers:
-    cells = table.cells(name)
+    cells, kinds = table.cells(name), table.kinds(name)
     stray = np.zeros(len(cells), dtype=bool)
-    if cells.dtype != object or str not in set(map(type, cells)):
+    if str not in kinds:
         values = _as_floats(cells)
+    elif kinds == {str} and (plain := _plain_numbers(table, cells.tolist())) is not None:
+        values = plain
     else:
-        is_text = np.fromiter(map(str.__instancecheck__, cells), bool, len(cells))
-        values = np.empty(len(cells))
-        values[~is_text] = _as_floats(cells[~is_text])
-        coded = code_cells(cells[is_text])
+        is_text = ~stray if kinds == {str} else np.array([isinstance(cell, str) for cell in cells])
+        coded = table.coded(name) if kinds == {str} else code_cells(cells[is_text])
         mark = table.reading.options.files.decimal or _decimal_mark(table, name, coded.texts, expected)
         parsed = _parse_texts(table, name, coded.texts, mark)
-        values[is_text] = coded.spread(parsed, np.nan)
+        values = np.empty(len(cells))
+        values[~is_text], values[is_text] = _as_floats(cells[~is_text]), coded.spread(parsed, np.nan)
         unread = np.isnan(parsed)
         for position in np.flatnonzero(unread):
             unread[position] = coded.texts[position].lower() not in MISSING_MARKS
@@ -94,12 +95,22 @@ def _as_floats(cells: Cells) -> Floats:
         return as_cells([np.inf if cell and abs(cell) > LARGEST else cell for cell in cells]).astype(np.float64)
 
 
+def _plain_numbers(table: Table, texts: list[str]) -> Floats | None:
+    """The quick way, for a column that has nothing but digits, signs and what must be decimal points."""
+    joined = "\n".join(texts)
+    if _NOT_PLAIN.search(joined):
+        return None
+    if "." in joined and (
+        table.reading.options.files.decimal == "," or not _ONLY_WITH["."].search(joined[:10_000].rpartition("\n")[0])
+    ):
+        return None
+    try:
+        return np.array(texts, dtype=np.float64)
+    except ValueError:
+        return None
+
+
 def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats:
-    if mark == "." and not _NOT_PLAIN.search("\n".join(texts)):
-        try:
-            return np.array(texts, dtype=np.float64)
-        except ValueError:
-            pass  # Such as a lone "." or a date: the slow way finds which.
     is_valid = [len(text) < _LONGEST_NUMBER and bool(_NUMBER[mark].fullmatch(text)) for text in texts]
     valid = [text for text, ok in zip(texts, is_valid, strict=True) if ok]
     values = np.full(len(texts), np.nan)

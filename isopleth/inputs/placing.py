@@ -9,7 +9,7 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import invalid
 from isopleth.inputs.antimeridian import centroids
 from isopleth.inputs.cells import Cells, code_cells
-from isopleth.inputs.ids import code_ids, refuse_failed
+from isopleth.inputs.ids import check_storable, refuse_failed
 from isopleth.inputs.locations import (
     id_spellings,
     join_column,
@@ -54,10 +54,9 @@ def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags
     region_map: Map | None
     if has_polygons(table) and request.regions is None:
         region_map, region = map_from_observations(table, request.region_id)
-        graph = graph and graph.without_header(reading, region_map.ids)
         coordinates = np.full((table.num_rows, 2), np.nan)
     else:
-        coordinates, region_map, region, graph = _join(table, request, field, graph, used, taken)
+        coordinates, region_map, region = _join(table, request, field, graph, used, taken)
 
     centres = None
     if region_map is not None:
@@ -84,23 +83,16 @@ def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags
 
 def _join(
     table: Table, request: DataRequest, field: FieldName, graph: StatedGraph | None, used: Flags, taken: Collection[str]
-) -> tuple[Floats, Map | None, Integers, StatedGraph | None]:
-    """Coordinates as sent, the regions, each row's region, and the stated graph less any header."""
-    reading = table.reading
+) -> tuple[Floats, Map | None, Integers]:
+    """Coordinates as sent, the regions, and each row's region."""
     column = region_column(table)
-    cells = None if column is None else table.cells(column)
-    if cells is not None and not code_cells(cells).texts:
-        column = cells = None
-    if has_polygons(table):
-        coordinates = (centroids if field == "gp" else inner_points)(read_outlines(table).degrees)
-    else:
-        coordinates = _coordinates_if_needed(table, field, cells, taken)
+    if column is not None and not table.coded(column).texts:
+        column = None
+    coordinates = _own_coordinates(table, field, column, taken)
     has_point = ~np.isnan(coordinates[:, 0])
     region = np.full(table.num_rows, -1)
-
-    region_map = None
     if request.regions is not None:
-        polygons = read_table(reading, request.regions, "/regions", "max_regions")
+        polygons = read_table(table.reading, request.regions, "/regions", "max_regions")
         if column is None and not has_point.any():
             column = shared_id_column(table, polygons, request.region_id, taken)
         wanted: list[Cells | None] = [None] if graph is None else [graph.cells[2 * graph.may_have_header :]]
@@ -108,39 +100,49 @@ def _join(
             # A `gp` of points needs no join: its polygons may be only an outline to clip to.
             wanted = [*id_spellings(table, column), *([None] if field == "gp" and has_point[used].all() else [])]
         region_map = map_from_polygons(polygons, request.region_id, wanted)
-        graph = graph and graph.without_header(reading, region_map.ids)
-    elif column is not None and cells is not None and field != "gp":
-        in_rows = code_ids(cells, table.fault_in(column))
-        graph = graph and graph.without_header(reading, [*in_rows.texts, *code_cells(graph.cells[2:]).texts])
-        # No polygon is there to show that such a row is not a region.
-        is_total = in_rows.where([text.lower().rstrip(":") in _TOTALS for text in in_rows.texts])
-        table.refuse(is_total, column, "This looks like a row of totals, which would be fitted as a region. Remove it.")
-        as_text, as_numbers = graph.ids() if graph else ([], [])
-        region_map = map_from_ids(as_text, in_rows.texts, as_numbers)
-    if region_map is None:
-        return coordinates, None, region, graph
-
+    elif column is not None and field != "gp":
+        region_map = _map_without_polygons(table, column, graph)
+    else:
+        return coordinates, None, region
     if column is not None:
-        join = join_column(table, column, region_map.ids)
-        region = join.matched
-        excused = join.failed & has_point & (field == "gp")
-        if excused.any():
-            unknown = listed([join.sent.texts[code] for code in np.unique(join.sent.codes[excused])])
-            detail = f"No polygon has these IDs of {quoted(column)}: {unknown}. Their rows stand at their coordinates."
-            reading.warn("unknown_regions", detail)
-            region[excused] = -1
-        refuse_failed(join, region_map.ids, table.fault_in(column), region_map.advice)
+        region = _named_regions(table, column, region_map, excused=has_point & (field == "gp"))
     if region_map.outlines is not None:
         _locate_rows(table, region_map.outlines.degrees, coordinates, region, used, field)
-    return coordinates, region_map, region, graph
+    return coordinates, region_map, region
 
 
-def _coordinates_if_needed(table: Table, field: FieldName, region_ids: Cells | None, taken: Collection[str]) -> Floats:
+def _own_coordinates(table: Table, field: FieldName, column: str | None, taken: Collection[str]) -> Floats:
     """Coordinates that nothing would use are not read, so that they cannot fail a fit by region."""
-    by_region = field != "gp" and region_ids is not None and bool((code_cells(region_ids).codes >= 0).all())
+    by_region = field != "gp" and column is not None and bool((table.coded(column).codes >= 0).all())
     if by_region and not {"lon", "lat"} & set(taken):
         return np.full((table.num_rows, 2), np.nan)
+    if has_polygons(table):
+        return (centroids if field == "gp" else inner_points)(read_outlines(table).degrees)
     return read_coordinates(table, taken)
+
+
+def _map_without_polygons(table: Table, column: str, graph: StatedGraph | None) -> Map:
+    in_rows = check_storable(table.coded(column), table.fault_in(column))
+    # No polygon is there to show that such a row is not a region.
+    is_total = in_rows.where([text.lower().rstrip(":") in _TOTALS for text in in_rows.texts])
+    table.refuse(is_total, column, "This looks like a row of totals, which would be fitted as a region. Remove it.")
+    if graph is None:
+        return map_from_ids([], in_rows.texts, [])
+    graph = graph.without_header(table.reading, [*in_rows.texts, *code_cells(graph.cells[2:]).texts])
+    as_text, as_numbers = graph.ids()
+    return map_from_ids(as_text, in_rows.texts, as_numbers)
+
+
+def _named_regions(table: Table, column: str, region_map: Map, excused: Flags) -> Integers:
+    """The region that each row names. An unknown one is a fault, but in the ``excused`` rows only a warning."""
+    join = join_column(table, column, region_map.ids)
+    if (excused := excused & join.failed).any():
+        unknown = listed([join.sent.texts[code] for code in np.unique(join.sent.codes[excused])])
+        detail = f"No polygon has these IDs of {quoted(column)}: {unknown}. Their rows stand at their coordinates."
+        table.reading.warn("unknown_regions", detail)
+        join.matched[excused] = -1
+    refuse_failed(join, region_map.ids, table.fault_in(column), region_map.advice)
+    return join.matched
 
 
 def _locate_rows(

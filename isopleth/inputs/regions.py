@@ -10,10 +10,10 @@ import shapely
 from isopleth.arrays import Integers
 from isopleth.errors import Fault, InvalidInputError, invalid
 from isopleth.inputs.cells import Cells, Coded, as_cells, code_cells, natural_order, without_zero_fraction
-from isopleth.inputs.ids import FaultAt, checked_ids, code_ids, join_ids, number_key
+from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, join_ids, number_key
 from isopleth.inputs.outlines import Outlines, read_outlines
 from isopleth.inputs.reading import listed, quoted
-from isopleth.inputs.table import Table, refuse
+from isopleth.inputs.table import Geometries, Table, refuse
 
 _MOST_PROPERTIES = 200
 
@@ -59,25 +59,35 @@ def map_from_polygons(table: Table, region_id: str | None, wanted: Sequence[Cell
 def map_from_observations(table: Table, region_id: str | None) -> tuple[Map, Integers]:
     """The regions of rows that are polygons, and each row's region. Rows with one ID must have one outline."""
     assert table.features is not None
-    shapes = code_cells(shapely.to_wkb(table.features.geometries, hex=True)).codes
+    geometries = table.features.geometries
     column = None
     if named := region_id or table.reading.options.columns.region:
         column = table.require(named, "/region_id" if region_id else "/columns/region")
     elif table.features.ids is None and (column := table.find("region")):
         codes = table.coded(column).codes
-        column = column if np.array_equal(codes, shapes) else None
+        column = column if np.array_equal(codes, _code_shapes(geometries)) else None
     if column is None and table.features.ids is None:
         _warn_numbered(table)
-        firsts = np.unique(shapes, return_index=True)[1]
-        names, region = [str(row) for row in firsts], shapes
+        region = _code_shapes(geometries)
+        firsts = np.unique(region, return_index=True)[1]
+        names = [str(row) for row in firsts]
     else:
         coded, fault_at = _read_ids(table, column)
         names, region = coded.texts, coded.codes
         firsts = np.unique(region, return_index=True)[1]
         detail = "Another polygon has the ID {}. Give each region its own ID, or name another property in 'region_id'."
-        refuse(shapes != shapes[firsts][region], lambda row: fault_at(row, detail.format(quoted(names[region[row]]))))
+        differs = ~shapely.equals_identical(geometries, geometries[firsts][region]) & (
+            firsts[region] != np.arange(len(region))
+        )
+        refuse(differs, lambda row: fault_at(row, detail.format(quoted(names[region[row]]))))
     outlines = read_outlines(table, [names[index] for index in region])
     return Map(names, outlines.take(firsts)), region
+
+
+def _code_shapes(geometries: Geometries) -> Integers:
+    """Number the distinct shapes in the order in which they first come."""
+    codes: dict[bytes | None, int] = {}
+    return np.array([codes.setdefault(shape, len(codes)) for shape in shapely.to_wkb(geometries)])
 
 
 def map_from_ids(in_edges: list[str], in_rows: list[str], numbered_edges: list[str]) -> Map:
@@ -107,7 +117,7 @@ def _read_ids(table: Table, column: str | None) -> tuple[Coded, FaultAt]:
         cells = table.cells(column)
     else:
         cells = checked_ids(range(table.num_rows) if table.features.ids is None else table.features.ids, fault_at)
-    coded = code_ids(cells, fault_at)
+    coded = check_storable(code_cells(cells), fault_at)
     refuse(coded.codes < 0, lambda row: fault_at(row, "This Feature has no ID, and every region needs one."))
     return coded, fault_at
 

@@ -11,7 +11,7 @@ from isopleth.errors import Fault, invalid, pointer
 from isopleth.inputs.cells import Cells, as_cells, cell_text, code_cells, plain_name
 from isopleth.inputs.files.detect import read_grid
 from isopleth.inputs.files.grid import Row
-from isopleth.inputs.ids import FaultAt, checked_ids, code_ids, join_ids, match_regions, number_key
+from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, join_ids, match_regions, number_key
 from isopleth.inputs.reading import Reading, listed, quoted
 from isopleth.inputs.table import refuse
 from schemas.geojson import Json, UploadedFile
@@ -46,7 +46,7 @@ class StatedGraph:
 
     def ids(self) -> tuple[list[str], list[str]]:
         """The IDs that were sent as text, and those sent as numbers."""
-        coded = code_ids(self.cells, self.fault_at)
+        coded = check_storable(code_cells(self.cells), self.fault_at)
         as_text = {cell_text(cell) for cell in set(self.cells) if isinstance(cell, str)}
         return [text for text in coded.texts if text in as_text], [text for text in coded.texts if text not in as_text]
 

@@ -57,6 +57,8 @@ class Table:
     lines: Sequence[int] | None = None
     delimiter: str | None = None
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    _columns: dict[str, tuple[Cells, set[type]]] = field(default_factory=dict, init=False)
+    _coded: dict[str, Coded] = field(default_factory=dict, init=False)
 
     @property
     def title(self) -> str:
@@ -94,10 +96,31 @@ class Table:
 
     def cells(self, name: str) -> Cells:
         """A column, each of whose cells is text, a number or a null."""
-        cells = self.load(self.names.index(name))
+        return self._column(name)[0]
+
+    def kinds(self, name: str) -> set[type]:
+        """The Python types of a column's cells."""
+        return self._column(name)[1]
+
+    def coded(self, name: str) -> Coded:
+        if name not in self._coded:
+            self._coded[name] = code_cells(self.cells(name))
+        return self._coded[name]
+
+    def forget(self) -> None:
+        """Free the columns that have been read."""
+        self._columns.clear()
+        self._coded.clear()
+
+    def _column(self, name: str) -> tuple[Cells, set[type]]:
+        if name not in self._columns:
+            self._columns[name] = self._checked(name, self.load(self.names.index(name)))
+        return self._columns[name]
+
+    def _checked(self, name: str, cells: Cells) -> tuple[Cells, set[type]]:
         if cells.dtype != object:
-            return cells
-        kinds = set(map(type, cells))
+            return cells, {float}
+        kinds = set(map(type, cells.tolist()))
         if kinds & {list, dict}:
             cells = as_cells([_unboxed(cell) for cell in cells])
             nested = np.array([isinstance(cell, list | dict) for cell in cells])
@@ -106,17 +129,16 @@ class Table:
         if bool in kinds:
             # As a CSV has them, and so that a stray TRUE among numbers is not taken for 1.
             cells = as_cells([cell_text(cell) if isinstance(cell, bool) else cell for cell in cells])
+            kinds = kinds - {bool} | {str}
         if float in kinds:
             self.refuse(cells != cells, name, "NaN is not a JSON number. Send null for a missing value.")
-        return cells
-
-    def coded(self, name: str) -> Coded:
-        return code_cells(self.cells(name))
+        return cells, kinds
 
     def labelled(self, name: str) -> Cells:
         """A column with its Stata labels in place of the numbers that have one."""
-        labels = self.value_labels.get(name, {})
-        coded = self.coded(name)
+        if name not in self.value_labels:
+            return self.cells(name)
+        labels, coded = self.value_labels[name], self.coded(name)
         return as_cells([*(labels.get(text, text) for text in coded.texts), None])[coded.codes]
 
     def fault_in(self, column: str) -> Callable[[int, str], Fault]:

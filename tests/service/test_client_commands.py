@@ -1,0 +1,114 @@
+"""`isopleth fit`, `status`, `predict` and `demo`."""
+
+import csv
+import io
+import json
+import os
+import subprocess
+
+import geopandas
+import pytest
+
+from benchmarks.servers import ISOPLETH
+from isopleth.examples import NC_SIDS, RADON
+from service.cli import main
+from tests.inputs.support import shapefile_members, zipped
+
+SIDS_MODEL = ["--family", "poisson", "--response", "sids_1974", "--exposure", "births_1974", "--field", "bym2"]
+FORMULA = "=1+1"
+
+
+@pytest.fixture
+def isopleth(server, capsys):
+    """Runs a command, checks its exit status and returns what it printed."""
+
+    def run(*arguments, status=0):
+        found = main([*map(str, arguments), "--url", server.url])
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def radon(fitted):
+    return fitted(RADON.request()).rpartition("/")[2]
+
+
+def test_files_are_fitted_summarised_listed_and_predicted(isopleth, tmp_path, monkeypatch):
+    counties = geopandas.read_file(NC_SIDS.regions).replace({"id": {"37007": FORMULA}})
+    (tmp_path / "districts.zip").write_bytes(zipped(shapefile_members(counties, tmp_path)))
+    (tmp_path / "cases.csv").write_text(NC_SIDS.observations.read_text().replace("37007", FORMULA))
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    files = [tmp_path / "cases.csv", "--regions", tmp_path / "districts.zip"]
+    printed = isopleth("fit", *files, *SIDS_MODEL, "--name", "\x1b[2Jdeaths")
+    assert "━" in printed.err
+    assert "Warning: The property 'id'" in printed.err
+    assert "spatial_fraction" in printed.out
+    assert "Converged" in printed.out
+    fit_id = printed.out.split()[1]
+
+    listing = isopleth("status", "--limit", 1_000).out
+    assert "succeeded" in next(line for line in listing.splitlines() if line.startswith(fit_id))
+    assert "\x1b" not in listing + printed.out
+    rows = list(csv.DictReader(io.StringIO(isopleth("predict", fit_id).out)))
+    assert max(rows, key=lambda row: float(row["mean"]))["region"] == f"'{FORMULA}"
+    isopleth("status", fit_id, "--delete")
+    assert fit_id in isopleth("status", fit_id, status=1).err
+
+
+def test_options_lie_over_a_spec_and_json_is_for_scripts(isopleth, tmp_path):
+    priors = {"field_sd": {"dist": "half_normal", "sd": 2}}
+    (tmp_path / "spec.json").write_text(json.dumps({"model": NC_SIDS.model | {"priors": priors}}))
+    arguments = [NC_SIDS.observations, "--regions", NC_SIDS.regions, "--spec", tmp_path / "spec.json"]
+    printed = isopleth("fit", *arguments, "--response", "sids_1979", "--json")
+    answer = json.loads(printed.out)
+    assert (answer["status"], answer["model"]["response"], printed.err) == ("succeeded", "sids_1979", "")
+    assert answer["model"]["priors"]["field_sd"]["sd"] == 2
+    assert json.loads(isopleth("status", answer["id"], "--json").out)["id"] == answer["id"]
+
+
+@pytest.mark.parametrize("ending", ["csv", "geojson", "gpkg"])
+def test_predictions_at_the_places_of_a_file_are_written_in_each_format(ending, isopleth, radon, tmp_path):
+    (tmp_path / "places.csv").write_text("east;north;floor\n-93,27;44,98;0\n")
+    columns = ["--lon-column", "east", "--lat-column", "north"]
+    isopleth("predict", radon, tmp_path / "places.csv", *columns, "-o", tmp_path / f"out.{ending}")
+    expected = json.loads(isopleth("predict", radon, "--at", -93.27, 44.98, "--covariate", "floor=0", "--json").out)
+    written = geopandas.read_file(tmp_path / f"out.{ending}")
+    assert float(written["mean"][0]) == pytest.approx(expected["predictions"][0]["mean"])
+    assert ending == "csv" or written.get_coordinates().to_numpy().tolist() == [[-93.27, 44.98]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "sentence"),
+    [
+        (["fit", "absent.csv", *SIDS_MODEL], "Cannot use absent.csv"),
+        (["fit", NC_SIDS.observations, "--family", "poisson"], "needs --response, --field"),
+        (["fit", NC_SIDS.observations, *SIDS_MODEL, "--response", "sids"], "no column 'sids'"),
+        (["fit", NC_SIDS.observations, *SIDS_MODEL], "needs to know the neighbours"),
+        (["predict", "any", "-o", "map.doc"], "must end in"),
+        (["status", "--follow"], "Name a fit"),
+    ],
+)
+def test_an_error_is_a_plain_sentence_and_a_failing_status(arguments, sentence, isopleth):
+    printed = isopleth(*arguments, status=1)
+    assert sentence in printed.err
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+
+
+def test_with_json_a_refusal_is_its_problem_document(isopleth, radon):
+    problem = json.loads(isopleth("predict", radon, "--at", -93, 45, "--json", status=1).out)
+    assert problem["status"] == 422
+    assert "floor" in problem["detail"]
+
+
+@pytest.mark.slow
+def test_the_demo_fits_both_examples_and_prints_predictions(worker_settings, tmp_path):
+    settings = {f"ISOPLETH_{name.upper()}": str(value) for name, value in worker_settings.items()}
+    environment = os.environ | settings | {"ISOPLETH_API_KEYS": "a-key-for-the-demo"}
+    command = [ISOPLETH, "demo", "--port", "0", "--exit"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("\nConverged") == 2
+    assert all(text in done.stdout for text in ("Minneapolis", "Anson", "The maps are at http://127.0.0.1:"))

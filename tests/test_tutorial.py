@@ -1,0 +1,52 @@
+"""The tutorial and the clients' examples work as they are printed, and show what their text says."""
+
+import csv
+import json
+import shutil
+import subprocess
+
+import geopandas
+import pytest
+import rasterio
+import shapely
+
+from isopleth.examples import NC_SIDS
+from tests.documents import code_blocks, run_blocks
+
+ANSON, MECKLENBURG = "37007", "37119"
+
+
+def test_the_tutorial_leads_from_files_to_maps(server, tmp_path):
+    printed = run_blocks(code_blocks("docs/tutorial.md", "sh"), "sh", server.url, tmp_path)
+    assert printed.count("\nConverged") == 2
+    assert '"difference_se"' in printed
+    lines = printed.splitlines()
+    start = next(number for number, line in enumerate(lines) if line.startswith("region,mean"))
+    exceedance = {row["region"]: float(row["exceedance"]) for row in csv.DictReader(lines[start : start + 3])}
+    assert exceedance[ANSON] > 0.85
+    assert exceedance[MECKLENBURG] < 0.02
+
+    rates = geopandas.read_file(tmp_path / "rates.gpkg").set_index("region")
+    assert (len(rates), rates.crs.to_epsg()) == (100, 4326)
+    assert rates.loc[ANSON, "exceedance"] == pytest.approx(exceedance[ANSON])
+    with rasterio.open(tmp_path / "radon.tif") as raster:
+        assert {"mean", "exceedance"} <= set(raster.descriptions)
+    high = shapely.from_geojson(json.dumps(json.loads((tmp_path / "high.geojson").read_text())))
+    assert shapely.contains_xy(high, [-95.8, -92.1], [44.4, 46.8]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("language", "probe"),
+    [
+        ("python", ["true"]),
+        ("js", ["node", "-e", "new FormData()"]),
+        ("r", ["Rscript", "-e", "library(httr); library(jsonlite)"]),
+    ],
+    ids=["python", "js", "r"],
+)
+def test_each_client_finds_the_county_with_the_highest_rate(language, probe, server, tmp_path):
+    if not shutil.which(probe[0]) or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip(f"`{' '.join(probe)}` does not run here")
+    shutil.copy(NC_SIDS.observations, tmp_path / "deaths.csv")
+    shutil.copy(NC_SIDS.regions, tmp_path / "counties.geojson")
+    assert ANSON in run_blocks(code_blocks("docs/clients.md", language), language, server.url, tmp_path)
