@@ -100,7 +100,7 @@ def has_independent_part(field: FieldSpec) -> bool:
 
 def gp_covariance(kernel: KernelName, parameters: Parameters, distances: Array) -> Array:
     """The covariance of the smooth surface at chord ``distances``, in km."""
-    return parameters["field_sd"] ** 2 * KERNELS[kernel](distances / parameters["lengthscale"])
+    return parameters["field_sd"] ** 2 * KERNELS[kernel](distances * (1 / parameters["lengthscale"]))
 
 
 def gp_independent_variance(parameters: Parameters) -> Array:

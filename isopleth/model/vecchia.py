@@ -23,6 +23,8 @@ def coarse_to_fine_order(points: Floats) -> Integers:
         picked = far[np.sort(np.unique(cells @ [1, 2_000_003, 4_000_000_000_039], return_index=True)[1])]
         crowded = KDTree(points[remaining[picked]]).query_pairs(0.7 * spacing, output_type="ndarray")
         picked = np.delete(picked, crowded[:, 1])
+        # Within a level, a tree's order keeps neighbours close in memory.
+        picked = picked[KDTree(points[remaining[picked]]).indices]
         chosen.append(remaining[picked])
         remaining, gaps = np.delete(remaining, picked), np.delete(gaps, picked)
         gaps = np.minimum(gaps, KDTree(points[chosen[-1]]).query(points[remaining], distance_upper_bound=widest)[0])

@@ -23,7 +23,7 @@ from isopleth.sampling.tuned import build_target, make_runner
 
 # The table reaches this many posterior sds from the centre, and is widened if draws come near its edge.
 REACH, NEAR_EDGE = 5.5, 0.9
-FIRST_NODES, MOST_TABLES = 6, 8
+FIRST_NODES, MOST_TABLES = 8, 8
 # In the log density: an error of this size changes a probability by 2%.
 TOLERANCE = 0.02
 PILOT_STEPS = 250

@@ -9,7 +9,7 @@ from isopleth.arrays import Floats
 
 MOST_ROUNDS = 40
 LONGEST_STEP = 1.5  # in prior sds
-STEP_SHARES = np.array([1, 0.5, 0.2, 0.05])
+STEP_SHARES, SHORT_SHARES = np.array([1, 0.4]), np.array([0.4, 0.1])
 
 
 def find_mode(
@@ -43,13 +43,26 @@ def find_mode(
             break
         step = axes @ whitened_slope
         tried = position + STEP_SHARES[:, None] * step * min(1, LONGEST_STEP / np.abs(step).max(initial=1e-9))
-        levels = np.nan_to_num(log_density(tried), nan=-np.inf)
+        tried, levels = _onto_ridge(log_density, tried, axes[:, np.abs(strengths).argmax()])
+        if not levels.max() > level:
+            tried = position + (tried[-1] - position) * SHORT_SHARES[:, None]
+            levels = np.nan_to_num(log_density(tried), nan=-np.inf)
         if levels.max() > level:
             position = tried[levels.argmax()]
             refresh(position)
         elif round_:
             break
     return position, axes @ axes.T
+
+
+def _onto_ridge(log_density: Callable[[Floats], Floats], points: Floats, across: Floats) -> tuple[Floats, Floats]:
+    """A straight step leaves a curved ridge. Return the points, each also after a parabola's move back ``across``."""
+    behind, middle, ahead = np.split(log_density(np.vstack([points - across, points, points + across])), 3)
+    with np.errstate(all="ignore"):
+        moves = np.nan_to_num((ahead - behind) / (2 * np.abs(2 * middle - ahead - behind)))
+    reach = LONGEST_STEP / np.abs(across).max()
+    moved = points + np.clip(moves, -reach, reach)[:, None] * across
+    return np.vstack([moved, points]), np.nan_to_num(np.append(log_density(moved), middle), nan=-np.inf)
 
 
 def _differences(log_density: Callable[[Floats], Floats], centre: Floats, axes: Floats) -> tuple[float, Floats, Floats]:

@@ -110,5 +110,3 @@ def linear_map(kernel: Kernel, adjoint: Kernel, matrix: tuple[Array, ...], vecto
         lambda matrix, cotangent: (None, adjoint([cotangent.shape], *matrix, cotangent)[0]),
     )
     return apply(matrix, vectors)
-
-

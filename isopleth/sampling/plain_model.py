@@ -11,7 +11,16 @@ from scipy.fft import dct
 from isopleth.arrays import Array, Floats
 from isopleth.model.defaults import filled_response
 from isopleth.model.families import FAMILIES
-from isopleth.model.fields import FIELDS, Parameters, areal_precision, areal_scaling, areal_terms, gp_covariance, gp_independent_variance, has_independent_part
+from isopleth.model.fields import (
+    FIELDS,
+    Parameters,
+    areal_precision,
+    areal_scaling,
+    areal_terms,
+    gp_covariance,
+    gp_independent_variance,
+    has_independent_part,
+)
 from isopleth.model.graph import Graph
 from isopleth.model.sparse import factorise, log_determinant
 from isopleth.sampling.basis import full_design

@@ -69,4 +69,4 @@ def _choose_solver(job: Job) -> tuple[Solver, Integers]:
     if field.approximation == "exact":
         return DenseSolver.build(field.kernel, dataset.coordinates), np.arange(dataset.num_sites)
     neighbourhoods, position = Neighbourhoods.build(field.kernel, dataset.coordinates)
-    return VecchiaSolver.build(neighbourhoods), position
+    return VecchiaSolver(neighbourhoods), position

@@ -47,7 +47,11 @@ class DenseSolver:
         return 2 * self.size
 
     def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[DenseFactor, Evidence]:
-        below, root_weights, ones = gp_covariance(self.kernel, parameters, self.distances), weights**0.5, jnp.ones(self.size)
+        below, root_weights, ones = (
+            gp_covariance(self.kernel, parameters, self.distances),
+            weights**0.5,
+            jnp.ones(self.size),
+        )
         variance = parameters["field_sd"] ** 2 + gp_independent_variance(parameters) + LEAST_VARIANCE
         prior_root, prior_pivots = cholesky(below, variance * ones, ones, self.num_sites)
         balanced_root, pivots = cholesky(below, 1 + variance * weights, root_weights, self.num_sites)

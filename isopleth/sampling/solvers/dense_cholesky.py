@@ -79,7 +79,12 @@ def _factor(frame: int) -> int:
 def _solve_lower(frame: int) -> int:
     if answers_query(frame):
         return 0
-    packed, count, vectors, solved = floats(frame, 0), np.int64(indices(frame, 1)[0]), floats(frame, 2), result(frame, 0)
+    packed, count, vectors, solved = (
+        floats(frame, 0),
+        np.int64(indices(frame, 1)[0]),
+        floats(frame, 2),
+        result(frame, 0),
+    )
     for i in range(len(vectors)):
         solved[i] = vectors[i]
     for first in range(0, len(vectors), int((2 * len(packed)) ** 0.5)):
@@ -96,7 +101,12 @@ def _solve_lower(frame: int) -> int:
 def _solve_upper(frame: int) -> int:
     if answers_query(frame):
         return 0
-    packed, count, vectors, solved = floats(frame, 0), np.int64(indices(frame, 1)[0]), floats(frame, 2), result(frame, 0)
+    packed, count, vectors, solved = (
+        floats(frame, 0),
+        np.int64(indices(frame, 1)[0]),
+        floats(frame, 2),
+        result(frame, 0),
+    )
     for i in range(len(vectors)):
         solved[i] = vectors[i]
     for first in range(0, len(vectors), int((2 * len(packed)) ** 0.5)):

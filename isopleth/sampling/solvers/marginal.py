@@ -14,6 +14,7 @@ from isopleth.arrays import Array, Floats, namespace
 from isopleth.model.fields import Parameters, nugget_variance
 from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, Evidence, static
 from isopleth.sampling.solvers.nearest import Neighbourhoods
+from isopleth.sampling.solvers.triangular import multiply_transposed
 
 MOST_NODES = 20
 
@@ -45,7 +46,7 @@ class MarginalSolver(_WithoutEffects):
     def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[None, Evidence]:
         weights = jnp.where(weights > 0, weights, 1)
         root = self.neighbourhoods.precision_root(parameters, 1 / weights)
-        whitened = self.neighbourhoods.whiten(root, columns)
+        whitened = multiply_transposed(self.neighbourhoods.pattern, root, columns)
         return None, Evidence(jnp.log(weights / root.diagonal**2).sum(), whitened @ whitened.T)
 
 

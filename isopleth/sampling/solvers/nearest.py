@@ -17,7 +17,7 @@ from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
 from isopleth.sampling.native import Kernel, answers_query, floats, result
 from isopleth.sampling.padding import capacity
 from isopleth.sampling.solvers.base import LEAST_VARIANCE, static
-from isopleth.sampling.solvers.triangular import Triangle
+from isopleth.sampling.solvers.triangular import Pattern, Triangle
 from isopleth.sphere import to_cartesian
 from schemas.model import KernelName
 
@@ -35,11 +35,13 @@ class Neighbourhoods:
 
     Attributes:
         neighbours: Shape ``(size, num_neighbours)``, ascending.
+        pattern: The same, as the pattern of U.
         distances: Between each pair of a site's neighbours and itself, shape ``(size / LANES, num_pairs, LANES)``.
     """
 
     kernel: KernelName = static()
     neighbours: Array
+    pattern: Pattern
     distances: Array
     num_sites: Array
 
@@ -61,7 +63,9 @@ class Neighbourhoods:
         for block, sites in zip(distances, members, strict=True):
             offsets = placed[:, sites][:, first] - placed[:, sites][:, second]
             block[:] = np.fmin(np.sqrt(np.einsum("kpl,kpl->pl", offsets, offsets)), FAR_KM)
-        return cls(kernel, neighbours.astype(np.uint32), distances, np.int64(count)), np.argsort(order[::-1])
+        starts, rows = width * np.arange(count + 1), neighbours[:count].ravel()
+        pattern = Pattern.build(starts, rows, size=size, num_entries=size * width, live=count)
+        return cls(kernel, neighbours.astype(np.uint32), pattern, distances, np.int64(count)), np.argsort(order[::-1])
 
     @property
     def size(self) -> int:
@@ -80,11 +84,6 @@ class Neighbourhoods:
 
         columns = jax.lax.map(regress, (self.distances, variances)).reshape(self.size, width + 1)
         return Triangle(columns[:, :-1].ravel(), columns[:, -1])
-
-    def whiten(self, root: Triangle, vectors: Array) -> Array:
-        """Uᵀv for each vector along the last axis."""
-        below = root.below.reshape(self.neighbours.shape)
-        return root.diagonal * vectors + (below * vectors[..., self.neighbours]).sum(axis=-1)
 
 
 @Kernel

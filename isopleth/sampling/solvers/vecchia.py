@@ -43,15 +43,12 @@ class VecchiaFactor(NamedTuple):
 @dataclass(frozen=True)
 class VecchiaSolver:
     neighbourhoods: Neighbourhoods
-    pattern: Pattern
 
     is_exact = False
 
-    @classmethod
-    def build(cls, neighbourhoods: Neighbourhoods) -> "VecchiaSolver":
-        (size, width), count = neighbourhoods.neighbours.shape, int(neighbourhoods.num_sites)
-        starts, rows = width * np.arange(count + 1), neighbourhoods.neighbours[:count].ravel()
-        return cls(neighbourhoods, Pattern.build(starts, rows, size=size, num_entries=size * width, live=count))
+    @property
+    def pattern(self) -> Pattern:
+        return self.neighbourhoods.pattern
 
     @property
     def size(self) -> int:
