@@ -95,10 +95,11 @@ class Predictor:
         lengthscale = np.median(self.effects.draws.parameter("lengthscale", np.inf))
         return float(np.clip(FAR_LENGTHSCALES * lengthscale, least, most)) or LONE_SITE_KM
 
-    def is_far(self, coordinates: Floats) -> Flags:
+    def is_far(self, coordinates: Floats, km: float | None = None) -> Flags:
+        """Whether no site is within ``km`` of each place, or by default within `reach_km`."""
         if isinstance(effects := self.effects, RegionEffects):
             return np.zeros(len(coordinates), dtype=bool)
-        return np.isinf(effects.tree.query(to_cartesian(coordinates), distance_upper_bound=self.reach_km)[0])
+        return np.isinf(effects.tree.query(to_cartesian(coordinates), distance_upper_bound=km or self.reach_km)[0])
 
     @cached_property
     def family_parameter(self) -> Floats:

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.ndimage import distance_transform_edt, maximum_filter
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.sphere import EARTH_RADIUS_KM
+from isopleth.sphere import EARTH_RADIUS_KM, to_cartesian
 from isopleth.surfaces.colours import paint
 from isopleth.surfaces.lattice import around_points, longer_side, widen, wrap
 from isopleth.surfaces.surface import Surface
@@ -67,12 +67,16 @@ def _predict(surface: Surface, scale: Legend, coordinates: Floats, region: Integ
 
 def _refine(surface: Surface, scale: Legend, coordinates: Floats, region: Integers, visible: Flags) -> Floats:
     tolerance = TOLERANCE * (scale.range[1] - scale.range[0])
-    spacing = COARSEST
+    spacing, pixel_km = COARSEST, np.linalg.norm(np.diff(to_cartesian(coordinates[:, 0]), axis=0), axis=1).max()
     values = np.zeros((PIXELS // spacing + 1,) * 2)
     rough, exact = np.ones(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool)
     while True:
         nodes = np.s_[::spacing, ::spacing]
-        asked = rough & ~exact & maximum_filter(visible, 2 * spacing - 1)[nodes]
+        asked = ~exact & maximum_filter(visible, 2 * spacing - 1)[nodes]
+        if spacing > 1:
+            # A bump at a site can be too narrow for any wider spacing to have noticed.
+            rough[asked] |= ~surface.predictor.is_far(coordinates[nodes][asked], spacing * pixel_km)
+        asked &= rough
         if spacing == 1 and asked.sum() > MOST_SINGLE_PIXELS:
             return values
         guesses = values.copy()

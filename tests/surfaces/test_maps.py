@@ -179,3 +179,12 @@ def test_a_map_across_180_degrees_does_not_span_the_globe():
     surface, scale = style(PACIFIC)
     assert tile_json(surface, scale, "", "").center[:2] == (179.5, 5.5)
     assert all((~np.isnan(tile_values(surface, scale, 3, x, 3))).any() for x in (0, 7))
+
+
+def test_a_tile_shows_bumps_at_sites_that_are_narrower_than_its_first_spacing():
+    predictor = Predictor(gp_posterior(sites=12, draws=64, lengthscale=5.0, width=0.05))
+    surface, scale = style(predictor, statistic="sd")
+    values, coordinates = tile_values(surface, scale, 5, 17, 15), pixel_coordinates(5, 17, 15)[:256, :256]
+    drawn = ~np.isnan(values)
+    exact = predictor.predict(at(coordinates[drawn]), "response", Question())["sd"]
+    assert np.abs(values[drawn] - exact).max() < 0.1 * np.ptp(exact)
