@@ -8,7 +8,6 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from isopleth.logs import request_id
-from schemas.base import printable
 from service.errors import answer_to
 from service.metrics import Metrics
 
@@ -56,4 +55,4 @@ class ObservationMiddleware:
         self._metrics.observe_request(method, route, status, seconds)
         fit_id = scope.get("path_params", {}).get("fit_id")
         facts = {"method": method, "route": route, "status": status, "seconds": round(seconds, 4)}
-        log.info("request.answered", extra=facts | {"fit_id": fit_id and printable(fit_id)})
+        log.info("request.answered", extra=facts | {"fit_id": fit_id and fit_id[:64]})

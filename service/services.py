@@ -11,7 +11,8 @@ from sqlalchemy import exc
 
 from isopleth.settings import Settings
 from isopleth.storage.database import Database, Record
-from isopleth.storage.fits import read_fit, read_progress, read_status
+from isopleth.storage.fits import READ_FIT, read_fit, read_progress
+from isopleth.storage.quick_reads import QuickRead
 from isopleth.storage.results import read_posterior
 from isopleth.storage.secrets import shared_secret
 from service.errors import ProblemError, fit_not_found
@@ -43,6 +44,7 @@ class Services:
         self.watcher = Watcher(lambda fit_ids: self.look_up(read_progress, fit_ids))
         self.metrics = Metrics(self.database)
         self._housekeeper = Housekeeper(self.database, settings, self.queue, self.posteriors)
+        self._quick_read = None if self.database.is_sqlite else QuickRead(self.database, READ_FIT)
         self._lookups = ThreadPoolExecutor(4, "lookup")
         self._computations = CapacityLimiter(max(2, available_cores() // 2))
         self._submissions = CapacityLimiter(max(2, available_cores() // 2))
@@ -77,15 +79,20 @@ class Services:
         """As `compute`, in a line of its own: large uploads hold up no predictions, nor maps any submission."""
         return await to_thread.run_sync(work, *arguments, limiter=self._submissions)
 
-    async def fit(self, fit_id: str, query: Callable[[Database, str], Record | None] = read_fit) -> Record:
-        fit = await self.look_up(query, fit_id) if _FIT_ID.fullmatch(fit_id) else None
+    async def fit(self, fit_id: str) -> Record:
+        fit = await self._read_fit(fit_id) if _FIT_ID.fullmatch(fit_id) else None
         if fit is None:
             self.posteriors.discard(fit_id)
             raise fit_not_found(fit_id)
         return fit
 
+    async def _read_fit(self, fit_id: str) -> Record | None:
+        if self._quick_read is not None and (rows := await self._quick_read.rows(id=fit_id)) is not None:
+            return rows[0] if rows else None
+        return await self.look_up(read_fit, fit_id)
+
     async def require_success(self, fit_id: str) -> Record:
-        fit = await self.fit(fit_id, read_status)
+        fit = await self.fit(fit_id)
         if fit.status != "succeeded":
             advice = "Wait for it with ?wait=60." if fit.status in ("queued", "running") else "It will have none."
             raise ProblemError(
@@ -95,12 +102,12 @@ class Services:
 
     async def succeeded_fit(self, fit_id: str) -> LoadedFit:
         """The database is asked every time, so a delete in any process takes effect at once."""
-        status = await self.require_success(fit_id)
+        name = (await self.require_success(fit_id)).name
         if fit := self.posteriors.get(fit_id):
             return fit
         # A map asks for many tiles at once, and they share one load.
         if fit_id not in self._loading:
-            self._loading[fit_id] = asyncio.ensure_future(to_thread.run_sync(self._load, fit_id, status.name))
+            self._loading[fit_id] = asyncio.ensure_future(to_thread.run_sync(self._load, fit_id, name))
             self._loading[fit_id].add_done_callback(lambda _: self._loading.pop(fit_id))
         return await asyncio.shield(self._loading[fit_id])
 

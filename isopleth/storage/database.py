@@ -31,7 +31,7 @@ Record = Row[*tuple[Any, ...]]
 # The database is down, restarting, failing over or overloaded: trying again later may work.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 
-_POSTGRES_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+POSTGRES_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
 _SQLITE_BUSY_SECONDS = 20
 
 
@@ -105,7 +105,7 @@ def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
 
 
 def _postgres_engine(url: str, **options: object) -> Engine:
-    return create_engine(url, connect_args=_POSTGRES_OPTIONS, pool_timeout=10, hide_parameters=True, **options)
+    return create_engine(url, connect_args=POSTGRES_OPTIONS, pool_timeout=10, hide_parameters=True, **options)
 
 
 def _limit_idle_transaction(connection: Connection) -> None:

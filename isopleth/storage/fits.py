@@ -19,8 +19,7 @@ from schemas.fits import FitRead, Status
 _PUBLIC = [fits.c[name] for name in FitRead.model_fields if name != "links"]
 
 # Built once, because polling runs them more often than everything else together.
-_READ = select(*_PUBLIC).where(fits.c.id == bindparam("id"))
-_READ_STATUS = select(fits.c.status, fits.c.name).where(fits.c.id == bindparam("id"))
+READ_FIT = select(*_PUBLIC).where(fits.c.id == bindparam("id"))
 _READ_PROGRESS = select(fits.c.id, fits.c.status, fits.c.progress, fits.c.stage, fits.c.attempt).where(
     fits.c.id.in_(bindparam("ids", expanding=True))
 )
@@ -86,12 +85,7 @@ def count_queued(database: Database) -> int:
 
 
 def read_fit(database: Database, fit_id: str) -> Record | None:
-    return next(iter(database.read(_READ, {"id": fit_id})), None)
-
-
-def read_status(database: Database, fit_id: str) -> Record | None:
-    """The fit's `status` and `name`."""
-    return next(iter(database.read(_READ_STATUS, {"id": fit_id})), None)
+    return next(iter(database.read(READ_FIT, {"id": fit_id})), None)
 
 
 def read_progress(database: Database, fit_ids: Collection[str]) -> dict[str, Record]:

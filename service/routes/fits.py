@@ -21,6 +21,7 @@ from schemas.summary import Summary
 from service.dependencies import CurrentServices, FitId
 from service.errors import ProblemError, fit_not_found
 from service.openapi import problems
+from service.services import Services
 from service.uploads import FIT_PARTS, describe_body, read_body
 
 log = logging.getLogger(__name__)
@@ -80,8 +81,9 @@ async def list_fits(services: CurrentServices, page: Annotated[FitPageParams, Qu
 
 
 @router.get("/{fit_id}")
-async def get_fit(fit_id: FitId, services: CurrentServices, options: Annotated[WaitParams, Query()]) -> FitRead:
+async def get_fit(http: Request, fit_id: FitId, options: Annotated[WaitParams, Query()]) -> FitRead:
     """Read a fit's status, at once or when it has ended."""
+    services: Services = http.app.state.services  # As a dependency, it would add a tenth to the cost of a poll.
     fit = await services.fit(fit_id)
     if options.wait and fit.status not in ENDED:
         with services.watcher.watch(fit_id, every_change=False) as ended, suppress(TimeoutError):
@@ -104,8 +106,9 @@ async def follow_fit(
     # A client that connects again learns from the status why the stream broke off.
     with services.watcher.watch(fit.id, every_change=True) as changed, suppress(ProblemError, *UNAVAILABLE):
         while True:
-            if fit != sent:
-                yield ServerSentEvent(data=_describe(sent := fit))
+            if tuple(fit) != sent:
+                sent = tuple(fit)
+                yield ServerSentEvent(data=_describe(fit))
             if fit.status in ENDED or services.watcher.is_closed:
                 return
             await changed.wait()
@@ -147,4 +150,4 @@ async def get_summary(fit_id: FitId, services: CurrentServices) -> Summary:
 def _describe(fit: Record) -> FitRead:
     address = f"/v1/fits/{fit.id}"
     offered = _RESULTS if fit.status == "succeeded" else () if fit.status in ENDED else ("events", "cancel")
-    return FitRead(**fit._mapping, links={"self": address} | {name: f"{address}/{name}" for name in offered})
+    return FitRead(**fit._asdict(), links={"self": address} | {name: f"{address}/{name}" for name in offered})
