@@ -20,11 +20,23 @@ async function show() {
     link.ariaCurrent = link.getAttribute("href") === (location.hash || "#/") ? "page" : null;
   }
   try {
-    await (id ? fitPage(root, signal, id) : location.hash === "#/new" ? formPage(root, signal) : listPage(root, signal));
+    await (id
+      ? fitPage(root, signal, id)
+      : location.hash === "#/new"
+        ? formPage(root, signal)
+        : listPage(root, signal));
   } catch (error) {
     if (signal.aborted) return;
-    const actions = h("div.actions", h("button", { onclick: show }, "Try again"), h("a.button", { href: "#/" }, "All fits"));
-    root.replaceChildren(h("h1", error.status === 404 ? "No such fit" : "This page cannot be shown"), problemBox(error), actions);
+    const actions = h(
+      "div.actions",
+      h("button", { onclick: show }, "Try again"),
+      h("a.button", { href: "#/" }, "All fits"),
+    );
+    root.replaceChildren(
+      h("h1", error.status === 404 ? "No such fit" : "This page cannot be shown"),
+      problemBox(error),
+      actions,
+    );
   }
 }
 

@@ -11,7 +11,7 @@ const CHARACTER_WIDTH = 6.6;
  * @param draw Is given `line(xs, ys)` and `area(xs, lows, highs)`, which make path data, and the scales `px` and `py`.
  */
 export function chart(description, x, y, draw) {
-  const yTicks = y.isBare ? [] : ticks(...y.range, 3);
+  const yTicks = y.isBare ? [] : ticks(...y.range, 4);
   const left = (y.title ? 24 : 12) + CHARACTER_WIDTH * Math.max(0, ...yTicks.map(({ label }) => label.length));
   const floor = HEIGHT - BOTTOM;
   const [px, py] = [scale(x.range, left, WIDTH - RIGHT), scale(y.range, floor, TOP)];
@@ -42,6 +42,10 @@ function scale([low, high], from, to) {
 
 /** A key to marks, from `[class, label]` pairs. */
 export function chartKey(entries) {
-  const swatch = (kind) => svg("svg", { viewBox: "0 0 20 10", width: 20, height: 10 }, svg("path", { class: kind, d: "M0,5H20" }));
-  return h("ul.key", entries.map(([kind, label]) => h("li", swatch(kind), label)));
+  const swatch = (kind) =>
+    svg("svg", { viewBox: "0 0 20 10", width: 20, height: 10 }, svg("path", { class: kind, d: "M0,5H20" }));
+  return h(
+    "ul.key",
+    entries.map(([kind, label]) => h("li", swatch(kind), label)),
+  );
 }

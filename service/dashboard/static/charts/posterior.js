@@ -24,8 +24,19 @@ export function priorAndPosterior(name, { grid, prior_density: prior, posterior_
   const top = Math.min(Math.max(peak, ...prior), 2 * peak);
   const y = { range: [0, top], isBare: true, title: "Density" };
   return chart(`Prior and posterior of ${name}`, { range: extent(grid), title: "Value" }, y, ({ line, area }) => [
-    svg("path.shade", { d: area(grid, grid.map(() => 0), posterior) }),
+    svg("path.shade", {
+      d: area(
+        grid,
+        grid.map(() => 0),
+        posterior,
+      ),
+    }),
     svg("path.solid", { d: line(grid, posterior) }),
-    svg("path.dashed", { d: line(grid, prior.map((density) => Math.min(density ?? top, top))) }),
+    svg("path.dashed", {
+      d: line(
+        grid,
+        prior.map((density) => Math.min(density ?? top, top)),
+      ),
+    }),
   ]);
 }

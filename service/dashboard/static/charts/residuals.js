@@ -14,7 +14,9 @@ export function calibration(counts) {
 }
 
 export function variogram(bins) {
-  const [distances, values, lows, highs] = ["distance_km", "semivariance", "lower", "upper"].map((key) => bins.map((bin) => bin[key]));
+  const [distances, values, lows, highs] = ["distance_km", "semivariance", "lower", "upper"].map((key) =>
+    bins.map((bin) => bin[key]),
+  );
   const x = { range: [0, 1.03 * Math.max(...distances)], title: "Distance between sites (km)" };
   const y = { range: [0, 1.05 * Math.max(...values, ...highs)], title: "Semivariance" };
   return chart("Variogram of the residuals", x, y, ({ line, area, px, py }) => [

@@ -1,7 +1,7 @@
 // How well the fit predicts rows that it has not seen.
 import { calibration, variogram } from "../charts/residuals.js";
 import { card, facts, h, table } from "../shared/dom.js";
-import { count, counted, interval, number, percent, position } from "../shared/format.js";
+import { count, counted, number, percent, position } from "../shared/format.js";
 import { eventually, newWarnings } from "../shared/notices.js";
 
 const WORST_ROWS_SHOWN = 5;
@@ -21,11 +21,25 @@ function checks({ loo, worst_rows, morans_i, variogram: pairs, cross_validation,
       "div.columns",
       part("Calibration", advice, calibration(loo.pit_histogram)),
       morans_i && part("Pattern left among neighbours", verdict(morans_i), moran(morans_i)),
-      pairs && part("Pattern left by distance", `${verdict(pairs)} The band is what chance alone would give.`, variogram(pairs.bins)),
+      pairs &&
+        part(
+          "Pattern left by distance",
+          `${verdict(pairs)} The band is what chance alone would give.`,
+          variogram(pairs.bins),
+        ),
     ),
     cross_validation && crossValidation(cross_validation),
-    worst_rows?.length > 0 && part("Most surprising rows", "Worth a look for errors in the data. Rows count from 0.", worstRows(worst_rows)),
-    loo.approximations.length > 0 && h("details", h("summary", "How these scores were approximated"), h("ul", loo.approximations.map((text) => h("li", text)))),
+    worst_rows?.length > 0 &&
+      part("Most surprising rows", "Worth a look for errors in the data. Rows count from 0.", worstRows(worst_rows)),
+    loo.approximations.length > 0 &&
+      h(
+        "details",
+        h("summary", "How these scores were approximated"),
+        h(
+          "ul",
+          loo.approximations.map((text) => h("li", text)),
+        ),
+      ),
   ];
 }
 
@@ -42,12 +56,19 @@ function scores({ rows, total_rows = rows, log_score, log_score_se, rmse, crps, 
 }
 
 function verdict({ p_value }) {
-  const finding = p_value < SIGNIFICANCE ? "Nearby residuals are more alike than chance would make them" : "No sign of a pattern that the model missed";
-  return `${finding} (p = ${p_value.toPrecision(2)}).`;
+  const finding =
+    p_value < SIGNIFICANCE
+      ? "Nearby residuals are more alike than chance would make them"
+      : "No sign of a pattern that the model missed";
+  return `${finding} (p\u00a0=\u00a0${p_value.toPrecision(2)}).`;
 }
 
 function moran({ statistic, expected, regions }) {
-  return facts([["Moran’s I", number(statistic, 0.01)], ["By chance", number(expected, 0.01)], ["Regions", count(regions)]]);
+  return facts([
+    ["Moran’s I", number(statistic, 0.01)],
+    ["By chance", number(expected, 0.01)],
+    ["Regions", count(regions)],
+  ]);
 }
 
 function crossValidation({ folds, blocked_by, scores: overall }) {
@@ -59,8 +80,9 @@ function worstRows(rows) {
   const columns = ["Row", "Place", ["Observed", "number"], ["Predicted", "number"], ["95% interval", "number"]];
   const cells = rows.slice(0, WORST_ROWS_SHOWN).map(({ row, region, lon, lat, observed, mean, lower, upper }) => {
     const sd = (upper - lower) / 4;
-    const seen = observed === null ? "censored" : Number.isInteger(observed) ? count(observed) : number(observed, sd);
-    return [String(row), region ?? position(lon, lat), seen, number(mean, sd), interval({ lower, upper, sd })];
+    const shown = (value) => (Number.isInteger(value) ? count(value) : number(value, sd));
+    const seen = observed === null ? "censored" : shown(observed);
+    return [String(row), region ?? position(lon, lat), seen, number(mean, sd), `${shown(lower)} to ${shown(upper)}`];
   });
   return table("Most surprising rows", columns, cells);
 }

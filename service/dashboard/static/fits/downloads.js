@@ -4,18 +4,29 @@ import { card, h } from "../shared/dom.js";
 import { actionButton } from "../shared/notices.js";
 import { fitName } from "../shared/words.js";
 
-const FORMATS = { csv: ["CSV", "csv"], json: ["JSON", "json"], geojson: ["GeoJSON", "geojson"], geotiff: ["GeoTIFF", "tif"], netcdf: ["NetCDF", "nc"] };
+const FORMATS = {
+  csv: ["CSV", "csv"],
+  json: ["JSON", "json"],
+  geojson: ["GeoJSON", "geojson"],
+  geotiff: ["GeoTIFF", "tif"],
+  netcdf: ["NetCDF", "nc"],
+};
 const CONTOUR_PROBABILITY = 0.8;
 
 /** `settings` are the map's, so that a file holds what the map shows. */
 export function downloadsCard({ fit, regions, rows, hasMap, hasOutlines }, settings) {
   const problems = h("div");
-  const stem = fitName(fit).replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 60).replace(/^-|-$/g, "") || "fit";
+  const stem =
+    fitName(fit)
+      .replace(/[^\p{L}\p{N}]+/gu, "-")
+      .slice(0, 60)
+      .replace(/^-|-$/g, "") || "fit";
 
   function offer(title, hint, route, formats, query = () => ({})) {
     const buttons = formats.map((format) => {
       const [label, extension] = FORMATS[format];
-      const save = async () => download(`fits/${fit.id}/${route}`, { query: query(format) }, `${stem}-${route}.${extension}`);
+      const save = async () =>
+        download(`fits/${fit.id}/${route}`, { query: query(format) }, `${stem}-${route}.${extension}`);
       return actionButton(label, problems, save, { "aria-label": `${title} as ${label}` });
     });
     return h("li", h("div", h("b", title), h("small", hint)), h("div.actions", buttons));
@@ -28,9 +39,24 @@ export function downloadsCard({ fit, regions, rows, hasMap, hasOutlines }, setti
   const regionFormats = hasOutlines ? ["csv", "geojson"] : ["csv"];
   const list = h(
     "ul.downloads",
-    hasMap && offer("Grid", "Every statistic, as set for the map", "grid", ["geotiff", "csv", "geojson"], (format) => ({ ...settings.surfaceQuery(), format })),
-    hasMap && offer("Contours", `Where the chance of being above the threshold is ${100 * CONTOUR_PROBABILITY}% or more`, "contours", ["geojson"], contourQuery),
-    regions.length > 0 && offer("Regions", "A prediction for each", "predictions", regionFormats, (format) => ({ ...settings.valueQuery(), format })),
+    hasMap &&
+      offer("Grid", "Every statistic, as set for the map", "grid", ["geotiff", "csv", "geojson"], (format) => ({
+        ...settings.surfaceQuery(),
+        format,
+      })),
+    hasMap &&
+      offer(
+        "Contours",
+        `Where the chance of being above the threshold is ${100 * CONTOUR_PROBABILITY}% or more`,
+        "contours",
+        ["geojson"],
+        contourQuery,
+      ),
+    regions.length > 0 &&
+      offer("Regions", "A prediction for each", "predictions", regionFormats, (format) => ({
+        ...settings.valueQuery(),
+        format,
+      })),
     offer("Draws", "By chain; NetCDF opens in ArviZ", "draws", ["netcdf", "csv"], inFormat),
     offer("Summary", "Parameters, diagnostics, the model and its priors", "summary", ["json"]),
     offer("Checks", "Scores, calibration and residuals", "checks", ["json"]),

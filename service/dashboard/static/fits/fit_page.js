@@ -24,24 +24,50 @@ export async function fitPage(root, signal, id) {
   const about = h("p.about", `Submitted ${moment(fit.created_at)}`);
   const cancel = cancelButton(fit, problems, () => title.focus());
   const title = heading(fitName(fit));
-  const header = h("header.title", h("div", h("div.named", title, state), about), h("div.actions", cancel, deleteButton(fit, problems)));
+  const header = h(
+    "header",
+    h("div.title", h("div.named", title, state), h("div.actions", cancel, deleteButton(fit, problems))),
+    about,
+  );
   fill(root, header, outage.node, problems, warnings, body);
 
   for (let status; ; fit = await poll(WAIT_SECONDS)) {
     if (status !== (status = fit.status)) {
       fill(state, badge(fit));
-      fill(warnings, fit.error && notice(fit.error, true), fit.warnings.map((warning) => notice(warning)));
+      fill(
+        warnings,
+        fit.error && notice(fit.error, true),
+        fit.warnings.map((warning) => notice(warning)),
+      );
       cancel.hidden = !isActive(fit);
     }
     if (!isActive(fit)) break;
-    fill(body, h("div.card.empty", h("h2", "Fitting the model"), progress(fit), h("p", "The fit goes on if you close this page.")));
+    fill(
+      body,
+      h(
+        "div.card.empty",
+        h("h2", "Fitting the model"),
+        progress(fit),
+        h("p", "The fit goes on if you close this page."),
+      ),
+    );
   }
-  fill(body, fit.status === "succeeded" ? eventually("Loading results…", signal, () => results(fit, about, signal)) : noResults(fit));
+  fill(
+    body,
+    fit.status === "succeeded"
+      ? eventually("Loading results…", signal, () => results(fit, about, signal))
+      : noResults(fit),
+  );
 }
 
 function noResults(fit) {
   const what = fit.status === "failed" ? "This fit failed" : "This fit was cancelled";
-  return h("div.card.empty", h("h2", what), h("p", "It has no results."), h("a.button", { href: "#/new" }, "Start a new fit"));
+  return h(
+    "div.card.empty",
+    h("h2", what),
+    h("p", "It has no results."),
+    h("a.button", { href: "#/new" }, "Start a new fit"),
+  );
 }
 
 async function results(fit, about, signal) {
@@ -56,13 +82,34 @@ async function results(fit, about, signal) {
   const hasOutlines = features.some((feature) => feature.geometry);
   const isSmooth = model.field.type === "gp";
   /** What every part of the page knows of the fit. `rows` is null for a read key. */
-  const context = { fit, get, signal, summary, model, covariates, regions: new Regions(features), rows, hasOutlines, isSmooth };
+  const context = {
+    fit,
+    get,
+    signal,
+    summary,
+    model,
+    covariates,
+    regions: new Regions(features),
+    rows,
+    hasOutlines,
+    isSmooth,
+  };
   context.hasMap = isSmooth || hasOutlines || !features.length;
 
-  const size = rows === null ? counted(diagnostics.sites, "site") : `${counted(rows, "row")} at ${counted(diagnostics.sites, "site")}`;
+  const size =
+    rows === null
+      ? counted(diagnostics.sites, "site")
+      : `${counted(rows, "row")} at ${counted(diagnostics.sites, "site")}`;
   fill(about, h("b", model.response), ` · ${FAMILIES[model.family]} · ${FIELDS[model.field.type]} · ${size}`);
   const { node, settings } = explorer(context);
-  return h("div.page", node, parametersCard(summary), plotsCard(context), checksCard(context), downloadsCard(context, settings));
+  return h(
+    "div.page",
+    node,
+    parametersCard(summary),
+    plotsCard(context),
+    checksCard(context),
+    downloadsCard(context, settings),
+  );
 }
 
 function unlessReadKey(error) {

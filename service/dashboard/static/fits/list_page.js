@@ -10,7 +10,14 @@ import { badge, cancelButton, isActive, progress } from "./status.js";
 const PAGE_SIZE = 25;
 const TICK_MILLISECONDS = 250;
 const TICKS_BETWEEN_POLLS = { active: 3, idle: 12 };
-const STATUSES = [["", "All fits"], ["queued", "Queued"], ["running", "Running"], ["succeeded", "Succeeded"], ["failed", "Failed"], ["cancelled", "Cancelled"]];
+const STATUSES = [
+  ["", "All fits"],
+  ["queued", "Queued"],
+  ["running", "Running"],
+  ["succeeded", "Succeeded"],
+  ["failed", "Failed"],
+  ["cancelled", "Cancelled"],
+];
 
 export async function listPage(root, signal) {
   let cursors = [];
@@ -38,7 +45,10 @@ export async function listPage(root, signal) {
     if (asked !== cursors) continue;
     rows = new Map(fits.map((fit) => [fit.id, rows.get(fit.id) ?? fitRow(fit, problems)]));
     for (const fit of fits) rows.get(fit.id).update(fit);
-    arrange(list, [...rows.values()].map((row) => row.node));
+    arrange(
+      list,
+      [...rows.values()].map((row) => row.node),
+    );
     const emptiness = fits.length ? "" : status.value || cursors.length ? "filtered" : "new";
     if (placeholder.dataset.state !== emptiness) fill(placeholder, emptiness !== "" && emptyState(emptiness === "new"));
     placeholder.dataset.state = emptiness;

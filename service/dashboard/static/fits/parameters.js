@@ -5,7 +5,10 @@ import { KERNELS, PARAMETERS } from "../shared/words.js";
 
 // The service's own rule for convergence.
 const [MAX_RHAT, MIN_ESS] = [1.01, 400];
-const COLUMNS = ["Parameter", ...["Mean", "SD", "95% interval", "R-hat", "Bulk ESS", "Tail ESS"].map((title) => [title, "number"])];
+const COLUMNS = [
+  "Parameter",
+  ...["Mean", "95% interval", "SD", "R-hat", "Bulk ESS", "Tail ESS"].map((title) => [title, "number"]),
+];
 
 export function parametersCard({ parameters, coefficients, diagnostics, model }) {
   const rows = [
@@ -19,13 +22,18 @@ export function parametersCard({ parameters, coefficients, diagnostics, model })
 function row(name, meaning, estimate) {
   const { mean, sd, rhat, ess_bulk, ess_tail } = estimate;
   const label = [h("span.term", name), h("small", meaning)];
-  if (sd === 0 && rhat === null) return [label, number(mean), "–", "fixed", "–", "–", "–"];
+  if (sd === 0 && rhat === null) return [label, number(mean), "fixed", "–", "–", "–", "–"];
   const size = (value) => (value === null ? "–" : count(value));
-  const diagnostics = [flagged(rhat?.toFixed(3) ?? "–", rhat > MAX_RHAT), flagged(size(ess_bulk), ess_bulk < MIN_ESS), size(ess_tail)];
-  return [label, number(mean, sd), number(sd, sd), interval(estimate), ...diagnostics];
+  const diagnostics = [
+    flagged(rhat?.toFixed(3) ?? "–", rhat > MAX_RHAT),
+    flagged(size(ess_bulk), ess_bulk < MIN_ESS),
+    size(ess_tail),
+  ];
+  return [label, number(mean, sd), interval(estimate), number(sd, sd), ...diagnostics];
 }
 
-const flagged = (text, fails) => (fails ? h("strong.flagged", { title: "Fails the rule for convergence" }, `${text} !`) : text);
+const flagged = (text, fails) =>
+  fails ? h("strong.flagged", { title: "Fails the rule for convergence" }, `${text} !`) : text;
 
 function sampling(diagnostics, model) {
   const { method, remedy, chains, draws, approximation, neighbours, divergences } = diagnostics;

@@ -9,7 +9,11 @@ const SHOWN_AT_ONCE = 8;
 const LEAD = "Chains should overlap, without drifting. Where a posterior looks like its prior, the data said little.";
 
 export function plotsCard({ get, signal }) {
-  return card("Chains and priors", LEAD, eventually("Loading draws…", signal, async () => plots(...(await Promise.all([get("draws"), get("priors")])))));
+  return card(
+    "Chains and priors",
+    LEAD,
+    eventually("Loading draws…", signal, async () => plots(...(await Promise.all([get("draws"), get("priors")])))),
+  );
 }
 
 function plots(draws, curves) {
@@ -30,7 +34,9 @@ function plots(draws, curves) {
 
 function plot(name, curve, chains) {
   const { dist, ...settings } = curve.prior;
-  const stated = Object.entries(settings).filter(([, value]) => value !== null).map(([key, value]) => `${key} ${number(value)}`);
+  const stated = Object.entries(settings)
+    .filter(([, value]) => value !== null)
+    .map(([key, value]) => `${key} ${number(value)}`);
   const caption = h("figcaption", h("span.term", name), h("small", `Prior: ${dist} (${stated.join(", ")})`));
   return h("figure", caption, trace(name, chains), priorAndPosterior(name, curve));
 }

@@ -8,13 +8,27 @@ import { modelStep } from "./model_step.js";
 import { placesStep } from "./places_step.js";
 
 export function formPage(root, signal) {
-  const [files, places, model] = [filesStep(inspect), placesStep(() => model.useGeography(places.geography())), modelStep()];
+  const [files, places, model] = [
+    filesStep(inspect),
+    placesStep(() => model.useGeography(places.geography())),
+    modelStep(),
+  ];
   const name = h("input", { maxlength: 200 });
   const [found, problems] = [h("div.stack"), h("div", { tabindex: -1 })];
   const start = h("button.primary", "Start fit");
-  const rest = h("fieldset.page", { hidden: true, disabled: true }, step(2, "Places", places.node), step(3, "Model", model.node), h("div.card", h("div.fields", field("Name", name)), problems, h("div.actions", start)));
+  const rest = h(
+    "fieldset.page",
+    { hidden: true, disabled: true },
+    step(2, "Places", places.node),
+    step(3, "Model", model.node),
+    h("div.card", h("div.fields", field("Name", name)), problems, h("div.actions", start)),
+  );
   const nextSignal = latestOnly(signal);
-  fill(root, h("header.title", heading("New fit")), form("form.page", submit, step(1, "Data", [files.node, found]), rest));
+  fill(
+    root,
+    h("header.title", heading("New fit")),
+    form("form.page", submit, step(1, "Data", [files.node, found]), rest),
+  );
   root.classList.add("narrow");
 
   async function inspect() {
@@ -26,7 +40,11 @@ export function formPage(root, signal) {
     try {
       const body = files.body({}, ["observations", "regions"]);
       const inspection = await read("inspections", { method: "POST", body, signal });
-      fill(found, files.describe(inspection), inspection.warnings.map((warning) => notice(warning)));
+      fill(
+        found,
+        files.describe(inspection),
+        inspection.warnings.map((warning) => notice(warning)),
+      );
       places.use(inspection, files.hasNeighbours());
       model.use(inspection, places.geography());
       name.placeholder = files.observations().name.replace(/(\.\w+)+$/, "");
@@ -42,7 +60,10 @@ export function formPage(root, signal) {
     fill(problems, waiting("Uploading and checking…"));
     try {
       const spec = { name: name.value.trim() || name.placeholder || undefined, ...places.spec(), ...model.spec() };
-      const fit = await read("fits", { method: "POST", body: files.body(spec, ["observations", "regions", "neighbours"]) });
+      const fit = await read("fits", {
+        method: "POST",
+        body: files.body(spec, ["observations", "regions", "neighbours"]),
+      });
       if (!signal.aborted) location.hash = `#/fits/${fit.id}`;
     } catch (error) {
       fill(problems, problemBox(error)).focus();

@@ -4,7 +4,13 @@ import { checkbox, field, numberIn, numberInput, offer, reveal, select } from ".
 import { FAMILIES, FIELDS, KERNELS } from "../shared/words.js";
 
 const FAMILY_BY_KIND = { binary: "bernoulli", count: "poisson", proportion: "beta", number: "gaussian" };
-const SIZE_BY_FAMILY = { binomial: "trials", beta_binomial: "trials", poisson: "exposure", negative_binomial: "exposure", gaussian: "standard_error" };
+const SIZE_BY_FAMILY = {
+  binomial: "trials",
+  beta_binomial: "trials",
+  poisson: "exposure",
+  negative_binomial: "exposure",
+  gaussian: "standard_error",
+};
 
 export function modelStep() {
   const response = select([], { required: true, onchange: suggestFamily });
@@ -12,7 +18,11 @@ export function modelStep() {
   const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
   const censored = numberInput({ min: 1, step: 1 });
   const drop = checkbox("Leave out rows that lack a covariate");
-  const sampler = { draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }), folds: numberInput({ min: 2, max: 20, step: 1, placeholder: "none" }), seed: numberInput({ min: 0, step: 1, placeholder: "0" }) };
+  const sampler = {
+    draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }),
+    folds: numberInput({ min: 2, max: 20, step: 1, placeholder: "none" }),
+    seed: numberInput({ min: 0, step: 1, placeholder: "0" }),
+  };
   const list = h("div.covariates");
   let [columns, covariates, isFieldChosen] = [[], [], false];
   type.addEventListener("change", () => (isFieldChosen = true));
@@ -71,7 +81,8 @@ export function modelStep() {
     const numbers = columns.filter(({ name, kind }) => kind !== "text" && !geography.placeColumns.includes(name));
     const choices = (blank) => [["", blank], ...numbers.map(({ name, kind }) => [name, `${name} (${kind})`])];
     offer(response, choices("(choose a column)"), response.value);
-    for (const control of Object.values(sizes)) offer(control, choices(control.required ? "(choose a column)" : "(none)"), control.value);
+    for (const control of Object.values(sizes))
+      offer(control, choices(control.required ? "(choose a column)" : "(none)"), control.value);
     const before = new Map(covariates.map((covariate) => [covariate.name, covariate]));
     covariates = columns.map(({ name, kind }) => ({
       used: checkbox(name),
@@ -80,7 +91,10 @@ export function modelStep() {
       name,
       kind,
     }));
-    fill(list, covariates.map(({ used, category }) => h("div", used.node, category.node)));
+    fill(
+      list,
+      covariates.map(({ used, category }) => h("div", used.node, category.node)),
+    );
     useGeography(geography);
   }
 
@@ -97,7 +111,10 @@ export function modelStep() {
       missing: drop.input.checked ? "drop" : undefined,
       ...(sizes[size]?.value && { [size]: sizes[size].value }),
     };
-    return { model, sampler: Object.fromEntries(Object.entries(sampler).map(([name, input]) => [name, numberIn(input)])) };
+    return {
+      model,
+      sampler: Object.fromEntries(Object.entries(sampler).map(([name, input]) => [name, numberIn(input)])),
+    };
   }
   return { node, use, useGeography, spec };
 }

@@ -22,19 +22,29 @@ export function placesStep(onChange) {
     const choices = [["", "(none)"], ...named(observations.columns)];
     found = { geometry: observations.geometry, hasGraph: Boolean(polygons) || hasNeighbours };
     for (const [name, control] of Object.entries({ lon, lat, region })) offer(control, choices, columns[name]);
-    offer(regionId, [["", polygons?.has_feature_ids ? "(each feature’s own id)" : "(find it)"], ...named(polygons?.columns ?? [])], region_id);
+    offer(
+      regionId,
+      [["", polygons?.has_feature_ids ? "(each feature’s own id)" : "(find it)"], ...named(polygons?.columns ?? [])],
+      region_id,
+    );
     for (const control of [lon, lat]) reveal(control, !observations.geometry);
     reveal(region, observations.geometry !== "polygons");
     reveal(regionId, Boolean(polygons));
     Object.assign(crs, { required: needs_crs, placeholder: needs_crs ? "needed, such as EPSG:28992" : "EPSG:4326" });
-    lead.textContent = observations.geometry ? `The file’s own ${observations.geometry} place the rows.` : "Each row needs coordinates, a region, or both.";
+    lead.textContent = observations.geometry
+      ? `The file’s own ${observations.geometry} place the rows.`
+      : "Each row needs coordinates, a region, or both.";
   }
 
   const value = (control) => (!control.disabled && control.value.trim() && control.value) || undefined;
   return {
     node: h("div.stack", { onchange: onChange }, lead, fields),
     use,
-    spec: () => ({ columns: { lon: value(lon), lat: value(lat), region: value(region) }, region_id: value(regionId), crs: value(crs)?.trim() }),
+    spec: () => ({
+      columns: { lon: value(lon), lat: value(lat), region: value(region) },
+      region_id: value(regionId),
+      crs: value(crs)?.trim(),
+    }),
     /** What the choice of a model depends on. */
     geography: () => ({
       hasGraph: found.hasGraph,

@@ -12,16 +12,23 @@ export function explorer(context) {
   const view = hasMap ? mapView(context, settings, prediction.ask) : null;
 
   const advice = h("div.advice", { role: "status" });
-  const advise = () => fill(
-    advice,
-    settings.missing.length > 0 && h("p.notice.info", `This is the spatial effect alone. To see ${model.response}, give a value for ${settings.missing.join(", ")}.`),
-    settings.lacksThreshold && h("p.notice.info", "Set a threshold to map the chance of being above it. Until then, this is the mean."),
-  );
+  const advise = () =>
+    fill(
+      advice,
+      settings.missing.length > 0 &&
+        h(
+          "p.notice.info",
+          `This is the spatial effect alone. To see ${model.response}, give a value for ${settings.missing.join(", ")}.`,
+        ),
+      settings.lacksThreshold &&
+        h("p.notice.info", "Set a threshold to map the chance of being above it. Until then, this is the mean."),
+    );
   settings.addEventListener("change", advise);
   advise();
 
   const regionList = () => regionTable(context, settings, prediction.ask);
-  const noMap = () => h("div.no-map", h("h2", "Regions"), h("p.lead", "This fit has no outlines, so it has no map."), regionList());
+  const noMap = () =>
+    h("div.no-map", h("h2", "Regions"), h("p.lead", "This fit has no outlines, so it has no map."), regionList());
   const folded = h("details.all-regions", h("summary", "All regions as a table"));
   folded.addEventListener("toggle", () => folded.append(regionList()), { once: true });
   const node = h(

@@ -7,7 +7,9 @@ const SHADES = 256;
 
 export function legend({ statistic, units, range: [low, high], stops }, conditions) {
   const isChance = statistic === "exceedance";
-  const ramp = h("div.ramp", { style: { background: `linear-gradient(to right, ${stops.map((stop) => stop.colour).join()})` } });
+  const ramp = h("div.ramp", {
+    style: { background: `linear-gradient(to right, ${stops.map((stop) => stop.colour).join()})` },
+  });
   const labels = ticks(low, high, 5).map(({ value, label }) =>
     h("span", { style: { left: `${(100 * (value - low)) / (high - low)}%` } }, isChance ? percent(value) : label),
   );

@@ -1,6 +1,6 @@
 // What can be switched on over the map. Each is fetched when it is first wanted.
 import { fill, h } from "../shared/dom.js";
-import { count, counted, number } from "../shared/format.js";
+import { count, counted } from "../shared/format.js";
 import { checkbox } from "../shared/inputs.js";
 import { problemBox } from "../shared/notices.js";
 import { colourScale } from "./legend.js";
@@ -41,13 +41,18 @@ export function overlays({ get, signal, model, regions, rows, hasOutlines, isSmo
   }
 
   function refresh() {
-    const sharesScale = legend && settings.target === "response" && ["mean", "lower", "upper"].includes(legend.statistic);
+    const sharesScale =
+      legend && settings.target === "response" && ["mean", "lower", "upper"].includes(legend.statistic);
     const colour = sharesScale ? colourScale(legend) : null;
     for (const site of sites.shown ?? []) site.colour = colour && site.size ? colour(site.total / site.size) : "#fff";
-    const dots = sharesScale ? "Dots show what was observed at each site, on the same scale." : "Dots mark the sites with observations.";
+    const caveat = settings.conditions && ", whatever its covariates";
+    const dots = sharesScale
+      ? `Dots show, on the same scale, what was observed at each site${caveat}.`
+      : "Dots mark the sites with observations.";
     fill(
       captions,
-      sites.shown && h("small", dots, rows > MOST_ROWS && ` They hold the first ${count(MOST_ROWS)} of ${count(rows)} rows.`),
+      sites.shown &&
+        h("small", dots, rows > MOST_ROWS && ` They hold the first ${count(MOST_ROWS)} of ${count(rows)} rows.`),
       graph.shown && h("small", graph.shown.caption),
     );
     redraw();
@@ -57,7 +62,10 @@ export function overlays({ get, signal, model, regions, rows, hasOutlines, isSmo
   const hasGraph = hasOutlines && !isSmooth && model.field.type !== "iid";
   return {
     notes: [captions, problems],
-    switches: [rows === null ? h("small", "A read key may not see the observations.") : sites.node, hasGraph && graph.node],
+    switches: [
+      rows === null ? h("small", "A read key may not see the observations.") : sites.node,
+      hasGraph && graph.node,
+    ],
     useLegend(next) {
       legend = next;
       refresh();
@@ -67,11 +75,12 @@ export function overlays({ get, signal, model, regions, rows, hasOutlines, isSmo
       if (graph.shown) paintGraph(pen, view, graph.shown, regions);
       if (sites.shown) paintSites(pen, view, sites.shown);
     },
-    /** In words, what was observed at a dot under the pointer. */
-    observedNear(map, lon, lat) {
+    /** The site whose dot is at a place, if any is. */
+    siteAt(map, lon, lat) {
       const [[x, y], reach] = [project(lon, lat), NEAR_PIXELS / map.options.crs.scale(map.getZoom())];
-      const site = sites.shown?.find(({ point }) => Math.abs(point[1] - y) < reach && Math.abs(point[0] - x - Math.round(point[0] - x)) < reach);
-      return site && `observed ${site.size ? number(site.total / site.size) : "(censored)"} in ${counted(site.rows, "row")}`;
+      return sites.shown?.find(
+        ({ point }) => Math.abs(point[1] - y) < reach && Math.abs(point[0] - x - Math.round(point[0] - x)) < reach,
+      );
     },
   };
 }
@@ -90,7 +99,8 @@ function poolBySite(rows, model, regions) {
   for (const row of rows) {
     const { lon, lat } = row.lon === undefined || row.lat === undefined ? regions.centre(row.region) : row;
     const key = `${lon} ${lat}`;
-    const site = sites.get(key) ?? sites.set(key, { point: project(lon, lat), total: 0, size: 0, rows: 0 }).get(key);
+    const site =
+      sites.get(key) ?? sites.set(key, { lon, lat, point: project(lon, lat), total: 0, size: 0, rows: 0 }).get(key);
     site.rows += 1;
     if (row[model.response] === null) continue;
     site.total += row[model.response];

@@ -8,12 +8,16 @@ export function paintOutlines(pen, view, { polygons, typicalWidth }) {
   pen.beginPath();
   for (const { rings, left, right, top, bottom } of polygons) {
     const turns = view.turns((left + right) / 2);
-    const isInView = view.x(right + turns) > 0 && view.x(left + turns) < view.width && view.y(bottom) > 0 && view.y(top) < view.height;
+    const isInView =
+      view.x(right + turns) > 0 && view.x(left + turns) < view.width && view.y(bottom) > 0 && view.y(top) < view.height;
     if (!isInView || (right - left) * view.pixels < 2) continue;
     for (const ring of rings) ring.forEach(([x, y], at) => pen[at ? "lineTo" : "moveTo"](view.x(x + turns), view.y(y)));
   }
   // The borders of small regions would hide their colours.
-  Object.assign(pen, { strokeStyle: "rgb(15 25 35 / 55%)", lineWidth: Math.min(0.7, (typicalWidth * view.pixels) / 30) });
+  Object.assign(pen, {
+    strokeStyle: "rgb(15 25 35 / 55%)",
+    lineWidth: Math.min(0.7, (typicalWidth * view.pixels) / 30),
+  });
   pen.stroke();
 }
 
@@ -32,7 +36,10 @@ export function paintGraph(pen, view, { edges, islands }, { typicalWidth }) {
     pen.arc(across, view.y(y), 7, 0, 2 * Math.PI);
   }
   // White on a dark casing shows on every colour of the scales.
-  for (const [strokeStyle, width] of [["rgb(15 25 35 / 60%)", 2.6], ["#fff", 1.2]]) {
+  for (const [strokeStyle, width] of [
+    ["rgb(15 25 35 / 60%)", 2.6],
+    ["#fff", 1.2],
+  ]) {
     Object.assign(pen, { strokeStyle, lineWidth: width * weight, lineCap: "round" }).stroke();
   }
 }

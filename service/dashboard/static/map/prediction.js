@@ -5,9 +5,13 @@ import { chance, interval, number, position } from "../shared/format.js";
 import { field, form, numberInput } from "../shared/inputs.js";
 import { newWarnings, problemBox } from "../shared/notices.js";
 
+const HALF_CELL = 1e-7;
+
 /** `ask` takes `{ lon, lat }` or `{ region }`; `onAsked` is given the same. */
-export function predictionPanel({ get, signal, model, regions, hasMap, isSmooth }, settings, onAsked) {
-  const hint = hasMap ? "Click the map, or move it with the arrow keys and press Enter." : "Choose a region in the table.";
+export function predictionPanel({ get, signal, model, hasMap, isSmooth }, settings, onAsked) {
+  const hint = hasMap
+    ? "Click the map, or move it with the arrow keys and press Enter."
+    : "Choose a region in the table.";
   const answer = h("div.answer", { "aria-live": "polite" }, h("p.lead", hint));
   const lon = numberInput({ required: true, min: -180, max: 180 });
   const lat = numberInput({ required: true, min: -90, max: 90 });
@@ -20,23 +24,37 @@ export function predictionPanel({ get, signal, model, regions, hasMap, isSmooth 
     [lon.value, lat.value] = [place.lon ?? "", place.lat ?? ""];
     onAsked(place);
     answer.ariaBusy = "true";
-    // On a smooth surface the map takes covariates from the region under each place, and so must a prediction.
-    const region = place.region ?? (isSmooth ? regions.at(place.lon, place.lat) : undefined);
-    const { target, threshold, given } = settings;
-    const json = { locations: [{ ...place, region }], target, threshold, covariates: Object.fromEntries(given) };
     try {
-      fill(answer, describe(await get("predictions", { signal, json }), model, settings.conditions));
+      fill(answer, describe(await predict(place, signal), place, model, settings.conditions));
     } catch (error) {
       if (signal.aborted) return;
       fill(answer, problemBox(error));
     }
     answer.ariaBusy = null;
   }
+
+  function predict(place, signal) {
+    const query = settings.valueQuery();
+    if (!isSmooth || place.region || !settings.usesRegionValues)
+      return get("predictions", { signal, query: { ...query, ...place } });
+    // In a smooth field only maps take covariates from the region under a place, so ask for a map of one tiny cell.
+    const bbox = [place.lon - HALF_CELL, place.lat - HALF_CELL, place.lon + HALF_CELL, place.lat + HALF_CELL].join();
+    return get("grid", { signal, query: { ...query, bbox, step: 2 * HALF_CELL, clip: "none" } });
+  }
   settings.addEventListener("change", () => asked && ask(asked));
 
   const typed = () => ask({ lon: Number(lon.value), lat: Number(lat.value) });
-  const coordinates = form("form.coordinates", typed, field("Longitude", lon), field("Latitude", lat), h("button", "Predict"));
-  return { ask, node: h("section.prediction", { "aria-label": "Prediction" }, h("h2", "Prediction"), answer, hasMap && coordinates) };
+  const coordinates = form(
+    "form.coordinates",
+    typed,
+    field("Longitude", lon),
+    field("Latitude", lat),
+    h("button", "Predict"),
+  );
+  return {
+    ask,
+    node: h("section.prediction", { "aria-label": "Prediction" }, h("h2", "Prediction"), answer, hasMap && coordinates),
+  };
 }
 
 export function quantity(target, { response, trials, exposure, family }) {
@@ -45,8 +63,9 @@ export function quantity(target, { response, trials, exposure, family }) {
   return family === "bernoulli" ? `Probability of ${response}` : response;
 }
 
-function describe({ predictions: [found], target, threshold, warnings }, model, conditions) {
-  const place = h("small", [found.region, typeof found.lon === "number" && position(found.lon, found.lat)].filter(Boolean).join(" · "));
+function describe({ predictions: [found], target, threshold, warnings }, { lon, lat }, model, conditions) {
+  const place = h("small", [found?.region, lon !== undefined && position(lon, lat)].filter(Boolean).join(" · "));
+  if (!found) return [place, h("p.notice.info", "No region has every covariate here. Give their values above.")];
   if (found.mean === null) return [place, newWarnings(warnings)];
   const line = (label, value) => h("div", h("dt", label), h("dd", value));
   return [

@@ -10,7 +10,12 @@ const BAR_WIDTH = 140;
 
 export function regionTable({ get, signal, model }, settings, onPick) {
   const body = h("div.stack");
-  const search = h("input", { type: "search", placeholder: "Find a region", "aria-label": "Find a region", oninput: () => show(ROWS_AT_ONCE) });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a region",
+    "aria-label": "Find a region",
+    oninput: () => show(ROWS_AT_ONCE),
+  });
   const nextSignal = latestOnly(signal);
   let answer;
 
@@ -30,16 +35,26 @@ export function regionTable({ get, signal, model }, settings, onPick) {
   function show(limit) {
     if (!answer) return;
     const { predictions, target, threshold, warnings } = answer;
-    const matches = predictions.filter(({ region }) => region.toLowerCase().includes(search.value.trim().toLowerCase()));
+    const matches = predictions.filter(({ region }) =>
+      region.toLowerCase().includes(search.value.trim().toLowerCase()),
+    );
     const range = extent(predictions.flatMap(({ lower, upper }) => [lower, upper]));
-    const columns = ["Region", ["Mean", "number"], ["95% interval", "number"], "Compared", ...(threshold === null ? [] : [[`Above ${threshold}`, "number"]])];
-    const rows = matches.slice(0, limit).map((found) => [
-      h("button.link", { onclick: () => onPick({ region: found.region }) }, found.region),
-      number(found.mean, found.sd),
-      interval(found),
-      bar(found, range),
-      ...(threshold === null ? [] : [chance(found.exceedance)]),
-    ]);
+    const columns = [
+      "Region",
+      ["Mean", "number"],
+      ["95% interval", "number"],
+      "Compared",
+      ...(threshold === null ? [] : [[`Above ${threshold}`, "number"]]),
+    ];
+    const rows = matches
+      .slice(0, limit)
+      .map((found) => [
+        h("button.link", { onclick: () => onPick({ region: found.region }) }, found.region),
+        number(found.mean, found.sd),
+        interval(found),
+        bar(found, range),
+        ...(threshold === null ? [] : [chance(found.exceedance)]),
+      ]);
     const showMore = () => {
       show(2 * limit);
       body.querySelectorAll("button.link")[limit].focus();
@@ -56,6 +71,9 @@ export function regionTable({ get, signal, model }, settings, onPick) {
 
 function bar({ mean, lower, upper }, [low, high]) {
   const x = (value) => 4 + ((BAR_WIDTH - 8) * (value - low)) / (high - low || 1);
-  const marks = [svg("path.solid", { d: `M${x(lower)},6H${x(upper)}` }), svg("circle.dot", { cx: x(mean), cy: 6, r: 3.5 })];
+  const marks = [
+    svg("path.solid", { d: `M${x(lower)},6H${x(upper)}` }),
+    svg("circle.dot", { cx: x(mean), cy: 6, r: 3.5 }),
+  ];
   return svg("svg", { width: BAR_WIDTH, height: 12, "aria-hidden": "true" }, marks);
 }

@@ -11,11 +11,13 @@ export class Regions {
     /** Each polygon apart, in the plane of `project`. The service cuts them at 180°, so none wraps. */
     this.polygons = features.flatMap(({ id, geometry }) => {
       const parts = !geometry ? [] : geometry.type === "Polygon" ? [geometry.coordinates] : geometry.coordinates;
-      return parts.filter((part) => part.length).map((part) => {
-        const rings = part.map((ring) => ring.map(([lon, lat]) => project(lon, lat)));
-        const [[left, right], [top, bottom]] = [0, 1].map((axis) => extent(rings[0].map((point) => point[axis])));
-        return { id, rings, left, right, top, bottom };
-      });
+      return parts
+        .filter((part) => part.length)
+        .map((part) => {
+          const rings = part.map((ring) => ring.map(([lon, lat]) => project(lon, lat)));
+          const [[left, right], [top, bottom]] = [0, 1].map((axis) => extent(rings[0].map((point) => point[axis])));
+          return { id, rings, left, right, top, bottom };
+        });
     });
     const widths = this.polygons.map(({ left, right }) => right - left).sort((a, b) => a - b);
     this.typicalWidth = widths[widths.length >> 1];
@@ -30,7 +32,11 @@ export class Regions {
   at(lon, lat) {
     const [x, y] = project(wrapLongitude(lon), lat);
     const holds = ({ rings, left, right, top, bottom }) =>
-      x >= left && x <= right && y >= top && y <= bottom && rings.filter((ring) => encloses(ring, x, y)).length % 2 === 1;
+      x >= left &&
+      x <= right &&
+      y >= top &&
+      y <= bottom &&
+      rings.filter((ring) => encloses(ring, x, y)).length % 2 === 1;
     return this.polygons.find(holds)?.id;
   }
 }

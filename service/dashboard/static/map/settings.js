@@ -5,9 +5,9 @@ import { checkbox, field, numberIn, numberInput, select } from "../shared/inputs
 export const STATISTICS = {
   mean: "Mean",
   sd: "Standard deviation",
-  lower: "Lower end of 95% interval",
-  upper: "Upper end of 95% interval",
-  exceedance: "Chance above threshold",
+  lower: "Lower bound (95%)",
+  upper: "Upper bound (95%)",
+  exceedance: "Chance of exceeding",
 };
 
 /** Fires `change` when the user changes any of them. */
@@ -20,24 +20,40 @@ export class Settings extends EventTarget {
 
   constructor({ model, covariates, regions, hasMap, hasOutlines, isSmooth }) {
     super();
-    this.#target = select([["response", model.response], ["field", "Spatial effect alone"], ["link", "Linear predictor"]]);
-    this.#covariates = covariates.filter((covariate) => !covariate.is_coordinate).map((covariate) => {
-      const hasOwn = covariate.regions_with_value > 0 && (hasOutlines || !hasMap);
-      // Regions with one row give any covariate "a value of their own", so a few of them are no default for a map.
-      const isNeeded = !hasOwn || covariate.regions_with_value < regions.length / 2;
-      const blank = isNeeded ? "needed" : "each region’s own";
-      const levels = covariate.levels?.map((level) => [level]);
-      return { name: covariate.name, isNeeded, input: levels ? select([["", `(${blank})`], ...levels]) : numberInput({ placeholder: blank }) };
-    });
+    this.#target = select([
+      ["response", model.response],
+      ["field", "Spatial effect alone"],
+      ["link", "Linear predictor"],
+    ]);
+    this.#covariates = covariates
+      .filter((covariate) => !covariate.is_coordinate)
+      .map((covariate) => {
+        const hasOwn = covariate.regions_with_value > 0 && (hasOutlines || !hasMap);
+        // Any covariate is constant in a region with one row, so values in only a few regions are no default for a map.
+        const isNeeded = !hasOwn || covariate.regions_with_value < regions.length / 2;
+        const blank = isNeeded ? "needed" : "each region’s own";
+        const levels = covariate.levels?.map((level) => [level]);
+        return {
+          name: covariate.name,
+          isNeeded,
+          input: levels ? select([["", `(${blank})`], ...levels]) : numberInput({ placeholder: blank }),
+        };
+      });
     this.node = h(
       "div.settings",
       field("Show", this.#target),
       hasMap && field("Statistic", this.#statistic),
       field("Threshold", this.#threshold),
-      this.#covariates.length > 0 && h("fieldset", h("legend", "Covariates"), this.#covariates.map(({ name, input }) => field(name, input))),
+      this.#covariates.length > 0 &&
+        h(
+          "fieldset",
+          h("legend", "Covariates"),
+          this.#covariates.map(({ name, input }) => field(name, input)),
+        ),
     );
     this.clipSwitch = isSmooth && hasOutlines && this.#clip.node;
-    for (const node of [this.node, this.#clip.node]) node.addEventListener("change", () => this.dispatchEvent(new Event("change")));
+    for (const node of [this.node, this.#clip.node])
+      node.addEventListener("change", () => this.dispatchEvent(new Event("change")));
   }
 
   /** The covariates that have no value. Nothing is assumed for them: until they have, the field is shown instead. */
@@ -62,20 +78,21 @@ export class Settings extends EventTarget {
     return this.lacksThreshold ? "mean" : this.#statistic.value;
   }
 
-  /** `[name, value]` for each covariate that the user has set and the target uses. */
-  get given() {
-    const set = this.#covariates.filter(({ input }) => input.value !== "");
-    return this.target === "field" ? [] : set.map(({ name, input }) => [name, input.value]);
+  get usesRegionValues() {
+    return this.target !== "field" && this.#covariates.some(({ input }) => input.value === "");
   }
 
   /** In words, what the covariates are taken to be. */
   get conditions() {
     if (this.target === "field") return "";
-    return this.#covariates.map(({ name, input }) => (input.value === "" ? `${name} as in each region` : `${name} = ${input.value}`)).join(", ");
+    return this.#covariates
+      .map(({ name, input }) => (input.value === "" ? `${name} as in each region` : `${name} = ${input.value}`))
+      .join(", ");
   }
 
   valueQuery() {
-    const covariates = this.given.map(([name, value]) => [`covariate.${name}`, value]);
+    const covariates =
+      this.target === "field" ? [] : this.#covariates.map(({ name, input }) => [`covariate.${name}`, input.value]);
     return { target: this.target, threshold: this.threshold, ...Object.fromEntries(covariates) };
   }
 

@@ -14,15 +14,14 @@ export class ServiceError extends Error {
 
 /**
  * Send a request, asking for a key whenever the service wants one.
- * @param options Those of `fetch`, with `query` (empty values are left out) and `json`. With `asksForFullKey: false`,
+ * @param options Those of `fetch`, with `query` (empty values are left out). With `asksForFullKey: false`,
  *   a read key's refusal is thrown without asking for another key.
  */
-export async function call(path, { query = {}, json, asksForFullKey = true, ...options } = {}) {
+export async function call(path, { query = {}, asksForFullKey = true, ...options } = {}) {
   const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? "") !== "")));
-  if (json) Object.assign(options, { method: "POST", body: JSON.stringify(json) });
   for (;;) {
     const key = currentKey();
-    const headers = { ...(key && { Authorization: `Bearer ${key}` }), ...(json && { "Content-Type": "application/json" }) };
+    const headers = key ? { Authorization: `Bearer ${key}` } : {};
     const answer = await fetch(`v1/${path}${search && "?"}${search}`, { ...options, headers }).catch(() => {
       options.signal?.throwIfAborted();
       throw new ServiceError(0, { detail: "The service cannot be reached." });

@@ -46,13 +46,23 @@ export function card(title, lead, ...content) {
 /** `columns` are titles, or `[title, "number"]`. On a narrow screen the table scrolls, also by keyboard. */
 export function table(label, columns, rows) {
   const described = columns.map((column) => [column].flat());
-  const head = h("tr", described.map(([title, kind]) => h("th", { scope: "col", class: kind }, title)));
+  const head = h(
+    "tr",
+    described.map(([title, kind]) => h("th", { scope: "col", class: kind }, title)),
+  );
   const cell = (content, at) => h(at ? "td" : "th", { scope: !at && "row", class: described[at][1] }, content);
   const body = rows.map((row) => h("tr", row.map(cell)));
-  return h("div.scrolls", { tabindex: 0, role: "group", "aria-label": label }, h("table", h("thead", head), h("tbody", body)));
+  return h(
+    "div.scrolls",
+    { tabindex: 0, role: "group", "aria-label": label },
+    h("table", h("thead", head), h("tbody", body)),
+  );
 }
 
 /** Labelled values, from `[label, value]` pairs. */
 export function facts(pairs) {
-  return h("dl.facts", pairs.filter(Boolean).map(([label, value]) => h("div", h("dt", label), h("dd", value))));
+  return h(
+    "dl.facts",
+    pairs.filter(Boolean).map(([label, value]) => h("div", h("dt", label), h("dd", value))),
+  );
 }

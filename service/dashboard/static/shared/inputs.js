@@ -6,7 +6,12 @@ let made = 0;
 export function field(label, control, hint) {
   control.id = `control-${++made}`;
   if (hint) control.setAttribute("aria-describedby", `${control.id}-hint`);
-  return h("div.field", h("label", { for: control.id }, label), control, hint && h("small", { id: `${control.id}-hint` }, hint));
+  return h(
+    "div.field",
+    h("label", { for: control.id }, label),
+    control,
+    hint && h("small", { id: `${control.id}-hint` }, hint),
+  );
 }
 
 export function checkbox(label, attributes = {}) {
@@ -23,7 +28,10 @@ export const select = (options, attributes = {}) => offer(h("select", attributes
 
 /** Set a select's `[value, label]` options, and choose the first of `preferred` that is among them. */
 export function offer(control, options, ...preferred) {
-  fill(control, options.map(([value, label]) => h("option", { value }, label ?? value)));
+  fill(
+    control,
+    options.map(([value, label]) => h("option", { value }, label ?? value)),
+  );
   const chosen = preferred.find((wanted) => options.some(([value]) => value === wanted));
   if (chosen !== undefined) control.value = chosen;
   return control;

@@ -11,11 +11,14 @@ export function notice({ code, detail }, isBad = code === "not_converged") {
 }
 
 /** For a part of a fit's page, whose top already says if the fit has not converged. */
-export const newWarnings = (warnings) => warnings.filter(({ code }) => code !== "not_converged").map((one) => notice(one));
+export const newWarnings = (warnings) =>
+  warnings.filter(({ code }) => code !== "not_converged").map((one) => notice(one));
 
 export function problemBox(error) {
   const faults = error.errors ?? [];
-  const items = faults.slice(0, FAULTS_SHOWN).map(({ pointer, detail }) => h("li", detail, " ", pointer && h("code", pointer)));
+  const items = faults
+    .slice(0, FAULTS_SHOWN)
+    .map(({ pointer, detail }) => h("li", detail, " ", pointer && h("code", pointer)));
   if (faults.length > FAULTS_SHOWN) items.push(h("li", `There are ${count(faults.length - FAULTS_SHOWN)} more.`));
   return h("div.notice.bad", { role: "alert" }, items.length ? h("ul", items) : error.message);
 }
@@ -30,7 +33,8 @@ export function eventually(text, signal, make) {
     try {
       fill(node, await make());
     } catch (error) {
-      if (!signal.aborted) fill(node, problemBox(error), h("div.actions", h("button", { onclick: attempt }, "Try again")));
+      if (!signal.aborted)
+        fill(node, problemBox(error), h("div.actions", h("button", { onclick: attempt }, "Try again")));
     }
   };
   attempt();
@@ -51,6 +55,10 @@ export function actionButton(label, problems, action, attributes = {}) {
 }
 
 export function outageBanner() {
-  const node = h("p.notice", { role: "status", hidden: true }, "The service is not answering. Fits are not lost; trying again…");
+  const node = h(
+    "p.notice",
+    { role: "status", hidden: true },
+    "The service is not answering. Fits are not lost; trying again…",
+  );
   return { node, show: (isOut) => (node.hidden = !isOut) };
 }

@@ -44,7 +44,7 @@ export const PARAMETERS = {
 
 /** Headlines for warnings and failures. Any other code is its own headline. */
 export const HEADLINES = {
-  not_converged: "This fit has not converged: do not rely on its numbers",
+  not_converged: "Not converged",
   divergences: "The sampler had trouble",
   not_identified: "The data cannot tell some parameters apart",
   prior_decides_lengthscale: "The prior decides the lengthscale",
@@ -54,7 +54,7 @@ export const HEADLINES = {
   outside_regions: "Outside every region",
   covariate_unknown: "A covariate is not known everywhere",
   loo_unreliable: "Some leave-one-out scores are unreliable",
-  poor_calibration: "The intervals do not match the data",
+  poor_calibration: "Calibration is imperfect",
   residual_autocorrelation: "The model has missed a spatial pattern",
   sampling_failed: "The sampler could not fit this model",
   time_limit: "The fit ran out of time",

@@ -1,0 +1,208 @@
+"""From files to a map, and what can be done with a finished fit."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from PIL import Image
+from playwright.sync_api import expect
+
+from isopleth.examples import NC_SIDS, RADON
+from schemas.request import FIT_EXAMPLES
+from tests.dashboard.chromium import enter, settled
+from tests.support import READ_KEY, WRITE_KEY
+
+MARKUP = "<img src=x id=injected>"
+
+
+def shown(page):
+    """The place and the mean of the prediction on the page."""
+    expect(page.locator(".estimate")).to_be_visible()
+    settled(page)
+    place = {
+        axis: page.get_by_label(label).input_value() for axis, label in [("lon", "Longitude"), ("lat", "Latitude")]
+    }
+    return place, float(page.locator(".estimate").get_attribute("value"))
+
+
+def predicted(client, address, query):
+    return client.get(f"{address}/predictions", params=query).raise_for_status().json()["predictions"][0]
+
+
+def picture(page):
+    return np.asarray(Image.open(io.BytesIO(page.locator(".map").screenshot())).convert("RGB"), dtype=int)
+
+
+def choose_files(page, example):
+    page.get_by_role("navigation").get_by_role("link", name="New fit").click()
+    page.get_by_label("Regions (optional)").set_input_files(example.regions)
+    page.get_by_label("Observations").set_input_files(example.observations)
+
+
+@pytest.fixture(scope="module")
+def pacific(fitted):
+    """Radon's rows, which need no new compile, moved across 180° and named in markup."""
+    rows = pd.read_csv(RADON.observations)
+    rows = pd.DataFrame(
+        {"lon": (rows["lon"] + 274.5 + 180) % 360 - 180, "lat": rows["lat"], MARKUP: rows["log_radon"]}
+    ).assign(**{f"{MARKUP}?": rows["floor"].map({0: f"{MARKUP}0", 1: f"{MARKUP}1"})})
+    model = RADON.model | {"response": MARKUP, "covariates": [f"{MARKUP}?"]}
+    return fitted({"name": MARKUP, "model": model, "observations": rows.to_dict("records")})
+
+
+def test_a_user_uploads_files_waits_and_clicks_the_map_for_a_prediction(visit, server, client):
+    page = visit(server)
+    choose_files(page, NC_SIDS)
+    page.get_by_label("Response", exact=True).select_option("sids_1974")
+    page.get_by_label("Exposure").select_option("births_1974")
+    page.get_by_role("button", name="Start fit").click()
+    settled(page)
+    address = "/v1" + page.url.partition("#")[2]
+    summary = client.get(f"{address}/summary").json()
+    assert (summary["model"]["family"], summary["model"]["field"]["type"]) == ("poisson", "bym2")
+
+    enter(page, "Threshold", 0.002)
+    page.locator(".map").click(position={"x": 520, "y": 200})
+    place, mean = shown(page)
+    expected = predicted(client, address, place | {"threshold": 0.002})
+    assert mean == expected["mean"]
+    panel = page.get_by_role("region", name="Prediction")
+    expect(panel).to_contain_text(expected["region"])
+    interval, _, chance = panel.locator("dd").all_inner_texts()
+    ends = [float(end) for end in interval.split(" to ")]
+    assert ends == pytest.approx([expected["lower"], expected["upper"]], abs=expected["sd"] / 10)
+    assert float(chance.removesuffix("%")) == round(100 * expected["exceedance"])
+
+    for name, estimate in summary["parameters"].items():
+        cell = page.get_by_role("row").filter(has=page.get_by_text(name, exact=True)).get_by_role("cell").first
+        assert float(cell.inner_text().replace("−", "-")) == pytest.approx(estimate["mean"], abs=estimate["sd"] / 10)
+        expect(page.get_by_role("img", name=f"Trace of {name}").locator(".chain")).to_have_count(4)
+        expect(page.get_by_role("img", name=f"Prior and posterior of {name}")).to_be_visible()
+    expect(page.get_by_role("region", name="Checks")).to_contain_text("Moran’s I")
+
+
+def test_the_form_shows_where_a_file_is_wrong_and_keeps_its_choices(visit, server):
+    page = visit(server)
+    choose_files(page, RADON)
+    page.get_by_label("Response", exact=True).select_option("log_radon")
+    page.get_by_label("Kind of response").select_option("poisson")
+    page.get_by_role("button", name="Start fit").click()
+    expect(page.get_by_role("alert")).to_contain_text("/observations/0/log_radon")
+    expect(page.get_by_label("Response", exact=True)).to_have_value("log_radon")
+
+
+def test_the_map_has_the_legends_colour_for_the_predicted_value_and_draws_its_overlays(visit, server, client, fitted):
+    address = fitted(NC_SIDS.request())
+    page = visit(server, address)
+    page.get_by_label("Statistic").select_option("exceedance")
+    enter(page, "Threshold", 0.002)
+    expect(page.locator(".legend")).to_contain_text("probability above 0.002")
+    expect(page.locator(".leaflet-tile:not([style*='opacity: 1'])")).to_have_count(0)
+    before = picture(page)
+    page.locator(".map").click(position={"x": 520, "y": 200})
+    value = predicted(client, address, shown(page)[0] | {"threshold": 0.002})["exceedance"]
+    stops = client.get(f"{address}/tilejson.json?statistic=exceedance&threshold=0.002").json()["legend"]["stops"]
+    channels = np.array([list(bytes.fromhex(stop["colour"][1:])) for stop in stops]).T
+    colour = [np.interp(value, [stop["value"] for stop in stops], channel) for channel in channels]
+    assert np.median(before[197:204, 517:524], axis=(0, 1)) == pytest.approx(colour, abs=3)
+
+    inked = (
+        "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.filter(Boolean).length"
+    )
+    for label, caption in [("Observations", "Dots mark the sites"), ("Neighbour graph", "245 pairs of neighbours")]:
+        ink = page.locator(".sketch").evaluate(inked)
+        page.get_by_role("checkbox", name=label).check()
+        expect(page.locator(".captions")).to_contain_text(caption)
+        assert page.locator(".sketch").evaluate(inked) > 1.1 * ink
+    # However many sites there are, the only marker is the prediction's.
+    assert page.locator(".leaflet-marker-icon, .leaflet-interactive").count() == 1
+
+
+def test_a_covariate_is_asked_for_and_the_keyboard_gets_a_prediction_on_a_narrow_screen(visit, server, client, fitted):
+    address = fitted(RADON.request())
+    page = visit(server, address)
+    page.set_viewport_size({"width": 340, "height": 700})
+    expect(page.locator(".advice")).to_contain_text("give a value for floor")
+    expect(page.locator(".legend")).to_contain_text("effect on log_radon")
+    enter(page, "floor", 1)
+    expect(page.locator(".legend")).to_contain_text("log_radon, with floor = 1")
+    for key in ("Tab", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    place, mean = shown(page)
+    assert mean == predicted(client, address, place | {"covariate.floor": 1})["mean"]
+    assert page.evaluate("document.documentElement.scrollWidth") == 340
+
+
+def test_a_smooth_fit_predicts_with_the_covariate_of_the_region_under_the_click(visit, server, client, fitted):
+    address = fitted(RADON.request() | {"model": RADON.model | {"covariates": ["log_uranium"]}})
+    aitkin = RADON.request()["observations"][0]
+    page = visit(server, address)
+    page.get_by_label("Longitude").fill(str(aitkin["lon"]))
+    enter(page, "Latitude", aitkin["lat"])
+    place, mean = shown(page)
+    assert mean == pytest.approx(
+        predicted(client, address, place | {"covariate.log_uranium": aitkin["log_uranium"]})["mean"]
+    )
+    enter(page, "Latitude", 52)
+    expect(page.locator(".answer")).to_contain_text("No region has every covariate here")
+
+
+def test_a_map_across_180_degrees_shows_both_sides_at_once(visit, server, client, pacific):
+    page = visit(server, pacific)
+    settled(page)
+    longitudes = []
+    for x in (350, 550):
+        page.locator(".map").click(position={"x": x, "y": 260})
+        place, mean = shown(page)
+        assert mean == predicted(client, pacific, place | {"target": "field"})["mean"]
+        longitudes.append(float(place["lon"]))
+    assert 175 < longitudes[0] < 180 and -180 < longitudes[1] < -175
+
+
+def test_names_from_users_stay_text(visit, server, pacific):
+    page = visit(server, pacific)
+    page.get_by_label(f"{MARKUP}?", exact=True).select_option(f"{MARKUP}0")
+    page.locator(".map").click()
+    shown(page)
+    for part in ("h1", ".legend", ".answer", ".plots"):
+        expect(page.locator(part)).to_contain_text(MARKUP)
+    assert page.locator("#injected").count() == 0
+    page.get_by_role("link", name="New fit").click()
+    table = f"lon,lat,{MARKUP}\n1,2,{MARKUP}\n".encode()
+    page.get_by_label("Observations").set_input_files({"name": MARKUP, "mimeType": "text/csv", "buffer": table})
+    expect(page.get_by_role("checkbox", name=MARKUP)).to_be_visible()
+    assert page.locator("#injected").count() == 0
+
+
+def test_a_fit_without_outlines_has_a_table_and_says_if_it_has_not_converged(visit, server, client, fitted):
+    address = fitted(FIT_EXAMPLES["Rates in regions"] | {"sampler": {"draws": 10}})
+    page = visit(server, address)
+    page.get_by_role("button", name="north").click()
+    expect(page.locator(".answer")).to_contain_text("has not converged")
+    assert (
+        float(page.locator(".estimate").get_attribute("value"))
+        == predicted(client, address, {"region": "north"})["mean"]
+    )
+    expect(page.locator(".badge")).to_have_text("Not converged")
+    assert page.locator(".map").count() == 0
+
+
+@pytest.mark.parametrize("key", [WRITE_KEY, READ_KEY])
+def test_a_key_is_asked_for_opens_tiles_and_downloads_and_stays_out_of_addresses(visit, keyed_server, fitted, key):
+    page = visit(keyed_server, fitted(NC_SIDS.request()))
+    page.get_by_label("API key").fill("a wrong key")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("not known")
+    enter(page, "API key", key)
+    assert page.locator(".leaflet-tile-loaded").count() == page.locator(".leaflet-tile").count() > 0
+    assert page.get_by_role("checkbox", name="Observations").count() == (key == WRITE_KEY)
+    with page.expect_download() as saving:
+        page.get_by_role("button", name="Grid as GeoTIFF").click()
+    assert saving.value.suggested_filename == "North-Carolina-SIDS-grid.tif"
+    with rasterio.open(saving.value.path()) as raster:
+        assert "mean" in raster.descriptions
+    assert [url for url in page.requested if key in url] == []
+    page.get_by_role("button", name="Forget key").click()
+    expect(page.get_by_label("API key")).to_be_visible()
