@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, WithJsonSchema
 from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import core_schema
 
 # Parsed JSON of a shape that only its reader knows, and checks as it goes.
 Json = Any
@@ -19,6 +20,11 @@ class UploadedFile:
     """A part of a multipart request. Its format is told from its content, never from its name."""
 
     content: bytes = field(repr=False)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> core_schema.CoreSchema:
+        """No JSON can stand for a file, so it has no place among the schemas of OpenAPI."""
+        return core_schema.is_instance_schema(cls)
 
 
 Source = list[Json] | dict[str, Json] | UploadedFile

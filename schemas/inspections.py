@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import model_validator
 
 from schemas.base import Answer, Notice
 from schemas.geojson import Polygons, RowsOrFeatures
@@ -13,10 +13,6 @@ ColumnKind = Literal["binary", "count", "proportion", "number", "text", "empty"]
 
 class InspectionCreate(PlaceOptions):
     """Data as a fit would take them. Nothing is stored."""
-
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"observations": [{"lon": 9.1, "lat": 5.6, "cases": 3}]}]}
-    )
 
     observations: RowsOrFeatures | None = None
     """Rows or Features."""

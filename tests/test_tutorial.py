@@ -1,7 +1,6 @@
 """The tutorial and the clients' examples work as they are printed, and show what their text says."""
 
 import csv
-import json
 import shutil
 import subprocess
 
@@ -31,22 +30,20 @@ def test_the_tutorial_leads_from_files_to_maps(server, tmp_path):
     assert rates.loc[ANSON, "exceedance"] == pytest.approx(exceedance[ANSON])
     with rasterio.open(tmp_path / "radon.tif") as raster:
         assert {"mean", "exceedance"} <= set(raster.descriptions)
-    high = shapely.from_geojson(json.dumps(json.loads((tmp_path / "high.geojson").read_text())))
+    high = shapely.from_geojson((tmp_path / "high.geojson").read_text())
     assert shapely.contains_xy(high, [-95.8, -92.1], [44.4, 46.8]).tolist() == [True, False]
 
 
-@pytest.mark.parametrize(
-    ("language", "probe"),
-    [
-        ("python", ["true"]),
-        ("js", ["node", "-e", "new FormData()"]),
-        ("r", ["Rscript", "-e", "library(httr); library(jsonlite)"]),
-    ],
-    ids=["python", "js", "r"],
-)
-def test_each_client_finds_the_county_with_the_highest_rate(language, probe, server, tmp_path):
-    if not shutil.which(probe[0]) or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip(f"`{' '.join(probe)}` does not run here")
+def runs_here(*command):
+    return bool(shutil.which(command[0])) and subprocess.run(command, capture_output=True).returncode == 0
+
+
+# Node and R are not among the project's requirements, so their examples are tests only where they are installed.
+OPTIONAL = {"js": ["node", "-e", "new FormData()"], "r": ["Rscript", "-e", "library(httr); library(jsonlite)"]}
+
+
+@pytest.mark.parametrize("language", ["python", *(name for name, probe in OPTIONAL.items() if runs_here(*probe))])
+def test_each_client_finds_the_county_with_the_highest_rate(language, server, tmp_path):
     shutil.copy(NC_SIDS.observations, tmp_path / "deaths.csv")
     shutil.copy(NC_SIDS.regions, tmp_path / "counties.geojson")
     assert ANSON in run_blocks(code_blocks("docs/clients.md", language), language, server.url, tmp_path)

@@ -144,11 +144,17 @@ def _run_together(plane: _Plane, one: Floats, other: Floats, tolerance: float) -
         for point in (one[:, 2:], other[:, :2], other[:, 2:])
     )
     length = np.abs(direction)
-    start, end = start * length / direction, end * length / direction
+    start, end = np.array([start, end]) * np.exp(-1j * np.angle(direction))
     low, high = np.sort([start.real, end.real], axis=0).clip(0, length)
-    slope = np.divide((end - start).imag, (end - start).real, out=np.zeros_like(length), where=high > low)
+    slope = np.divide(
+        (end - start).imag, (end - start).real, out=np.zeros_like(length), where=high - low > _LEAST_TOLERANCE_M
+    )
     offsets = start.imag + slope * (np.array([low, high]) - start.real)
-    return np.where((np.abs(offsets) <= tolerance).all(axis=0) & (np.abs(slope) < 0.5), high - low, 0)
+    return np.where(
+        (np.abs(offsets) <= tolerance).all(axis=0) & (np.abs(slope) < 0.5) & (high - low > _LEAST_TOLERANCE_M),
+        high - low,
+        0,
+    )
 
 
 def _sum_by_pair(pairs: Integers, one: Integers, other: Integers, lengths: Floats) -> Floats:

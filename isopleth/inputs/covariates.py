@@ -21,7 +21,9 @@ from isopleth.inputs.table import Table
 TREND_AXES = {"lon": 0, "lat": 1}
 
 _TRUTH = {"true": 1.0, "false": 0.0}
-_WITH_A_UNIT = re.compile(r"[$€£]\s?[-+]?[\d.,]+|[-+]?[\d.,]+\s?(?:[%‰$€£°]|°?[a-zA-Zµ/²³]{1,6})")
+_WITH_A_UNIT = re.compile(r"[-+]?[\d.,]+\s?[°a-zA-Zµ/²³]{1,6}")
+_AMOUNT = re.compile(r"[$€£]\s?[-+]?[\d.,]+|[-+]?[\d.,]+\s?[%‰$€£]")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d+")
 _LEADING_ZERO = re.compile(r"0\d+")
 # So many distinct measurements with a unit, such as "12 m", are no categories.
 _MOST_LEVELS_WITH_UNITS = 8
@@ -62,10 +64,11 @@ def read_covariate(table: Table, column: str, name: str, is_categorical: bool) -
         advice = f"Correct it or leave it empty; or if the column holds categories, list '{name}' in model.categorical."
         refuse_stray(table, column, stray, advice)
     with_units = [text for text in words.texts if _WITH_A_UNIT.fullmatch(text)]
-    if len(with_units) > max(_MOST_LEVELS_WITH_UNITS, len(words.texts) / 2):
+    are_amounts = all(_AMOUNT.fullmatch(text) for text, word in zip(words.texts, is_word, strict=True) if word)
+    if are_amounts or len(with_units) > max(_MOST_LEVELS_WITH_UNITS, len(words.texts) / 2):
         refuse_stray(table, column, stray, f"Remove the units; or for categories, list '{name}' in model.categorical.")
     categories = _as_categories(table, column, name, is_listed=False)
-    if num_numbers or with_units:
+    if num_numbers or with_units or any(map(_DATE.match, words.texts)):
         levels = listed(categories.covariate.levels or ())
         table.reading.warn(
             "read_as_categories", f"{quoted(column)} is mostly text, so it was read as levels: {levels}."

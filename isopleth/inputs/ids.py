@@ -56,8 +56,8 @@ def check_storable(coded: Coded, fault_at: FaultAt) -> Coded:
 
 
 def number_key(text: str) -> str | None:
-    """What "01001", "1001" and "1001.0" have in common; None for text that is no whole number."""
-    if match := _WHOLE_NUMBER.fullmatch(text):
+    """What 01001, 1001, 1001.0 and a spreadsheet's ="01001" have in common; None for text that is no whole number."""
+    if match := _WHOLE_NUMBER.fullmatch(text[2:-1] if text.startswith('="') else text):
         return match[1].lstrip("0") or "0"
     return str(round(float(text))) if _POWER_OF_TEN.fullmatch(text) else None
 

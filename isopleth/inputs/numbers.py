@@ -36,6 +36,7 @@ _ONLY_WITH = {
     for mark, other in _OTHER_MARK.items()
 }
 _EITHER_WAY = re.compile(r"^[+\-−]?[1-9]\d{0,2}[.,]\d{3}$", re.ASCII | re.MULTILINE)
+_BARE = re.compile(r"^[+\-−]?[1-9]\d{0,2}$", re.ASCII | re.MULTILINE)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _TO_PLAIN = {mark: str.maketrans(mark + "−", ".-", other + _SPACES) for mark, other in _OTHER_MARK.items()}
 
@@ -142,7 +143,7 @@ def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected)
         return marks.pop()
     if len(elsewhere := _marks_in_table(table)) == 1:
         return elsewhere.pop()
-    if len(marks) == 1 and (mark := _customary_mark(table, name, unclear, len(texts), expected)):
+    if len(marks) == 1 and (mark := _customary_mark(table, name, unclear, bool(_BARE.search(joined)), expected)):
         return mark
     detail = (
         f"{quoted(unclear[0])} in {quoted(name)} could be a fraction or a number of thousands, and nothing else in "
@@ -153,14 +154,18 @@ def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected)
     raise InvalidInputError([table.fault(row, name, detail)])
 
 
-def _customary_mark(table: Table, name: str, unclear: list[str], num_texts: int, expected: Expected) -> str | None:
+def _customary_mark(table: Table, name: str, unclear: list[str], has_bare: bool, expected: Expected) -> str | None:
     written = unclear[0][-4]
     usual = {",": ".", ";": ","}.get(table.delimiter or "")
     if expected == "counts" and table.delimiter and not all(text.endswith("000") for text in unclear):
         return "." if usual == "." else _OTHER_MARK[written]
+    # Whoever writes the fraction 12.340 also writes 987.000, so beside a bare 987 it is thousands.
+    is_customary = written == usual or (written == "." and not table.delimiter)
+    if not is_customary and has_bare and any(text.endswith("0") for text in unclear):
+        return _OTHER_MARK[written]
     if written == ",":
         return usual or ("." if expected == "counts" else None)
-    if table.delimiter == "\t" and len(unclear) < num_texts:
+    if table.delimiter == "\t" and has_bare:
         detail = (
             f"{quoted(unclear[0])} in {quoted(name)} was read as a fraction. If it is thousands, set files.decimal."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import shapely
@@ -15,6 +16,7 @@ from isopleth.inputs.reading import counted, listed
 from isopleth.inputs.table import Geometries, Table
 
 _POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_MOST_CROSSINGS = 5_000
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,10 @@ def read_outlines(table: Table, names: Sequence[str] | None = None) -> Outlines:
     crs = geometry_crs(table, coordinates)
     degrees = to_degrees(table.reading, coordinates, crs, refuse)
     moved = sent if np.array_equal(degrees, coordinates) else shapely.set_coordinates(sent.copy(), degrees)
-    valid, repaired = _repair(antimeridian.unwrap(moved))
+    valid, repaired = _repair(table, antimeridian.unwrap(moved))
     outlines = antimeridian.cut(valid)
     was_cut = (np.abs(shapely.bounds(valid)) > 180).any(axis=1)
-    outlines[was_cut] = _repair(outlines[was_cut])[0]
+    outlines[was_cut] = _make_valid(outlines[was_cut])
     table.refuse_features(~(shapely.area(outlines) > 0), "geometry", "The polygon has no area.")
     if repaired.any():
         rows = np.flatnonzero(repaired).tolist()
@@ -82,16 +84,33 @@ def read_outlines(table: Table, names: Sequence[str] | None = None) -> Outlines:
     projected = None
     if crs is not None and crs.is_projected:
         metres = coordinates * crs.axis_info[0].unit_conversion_factor
-        projected = _repair(shapely.set_coordinates(sent.copy(), metres))[0]
+        projected = _repair(table, shapely.set_coordinates(sent.copy(), metres))[0]
     return Outlines(shapely.orient_polygons(outlines), projected)
 
 
-def _repair(polygons: Geometries) -> tuple[Geometries, Flags]:
+def _repair(table: Table, polygons: Geometries) -> tuple[Geometries, Flags]:
     broken = ~shapely.is_valid(polygons)
+    for row in np.flatnonzero(broken & (shapely.get_num_coordinates(polygons) ** 2 > 2 * _MOST_CROSSINGS)):
+        if _is_tangled(polygons[row]):
+            detail = "The outline crosses itself thousands of times. Are its vertices out of order?"
+            table.refuse_features(np.arange(len(polygons)) == row, "geometry", detail)
     valid = polygons.copy()
-    # "structure" keeps all that any part covers; the default would drop what two parts share.
-    valid[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
+    valid[broken] = _make_valid(polygons[broken])
     return valid, broken
+
+
+def _make_valid(polygons: Geometries) -> Geometries:
+    # "structure" keeps all that any part covers; the default would drop what two parts share.
+    return shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+
+
+def _is_tangled(polygon: shapely.Geometry) -> bool:
+    """Crossings can grow as the square of the vertices, and so can the work of repairing them."""
+    points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(polygon)), return_index=True)
+    sides = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]])
+    tree = shapely.STRtree(sides)
+    counts = (tree.query(sides[start : start + 16], "crosses").shape[1] / 2 for start in range(0, len(sides), 16))
+    return any(total > _MOST_CROSSINGS for total in accumulate(counts))
 
 
 def locate(outlines: Geometries, coordinates: Floats) -> Integers:

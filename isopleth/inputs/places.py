@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Covariate, Dataset
@@ -127,6 +128,11 @@ def _warn_of_swaps(table: Table, coordinates: Floats, dataset: Dataset) -> None:
     if dataset.site_coordinates is None or np.isnan(coordinates).all():
         return
     low, high = dataset.site_coordinates.min(axis=0), dataset.site_coordinates.max(axis=0)
+    if ((coordinates >= low) & (coordinates <= high)).all():
+        return
+    if dataset.regions is not None and dataset.regions.outlines is not None:
+        bounds = shapely.total_bounds(dataset.regions.outlines)
+        low, high = np.minimum(low, bounds[:2]), np.maximum(high, bounds[2:])
     margin = _MARGIN * (high - low).max()
     either_way = np.stack([coordinates, coordinates[:, ::-1]])
     as_sent, swapped = ((either_way >= low - margin) & (either_way <= high + margin)).all(axis=2)

@@ -10,9 +10,10 @@ from service.uploads import FIT_PARTS, describe_body, read_body
 router = APIRouter(prefix="/v1/inspections", tags=["fits"])
 
 _PARTS = {name: FIT_PARTS[name] for name in ("observations", "regions")}
+_EXAMPLES = {"Rows": {"observations": [{"Longitude": 9.1, "Latitude": 5.6, "examined": 120, "infected": 9}]}}
 
 
-@router.post("", openapi_extra=describe_body(InspectionCreate, _PARTS))
+@router.post("", openapi_extra=describe_body(InspectionCreate, _PARTS, _EXAMPLES))
 async def inspect_files(http: Request, services: CurrentServices) -> Inspection:
     """List the columns of the data and what they hold, with a guess at those that place the rows. Nothing is stored."""
     received = await read_body(http, InspectionCreate, _PARTS, services.settings)

@@ -18,7 +18,7 @@ def test_rows_join_by_id_and_regions_keep_the_order_of_the_polygons():
     assert not warnings
 
 
-@pytest.mark.parametrize("sent", [1001, 1001.0, "1001", "1001.0", " 001001"])
+@pytest.mark.parametrize("sent", [1001, 1001.0, "1001", "1001.0", " 001001", '="01001"'])
 def test_an_id_that_lost_its_zeros_is_joined_with_a_warning(sent):
     dataset, warnings = prepare(counts(sent), AREAL, regions=strip("01003", "01001"))
     assert regions_of_rows(dataset) == ["01001"]

@@ -58,6 +58,7 @@ def test_no_part_of_an_awkward_polygon_is_lost(geometry, area, is_repaired):
         (polygon([[0, 0], [1, 1], [2, 2], [0, 0]]), "no area"),
         (polygon([[0, 0], [1, "1"], [2, 0], [0, 0]]), "numbers"),
         (polygon([[0, 0], [1, float("inf")], [2, 0], [0, 0]]), "finite"),
+        (polygon(np.random.default_rng(0).random((5_000, 2)).tolist()), "out of order"),
         (square(530_000, 180_000), "looks projected"),
         (square(37, -122), "swapped"),
     ],

@@ -136,6 +136,10 @@ def test_measurements_with_units_are_not_taken_for_categories():
     assert "units" in faults(points(x=[f"{height} m" for height in range(20)]), WITH_X)["/observations/0/x"]
 
 
+def test_percentages_are_not_taken_for_categories():
+    assert "units" in faults(points(x=["12%", "15 %"]), WITH_X)["/observations/0/x"]
+
+
 def test_levels_that_differ_only_in_case_are_pointed_out():
     assert "'Town', 'town'" in prepare(points(x=["town", "Town"]), WITH_X)[1]["similar_levels"]
 

@@ -100,7 +100,7 @@ def _without_notes(reading: Reading, rows: list[Row], lines: list[int], width: i
     for first in range(max(end, 1), len(rows)):
         text = cell_text(rows[first][0])
         if (
-            lines[first] > lines[first - 1] + 1
+            (lines[first] > lines[first - 1] + 1 and " " in text)
             or ":" in text
             or text.startswith(("*", "#", "©"))
             or text.count(" ") > 4
