@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: demo test quick lint format install constraints openapi release-database
+.PHONY: demo test quick lint format install constraints openapi pictures release-database
 
 demo: .venv/installed  ## Start the service, fit the examples and print predictions; ARGS="--port 8001" passes options
 	$(BIN)/isopleth demo $(ARGS)
@@ -33,6 +33,9 @@ constraints: $(BIN)/uv  ## Pin new dependencies; ARGS=--upgrade moves the old pi
 
 openapi: .venv/installed-dev  ## Record additions to the API in docs/openapi.json
 	$(BIN)/python -m tests.promises.contract
+
+pictures: .venv/installed-dev  ## Run the examples, and redraw the pictures in docs/images
+	$(BIN)/python -m tests.dashboard.pictures docs/images
 
 release-database: .venv/installed-dev  ## Store this release's sample database, which later ones must still read
 	$(BIN)/python -m tests.promises.releases
