@@ -41,7 +41,9 @@ def main() -> int:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         records = arguments.resume or folder
-        service = broken_service(folder) if arguments.broken else servers.serve(folder, worker_niceness=0)
+        cache = records.resolve() / "compiled"
+        sound = servers.serve(folder, compile_cache_dir=cache, worker_niceness=0, worker_max_jobs=10_000)
+        service = broken_service(folder, cache) if arguments.broken else sound
         records.mkdir(parents=True, exist_ok=True)
         with service as server, server.client() as client:
             found = {

@@ -16,7 +16,7 @@ from workers.process import Worker
 
 
 @contextmanager
-def broken_service(folder: Path, compile_cache: Path | None = None) -> Iterator[servers.Server]:
+def broken_service(folder: Path, compile_cache: Path) -> Iterator[servers.Server]:
     """Its acceptance ratio leaves out the proposal's density. The chains still agree, on too narrow a posterior."""
     settings = Settings(data_dir=folder.resolve(), compile_cache_dir=compile_cache, worker_niceness=0)
     with servers.serve(folder, workers=0) as server:

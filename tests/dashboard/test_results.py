@@ -99,7 +99,6 @@ def test_the_map_has_the_legends_colour_for_the_predicted_value_and_draws_its_ov
     page.get_by_label("Statistic").select_option("exceedance")
     enter(page, "Threshold", 0.002)
     expect(page.locator(".legend")).to_contain_text("probability above 0.002")
-    expect(page.locator(".leaflet-tile:not([style*='opacity: 1'])")).to_have_count(0)
     before = picture(page)
     page.locator(".map").click(position={"x": 520, "y": 200})
     value = predicted(client, address, shown(page)[0] | {"threshold": 0.002})["exceedance"]
@@ -187,6 +186,9 @@ def test_a_fit_without_outlines_has_a_table_and_says_if_it_has_not_converged(vis
     )
     expect(page.locator(".badge")).to_have_text("Not converged")
     assert page.locator(".map").count() == 0
+    with page.expect_download() as saving:
+        page.get_by_role("button", name="Regions as CSV").click()
+    assert saving.value.suggested_filename == "Cases-by-district-predictions-not-converged.csv"
 
 
 @pytest.mark.parametrize("key", [WRITE_KEY, READ_KEY])

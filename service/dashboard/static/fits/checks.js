@@ -5,10 +5,14 @@ import { count, counted, number, percent, position } from "../shared/format.js";
 import { eventually, newWarnings } from "../shared/notices.js";
 
 const WORST_ROWS_SHOWN = 5;
+// The checks of a larger fit would hold up its map.
+const MOST_SITES_UNASKED = 5000;
 const SIGNIFICANCE = 0.05;
 
-export function checksCard({ get, signal }) {
-  const content = eventually("Predicting each row from the others…", signal, async () => checks(await get("checks")));
+export function checksCard({ get, signal, summary }) {
+  const run = () => eventually("Predicting each row from the others…", signal, async () => checks(await get("checks")));
+  const offer = h("div.actions", h("button", { onclick: () => offer.replaceWith(run()) }, "Run the checks"));
+  const content = summary.diagnostics.sites > MOST_SITES_UNASKED ? offer : run();
   return card("Checks", "Each row is predicted from all the others, and set against what was observed.", content);
 }
 

@@ -25,8 +25,13 @@ export function downloadsCard({ fit, regions, rows, hasMap, hasOutlines }, setti
   function offer(title, hint, route, formats, query = () => ({})) {
     const buttons = formats.map((format) => {
       const [label, extension] = FORMATS[format];
-      const save = async () =>
-        download(`fits/${fit.id}/${route}`, { query: query(format) }, `${stem}-${route}.${extension}`);
+      const save = async () => {
+        const asked = query(format);
+        // A table or raster has no other place to say what it is not.
+        const cautions = [asked.target !== "response" && asked.target, !fit.converged && "not-converged"];
+        const name = [stem, route, ...cautions].filter(Boolean).join("-");
+        await download(`fits/${fit.id}/${route}`, { query: asked }, `${name}.${extension}`);
+      };
       return actionButton(label, problems, save, { "aria-label": `${title} as ${label}` });
     });
     return h("li", h("div", h("b", title), h("small", hint)), h("div.actions", buttons));

@@ -4,7 +4,7 @@ import { Regions } from "../map/regions.js";
 import { read, readPatiently } from "../shared/api.js";
 import { fill, h, heading } from "../shared/dom.js";
 import { counted, moment } from "../shared/format.js";
-import { eventually, notice, outageBanner, waiting } from "../shared/notices.js";
+import { eventually, newWarnings, notice, outageBanner, waiting } from "../shared/notices.js";
 import { FAMILIES, FIELDS, fitName } from "../shared/words.js";
 import { checksCard } from "./checks.js";
 import { downloadsCard } from "./downloads.js";
@@ -13,6 +13,7 @@ import { plotsCard } from "./plots.js";
 import { badge, cancelButton, deleteButton, isActive, progress } from "./status.js";
 
 const WAIT_SECONDS = 0.7;
+const MOST_WARNINGS_UNFOLDED = 3;
 
 export async function fitPage(root, signal, id) {
   const outage = outageBanner();
@@ -34,11 +35,7 @@ export async function fitPage(root, signal, id) {
   for (let status; ; fit = await poll(WAIT_SECONDS)) {
     if (status !== (status = fit.status)) {
       fill(state, badge(fit));
-      fill(
-        warnings,
-        fit.error && notice(fit.error, true),
-        fit.warnings.map((warning) => notice(warning)),
-      );
+      fill(warnings, fit.error && notice(fit.error, true), warningList(fit.warnings));
       cancel.hidden = !isActive(fit);
     }
     if (!isActive(fit)) break;
@@ -58,6 +55,16 @@ export async function fitPage(root, signal, id) {
       ? eventually("Loading results…", signal, () => results(fit, about, signal))
       : noResults(fit),
   );
+}
+
+/** Many warnings are folded so as to leave the map in sight, but never that the fit has not converged. */
+function warningList(warnings) {
+  const others = newWarnings(warnings);
+  const summary = h("summary", `${others.length} warnings about the data and the model`);
+  return [
+    warnings.filter(({ code }) => code === "not_converged").map((warning) => notice(warning)),
+    others.length > MOST_WARNINGS_UNFOLDED ? h("details.notice", summary, h("div.stack", others)) : others,
+  ];
 }
 
 function noResults(fit) {

@@ -21,6 +21,7 @@ export function mapView(context, settings, onPick) {
     attributionControl: false,
     zoomSnap: 0.05,
     zoomAnimation: false,
+    fadeAnimation: false,
     maxZoom: MAX_ZOOM,
     scrollWheelZoom: false,
   });
@@ -121,6 +122,7 @@ export function mapView(context, settings, onPick) {
       opacity: hasBaseMap ? OPACITY_OVER_BASE_MAP : 1,
       updateWhenIdle: true,
     });
+    tiles.on("loading", () => (container.ariaBusy = "true"));
     tiles.on("load", () => (container.ariaBusy = null));
     // A signed address expires, and drawing again fetches a new one.
     tiles.once("tileerror", () =>

@@ -49,6 +49,10 @@ export function paintSites(pen, view, sites) {
   const placed = sites.map(({ point: [x, y], colour }) => [view.x(x + view.turns(x)), view.y(y), colour]);
   const inView = placed.filter(([x, y]) => x > -5 && y > -5 && x < view.width + 5 && y < view.height + 5);
   const radius = Math.max(2, Math.min(4.5, 60 / Math.sqrt(inView.length)));
+  if (inView.length > MOST_ROUND_DOTS) {
+    // Without rims, dots would vanish into a surface of their own colours.
+    Object.assign(pen, { fillStyle: "rgb(255 255 255 / 65%)" }).fillRect(0, 0, view.width, view.height);
+  }
   for (const [x, y, colour] of inView) {
     pen.fillStyle = colour;
     if (inView.length > MOST_ROUND_DOTS) {

@@ -45,6 +45,8 @@ export const PARAMETERS = {
 /** Headlines for warnings and failures. Any other code is its own headline. */
 export const HEADLINES = {
   not_converged: "Not converged",
+  islands: "Some regions have no neighbour",
+  components: "The map is in pieces",
   divergences: "The sampler had trouble",
   not_identified: "The data cannot tell some parameters apart",
   prior_decides_lengthscale: "The prior decides the lengthscale",

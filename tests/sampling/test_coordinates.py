@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from isopleth.model.graph import Graph
+from isopleth.sampling.coordinates import Coordinates
+from schemas.model import ModelSpec
+
+FINE = np.linspace(-29, 29, 400_001)[:, None]
+
+
+def coordinates_of(**priors):
+    model = ModelSpec(family="poisson", response="y", field={"type": "iid"}, priors=priors)
+    return Coordinates.build(model, Graph(1, np.empty((0, 2), int)))
+
+
+@pytest.mark.parametrize(
+    ("prior", "reference"),
+    [
+        ({"dist": "half_normal", "sd": 2}, stats.halfnorm(0, 2)),
+        ({"dist": "exponential", "rate": 4}, stats.expon(0, 0.25)),
+        ({"dist": "gamma", "shape": 3, "rate": 2}, stats.gamma(3, 0, 0.5)),
+        ({"dist": "inverse_gamma", "shape": 3, "scale": 2}, stats.invgamma(3, 0, 2)),
+        ({"dist": "lognormal", "mu": 1, "sigma": 0.5}, stats.lognorm(0.5, 0, np.e)),
+        ({"dist": "uniform", "lower": 1, "upper": 8}, stats.uniform(1, 7)),
+    ],
+    ids=lambda value: value["dist"] if isinstance(value, dict) else "",
+)
+def test_the_table_implies_the_prior(prior, reference):
+    coordinates = coordinates_of(field_sd=prior)
+    mass = np.exp(coordinates.log_prior(FINE))
+    values = coordinates.parameters(FINE)["field_sd"]
+    np.testing.assert_allclose(mass.cumsum() / mass.sum(), reference.cdf(values), atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("priors", "log_prior"),
+    [
+        ({"field_sd": {"dist": "half_normal", "sd": 0.5}}, lambda sd: -2 * sd**2),
+        ({"field_precision": {"dist": "gamma", "shape": 1e-3, "rate": 1e-3}}, lambda sd: -1.002 * np.log(sd)),
+    ],
+    ids=["far_out", "nearly_improper"],
+)
+def test_the_posterior_is_right_for_data_far_outside_the_prior(priors, log_prior):
+    def log_likelihood(sd):
+        return -200 * np.log(sd) - 200 * 30**2 / (2 * sd**2)
+
+    def mean(sd, log_mass):
+        return np.average(sd, weights=np.exp(log_mass - log_mass.max()))
+
+    coordinates, plain = coordinates_of(**priors), np.linspace(1, 100, 100_000)
+    tabulated = coordinates.parameters(FINE)["field_sd"]
+    found = mean(tabulated, coordinates.log_prior(FINE) + log_likelihood(tabulated))
+    assert found == pytest.approx(mean(plain, log_prior(plain) + log_likelihood(plain)), rel=2e-3)

@@ -1,0 +1,91 @@
+"""Each solver against the dense formulas."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from isopleth.model.fields import field_parameters
+from isopleth.model.graph import Graph
+from isopleth.sampling.padding import pad
+from schemas.model import FieldSpec
+from tests.sampling.reference import covariance
+
+pytestmark = pytest.mark.slow
+
+VALUES = {"field_sd": 1.3, "lengthscale": 40.0, "nugget_sd": 0.4, "alpha": 0.9, "spatial_fraction": 0.7}
+
+
+def regions():
+    """A lattice with diagonals, which has supernodes; a triangle; a pair; and an island."""
+    cells = np.arange(72).reshape(8, 9)
+    sides = [(cells[:, :-1], cells[:, 1:]), (cells[:-1], cells[1:]), (cells[:-1, :-1], cells[1:, 1:])]
+    edges = np.vstack([*(np.c_[a.ravel(), b.ravel()] for a, b in sides), [[72, 73], [72, 74], [73, 74], [75, 76]]])
+    return SimpleNamespace(num_sites=78, edges=edges)
+
+
+def points(count):
+    coordinates = np.random.default_rng(1).uniform(0, 1.5, (count, 2))
+    return SimpleNamespace(num_sites=count, edges=np.empty((0, 2), int), coordinates=coordinates)
+
+
+def check(solver, position, field, sites, weights):
+    import jax
+
+    parameters = {name: VALUES[name] for name in field_parameters(field)}
+    columns, contrast = np.random.default_rng(2).normal(size=(2, sites.num_sites)), np.array([-0.3, 1])
+    order = np.argsort(position)
+
+    @jax.jit
+    def compute(solver, weights, columns):
+        factor, evidence = solver.factor(parameters, weights, columns)
+
+        def effects(noise):
+            return solver.colour(factor, contrast, noise).whole[position]
+
+        mean, pull_back = jax.vjp(effects, np.zeros(solver.noise_size))
+        return evidence, mean, jax.lax.map(lambda unit: effects(pull_back(unit)[0]) - mean, np.eye(sites.num_sites))
+
+    evidence, mean, spread = compute(solver, pad(weights[order], solver.size), pad(columns.T[order], solver.size).T)
+    prior = covariance(field, sites, parameters)
+    balanced = np.eye(sites.num_sites) + prior * weights
+    expected_spread = np.linalg.solve(balanced, prior)
+    np.testing.assert_allclose(spread, expected_spread, atol=1e-5)
+    np.testing.assert_allclose(mean, expected_spread @ (weights * (contrast @ columns)), atol=1e-5)
+    np.testing.assert_allclose(evidence.gram, (columns * weights) @ np.linalg.solve(balanced, columns.T), rtol=1e-5)
+    return float(evidence.log_determinant) - np.linalg.slogdet(balanced)[1]
+
+
+@pytest.mark.parametrize(
+    "field",
+    [{"type": "icar", "scaled": True}, {"type": "bym2"}, {"type": "car", "nugget": True}, {"type": "leroux"}],
+    ids=lambda field: field["type"],
+)
+def test_the_sparse_solver_is_exact_even_where_a_component_has_no_data(field):
+    from isopleth.sampling.solvers.areal import ArealSolver
+
+    field, sites = FieldSpec(**field), regions()
+    solver, position = ArealSolver.build(field, Graph(78, sites.edges))
+    weights = np.random.default_rng(0).gamma(2, 2, 78) * ~np.isin(np.arange(78), [3, 4, 72, 73, 74])
+    # The determinant may leave out a constant.
+    errors = [check(solver, position, field, sites, scale * weights) for scale in (1e-6, 30)]
+    assert errors[0] == pytest.approx(errors[1], abs=1e-4)
+
+
+@pytest.mark.parametrize("kernel", ["exponential", "matern32", "matern52", "squared_exponential"])
+def test_the_dense_solver_is_exact(kernel):
+    from isopleth.sampling.solvers.dense import DenseSolver
+
+    sites, weights = points(45), np.random.default_rng(0).gamma(2, 2, 45)
+    solver, field = DenseSolver.build(kernel, sites.coordinates), FieldSpec(type="gp", kernel=kernel)
+    assert check(solver, np.arange(45), field, sites, weights) == pytest.approx(0, abs=1e-4)
+
+
+def test_the_vecchia_solver_is_exact_when_every_earlier_site_is_a_neighbour():
+    from isopleth.sampling.solvers.nearest import Neighbourhoods
+    from isopleth.sampling.solvers.vecchia import VecchiaSolver
+
+    sites, weights = points(28), np.random.default_rng(0).gamma(2, 2, 28)
+    neighbourhoods, position = Neighbourhoods.build("matern32", sites.coordinates)
+    field = FieldSpec(type="gp", kernel="matern32", nugget=True)
+    assert check(VecchiaSolver(neighbourhoods), position, field, sites, weights) == pytest.approx(0, abs=1e-4)

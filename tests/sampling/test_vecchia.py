@@ -1,0 +1,42 @@
+"""Fits under the Vecchia approximation against exact ones."""
+
+import numpy as np
+import pytest
+
+from isopleth.model import sizes
+from isopleth.sphere import chord_distances
+from tests.model.requests import plan, rows_of
+from tests.sampling.reference import assert_alike, assert_same_posterior, columns_of
+
+pytestmark = pytest.mark.slow
+
+COUNT = 120
+
+
+def planned(approximation, model):
+    rng = np.random.default_rng(3)
+    coordinates, x = rng.uniform(0, 2, (COUNT, 2)), rng.normal(size=COUNT)
+    eta = np.linalg.cholesky(np.exp(-chord_distances(coordinates, coordinates) / 40)) @ rng.normal(size=COUNT) + x / 2
+    y = rng.binomial(15, 1 / (1 + np.exp(-eta))) if "trials" in model else eta + rng.normal(0, 0.4, COUNT)
+    field = {"type": "gp", "kernel": "exponential", "approximation": approximation}
+    rows = rows_of(lon=coordinates[:, 0], lat=coordinates[:, 1], x=x, y=y, n=15)
+    return plan(model | {"covariates": ["x"], "field": field}, rows, sampler={"draws": 1_500})
+
+
+def test_a_binomial_fit_agrees_and_names_its_approximation(fit):
+    model = {"family": "binomial", "trials": "n"}
+    found = fit(planned("vecchia", model))
+    assert (found.summary.diagnostics.approximation, found.summary.diagnostics.neighbours) == ("vecchia", 30)
+    assert_same_posterior(found, fit(planned("exact", model)), mean_tolerance=0.2, sd_tolerance=0.2)
+
+
+def test_a_gaussian_fit_with_the_field_integrated_out_agrees(fit, monkeypatch):
+    exact = columns_of(fit(planned("exact", {"family": "gaussian"})))
+    monkeypatch.setattr(sizes, "MOST_SITES_CHECKED", 100)
+    monkeypatch.setattr(sizes, "SITES_SAMPLED", 40)
+    found = fit(planned("vecchia", {"family": "gaussian"}))
+    diagnostics = found.summary.diagnostics
+    assert (diagnostics.converged, diagnostics.sites, diagnostics.sites_checked) == (True, COUNT, 40)
+    assert diagnostics.interpolation_error < 0.02
+    exact = exact[:, [*range(5), *(5 + found.stored_sites)]]
+    assert_alike(columns_of(found), exact.mean(axis=0), exact.std(axis=0), mean_tolerance=0.2, sd_tolerance=0.2)
