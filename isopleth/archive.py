@@ -62,8 +62,10 @@ def _arrays_of(record: Dataset | Regions | Posterior, group: str) -> Arrays:
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray) and value.dtype != object}
 
 
-def _group(arrays: Arrays, group: str) -> Arrays:
-    return {name.partition("/")[2]: array for name, array in arrays.items() if name.partition("/")[0] == group}
+def _group(arrays: Arrays, group: str, *optional: str) -> Arrays:
+    """A group's arrays by name; ``optional`` ones that were not stored are None."""
+    found = {name.partition("/")[2]: array for name, array in arrays.items() if name.partition("/")[0] == group}
+    return dict.fromkeys(optional) | found
 
 
 def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
@@ -95,11 +97,11 @@ def _unpack(stored: bytes) -> tuple[Dataset, Header, Arrays]:
     regions = None
     if header["region_ids"] is not None:
         outlines = shapely.get_parts(shapely.from_wkb(arrays["outlines"].tobytes())) if "outlines" in arrays else None
-        regions = Regions(tuple(header["region_ids"]), outlines, **({"centroids": None} | _group(arrays, "regions")))
+        regions = Regions(tuple(header["region_ids"]), outlines, **_group(arrays, "regions", "centroids"))
     dataset = Dataset(
         covariates=tuple(Covariate(name, levels and tuple(levels)) for name, levels in header["covariates"]),
         regions=regions,
         sites_are_regions=header["sites_are_regions"],
-        **({"site_coordinates": None} | _group(arrays, "dataset")),
+        **_group(arrays, "dataset", "site_coordinates"),
     )
     return dataset, header, arrays

@@ -38,7 +38,8 @@ def run_round(client: httpx.Client, design: Design, seed: int, **sampler: int) -
         inside = [one["lower"] <= value <= one["upper"] for one in found]
         quantities[name] = {"rank": 1 - found[0]["exceedance"], "inside": inside}
     client.delete(address).raise_for_status()
-    return {"seed": seed, "quantities": quantities} | {key: summary["diagnostics"][key] for key in ("converged", "remedy")}
+    outcome = {key: summary["diagnostics"][key] for key in ("converged", "remedy")}
+    return {"seed": seed, "quantities": quantities, **outcome}
 
 
 def _post(client: httpx.Client, path: str, body: Document) -> Document:

@@ -49,7 +49,7 @@ def estimate_memory_mb(model: ModelSpec, sampler: SamplerSpec, dataset: Dataset)
     elif model.field.approximation == "vecchia":
         field = 2 * sites * num_neighbours(sites) ** 2
     else:
-        field = 20 * (sites + len(dataset.edges)) * log2(sites + 1)
+        field = round(20 * (sites + len(dataset.edges)) * log2(sites + 1))
     if model.censored_below:
         rows += 8 * model.censored_below * int(dataset.censored.sum())
     return 500 + round(8 * (rows + results + field + 8 * sites * columns) / 1e6)

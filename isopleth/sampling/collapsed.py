@@ -42,6 +42,8 @@ class CollapsedSampler:
         target = self._exact.target
         self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, 1.0, target.solver.size)
         self._chains: list[Chain] = []
+        self._tuning: Tuning
+        self._runner: Runner
         self._error = 0.0
 
     @property
@@ -53,7 +55,7 @@ class CollapsedSampler:
         job = self._job
         self._parts: list[tuple[Floats, Floats]] = []
         if self._chains:
-            self._tuning: Tuning = warmup.warm_up(self._runner, self._chains, self._tuning, warmup.SECOND_ROUNDS)
+            self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning, warmup.SECOND_ROUNDS)
             return
         start = job.coordinates.typical_position(job.plan.model, job.plan.dataset)
         self._chains, self._tuning = warmup.start_chains(self._exact, start, job.rng.spawn(job.plan.sampler.chains))
@@ -61,13 +63,13 @@ class CollapsedSampler:
         nodes = FIRST_NODES
         for _ in range(MOST_TABLES):
             box = Box.around(shapes)
-            self._runner: Runner = self._interpolated(box, nodes)
+            self._runner = self._interpolated(box, nodes)
             self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning)
             pilot = next(self._runner.advance(self._chains, self._tuning, PILOT_STEPS)).position
             pilot = pilot.reshape(pilot.shape[0] * PILOT_STEPS, -1)
             places = box.place(self._shapes(pilot))
-            edges = np.where(box.shape(-np.ones(3)) < 1e-6 * box.shift, places, np.abs(places))
-            if edges.max() > NEAR_EDGE:
+            reaches_zero = box.shape(-np.ones(3)) < 1e-6 * box.shift
+            if places.max() > NEAR_EDGE or (places[:, ~reaches_zero] < -NEAR_EDGE).any():
                 shapes = np.vstack([shapes, box.shape(places.min(axis=0) - 1), box.shape(places.max(axis=0) + 1)])
                 shapes[:, np.ptp(places, axis=0) == 0] = self._shapes(pilot[0])[np.ptp(places, axis=0) == 0]
                 continue

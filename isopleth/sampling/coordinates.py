@@ -4,7 +4,7 @@ On the log scale a nugget near zero has a long tail that traps chains; on this o
 maps are tables, so a new prior is new data and compiles nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ from isopleth.dataset import Dataset
 from isopleth.model.defaults import default_prior
 from isopleth.model.graph import Graph
 from isopleth.model.priors import Distribution, distribution, parameter_priors
-from isopleth.sampling.solvers.base import static
+from isopleth.sampling.solvers.base import STATIC
 from schemas.model import ModelSpec
 
 STEP, REACH = 1 / 64, 30
@@ -34,7 +34,7 @@ IMPOSSIBLE = -1e12
 class Coordinates:
     """A position has one coordinate for each of ``names``; ``log_values`` and ``corrections`` have a row each."""
 
-    names: tuple[str, ...] = static()
+    names: tuple[str, ...] = field(metadata=STATIC)
     log_values: Array
     corrections: Array
     fixed: dict[str, Array]

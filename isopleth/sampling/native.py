@@ -5,7 +5,8 @@ does neither, and Numba needs no compiler on the user's machine. The offsets bel
 structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import jax
 import numpy as np
@@ -25,14 +26,16 @@ INTERFACE_VERSION = 3 << 32  # major 0 and minor 3, as two little-endian 32-bit 
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
-@intrinsic
-def _pointer(_: Array, address: Array, dtype: Array) -> Array:
+def _type_pointer(_: Array, address: Array, dtype: Array) -> Array:
     pointer_type = types.CPointer(dtype.instance_type)
 
     def generate(context: Array, builder: Array, _: Array, arguments: Array) -> Array:
         return builder.inttoptr(arguments[0], context.get_value_type(pointer_type))
 
     return pointer_type(address, dtype), generate
+
+
+_pointer = cast(Callable[[int, type], Array], intrinsic(_type_pointer))
 
 
 @register_jitable
@@ -85,7 +88,7 @@ class Kernel:
         self._loop = loop
         self._compiled: Array = None
 
-    def __call__(self, shapes: list[tuple[int, ...]], *arguments: Array) -> list[Array]:
+    def __call__(self, shapes: Sequence[tuple[int, ...]], *arguments: Array) -> list[Array]:
         results = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
         return list(jax.ffi.ffi_call(self.register(), results)(*arguments))
 

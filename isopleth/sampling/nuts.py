@@ -100,8 +100,8 @@ def _initial_state(model: PlainModel, start: Point, seed: Array) -> HMCState:
 @jax.jit
 def _step(model: PlainModel, state: HMCState) -> tuple[HMCState, Step]:
     state = _strongly_typed(_kernel(model, state.z, 0)[1](state))
-    effects = jax.tree.map(lambda values: values.astype(jnp.float32), model.effects(state.z)[:2])
-    return state, Step(state.z.position, state.z.coefficients, *effects, state.diverging)
+    whole, structured = jax.tree.map(lambda values: values.astype(jnp.float32), model.effects(state.z)[:2])
+    return state, Step(state.z.position, state.z.coefficients, whole, structured, state.diverging)
 
 
 def _strongly_typed(state: HMCState) -> HMCState:

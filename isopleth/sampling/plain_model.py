@@ -1,6 +1,6 @@
 """The model's joint log density as it is written down, for NUTS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -26,7 +26,7 @@ from isopleth.model.sparse import factorise, log_determinant
 from isopleth.sampling.basis import full_design
 from isopleth.sampling.coordinates import Coordinates
 from isopleth.sampling.job import Job
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, static
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects
 from isopleth.sphere import chord_distances
 from schemas.model import FieldName, FieldSpec, KernelName
 
@@ -43,7 +43,7 @@ class Point(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PlainGp:
-    kernel: KernelName = static()
+    kernel: KernelName = field(metadata=STATIC)
     distances: Array
 
     def effects(self, parameters: Parameters, noise: Array) -> Effects:
@@ -58,8 +58,8 @@ class PlainGp:
 class PlainAreal:
     """An areal field by its pairwise differences."""
 
-    field_type: FieldName = static()
-    has_independent_part: bool = static()
+    field_type: FieldName = field(metadata=STATIC)
+    has_independent_part: bool = field(metadata=STATIC)
     edges: Array
     edge_scaling: Array
     degree: Array
@@ -103,9 +103,9 @@ class PlainAreal:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PlainModel:
-    family: str = static()
-    censored_below: int | None = static()
-    num_noises: int = static()
+    family: str = field(metadata=STATIC)
+    censored_below: int | None = field(metadata=STATIC)
+    num_noises: int = field(metadata=STATIC)
     coordinates: Coordinates
     field: PlainAreal | PlainGp
     prior_root: Array

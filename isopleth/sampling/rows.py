@@ -1,6 +1,6 @@
 """The observations as the tuned sampler holds them: pooled where that loses nothing, and padded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -14,7 +14,7 @@ from isopleth.model.defaults import filled_response
 from isopleth.model.families import FAMILIES
 from isopleth.sampling.basis import Basis, full_design
 from isopleth.sampling.padding import capacity, pad
-from isopleth.sampling.solvers.base import static
+from isopleth.sampling.solvers.base import STATIC
 from schemas.model import ModelSpec
 
 
@@ -51,10 +51,10 @@ def pool_rows(model: ModelSpec, dataset: Dataset) -> Pools:
         precision = np.bincount(pool, size**-2.0)
         mean = response[first] + np.bincount(pool, (response - response[first][pool]) / size**2) / precision
         scatter = float((((response - mean[pool]) / size) ** 2).sum())
-        return Pools(first, mean, precision**-0.5, np.ones(len(first)), scatter)
+        return Pools(first, mean, 1 / np.sqrt(precision), np.ones(len(first)), scatter)
     copies = np.where(adds_up[first], 1.0, np.bincount(pool))
-    totals = (np.where(adds_up[first], np.bincount(pool, values), values[first]) for values in (response, size))
-    return Pools(first, *totals, copies)
+    response, size = (np.where(adds_up[first], np.bincount(pool, each), each[first]) for each in (response, size))
+    return Pools(first, response, size, copies)
 
 
 @jax.tree_util.register_dataclass
@@ -67,8 +67,8 @@ class Rows:
         censored: The censored rows, whose `copies` are 0 and are given in `censored_copies`.
     """
 
-    family: str = static()
-    censored_below: int | None = static()
+    family: str = field(metadata=STATIC)
+    censored_below: int | None = field(metadata=STATIC)
     response: Array
     size: Array
     copies: Array

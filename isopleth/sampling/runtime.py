@@ -28,7 +28,7 @@ def configure(cache_dir: Path, threads: int) -> None:
     from threadpoolctl import threadpool_limits
 
     threadpool_limits(1)
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.monitoring.register_event_listener(_count_compilation)
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)

@@ -92,8 +92,8 @@ class Target:
         root = jnp.linalg.cholesky(precision * rows.within + evidence.gram + self.coefficient_prior)
         log_weight -= (evidence.log_determinant + root[-1, -1] ** 2) / 2 + jnp.log(jnp.diagonal(root)[:-1]).sum()
         inverse = solve_triangular(root[:-1, :-1], jnp.eye(len(root) - 1), lower=True).T
-        by_row = (None, None) if self.is_gaussian else (rows.weights, rows.values)
-        return Conditional(position, log_weight, parameter, *by_row, inverse @ root[-1, :-1], inverse, factor)
+        weights, values = (None, None) if self.is_gaussian else (rows.weights, rows.values)
+        return Conditional(position, log_weight, parameter, weights, values, inverse @ root[-1, :-1], inverse, factor)
 
     def draw(self, given: Conditional, noise: Array) -> Draw:
         count = len(given.coefficient_mean)

@@ -92,7 +92,9 @@ def run_chunk(
     state = State(_zeros(given), noise, _zeros(draw))
     single = jnp.zeros(())
     effects = jax.tree.map(lambda values: values.astype(jnp.float32), state.draw.effects)
-    row = Record(state.given.position, state.draw.coefficients, *effects[:2], single, single, single)
+    row = Record(
+        state.given.position, state.draw.coefficients, effects.whole, effects.structured, single, single, single
+    )
     state, records = jax.lax.fori_loop(0, num_steps, body, (state, _zeros(row, len(moves.angle))))
     return state.noise, records
 

@@ -5,7 +5,7 @@ import numpy as np
 from isopleth.arrays import Integers
 from isopleth.model.sizes import num_neighbours
 from isopleth.sampling import warmup
-from isopleth.sampling.chains import Chain, Runner, Tuning
+from isopleth.sampling.chains import Chain, Runner
 from isopleth.sampling.job import Job
 from isopleth.sampling.rows import Rows
 from isopleth.sampling.solvers.areal import ArealSolver
@@ -39,7 +39,7 @@ class TunedSampler:
             self._chains, self._tuning = warmup.start_chains(
                 self._runner, start, job.rng.spawn(job.plan.sampler.chains)
             )
-        self._tuning: Tuning = warmup.warm_up(self._runner, self._chains, self._tuning, rounds)
+        self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning, rounds)
         self._trace = Trace(len(self._chains), self._site_columns, job.rng)
 
     def sample(self, length: int) -> Draws:

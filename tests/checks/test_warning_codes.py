@@ -6,7 +6,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def codes_in(source):
-    """The codes given to `Notice` or to a `warn` method; a code that is not a literal is passed on from one of those."""
+    """The codes given to `Notice` or to a `warn` method; one that is not a literal is passed on from those."""
     for call in ast.walk(ast.parse(source)):
         match call:
             case ast.Call(func=ast.Name("Notice"), keywords=keywords):

@@ -1,6 +1,6 @@
 """Areal fields, by a sparse Cholesky factor. Sums to zero are imposed by conditioning (Rue and Held, 2005)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -11,7 +11,7 @@ from isopleth.arrays import Array, Integers
 from isopleth.model.fields import FIELDS, Parameters, areal_scaling, areal_terms, has_independent_part
 from isopleth.model.graph import Graph
 from isopleth.sampling.padding import capacity, pad
-from isopleth.sampling.solvers.base import Effects, Evidence, static
+from isopleth.sampling.solvers.base import STATIC, Effects, Evidence
 from isopleth.sampling.solvers.sparse_cholesky import Analysis, analyse, cholesky
 from isopleth.sampling.solvers.triangular import Triangle, solve, solve_transposed
 from schemas.model import FieldName, FieldSpec
@@ -36,8 +36,8 @@ class ArealFactor(NamedTuple):
 class ArealSolver:
     """Sites are in the factor's order; padding sites are islands without data."""
 
-    field_type: FieldName = static()
-    has_independent_part: bool = static()
+    field_type: FieldName = field(metadata=STATIC)
+    has_independent_part: bool = field(metadata=STATIC)
     analysis: Analysis
     laplacian: Triangle
     degree: Array

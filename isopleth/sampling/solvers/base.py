@@ -5,7 +5,6 @@ its rows: a weight w, and a value that is linear in the coefficients, ``contrast
 Gaussian with precision C⁻¹ + W.
 """
 
-from dataclasses import field
 from typing import Any, NamedTuple, Protocol
 
 from isopleth.arrays import Array
@@ -17,10 +16,8 @@ Factor = Any
 # Keeps a `gp` whose sd is fixed at zero factorable.
 LEAST_VARIANCE = 1e-100
 
-
-def static() -> Any:  # noqa: ANN401  # stands for a field of any type, as `dataclasses.field` does
-    """Marks a field of a dataclass that is part of the compiled program, and not an argument of it."""
-    return field(metadata={"static": True})
+# Marks a field of a dataclass that is part of the compiled program, and not an argument of it.
+STATIC = {"static": True}
 
 
 class Evidence(NamedTuple):

@@ -1,6 +1,6 @@
 """The exact `gp`, by two Cholesky factors and Matheron's rule. The covariance is never inverted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 from isopleth.arrays import Array, Floats
 from isopleth.model.fields import Parameters, gp_covariance, gp_independent_variance
 from isopleth.sampling.padding import capacity, pad
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, Evidence, static
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects, Evidence
 from isopleth.sampling.solvers.dense_cholesky import Root, cholesky, multiply, solve, solve_transposed
 from isopleth.sphere import chord_distances
 from schemas.model import KernelName
@@ -28,8 +28,8 @@ class DenseFactor(NamedTuple):
 class DenseSolver:
     """``distances`` has each pair of sites once: the entries under the diagonal, row after row."""
 
-    kernel: KernelName = static()
-    size: int = static()
+    kernel: KernelName = field(metadata=STATIC)
+    size: int = field(metadata=STATIC)
     distances: Array
     num_sites: Array
 

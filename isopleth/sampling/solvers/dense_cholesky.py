@@ -3,6 +3,7 @@
 JAX's own triangular solve repacks the whole matrix for each vector, which costs several times the solve itself.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from isopleth.sampling.native import Kernel, answers_query, floats, indices, lin
 
 # SciPy's LAPACK, called by name so that Numba can cache the caller.
 binding.add_symbol("isopleth_dpotrf", get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf"))
-_dpotrf = types.ExternalFunction("isopleth_dpotrf", types.void(*[types.intp] * 5))
+_dpotrf: Callable[..., None] = types.ExternalFunction("isopleth_dpotrf", types.void(*[types.intp] * 5))
 LOWER = ord("L")
 
 
@@ -79,12 +80,8 @@ def _factor(frame: int) -> int:
 def _solve_lower(frame: int) -> int:
     if answers_query(frame):
         return 0
-    packed, count, vectors, solved = (
-        floats(frame, 0),
-        np.int64(indices(frame, 1)[0]),
-        floats(frame, 2),
-        result(frame, 0),
-    )
+    packed, count = floats(frame, 0), np.int64(indices(frame, 1)[0])
+    vectors, solved = floats(frame, 2), result(frame, 0)
     for i in range(len(vectors)):
         solved[i] = vectors[i]
     for first in range(0, len(vectors), int((2 * len(packed)) ** 0.5)):
@@ -101,12 +98,8 @@ def _solve_lower(frame: int) -> int:
 def _solve_upper(frame: int) -> int:
     if answers_query(frame):
         return 0
-    packed, count, vectors, solved = (
-        floats(frame, 0),
-        np.int64(indices(frame, 1)[0]),
-        floats(frame, 2),
-        result(frame, 0),
-    )
+    packed, count = floats(frame, 0), np.int64(indices(frame, 1)[0])
+    vectors, solved = floats(frame, 2), result(frame, 0)
     for i in range(len(vectors)):
         solved[i] = vectors[i]
     for first in range(0, len(vectors), int((2 * len(packed)) ** 0.5)):

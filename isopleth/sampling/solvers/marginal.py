@@ -4,7 +4,7 @@ Apart from a change of scale, the costly terms depend only on the lengthscale an
 the field, and they do so smoothly. So they are computed on a small Chebyshev grid and interpolated.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ import numpy as np
 
 from isopleth.arrays import Array, Floats, namespace
 from isopleth.model.fields import Parameters, nugget_variance
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, Effects, Evidence, static
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects, Evidence
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import multiply_transposed
 
@@ -84,7 +84,7 @@ class InterpolatedSolver(_WithoutEffects):
         log_determinant: Less the part that is infinite without noise, −``num_sites`` × log of the noise ratio.
     """
 
-    size: int = static()
+    size: int = field(metadata=STATIC)
     num_sites: Array
     box: Box
     log_determinant: Array

@@ -4,7 +4,7 @@ Sites run from fine to coarse, so each one's neighbours come after it. Column j 
 its neighbours, over the sd that is left.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from isopleth.model.sizes import num_neighbours
 from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
 from isopleth.sampling.native import Kernel, answers_query, floats, result
 from isopleth.sampling.padding import capacity
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, static
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC
 from isopleth.sampling.solvers.triangular import Pattern, Triangle
 from isopleth.sphere import to_cartesian
 from schemas.model import KernelName
@@ -39,7 +39,7 @@ class Neighbourhoods:
         distances: Between each pair of a site's neighbours and itself, shape ``(size / LANES, num_pairs, LANES)``.
     """
 
-    kernel: KernelName = static()
+    kernel: KernelName = field(metadata=STATIC)
     neighbours: Array
     pattern: Pattern
     distances: Array
