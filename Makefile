@@ -9,7 +9,7 @@ demo: .venv/installed  ## Start the service, fit the examples and print predicti
 	$(BIN)/isopleth demo $(ARGS)
 
 test: .venv/installed-dev  ## Run every test, on Postgres and Redis too where they answer
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 quick: .venv/installed-dev  ## Run the tests that neither fit a model nor start a process
 	$(BIN)/pytest -m "not slow" $(ARGS)

@@ -4,11 +4,12 @@ from dataclasses import replace
 from itertools import product
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.fft import dctn
 
 from isopleth.arrays import Array, Floats
-from isopleth.errors import SamplingError
+from isopleth.model.kernels import JITTER
 from isopleth.model.sizes import num_neighbours, num_site_draws, num_sites_checked
 from isopleth.sampling import warmup
 from isopleth.sampling.chains import Chain, Runner, Tuning
@@ -21,11 +22,15 @@ from isopleth.sampling.stand_in import fit_stand_in
 from isopleth.sampling.trace import Draws
 from isopleth.sampling.tuned import build_target, make_runner
 
-# The table reaches this many posterior sds from the centre, and is widened if draws come near its edge.
-REACH, NEAR_EDGE = 5.5, 0.9
+# The first table reaches this many posterior sds from the mode.
+REACH = 5.5
 FIRST_NODES, MOST_TABLES = 8, 8
+# A larger table would cost about as much as sampling without one.
+MOST_TABLE_VALUES = 2_000
 # In the log density: an error of this size changes a probability by 2%.
 TOLERANCE = 0.02
+# With a larger error than this, where the chains went says nothing of where the posterior lies.
+MISLEADING = 1.0
 PILOT_STEPS = 250
 CHUNK = 500
 
@@ -44,12 +49,12 @@ class CollapsedSampler:
         self._chains: list[Chain] = []
         self._tuning: Tuning
         self._runner: Runner
-        self._error = 0.0
+        self._error: float | None = None
 
     @property
     def details(self) -> dict[str, str | float]:
-        neighbours = num_neighbours(self._job.plan.dataset.num_sites)
-        return {"method": "auto", "neighbours": neighbours, "interpolation_error": self._error}
+        error = {} if self._error is None else {"interpolation_error": self._error}
+        return {"method": "auto", "neighbours": num_neighbours(self._job.plan.dataset.num_sites), **error}
 
     def warm_up(self) -> None:
         job = self._job
@@ -58,28 +63,37 @@ class CollapsedSampler:
             self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning, warmup.SECOND_ROUNDS)
             return
         start = job.coordinates.typical_position(job.plan.model, job.plan.dataset)
-        self._chains, self._tuning = warmup.start_chains(self._exact, start, job.rng.spawn(job.plan.sampler.chains))
-        shapes = self._shapes(np.vstack([self._outline(), *(chain.position for chain in self._chains)]))
-        nodes = FIRST_NODES
+        chains, tuning = warmup.start_chains(self._exact, start, job.rng.spawn(job.plan.sampler.chains))
+        if not self._warm_up_on_a_table(chains, tuning):
+            # Far slower, but right however diffuse the posterior is.
+            self._runner, self._chains, self._error = self._exact, chains, None
+            job.progress.expect(warmup.WARMUP_STEPS + (job.plan.sampler.draws or 1_000))
+            self._tuning = warmup.warm_up(self._exact, chains, tuning)
+
+    def _warm_up_on_a_table(self, chains: list[Chain], tuning: Tuning) -> bool:
+        """Refine and widen tables until one is accurate wherever the chains go, and say whether one was found."""
+        shapes = self._shapes(np.vstack([self._outline(tuning), *(chain.position for chain in chains)]))
+        box, nodes = Box.around(shapes, self._negligible(shapes[:, 0].max())), FIRST_NODES
         for _ in range(MOST_TABLES):
-            box = Box.around(shapes)
-            self._runner = self._interpolated(box, nodes)
-            self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning)
+            if nodes ** box.varies.sum() > MOST_TABLE_VALUES:
+                break
+            # A poor table may have led the chains astray, so they start afresh on each.
+            self._runner, self._chains = self._interpolated(box, nodes), [replace(chain) for chain in chains]
+            self._tuning = warmup.warm_up(self._runner, self._chains, tuning)
             pilot = next(self._runner.advance(self._chains, self._tuning, PILOT_STEPS)).position
             pilot = pilot.reshape(pilot.shape[0] * PILOT_STEPS, -1)
             places = box.place(self._shapes(pilot))
-            reaches_zero = box.shape(-np.ones(3)) < 1e-6 * box.shift
-            if places.max() > NEAR_EDGE or (places[:, ~reaches_zero] < -NEAR_EDGE).any():
-                shapes = np.vstack([shapes, box.shape(places.min(axis=0) - 1), box.shape(places.max(axis=0) + 1)])
-                shapes[:, np.ptp(places, axis=0) == 0] = self._shapes(pilot[0])[np.ptp(places, axis=0) == 0]
-                continue
             self._error = self._interpolation_error(pilot, places)
-            if self._error < TOLERANCE or nodes == MOST_NODES:
-                return
-            nodes = min(nodes + nodes // 2, MOST_NODES)
-        raise SamplingError(
-            "The posterior of the lengthscale and the variances is too diffuse to tabulate. Give them firmer priors."
-        )
+            wider = box.widened(places) if self._error < MISLEADING else None
+            if wider is None and (self._error < TOLERANCE or nodes == MOST_NODES):
+                return self._error < TOLERANCE
+            box, nodes = wider or box, nodes if self._error < TOLERANCE else min(nodes + nodes // 2, MOST_NODES)
+        return False
+
+    def _negligible(self, lengthscale: float) -> Floats:
+        """For each part of the shape, the size at which it equals the least variance that a site's neighbours leave."""
+        least = float(_least_variance(self._exact.on_device.solver, lengthscale))
+        return least * np.array([0, 1, np.asarray(self._stand_in.site_weights)[self._site_columns].min()])
 
     def sample(self, length: int) -> Draws:
         done = sum(positions.shape[1] for positions, _ in self._parts)
@@ -96,16 +110,16 @@ class CollapsedSampler:
     def _shapes(self, positions: Floats) -> Floats:
         return shape_of(self._job.coordinates.parameters(positions))
 
-    def _outline(self) -> Floats:
+    def _outline(self, tuning: Tuning) -> Floats:
         """Points on the ellipsoid that lies `REACH` sds from the mode."""
-        mode, covariance = self._tuning.proposal.overall
+        mode, covariance = tuning.proposal.overall
         directions = self._job.rng.standard_normal((500, len(mode)))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         return mode + REACH * directions @ np.linalg.cholesky(covariance).T
 
     def _interpolated(self, box: Box, nodes: int) -> Runner:
         job, solver = self._job, self._exact.on_device.solver
-        counts = [nodes if width > 1e-6 else 1 for width in box.upper - box.lower]
+        counts = [nodes if varies else 1 for varies in box.varies]
         places = np.array(list(product(*(np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in counts))))
         shapes, found = box.shape(places), []
 
@@ -127,6 +141,12 @@ class CollapsedSampler:
         probes = pilot[np.unique([*places.argmin(axis=0), *places.argmax(axis=0), *range(0, len(pilot), 400)])]
         exact, table = (runner.evaluate(self._tuning.anchor, probes) for runner in (self._exact, self._runner))
         return float(np.ptp(exact.log_density - table.log_density) / 2)
+
+
+@jax.jit
+def _least_variance(solver: MarginalSolver, lengthscale: float) -> Array:
+    root = solver.neighbourhoods.precision_root({"field_sd": 1.0, "lengthscale": lengthscale}, 0.0)
+    return jnp.fmax(jnp.nanmax(root.diagonal) ** -2, JITTER)
 
 
 @jax.jit

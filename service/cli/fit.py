@@ -3,9 +3,10 @@
 import argparse
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from isopleth.errors import IsoplethError
+from schemas.model import FamilyName, FieldName, KernelName
 from service.cli import remote
 
 if TYPE_CHECKING:
@@ -26,11 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-wait", action="store_true", help="print the fit's ID once it is queued, and leave")
 
     model = parser.add_argument_group("model")
-    model.add_argument(
-        "--family", help="gaussian, binomial, bernoulli, poisson, negative_binomial, beta_binomial, beta"
-    )
+    model.add_argument("--family", help=", ".join(get_args(FamilyName)))
     model.add_argument("--response", metavar="COLUMN", help="what was observed")
-    model.add_argument("--field", help="gp, icar, bym, bym2, car, leroux or iid")
+    model.add_argument("--field", help=", ".join(get_args(FieldName)))
     model.add_argument("--trials", metavar="COLUMN", help="for binomial and beta_binomial")
     model.add_argument("--exposure", metavar="COLUMN", help="population or expected counts")
     model.add_argument("--standard-error", metavar="COLUMN", help="known errors of a gaussian response")
@@ -38,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--categorical", action="append", metavar="A,B", help="covariates whose numbers are categories")
     model.add_argument("--censored-below", type=int, metavar="N", help="an empty count is known to be under N")
     model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
-    model.add_argument("--kernel", help="for gp: exponential, matern32, matern52 or squared_exponential")
+    model.add_argument("--kernel", help="for gp: " + ", ".join(get_args(KernelName)))
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
     model.add_argument("--approximation", help="for gp: auto, exact or vecchia")
 

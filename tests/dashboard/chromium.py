@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 PATH = shutil.which("chromium") or shutil.which("chromium-browser")
 # A page may be waiting for a sampler to compile on a busy machine.
-PATIENCE_MS = 180_000
+PATIENCE_MS = 90_000
 
 
 @contextmanager

@@ -163,6 +163,7 @@ def test_a_map_across_180_degrees_shows_both_sides_at_once(visit, server, client
 def test_names_from_users_stay_text(visit, server, pacific):
     page = visit(server, pacific)
     page.get_by_label(f"{MARKUP}?", exact=True).select_option(f"{MARKUP}0")
+    settled(page)
     page.locator(".map").click()
     shown(page)
     for part in ("h1", ".legend", ".answer", ".plots"):

@@ -13,10 +13,11 @@ pytestmark = pytest.mark.slow
 COUNT = 120
 
 
-def planned(approximation, model):
+def planned(approximation, model, field_sd=1):
     rng = np.random.default_rng(3)
     coordinates, x = rng.uniform(0, 2, (COUNT, 2)), rng.normal(size=COUNT)
-    eta = np.linalg.cholesky(np.exp(-chord_distances(coordinates, coordinates) / 40)) @ rng.normal(size=COUNT) + x / 2
+    root = np.linalg.cholesky(np.exp(-chord_distances(coordinates, coordinates) / 40))
+    eta = field_sd * root @ rng.normal(size=COUNT) + x / 2
     y = rng.binomial(15, 1 / (1 + np.exp(-eta))) if "trials" in model else eta + rng.normal(0, 0.4, COUNT)
     field = {"type": "gp", "kernel": "exponential", "approximation": approximation}
     rows = rows_of(lon=coordinates[:, 0], lat=coordinates[:, 1], x=x, y=y, n=15)
@@ -30,13 +31,16 @@ def test_a_binomial_fit_agrees_and_names_its_approximation(fit):
     assert_same_posterior(found, fit(planned("exact", model)), mean_tolerance=0.2, sd_tolerance=0.2)
 
 
-def test_a_gaussian_fit_with_the_field_integrated_out_agrees(fit, monkeypatch):
-    exact = columns_of(fit(planned("exact", {"family": "gaussian"})))
+@pytest.mark.parametrize(("field_sd", "has_table"), [(1, True), (0, True), (1, False)])
+def test_a_gaussian_fit_with_the_field_integrated_out_agrees(fit, monkeypatch, field_sd, has_table):
+    exact = columns_of(fit(planned("exact", {"family": "gaussian"}, field_sd)))
+    if not has_table:
+        monkeypatch.setattr("isopleth.sampling.collapsed.MOST_TABLE_VALUES", 0)
     monkeypatch.setattr(sizes, "MOST_SITES_CHECKED", 100)
     monkeypatch.setattr(sizes, "SITES_SAMPLED", 40)
-    found = fit(planned("vecchia", {"family": "gaussian"}))
+    found = fit(planned("vecchia", {"family": "gaussian"}, field_sd))
     diagnostics = found.summary.diagnostics
     assert (diagnostics.converged, diagnostics.sites, diagnostics.sites_checked) == (True, COUNT, 40)
-    assert diagnostics.interpolation_error < 0.02
+    assert diagnostics.interpolation_error < 0.02 if has_table else diagnostics.interpolation_error is None
     exact = exact[:, [*range(5), *(5 + found.stored_sites)]]
     assert_alike(columns_of(found), exact.mean(axis=0), exact.std(axis=0), mean_tolerance=0.2, sd_tolerance=0.2)

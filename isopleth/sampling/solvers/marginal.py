@@ -10,13 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from isopleth.arrays import Array, Floats, namespace
+from isopleth.arrays import Array, Flags, Floats, namespace
 from isopleth.model.fields import Parameters, nugget_variance
 from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects, Evidence
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import multiply_transposed
 
-MOST_NODES = 20
+MOST_NODES = 27
+NEAR_EDGE = 0.9
 
 
 def shape_of(parameters: Parameters) -> Array:
@@ -53,19 +54,26 @@ class MarginalSolver(_WithoutEffects):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Box:
-    """The shapes that a table covers, on the scale log(shape + shift), which stays finite as a ratio goes to zero."""
+    """The shapes that a table covers, on the scale log(shape + shift).
+
+    A ratio's shift is the size below which it no longer matters. The evidence is then about as smooth everywhere on
+    this scale, down to a ratio of zero.
+    """
 
     shift: Array
     lower: Array
     upper: Array
 
     @classmethod
-    def around(cls, shapes: Floats) -> "Box":
+    def around(cls, shapes: Floats, shift: Floats) -> "Box":
         least, most = shapes.min(axis=0), shapes.max(axis=0)
-        shift = np.array([0, 0.1, 0.1]) * most + LEAST_VARIANCE
         # A ratio that comes near zero may as well reach it.
         least = np.where(least < shift, 0, least)
         return cls(shift, np.log(least + shift) - 1e-9, np.log(most + shift) + 1e-9)
+
+    @property
+    def varies(self) -> Flags:
+        return self.upper - self.lower > 1e-6
 
     def place(self, shape: Array) -> Array:
         """From −1 to 1 inside the box."""
@@ -73,6 +81,15 @@ class Box:
 
     def shape(self, place: Floats) -> Floats:
         return np.maximum(np.exp(self.lower + (place + 1) / 2 * (self.upper - self.lower)) - self.shift, LEAST_VARIANCE)
+
+    def widened(self, places: Floats) -> "Box | None":
+        """With each edge that ``places`` come near moved out, other than an edge at zero; None if there is none."""
+        floor, step = np.log(self.shift + LEAST_VARIANCE), 0.4 * (self.upper - self.lower)
+        up = (places.max(axis=0) > NEAR_EDGE) & self.varies
+        down = (places.min(axis=0) < -NEAR_EDGE) & self.varies & (self.lower > floor)
+        if not (up | down).any():
+            return None
+        return Box(self.shift, np.maximum(self.lower - down * step, floor - 1e-9), self.upper + up * step)
 
 
 @jax.tree_util.register_dataclass

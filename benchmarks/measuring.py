@@ -1,0 +1,94 @@
+"""The time and memory of a fit, and tables of such figures."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple, Self
+
+import psutil
+
+from benchmarks import servers
+from benchmarks.servers import Document
+
+
+class PeakMemory:
+    """In a `with`, the most resident memory that a process and its children held together, and that any one did."""
+
+    def __init__(self, process: psutil.Process) -> None:
+        self._process, self._done = process, threading.Event()
+        self._watcher = threading.Thread(target=self._watch)
+        self.total_mb = self.largest_mb = 0.0
+
+    def _watch(self) -> None:
+        with suppress(psutil.NoSuchProcess):
+            family = [self._process, *self._process.children(True)]
+            while not self._done.is_set():
+                sizes = [member.memory_info().rss / 1e6 for member in family]
+                self.total_mb, self.largest_mb = max(self.total_mb, sum(sizes)), max(self.largest_mb, *sizes)
+                self._done.wait(0.02)
+
+    def __enter__(self) -> Self:
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._watcher.join()
+
+
+class TimedFit(NamedTuple):
+    """``seconds`` run from the POST to `succeeded`; ``memory_mb`` is the peak of the API and its worker together."""
+
+    address: str
+    seconds: float
+    memory_mb: float
+    summary: Document
+
+    @property
+    def diagnostics(self) -> Document:
+        return self.summary["diagnostics"]
+
+
+@contextmanager
+def new_service(**settings: object) -> Iterator[servers.Server]:
+    """`isopleth serve` as it is after installing, with nothing compiled. Its worker competes at the usual priority."""
+    with TemporaryDirectory() as folder, servers.serve(Path(folder), worker_niceness=0, **settings) as server:
+        servers.wait_until(server.children, what="the worker to be started")
+        yield server
+
+
+def timed_fit(server: servers.Server, request: Document) -> TimedFit:
+    body = json.dumps(request).encode()
+    with server.client() as client:
+        with PeakMemory(server.process) as memory:
+            began = time.perf_counter()
+            answer = client.post("/v1/fits", content=body, headers={"Content-Type": "application/json"})
+            if answer.is_error:
+                raise RuntimeError(f"The fit was refused: {answer.text}")
+            outcome = servers.ended(client, address := answer.headers["Location"], 3600)
+            seconds = time.perf_counter() - began
+        if outcome["status"] != "succeeded":
+            raise RuntimeError(f"The fit is {outcome['status']}: {outcome['error']}")
+        return TimedFit(address, seconds, memory.total_mb, client.get(f"{address}/summary").json())
+
+
+def print_header(*names: str) -> None:
+    print()
+    print_row(*names)
+    print_row(*["---"] * len(names))
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(_cell, cells)) + " |", flush=True)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
