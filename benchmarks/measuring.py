@@ -41,11 +41,12 @@ class PeakMemory:
 
 
 class TimedFit(NamedTuple):
-    """``seconds`` run from the POST to `succeeded`; ``memory_mb`` is the peak of the API and its worker together."""
+    """``seconds`` run from the POST to `succeeded`; peak memory is of the API and worker together, and of the larger."""
 
     address: str
     seconds: float
     memory_mb: float
+    process_mb: float
     summary: Document
 
     @property
@@ -73,7 +74,7 @@ def timed_fit(server: servers.Server, request: Document) -> TimedFit:
             seconds = time.perf_counter() - began
         if outcome["status"] != "succeeded":
             raise RuntimeError(f"The fit is {outcome['status']}: {outcome['error']}")
-        return TimedFit(address, seconds, memory.total_mb, client.get(f"{address}/summary").json())
+        return TimedFit(address, seconds, memory.total_mb, memory.largest_mb, client.get(f"{address}/summary").json())
 
 
 def print_header(*names: str) -> None:

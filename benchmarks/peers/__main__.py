@@ -2,6 +2,7 @@
 
 ESS is the smallest bulk ESS over parameters, coefficients and sites. Our clock runs from the POST to `succeeded`: cold
 is the first fit of a service that has just started with nothing compiled, and warm the median of three more seeds.
+Our memory is the worker's plus the API's.
 """
 
 import argparse
@@ -31,7 +32,8 @@ def compare(name: str, request: Document, peers: list[str], most_seconds: float)
     cold, warm = cold_and_warm(request)
     for title, label, fit in ((name, "isopleth, warm", warm), ("", "isopleth, cold", cold)):
         ess, rhat = fit.diagnostics["min_ess_bulk"], f"{fit.diagnostics['max_rhat']:.3f}"
-        print_row(title, label, fit.seconds, "", ess, rhat, ess_a_second(fit), "", "", "", fit.memory_mb)
+        memory = f"{fit.process_mb:,.0f} + {fit.memory_mb - fit.process_mb:,.0f}"
+        print_row(title, label, fit.seconds, "", ess, rhat, ess_a_second(fit), "", "", "", memory)
     problem = Problem(prepare_fit(FitCreate.model_validate(request), Limits()))
     for peer in peers:
         if reason := problem.unsupported():

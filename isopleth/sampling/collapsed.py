@@ -16,7 +16,14 @@ from isopleth.sampling.chains import Chain, Runner, Tuning
 from isopleth.sampling.job import Job
 from isopleth.sampling.local_sites import draw_sites
 from isopleth.sampling.solvers.base import Evidence
-from isopleth.sampling.solvers.marginal import MOST_NODES, Box, InterpolatedSolver, MarginalSolver, shape_of
+from isopleth.sampling.solvers.marginal import (
+    MOST_NODES,
+    Box,
+    InterpolatedSolver,
+    MarginalSolver,
+    shape_of,
+    total_variance,
+)
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.stand_in import fit_stand_in
 from isopleth.sampling.trace import Draws
@@ -46,6 +53,7 @@ class CollapsedSampler:
         self._exact = make_runner(job, build_target(job, MarginalSolver(neighbourhoods), self._site_columns))
         target = self._exact.target
         self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, 1.0, target.solver.size)
+        self._least_weight = np.asarray(self._stand_in.site_weights)[self._site_columns].min()
         self._chains: list[Chain] = []
         self._tuning: Tuning
         self._runner: Runner
@@ -93,7 +101,7 @@ class CollapsedSampler:
     def _negligible(self, lengthscale: float) -> Floats:
         """For each part of the shape, the size at which it equals the least variance that a site's neighbours leave."""
         least = float(_least_variance(self._exact.on_device.solver, lengthscale))
-        return least * np.array([0, 1, np.asarray(self._stand_in.site_weights)[self._site_columns].min()])
+        return least * np.array([0, 1, self._least_weight])
 
     def sample(self, length: int) -> Draws:
         done = sum(positions.shape[1] for positions, _ in self._parts)
@@ -132,8 +140,9 @@ class CollapsedSampler:
             job.progress.advance(0)
         num_sites = float(job.plan.dataset.num_sites)
         log_determinants, grams = (np.array(values) for values in zip(*found, strict=True))
+        grams *= total_variance(shapes, self._least_weight)[:, None, None]
         series = (_chebyshev(values, counts) for values in (log_determinants + num_sites * np.log(shapes[:, 2]), grams))
-        table = InterpolatedSolver(solver.size, np.float64(num_sites), box, *series)
+        table = InterpolatedSolver(solver.size, np.float64(num_sites), self._least_weight, box, *series)
         return Runner(replace(self._exact.target, solver=table), CHUNK, job.threads, job.progress.advance)
 
     def _interpolation_error(self, pilot: Floats, places: Floats) -> float:

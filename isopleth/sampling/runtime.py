@@ -20,9 +20,12 @@ def configure(cache_dir: Path, threads: int) -> None:
     """Set the process up for sampling, with ``threads`` chains at once. Call it before importing `fit`."""
     # The caches hold code that we run, so they are private.
     cache_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    # Chains have a core each; threads within a factorisation would only fight them. These are read on import.
-    os.environ.update(PJRT_NPROC="1", OPENBLAS_NUM_THREADS="1", NUMBA_CACHE_DIR=str(cache_dir / "numba"))
     RUNTIME.threads = max(threads, 1)
+    # These are read on import. XLA runs as many chunks at once as its pool has threads. Chains then have a core each,
+    # and threads within a factorisation would only fight them.
+    os.environ.update(
+        PJRT_NPROC=str(RUNTIME.threads), OPENBLAS_NUM_THREADS="1", NUMBA_CACHE_DIR=str(cache_dir / "numba")
+    )
 
     import jax
     from threadpoolctl import threadpool_limits
@@ -32,7 +35,7 @@ def configure(cache_dir: Path, threads: int) -> None:
         jax.monitoring.register_event_listener(_count_compilation)
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
-    # A compiled chunk then runs on the thread that called it.
+    # Each chain waits for its chunk anyway.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     jax.config.update("jax_compilation_cache_dir", str(cache_dir / "jax"))
     jax.config.update("jax_compilation_cache_max_size", MOST_CACHE_BYTES)

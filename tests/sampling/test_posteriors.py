@@ -24,7 +24,7 @@ PRIORS = {
 }
 # The eighth row repeats the first one's site and covariate, so that they are pooled where the family allows.
 CASES = {
-    "gaussian_bym": ({"family": "gaussian", "field": {"type": "bym"}}, [-0.8, 0.4, 0.1, 1.5, -0.3, 1, 1, -0.2, 0.6]),
+    "gaussian_bym": ({"family": "gaussian", "field": {"type": "bym"}}, [-1.2, 0.4, 1.1, 1.2, -0.3, -0.6, 1.5, 0.8, 0]),
     "binomial_gp": (
         {"family": "binomial", "trials": "n", "field": {"type": "gp", "kernel": "exponential"}},
         [0, 2, 1, 4, 1, 3, 2, 1, 1],

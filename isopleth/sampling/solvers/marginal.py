@@ -27,6 +27,11 @@ def shape_of(parameters: Parameters) -> Array:
     return namespace(variance).stack([parameters["lengthscale"], *ratios], axis=-1)
 
 
+def total_variance(shape: Array, weight: Array) -> Array:
+    """Of the mean at a site of this weight, over the field's."""
+    return 1 + shape[..., 1] + shape[..., 2] / weight
+
+
 class _WithoutEffects:
     is_exact = True
     noise_size = 0
@@ -99,10 +104,12 @@ class InterpolatedSolver(_WithoutEffects):
 
     Attributes:
         log_determinant: Less the part that is infinite without noise, −``num_sites`` × log of the noise ratio.
+        gram: Times the `total_variance` at ``weight``, so that it keeps its relative accuracy as the field vanishes.
     """
 
     size: int = field(metadata=STATIC)
     num_sites: Array
+    weight: Array
     box: Box
     log_determinant: Array
     gram: Array
@@ -114,5 +121,5 @@ class InterpolatedSolver(_WithoutEffects):
         terms = [jnp.cos(np.arange(count) * angle) for count, angle in zip(self.gram.shape, angles, strict=False)]
         basis = jnp.einsum("i,j,k->ijk", *terms)
         log_determinant = jnp.vdot(basis, self.log_determinant) - self.num_sites * jnp.log(shape[2])
-        gram = jnp.tensordot(basis, self.gram, 3) / (parameters["field_sd"] ** 2 + LEAST_VARIANCE)
-        return None, Evidence(log_determinant, gram)
+        variance = (parameters["field_sd"] ** 2 + LEAST_VARIANCE) * total_variance(shape, self.weight)
+        return None, Evidence(log_determinant, jnp.tensordot(basis, self.gram, 3) / variance)
