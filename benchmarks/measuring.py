@@ -41,7 +41,7 @@ class PeakMemory:
 
 
 class TimedFit(NamedTuple):
-    """``seconds`` run from the POST to `succeeded`; peak memory is of the API and worker together, and of the larger."""
+    """``seconds`` run from the POST to `succeeded`; memory is the peak of both processes, and of the larger."""
 
     address: str
     seconds: float

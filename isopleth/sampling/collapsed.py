@@ -17,7 +17,6 @@ from isopleth.sampling.job import Job
 from isopleth.sampling.local_sites import draw_sites
 from isopleth.sampling.solvers.base import Evidence
 from isopleth.sampling.solvers.marginal import (
-    MOST_NODES,
     Box,
     InterpolatedSolver,
     MarginalSolver,
@@ -31,7 +30,9 @@ from isopleth.sampling.tuned import build_target, make_runner
 
 # The first table reaches this many posterior sds from the mode.
 REACH = 5.5
-FIRST_NODES, MOST_TABLES = 8, 8
+FIRST_NODES, MOST_NODES, MOST_TABLES = 8, 40, 8
+# Tables of up to this many nodes a side share a compiled sampler.
+PADDED_NODES = 12
 # A larger table would cost about as much as sampling without one.
 MOST_TABLE_VALUES = 2_000
 # In the log density: an error of this size changes a probability by 2%.
@@ -165,10 +166,10 @@ def _evidence(solver: MarginalSolver, shape: Array, weights: Array, columns: Arr
 
 
 def _chebyshev(values: Floats, counts: list[int]) -> Floats:
-    """The series through values on a grid of Chebyshev nodes, padded so that a finer grid compiles nothing."""
+    """The series through values on a grid of Chebyshev nodes."""
     series = dctn(values.reshape(*counts, *values.shape[1:]), axes=(0, 1, 2)) / np.prod(counts)
     series[0] /= 2
     series[:, 0] /= 2
     series[:, :, 0] /= 2
-    widths = [(0, MOST_NODES - count if count > 1 else 0) for count in counts]
+    widths = [(0, max(PADDED_NODES - count, 0) if count > 1 else 0) for count in counts]
     return np.pad(series, widths + [(0, 0)] * (values.ndim - 1))

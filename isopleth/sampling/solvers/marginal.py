@@ -16,7 +16,6 @@ from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects, Evid
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import multiply_transposed
 
-MOST_NODES = 27
 NEAR_EDGE = 0.9
 
 
