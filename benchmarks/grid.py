@@ -7,7 +7,6 @@ lon, lat, examined and infected.
 import argparse
 import math
 import tempfile
-import threading
 import time
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import expit
 
 from benchmarks import servers
+from benchmarks.measuring import PeakMemory
 from isopleth.arrays import Floats
 from isopleth.model.kernels import JITTER, exponential
 from isopleth.posterior import Posterior
@@ -66,23 +66,11 @@ def dense_cells_a_second(posterior: Posterior, cells: Floats) -> float:
 
 def download(client: httpx.Client, api: psutil.Process, path: str, query: dict[str, str]) -> tuple[float, float]:
     """The seconds that a grid takes, and the API's peak resident memory meanwhile in MB."""
-    done, peak = threading.Event(), api.memory_info().rss
-
-    def watch() -> None:
-        nonlocal peak
-        while not done.wait(0.02):
-            peak = max(peak, api.memory_info().rss)
-
-    watcher, start = threading.Thread(target=watch), time.perf_counter()
-    watcher.start()
-    try:
-        with client.stream("GET", path, params=query) as answer:
-            for _ in answer.raise_for_status().iter_raw():
-                pass
-    finally:
-        done.set()
-        watcher.join()
-    return time.perf_counter() - start, peak / 1e6
+    start = time.perf_counter()
+    with PeakMemory(api) as memory, client.stream("GET", path, params=query) as answer:
+        for _ in answer.raise_for_status().iter_raw():
+            pass
+    return time.perf_counter() - start, memory.own_mb
 
 
 def main() -> None:

@@ -7,21 +7,20 @@ The four are asked in turn, over kept-alive loopback connections, first on an id
 import argparse
 import http.client
 import itertools
-import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import httpx
 import numpy as np
 from fastapi import FastAPI
 
-from benchmarks import servers
+from benchmarks import backends, servers
 from isopleth.examples import NC_SIDS, RADON
 
 WAITING_CLIENTS = 100
@@ -40,15 +39,10 @@ def bare_server() -> Iterator[int]:
     command = [sys.executable, "-m", "uvicorn", "benchmarks.latency:bare", "--port", str(port), "--log-level", "error"]
     with subprocess.Popen(command) as process:
         try:
-            servers.wait_until(lambda: _listens(port), what="the bare server")
+            servers.wait_until(lambda: servers.is_listening(port), what="the bare server")
             yield port
         finally:
             process.terminate()
-
-
-def _listens(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def medians(cases: dict[str, tuple[int, Callable[[], str]]], rounds: int) -> dict[str, float]:
@@ -88,14 +82,17 @@ def busy(client: httpx.Client, port: int) -> Iterator[None]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=1000)
-    rounds, random = parser.parse_args().rounds, np.random.default_rng(0)
+    parser.add_argument("--postgres", action="store_true", help="use a temporary Postgres in place of SQLite")
+    arguments = parser.parse_args()
+    rounds, random = arguments.rounds, np.random.default_rng(0)
     with (
         tempfile.TemporaryDirectory() as folder,
         bare_server() as bare_port,
-        servers.serve(Path(folder)) as server,
+        backends.OwnPostgres() if arguments.postgres else nullcontext() as postgres,
+        servers.serve(Path(folder), **({"database_url": postgres.url} if postgres else {})) as server,
         server.client() as client,
     ):
-        port = int(server.url.rpartition(":")[2])
+        port = server.port
         radon = servers.fit(client, RADON.request())
         base = f"{radon}/predictions?covariate.floor=0"
         ids = [row["region"] for row in client.get(base).json()["predictions"]]

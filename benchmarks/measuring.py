@@ -16,19 +16,19 @@ from benchmarks.servers import Document
 
 
 class PeakMemory:
-    """In a `with`, the most resident memory that a process and its children held together, and that any one did."""
+    """In a `with`, the most resident memory that a process and its children held together, and that it did alone."""
 
     def __init__(self, process: psutil.Process) -> None:
         self._process, self._done = process, threading.Event()
         self._watcher = threading.Thread(target=self._watch)
-        self.total_mb = self.largest_mb = 0.0
+        self.total_mb = self.own_mb = 0.0
 
     def _watch(self) -> None:
         with suppress(psutil.NoSuchProcess):
             family = [self._process, *self._process.children(True)]
             while not self._done.is_set():
                 sizes = [member.memory_info().rss / 1e6 for member in family]
-                self.total_mb, self.largest_mb = max(self.total_mb, sum(sizes)), max(self.largest_mb, *sizes)
+                self.total_mb, self.own_mb = max(self.total_mb, sum(sizes)), max(self.own_mb, sizes[0])
                 self._done.wait(0.02)
 
     def __enter__(self) -> Self:
@@ -41,12 +41,12 @@ class PeakMemory:
 
 
 class TimedFit(NamedTuple):
-    """``seconds`` run from the POST to `succeeded`; memory is the peak of both processes, and of the larger."""
+    """``seconds`` run from the POST to `succeeded`; memory is the peak of the API with its worker, and alone."""
 
     address: str
     seconds: float
     memory_mb: float
-    process_mb: float
+    api_mb: float
     summary: Document
 
     @property
@@ -74,7 +74,7 @@ def timed_fit(server: servers.Server, request: Document) -> TimedFit:
             seconds = time.perf_counter() - began
         if outcome["status"] != "succeeded":
             raise RuntimeError(f"The fit is {outcome['status']}: {outcome['error']}")
-        return TimedFit(address, seconds, memory.total_mb, memory.largest_mb, client.get(f"{address}/summary").json())
+        return TimedFit(address, seconds, memory.total_mb, memory.own_mb, client.get(f"{address}/summary").json())
 
 
 def print_header(*names: str) -> None:

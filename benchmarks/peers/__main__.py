@@ -32,7 +32,7 @@ def compare(name: str, request: Document, peers: list[str], most_seconds: float)
     cold, warm = cold_and_warm(request)
     for title, label, fit in ((name, "isopleth, warm", warm), ("", "isopleth, cold", cold)):
         ess, rhat = fit.diagnostics["min_ess_bulk"], f"{fit.diagnostics['max_rhat']:.3f}"
-        memory = f"{fit.process_mb:,.0f} + {fit.memory_mb - fit.process_mb:,.0f}"
+        memory = f"{fit.memory_mb - fit.api_mb:,.0f} + {fit.api_mb:,.0f}"
         print_row(title, label, fit.seconds, "", ess, rhat, ess_a_second(fit), "", "", "", memory)
     problem = Problem(prepare_fit(FitCreate.model_validate(request), Limits()))
     for peer in peers:

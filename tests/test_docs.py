@@ -1,6 +1,8 @@
-"""The tutorial and the clients' examples work as they are printed, and show what their text says."""
+"""The README, the tutorial and the clients' examples work as they are printed, and show what their text says."""
 
 import csv
+import json
+import re
 import shutil
 import subprocess
 
@@ -10,9 +12,26 @@ import rasterio
 import shapely
 
 from isopleth.examples import NC_SIDS
-from tests.documents import code_blocks, run_blocks
+from tests.documents import ROOT, code_blocks, run_blocks
 
 ANSON, MECKLENBURG = "37007", "37119"
+
+
+def test_the_readmes_request_gets_the_answer_that_it_shows(server, tmp_path):
+    printed = run_blocks(code_blocks("README.md", "sh", containing="curl"), "sh", server.url, tmp_path)
+    (found,), (shown,) = (json.loads(text)["predictions"] for text in (printed, *code_blocks("README.md", "json")))
+    # Another processor rounds differently, so its chains take another path.
+    assert found == pytest.approx(shown, abs=0.04)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_tutorial_leads_from_files_to_maps(server, tmp_path):
