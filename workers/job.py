@@ -10,7 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future, wait
 from typing import TypeVar
 
-import psutil
 from sqlalchemy.exc import SQLAlchemyError
 
 from isopleth.archive import load_plan
@@ -22,6 +21,7 @@ from isopleth.storage.database import UNAVAILABLE, Database
 from isopleth.storage.results import Results
 from schemas.fits import Failure
 from workers.computation import compute_results
+from workers.memory import resident_mb
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -36,10 +36,6 @@ _INTERNAL_ERROR = Failure(
 
 class _StoppedError(Exception):
     """Unwinds a computation that is no longer wanted."""
-
-
-def resident_mb() -> float:
-    return psutil.Process().memory_info().rss / 1e6
 
 
 def run_job(database: Database, settings: Settings, lease: leases.Lease, sampler_thread: Executor) -> bool:

@@ -15,7 +15,7 @@ from contextlib import suppress
 from isopleth.logs import configure_logs
 from isopleth.settings import Settings
 from isopleth.storage.database import Database
-from workers.job import resident_mb
+from workers.memory import resident_mb
 from workers.process import Worker
 
 _PULSE_SECONDS = 0.5

@@ -13,6 +13,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from isopleth.settings import Settings
 from isopleth.storage import leases, presence
 from isopleth.storage.database import Database
+from workers import memory
 from workers.computation import load_sampler, warm_up
 from workers.job import run_job
 
@@ -47,6 +48,7 @@ class Worker:
 
     def __init__(self, database: Database, settings: Settings, name: str, threads: int) -> None:
         os.nice(settings.worker_niceness)
+        memory.share_heaps(threads)
         self._database, self._settings, self._name = database, settings, name
         self._taking_work = threading.Lock()
         self._has_claimed = False
@@ -60,8 +62,10 @@ class Worker:
             with self._taking_work:
                 lease = leases.claim_next(self._database, self._name, self._settings.lease_seconds)
             self._has_claimed |= lease is not None
-            if lease is not None and not run_job(self._database, self._settings, lease, self._sampler_thread):
-                self.leave()
+            if lease is not None:
+                if not run_job(self._database, self._settings, lease, self._sampler_thread):
+                    self.leave()
+                memory.give_back()
         except SQLAlchemyError as error:
             log.warning("database.unavailable", extra={"reason": str(error)})
             return False
@@ -86,6 +90,7 @@ class Worker:
             load_sampler(self._settings, threads)
             if not self._has_claimed:  # A fit that is already waiting may need none of it.
                 warm_up()
+                memory.give_back()
         except Exception:  # Nobody waits on this call, so its error would otherwise go unseen.
             log.exception("worker.sampler_missing")
         else:
