@@ -2,8 +2,8 @@
 import { fitPage } from "./fits/fit_page.js";
 import { listPage } from "./fits/list_page.js";
 import { formPage } from "./form/form_page.js";
-import { h } from "./shared/dom.js";
-import { problemBox } from "./shared/notices.js";
+import { h } from "./common/dom.js";
+import { problemBox } from "./common/notices.js";
 
 const main = document.querySelector("main");
 let visit = new AbortController();

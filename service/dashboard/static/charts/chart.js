@@ -1,6 +1,6 @@
 // Small SVG charts.
-import { h, svg } from "../shared/dom.js";
-import { ticks } from "../shared/format.js";
+import { h, svg } from "../common/dom.js";
+import { ticks } from "../common/format.js";
 
 const [WIDTH, HEIGHT, TOP, RIGHT, BOTTOM] = [420, 150, 8, 14, 36];
 const CHARACTER_WIDTH = 6.6;

@@ -1,6 +1,6 @@
 // One parameter's chains, and its prior beside its posterior.
-import { svg } from "../shared/dom.js";
-import { extent } from "../shared/format.js";
+import { svg } from "../common/dom.js";
+import { extent } from "../common/format.js";
 import { chart } from "./chart.js";
 
 const POINTS_PER_CHAIN = 300;

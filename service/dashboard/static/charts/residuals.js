@@ -1,5 +1,5 @@
 // Pictures of the leave-one-out residuals.
-import { svg } from "../shared/dom.js";
+import { svg } from "../common/dom.js";
 import { chart } from "./chart.js";
 
 export function calibration(counts) {

@@ -1,8 +1,8 @@
 // How well the fit predicts rows that it has not seen.
 import { calibration, variogram } from "../charts/residuals.js";
-import { card, facts, h, table } from "../shared/dom.js";
-import { count, counted, number, percent, position } from "../shared/format.js";
-import { eventually, newWarnings } from "../shared/notices.js";
+import { card, facts, h, table } from "../common/dom.js";
+import { count, counted, number, percent, position } from "../common/format.js";
+import { eventually, newWarnings } from "../common/notices.js";
 
 const WORST_ROWS_SHOWN = 5;
 // The checks of a larger fit would hold up its map.

@@ -1,8 +1,8 @@
 // Results as files.
-import { download } from "../shared/api.js";
-import { card, h } from "../shared/dom.js";
-import { actionButton } from "../shared/notices.js";
-import { fitName } from "../shared/words.js";
+import { download } from "../common/api.js";
+import { card, h } from "../common/dom.js";
+import { actionButton } from "../common/notices.js";
+import { fitName } from "../common/words.js";
 
 const FORMATS = {
   csv: ["CSV", "csv"],

@@ -1,11 +1,11 @@
 // One fit: its progress until it ends, and then its results.
 import { explorer } from "../map/explorer.js";
 import { Regions } from "../map/regions.js";
-import { read, readPatiently } from "../shared/api.js";
-import { fill, h, heading } from "../shared/dom.js";
-import { counted, moment } from "../shared/format.js";
-import { eventually, newWarnings, notice, outageBanner, waiting } from "../shared/notices.js";
-import { FAMILIES, FIELDS, fitName } from "../shared/words.js";
+import { read, readPatiently } from "../common/api.js";
+import { fill, h, heading } from "../common/dom.js";
+import { counted, moment } from "../common/format.js";
+import { eventually, newWarnings, notice, outageBanner, waiting } from "../common/notices.js";
+import { FAMILIES, FIELDS, fitName } from "../common/words.js";
 import { checksCard } from "./checks.js";
 import { downloadsCard } from "./downloads.js";
 import { parametersCard } from "./parameters.js";

@@ -1,10 +1,10 @@
 // The fits, newest first, kept up to date.
-import { pause, readPatiently } from "../shared/api.js";
-import { fill, h, heading } from "../shared/dom.js";
-import { counted, duration, moment } from "../shared/format.js";
-import { select } from "../shared/inputs.js";
-import { outageBanner, waiting } from "../shared/notices.js";
-import { fitName } from "../shared/words.js";
+import { pause, readPatiently } from "../common/api.js";
+import { fill, h, heading } from "../common/dom.js";
+import { counted, duration, moment } from "../common/format.js";
+import { select } from "../common/inputs.js";
+import { outageBanner, waiting } from "../common/notices.js";
+import { fitName } from "../common/words.js";
 import { badge, cancelButton, isActive, progress } from "./status.js";
 
 const PAGE_SIZE = 25;

@@ -1,7 +1,7 @@
 // The posterior of each parameter, and how it was sampled.
-import { card, facts, h, table } from "../shared/dom.js";
-import { count, duration, interval, number } from "../shared/format.js";
-import { KERNELS, PARAMETERS } from "../shared/words.js";
+import { card, facts, h, table } from "../common/dom.js";
+import { count, duration, interval, number } from "../common/format.js";
+import { KERNELS, PARAMETERS } from "../common/words.js";
 
 // The service's own rule for convergence.
 const [MAX_RHAT, MIN_ESS] = [1.01, 400];

@@ -1,9 +1,9 @@
 // A trace, and a prior against a posterior, for each parameter that is not fixed.
 import { chartKey } from "../charts/chart.js";
 import { chainClass, priorAndPosterior, trace } from "../charts/posterior.js";
-import { card, h } from "../shared/dom.js";
-import { number } from "../shared/format.js";
-import { eventually } from "../shared/notices.js";
+import { card, h } from "../common/dom.js";
+import { number } from "../common/format.js";
+import { eventually } from "../common/notices.js";
 
 const SHOWN_AT_ONCE = 8;
 const LEAD = "Chains should overlap, without drifting. Where a posterior looks like its prior, the data said little.";

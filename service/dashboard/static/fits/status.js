@@ -1,9 +1,9 @@
 // Where a fit stands, and the ways to stop or remove it.
-import { call, read } from "../shared/api.js";
-import { h } from "../shared/dom.js";
-import { percent, sentence } from "../shared/format.js";
-import { actionButton } from "../shared/notices.js";
-import { fitName } from "../shared/words.js";
+import { call, read } from "../common/api.js";
+import { h } from "../common/dom.js";
+import { percent, sentence } from "../common/format.js";
+import { actionButton } from "../common/notices.js";
+import { fitName } from "../common/words.js";
 
 export const isActive = (fit) => fit.status === "queued" || fit.status === "running";
 

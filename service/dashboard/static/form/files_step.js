@@ -1,7 +1,7 @@
 // The files of a fit, and how to read them.
-import { h, table } from "../shared/dom.js";
-import { count, counted } from "../shared/format.js";
-import { field, select } from "../shared/inputs.js";
+import { h, table } from "../common/dom.js";
+import { count, counted } from "../common/format.js";
+import { field, select } from "../common/inputs.js";
 
 export function filesStep(onChange) {
   const [observations, regions, neighbours] = [true, false, false].map((required) =>

@@ -1,8 +1,8 @@
 // From files to a queued fit. The service reads the files, and the form offers what it found.
-import { latestOnly, read } from "../shared/api.js";
-import { fill, h, heading } from "../shared/dom.js";
-import { field, form } from "../shared/inputs.js";
-import { notice, problemBox, waiting } from "../shared/notices.js";
+import { latestOnly, read } from "../common/api.js";
+import { fill, h, heading } from "../common/dom.js";
+import { field, form } from "../common/inputs.js";
+import { notice, problemBox, waiting } from "../common/notices.js";
 import { filesStep } from "./files_step.js";
 import { modelStep } from "./model_step.js";
 import { placesStep } from "./places_step.js";

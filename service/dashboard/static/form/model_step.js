@@ -1,7 +1,7 @@
 // The response, its family, the field and the covariates.
-import { fill, h } from "../shared/dom.js";
-import { checkbox, field, numberIn, numberInput, offer, reveal, select } from "../shared/inputs.js";
-import { FAMILIES, FIELDS, KERNELS } from "../shared/words.js";
+import { fill, h } from "../common/dom.js";
+import { checkbox, field, numberIn, numberInput, offer, reveal, select } from "../common/inputs.js";
+import { FAMILIES, FIELDS, KERNELS } from "../common/words.js";
 
 const FAMILY_BY_KIND = { binary: "bernoulli", count: "poisson", proportion: "beta", number: "gaussian" };
 const SIZE_BY_FAMILY = {

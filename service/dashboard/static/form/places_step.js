@@ -1,6 +1,6 @@
 // Which columns say where each row is.
-import { h } from "../shared/dom.js";
-import { field, offer, reveal, select } from "../shared/inputs.js";
+import { h } from "../common/dom.js";
+import { field, offer, reveal, select } from "../common/inputs.js";
 
 export function placesStep(onChange) {
   const [lon, lat, region, regionId] = [0, 1, 2, 3].map(() => select([]));

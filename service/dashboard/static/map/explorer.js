@@ -1,5 +1,5 @@
 // The map (or, without outlines, the table of regions), beside its settings and the prediction at one place.
-import { fill, h } from "../shared/dom.js";
+import { fill, h } from "../common/dom.js";
 import { mapView } from "./map_view.js";
 import { predictionPanel } from "./prediction.js";
 import { regionTable } from "./region_table.js";

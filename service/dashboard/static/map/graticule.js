@@ -1,5 +1,5 @@
 // Labelled meridians and parallels, which place a map that has no base map.
-import { degrees, ticks, wrapLongitude } from "../shared/format.js";
+import { degrees, ticks, wrapLongitude } from "../common/format.js";
 import { project } from "./sketch.js";
 
 const PIXELS_APART = 130;

@@ -1,6 +1,6 @@
 // The colour scale that the service drew the tiles with.
-import { h } from "../shared/dom.js";
-import { percent, ticks } from "../shared/format.js";
+import { h } from "../common/dom.js";
+import { percent, ticks } from "../common/format.js";
 import { STATISTICS } from "./settings.js";
 
 const SHADES = 256;

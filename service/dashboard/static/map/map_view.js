@@ -1,8 +1,8 @@
 // The Leaflet map of one statistic, with its legend and overlays.
-import { latestOnly } from "../shared/api.js";
-import { fill, h } from "../shared/dom.js";
-import { counted, number, position, wrapLongitude } from "../shared/format.js";
-import { newWarnings, problemBox } from "../shared/notices.js";
+import { latestOnly } from "../common/api.js";
+import { fill, h } from "../common/dom.js";
+import { counted, number, position, wrapLongitude } from "../common/format.js";
+import { newWarnings, problemBox } from "../common/notices.js";
 import { graticule } from "./graticule.js";
 import { legend } from "./legend.js";
 import { overlays } from "./overlays.js";

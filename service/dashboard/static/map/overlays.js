@@ -1,8 +1,8 @@
 // What can be switched on over the map. Each is fetched when it is first wanted.
-import { fill, h } from "../shared/dom.js";
-import { count, counted } from "../shared/format.js";
-import { checkbox } from "../shared/inputs.js";
-import { problemBox } from "../shared/notices.js";
+import { fill, h } from "../common/dom.js";
+import { count, counted } from "../common/format.js";
+import { checkbox } from "../common/inputs.js";
+import { problemBox } from "../common/notices.js";
 import { colourScale } from "./legend.js";
 import { paintGraph, paintOutlines, paintSites } from "./painters.js";
 import { project } from "./sketch.js";

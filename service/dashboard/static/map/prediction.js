@@ -1,9 +1,9 @@
 // The prediction at one place, which is picked on the map or in the table, or typed.
-import { latestOnly } from "../shared/api.js";
-import { fill, h } from "../shared/dom.js";
-import { chance, interval, number, position } from "../shared/format.js";
-import { field, form, numberInput } from "../shared/inputs.js";
-import { newWarnings, problemBox } from "../shared/notices.js";
+import { latestOnly } from "../common/api.js";
+import { fill, h } from "../common/dom.js";
+import { chance, interval, number, position } from "../common/format.js";
+import { field, form, numberInput } from "../common/inputs.js";
+import { newWarnings, problemBox } from "../common/notices.js";
 
 const HALF_CELL = 1e-7;
 

@@ -1,8 +1,8 @@
 // Every region's prediction, highest first.
-import { latestOnly } from "../shared/api.js";
-import { fill, h, svg, table } from "../shared/dom.js";
-import { chance, count, extent, interval, number } from "../shared/format.js";
-import { newWarnings, problemBox, waiting } from "../shared/notices.js";
+import { latestOnly } from "../common/api.js";
+import { fill, h, svg, table } from "../common/dom.js";
+import { chance, count, extent, interval, number } from "../common/format.js";
+import { newWarnings, problemBox, waiting } from "../common/notices.js";
 import { quantity } from "./prediction.js";
 
 const ROWS_AT_ONCE = 20;

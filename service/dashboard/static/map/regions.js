@@ -1,5 +1,5 @@
 // A fit's regions, ready to be drawn and searched.
-import { extent, wrapLongitude } from "../shared/format.js";
+import { extent, wrapLongitude } from "../common/format.js";
 import { project } from "./sketch.js";
 
 export class Regions {

@@ -1,6 +1,6 @@
 // What the map, the table of regions and predictions show, and the controls that choose it.
-import { h } from "../shared/dom.js";
-import { checkbox, field, numberIn, numberInput, select } from "../shared/inputs.js";
+import { h } from "../common/dom.js";
+import { checkbox, field, numberIn, numberInput, select } from "../common/inputs.js";
 
 export const STATISTICS = {
   mean: "Mean",

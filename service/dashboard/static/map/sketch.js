@@ -1,5 +1,5 @@
 // One canvas over the map for all lines and dots, since a Leaflet layer for each would not scale to large fits.
-import { h } from "../shared/dom.js";
+import { h } from "../common/dom.js";
 
 /** Web Mercator, with the world as the unit square. */
 export function project(lon, lat) {
