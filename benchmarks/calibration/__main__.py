@@ -27,7 +27,8 @@ def run_rounds(client: httpx.Client, model: str, count: int, record: Path) -> li
             seed = 1_000_000 * list(DESIGNS).index(model) + number
             lines.append(json.dumps(run_round(client, DESIGNS[model], seed)))
             print(lines[-1], file=file)
-            print(f"\r{model}: {number + 1} of {count}\033[K", end="", file=sys.stderr)
+            if sys.stderr.isatty():
+                print(f"\r{model}: {number + 1} of {count}\033[K", end="", file=sys.stderr)
     return [json.loads(line) for line in lines[:count]]
 
 
