@@ -1,15 +1,19 @@
 """The dashboard: one page and its static files, which call the same routes as any other client."""
 
 import html
+import json
 import mimetypes
 from pathlib import Path
 from string import Template
+from typing import get_args
 from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
+from isopleth.model.families import FAMILIES
+from schemas.model import FamilyName
 from service.dependencies import CurrentSettings
 
 router = APIRouter(include_in_schema=False)
@@ -26,9 +30,15 @@ mimetypes.add_type("text/javascript", ".js")
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def read_dashboard(settings: CurrentSettings) -> HTMLResponse:
-    page = _PAGE.substitute(
-        basemap_url=html.escape(settings.basemap_url or ""), basemap_credit=html.escape(settings.basemap_credit)
-    )
+    families = {
+        name: {"title": FAMILIES[name].title, "sizeColumn": FAMILIES[name].size_column} for name in get_args(FamilyName)
+    }
+    values = {
+        "families": json.dumps(families),
+        "basemap_url": settings.basemap_url or "",
+        "basemap_credit": settings.basemap_credit,
+    }
+    page = _PAGE.substitute({name: html.escape(value) for name, value in values.items()})
     return HTMLResponse(page, headers=_HEADERS | {"Content-Security-Policy": content_policy(settings.basemap_url)})
 
 

@@ -10,6 +10,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from isopleth.examples import NC_SIDS, RADON
+from isopleth.model.families import FAMILIES
 from schemas.request import FIT_EXAMPLES
 from tests.dashboard.chromium import enter, settled
 from tests.support import READ_KEY, WRITE_KEY
@@ -50,6 +51,16 @@ def pacific(fitted):
     ).assign(**{f"{MARKUP}?": rows["floor"].map({0: f"{MARKUP}0", 1: f"{MARKUP}1"})})
     model = RADON.model | {"response": MARKUP, "covariates": [f"{MARKUP}?"]}
     return fitted({"name": MARKUP, "model": model, "observations": rows.to_dict("records")})
+
+
+def test_the_form_offers_every_family_and_asks_for_its_own_column_of_sizes(visit, server):
+    page = visit(server)
+    choose_files(page, NC_SIDS)
+    labels = {"trials": "Trials", "exposure": "Exposure", "standard_error": "Known standard error"}
+    for name, family in FAMILIES.items():
+        assert page.get_by_label("Kind of response").select_option(label=family.title) == [name]
+        for column, label in labels.items():
+            expect(page.get_by_label(label, exact=True)).to_be_visible(visible=column == family.size_column)
 
 
 def test_a_user_uploads_files_waits_and_clicks_the_map_for_a_prediction(visit, server, client):

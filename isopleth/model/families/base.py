@@ -32,6 +32,7 @@ class Family(ABC):
     family's own parameter (1 if the model has none). All arguments broadcast.
 
     Attributes:
+        title: What the dashboard calls it.
         size_column: The key of the model that names the column of sizes.
         needs_size: Whether that key is required.
         parameter_name: The family's own parameter, if any.
@@ -41,6 +42,7 @@ class Family(ABC):
     """
 
     name: ClassVar[str]
+    title: ClassVar[str]
     link: ClassVar[Link]
     size_column: ClassVar[Literal["trials", "exposure", "standard_error"] | None] = None
     needs_size: ClassVar[bool] = False

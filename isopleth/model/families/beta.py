@@ -23,6 +23,7 @@ class Beta(Family):
     """y ~ Beta(pc, (1−p)c), with logit p = eta and c the concentration."""
 
     name = "beta"
+    title = "Proportions (beta)"
     link = LOGIT
     parameter_name = "concentration"
     requirement = "above 0 and below 1"

@@ -14,6 +14,7 @@ class BetaBinomial(Binomial):
     """y ~ Binomial(size, q), with each row's own q ~ Beta(pc, (1−p)c) and logit p = eta."""
 
     name = "beta_binomial"
+    title = "Overdispersed successes (beta-binomial)"
     parameter_name = "concentration"
     adds_up = False
 

@@ -12,6 +12,7 @@ class Binomial(Family):
     """y ~ Binomial(size, p), with logit p = eta."""
 
     name = "binomial"
+    title = "Successes out of trials (binomial)"
     link = LOGIT
     size_column = "trials"
     needs_size = True
@@ -40,6 +41,7 @@ class Bernoulli(Binomial):
     """A binomial with one trial a row."""
 
     name = "bernoulli"
+    title = "Yes or no (Bernoulli)"
     size_column = None  # type: ignore[assignment]  # mypy narrows the parent's value to its type
     needs_size = False
     requirement = "0 or 1"

@@ -13,6 +13,7 @@ class Gaussian(Family):
     """y ~ Normal(eta, size × noise_sd); known standard errors are the sizes, and then noise_sd is 1."""
 
     name = "gaussian"
+    title = "Measurements (Gaussian)"
     link = IDENTITY
     size_column = "standard_error"
     parameter_name = "noise_sd"

@@ -14,6 +14,7 @@ class NegativeBinomial(Poisson):
     """The mean is m = size × exp eta, and the variance m + m²/dispersion."""
 
     name = "negative_binomial"
+    title = "Overdispersed counts (negative binomial)"
     parameter_name = "dispersion"
     adds_up = False
 

@@ -12,6 +12,7 @@ class Poisson(Family):
     """y ~ Poisson(size × exp eta)."""
 
     name = "poisson"
+    title = "Counts (Poisson)"
     link = LOG
     size_column = "exposure"
     is_count = True

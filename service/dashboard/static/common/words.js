@@ -1,14 +1,7 @@
 // The API's names in plain words.
 
-export const FAMILIES = {
-  gaussian: "Measurements (Gaussian)",
-  binomial: "Successes out of trials (binomial)",
-  bernoulli: "Yes or no (Bernoulli)",
-  poisson: "Counts (Poisson)",
-  negative_binomial: "Overdispersed counts (negative binomial)",
-  beta_binomial: "Overdispersed successes (beta-binomial)",
-  beta: "Proportions (beta)",
-};
+/** The service writes each family's `title` and `sizeColumn` into the page. */
+export const FAMILIES = JSON.parse(document.body.dataset.families);
 
 export const FIELDS = {
   gp: "Smooth surface (Gaussian process)",

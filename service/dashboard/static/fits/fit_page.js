@@ -107,7 +107,7 @@ async function results(fit, about, signal) {
     rows === null
       ? counted(diagnostics.sites, "site")
       : `${counted(rows, "row")} at ${counted(diagnostics.sites, "site")}`;
-  fill(about, h("b", model.response), ` · ${FAMILIES[model.family]} · ${FIELDS[model.field.type]} · ${size}`);
+  fill(about, h("b", model.response), ` · ${FAMILIES[model.family].title} · ${FIELDS[model.field.type]} · ${size}`);
   const { node, settings } = explorer(context);
   return h(
     "div.page",

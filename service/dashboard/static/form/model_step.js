@@ -4,17 +4,11 @@ import { checkbox, field, numberIn, numberInput, offer, reveal, select } from ".
 import { FAMILIES, FIELDS, KERNELS } from "../common/words.js";
 
 const FAMILY_BY_KIND = { binary: "bernoulli", count: "poisson", proportion: "beta", number: "gaussian" };
-const SIZE_BY_FAMILY = {
-  binomial: "trials",
-  beta_binomial: "trials",
-  poisson: "exposure",
-  negative_binomial: "exposure",
-  gaussian: "standard_error",
-};
 
 export function modelStep() {
   const response = select([], { required: true, onchange: suggestFamily });
-  const [family, type, kernel] = [FAMILIES, FIELDS, KERNELS].map((words) => select(Object.entries(words)));
+  const family = select(Object.entries(FAMILIES).map(([name, { title }]) => [name, title]));
+  const [type, kernel] = [FIELDS, KERNELS].map((words) => select(Object.entries(words)));
   const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
   const censored = numberInput({ min: 1, step: 1 });
   const drop = checkbox("Leave out rows that lack a covariate");
@@ -60,7 +54,7 @@ export function modelStep() {
   }
 
   function showWhatApplies() {
-    const size = SIZE_BY_FAMILY[family.value];
+    const size = FAMILIES[family.value].sizeColumn;
     for (const [name, control] of Object.entries(sizes)) reveal(control, name === size);
     reveal(kernel, type.value === "gp");
     reveal(censored, size === "trials" || size === "exposure");
@@ -100,7 +94,7 @@ export function modelStep() {
 
   function spec() {
     const ticked = (box) => covariates.filter((covariate) => isTicked(covariate[box])).map(({ name }) => name);
-    const size = SIZE_BY_FAMILY[family.value];
+    const size = FAMILIES[family.value].sizeColumn;
     const model = {
       family: family.value,
       response: response.value,
