@@ -8,6 +8,7 @@ import tracemalloc
 
 import numpy as np
 
+from benchmarks.measuring import print_header, print_row
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit
 from isopleth.dataset import Dataset, Regions
@@ -65,8 +66,7 @@ def made_up_posterior(family: str, field: str, side: int, rows_each: int) -> Pos
 
 
 def main() -> None:
-    print("| Model | Sites | Rows | CPU seconds | Against the first | Peak MB beyond the fit's own |")
-    print("| --- " * 6 + "|")
+    print_header("Model", "Sites", "Rows", "CPU seconds", "Against the first", "Peak MB beyond the fit's own")
     times = []
     for family, field, side, rows_each in CASES:
         posterior = made_up_posterior(family, field, side, rows_each)
@@ -78,11 +78,8 @@ def main() -> None:
         check_fit(posterior, leave_one_out(posterior))
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        sizes = f"{side**2:,} | {side**2 * rows_each:,}"
-        print(
-            f"| `{family}`, `{field}` | {sizes} | {times[-1]:.1f} | {times[-1] / times[0]:.1f}× | {peak:.0f} |",
-            flush=True,
-        )
+        costs = f"{times[-1]:.1f}", f"{times[-1] / times[0]:.1f}×", f"{peak:.0f}"
+        print_row(f"`{family}`, `{field}`", side**2, side**2 * rows_each, *costs)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import expit
 
 from benchmarks import servers
-from benchmarks.measuring import PeakMemory
+from benchmarks.measuring import PeakMemory, print_header, print_row
 from isopleth.arrays import Floats
 from isopleth.model.kernels import JITTER, exponential
 from isopleth.posterior import Posterior
@@ -89,8 +89,8 @@ def main() -> None:
         assert posterior is not None
         dense = dense_cells_a_second(posterior, np.random.default_rng(0).uniform(low, high, (DENSE_CELLS, 2)))
         print(client.get(f"{address}/grid", params={"step": 1}).json()["approximation"])
-        print(f"Kriging each draw densely: {dense:,.0f} cells a second\n")
-        print("| Cells | Seconds | Cells a second | Over dense | Peak memory, MB |\n| --- | --- | --- | --- | --- |")
+        print(f"Kriging each draw densely: {dense:,.0f} cells a second")
+        print_header("Cells", "Seconds", "Cells a second", "Over dense", "Peak memory, MB")
         for wanted in arguments.cells:
             step = math.sqrt(np.prod(high - low) / wanted)
             cells = int(np.ceil((high - low) / step).prod())
@@ -101,9 +101,8 @@ def main() -> None:
                 "format": "geotiff",
             }
             seconds, peak = download(client, server.process, f"{address}/grid", query)
-            print(
-                f"| {cells:,} | {seconds:.1f} | {cells / seconds:,.0f} | {cells / seconds / dense:.0f}× | {peak:.0f} |"
-            )
+            rate = cells / seconds
+            print_row(cells, f"{seconds:.1f}", f"{rate:,.0f}", f"{rate / dense:.0f}×", f"{peak:.0f}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from benchmarks.measuring import print_header, print_row
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.inputs.json_text import parse_json
 from isopleth.limits import Limits
@@ -59,11 +60,11 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 
 def report(name: str, ours: Callable[[], object], parser: Callable[[], object]) -> None:
     seconds = cpu_seconds(ours)
-    print(f"| {name} | {seconds:.2f} | {seconds / cpu_seconds(parser):.1f} |", flush=True)
+    print_row(name, f"{seconds:.2f}", f"{seconds / cpu_seconds(parser):.1f}")
 
 
 def main() -> None:
-    print("| Request | CPU seconds | Times the bare parser |\n| --- | --- | --- |")
+    print_header("Request", "CPU seconds", "Times the bare parser")
     rows = survey(100_000)
     table = rows.to_csv(index=False).encode()
     report("100,000 rows of CSV", partial(prepare_file, table), lambda: pd.read_csv(io.BytesIO(table)))

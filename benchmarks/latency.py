@@ -21,6 +21,7 @@ import numpy as np
 from fastapi import FastAPI
 
 from benchmarks import backends, servers
+from benchmarks.measuring import print_header, print_row
 from isopleth.examples import NC_SIDS, RADON
 
 WAITING_CLIENTS = 100
@@ -108,11 +109,11 @@ def main() -> None:
         idle = medians(cases, rounds)
         with busy(client, port):
             loaded = medians(cases, rounds)
-    print("| GET | Idle, ms | Ratio | Busy, ms | Busy over idle |\n| --- | --- | --- | --- | --- |")
+    print_header("GET", "Idle, ms", "Ratio", "Busy, ms", "Busy over idle")
     for name, value in idle.items():
         against = "bare FastAPI route" if name in ("bare FastAPI route", "status poll") else "status poll"
         ratio = f"{value / idle[against]:.2f}× a {against}"
-        print(f"| {name} | {value:.2f} | {ratio} | {loaded[name]:.2f} | {loaded[name] / value:.2f}× |")
+        print_row(name, f"{value:.2f}", ratio, f"{loaded[name]:.2f}", f"{loaded[name] / value:.2f}×")
 
 
 if __name__ == "__main__":
