@@ -20,6 +20,9 @@ router = APIRouter(include_in_schema=False)
 
 FOLDER = Path(__file__).parents[1] / "dashboard"
 _PAGE = Template((FOLDER / "index.html").read_text(encoding="utf-8"))
+_FAMILIES_JSON = json.dumps(
+    {name: {"title": FAMILIES[name].title, "sizeColumn": FAMILIES[name].size_column} for name in get_args(FamilyName)}
+)
 _FILES = StaticFiles(directory=FOLDER / "static")
 # File names carry no version, so a browser must ask whether each has changed.
 _HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
@@ -30,11 +33,8 @@ mimetypes.add_type("text/javascript", ".js")
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def read_dashboard(settings: CurrentSettings) -> HTMLResponse:
-    families = {
-        name: {"title": FAMILIES[name].title, "sizeColumn": FAMILIES[name].size_column} for name in get_args(FamilyName)
-    }
     values = {
-        "families": json.dumps(families),
+        "families": _FAMILIES_JSON,
         "basemap_url": settings.basemap_url or "",
         "basemap_credit": settings.basemap_credit,
     }
