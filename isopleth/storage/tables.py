@@ -111,6 +111,8 @@ region_summaries = Table(
     _fit_id(),
     Column("region", Text, primary_key=True),
     Column("target", Text, primary_key=True),
+    # As answers give it, such as 1988 or 2005-06-01; empty in a fit without time.
+    Column("time", Text, primary_key=True, server_default=""),
     *_estimate(),
 )
 
