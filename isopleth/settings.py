@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from isopleth.limits import Limits
@@ -12,6 +12,11 @@ from isopleth.limits import Limits
 
 def _split(sent: object) -> object:
     return [part.strip() for part in sent.split(",") if part.strip()] if isinstance(sent, str) else sent
+
+
+def _team_and_key(pair: str) -> tuple[str, str]:
+    team, _, key = pair.partition(":")
+    return team.strip(), key.strip()
 
 
 CommaSeparated = Annotated[list[str], NoDecode, BeforeValidator(_split)]
@@ -30,6 +35,7 @@ class Settings(BaseSettings, Limits):
 
     api_keys: CommaSeparated = Field(default_factory=list, repr=False)
     read_keys: CommaSeparated = Field(default_factory=list, repr=False)
+    team_keys: CommaSeparated = Field(default_factory=list, repr=False)
     allow_no_keys: bool = False
     allowed_hosts: CommaSeparated = Field(default_factory=list)
     cors_origins: CommaSeparated = Field(default_factory=list)
@@ -64,6 +70,21 @@ class Settings(BaseSettings, Limits):
             raise ValueError("It must begin with redis:// or rediss://")
         return url
 
+    @field_validator("team_keys")
+    @classmethod
+    def _one_team_a_key(cls, pairs: list[str], info: ValidationInfo) -> list[str]:
+        keys_without_team = {*info.data.get("api_keys", ()), *info.data.get("read_keys", ())}
+        teams: dict[str, str] = {}
+        # An entry is named by its number, since any part of its text may be a key.
+        for number, (team, key) in enumerate(map(_team_and_key, pairs), 1):
+            if not (team and key and team.isprintable()):
+                raise ValueError(f"Entry {number} must be a team's name, a colon and a key")
+            if key in keys_without_team:
+                raise ValueError(f"The key of entry {number} is also in API_KEYS or READ_KEYS, which see every team")
+            if teams.setdefault(key, team) != team:
+                raise ValueError(f"The key of entry {number} is also another team's")
+        return pairs
+
     @field_validator("basemap_url")
     @classmethod
     def _tile_address(cls, url: str | None) -> str | None:
@@ -81,5 +102,9 @@ class Settings(BaseSettings, Limits):
         return (self.compile_cache_dir or self.data_dir / "compiled").resolve()
 
     @property
+    def team_of_key(self) -> dict[str, str]:
+        return {key: team for team, key in map(_team_and_key, self.team_keys)}
+
+    @property
     def has_keys(self) -> bool:
-        return bool(self.api_keys or self.read_keys)
+        return bool(self.api_keys or self.read_keys or self.team_keys)

@@ -27,6 +27,8 @@ class FitRead(Answer):
     """The fit's identifier."""
     name: str | None
     """The name that the request gave."""
+    team: str | None = None
+    """The team whose key submitted it; null if it was not a team's key."""
     status: Status
     """Where the fit stands; the last three are final."""
     progress: float

@@ -1,4 +1,4 @@
-"""Who may ask what. Whatever is not opened here needs a full key, and a refusal comes before any body is read."""
+"""Who may ask what. What is not opened here needs a key that may write. A refusal comes before any body is read."""
 
 import hashlib
 import hmac
@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from isopleth.errors import LimitExceededError
 from isopleth.settings import Settings
 from schemas.base import printable
+from service.callers import Caller, current_caller
 from service.errors import ProblemError, answer_to
 
 _PUBLIC = re.compile(r"/(healthz|readyz|docs|openapi\.json|favicon\.ico|static/.*)?")
@@ -19,6 +20,11 @@ _TILE = re.compile(r"/v1/fits/(?P<fit_id>[^/]+)/tiles/[^/]+/[^/]+/[^/]+\.png")
 _PREDICTING = re.compile(r"/v1/fits/[^/]+/(predictions|aggregates)")
 _ROWS = re.compile(r"/v1/fits/[^/]+/observations\W*")
 _HOST = re.compile(r"(?:\[(?P<address>[0-9a-f:.]+)\]|(?P<name>[a-z0-9._-]+))(?::\d+)?")
+
+_ADMINISTRATOR = Caller(team=None, may_see_rows=True)
+_READER = Caller(team=None, may_see_rows=False)
+# No team's name has a colon, so this caller sees no fit.
+_PASSER_BY = Caller(team=":", may_see_rows=False)
 
 
 def is_public(path: str) -> bool:
@@ -36,8 +42,12 @@ class AccessMiddleware:
 
     def __init__(self, app: ASGIApp, settings: Settings, is_signed: Callable[[str, Mapping[str, str]], bool]) -> None:
         self._app, self._settings, self._is_signed = app, settings, is_signed
-        self._full_keys = [_digest(key.encode()) for key in settings.api_keys]
-        self._read_keys = [_digest(key.encode()) for key in settings.read_keys]
+        holders = [
+            *((key, _READER) for key in settings.read_keys),
+            *((key, _ADMINISTRATOR) for key in settings.api_keys),
+            *((key, Caller(team, may_see_rows=True)) for key, team in settings.team_of_key.items()),
+        ]
+        self._callers = {_digest(key.encode()): caller for key, caller in holders}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -45,30 +55,38 @@ class AccessMiddleware:
         headers = Headers(scope=scope)
         try:
             if self._settings.has_keys:
-                scope["state"]["has_full_access"] = self._check_key(scope, headers)
+                caller = self._check_key(scope, headers)
             else:
                 self._check_not_foreign(headers)
-                scope["state"]["has_full_access"] = True
+                caller = _ADMINISTRATOR
             if "content-length" in headers:
                 self._settings.check("max_body_bytes", int(headers["content-length"]), "bytes")
         except (ProblemError, LimitExceededError) as error:
             return await answer_to(error)(scope, receive, send)
-        return await self._app(scope, self._limited(receive), send)
+        context = current_caller.set(caller)
+        try:
+            return await self._app(scope, self._limited(receive), send)
+        finally:
+            current_caller.reset(context)
 
-    def _check_key(self, scope: Scope, headers: Headers) -> bool:
-        """Refuse the request, or say whether it has a full key."""
+    def _check_key(self, scope: Scope, headers: Headers) -> Caller:
+        """Refuse the request, or say whose it is."""
         path = scope["path"].removeprefix(scope.get("root_path", ""))
+        if is_public(path):
+            return _PASSER_BY
         scheme, _, key = headers.get("authorization", "").partition(" ")
         sent = _digest(key.strip().encode("latin-1") if scheme.lower() == "bearer" else b"")
-        is_full, is_read = _is_among(sent, self._full_keys), _is_among(sent, self._read_keys)
-        if is_full or is_public(path) or (is_read and _read_key_may(scope["method"], path)):
-            return is_full
-        if is_read:
-            detail = "A read key may read results and predict, but may not change fits or see their observations."
-            raise ProblemError(403, "read_only_key", detail)
+        for caller in [caller for known, caller in self._callers.items() if hmac.compare_digest(sent, known)]:
+            if caller is _READER and not _read_key_may(scope["method"], path):
+                detail = "A read key may read results and predict, but may not change fits or see their observations."
+                raise ProblemError(403, "read_only_key", detail)
+            if caller.team is not None and not path.startswith("/v1/"):
+                detail = "A team's key works only under /v1/. The metrics count the fits of every team."
+                raise ProblemError(403, "team_key", detail)
+            return caller
         tile = _TILE.fullmatch(path)
         if tile and scope["method"] == "GET" and self._is_signed(tile["fit_id"], QueryParams(scope["query_string"])):
-            return False
+            return _READER
         detail = "That key is not known." if key else "Send a key, as 'Authorization: Bearer KEY'."
         if tile:
             detail += " Or take a new signed address from tilejson.json: each one expires."
@@ -113,7 +131,3 @@ class AccessMiddleware:
 def _digest(key: bytes) -> bytes:
     # Digests have one length, so the time that a comparison takes does not tell the key's.
     return hashlib.sha256(key).digest()
-
-
-def _is_among(sent: bytes, known: list[bytes]) -> bool:
-    return sum(hmac.compare_digest(sent, key) for key in known) > 0

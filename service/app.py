@@ -13,6 +13,7 @@ from isopleth.settings import Settings
 from service.access import AccessMiddleware
 from service.documents import WARNINGS_HEADER
 from service.errors import handle_errors
+from service.head import HeadMiddleware
 from service.observation import ObservationMiddleware
 from service.openapi import complete
 from service.routes import ROUTERS
@@ -52,11 +53,12 @@ def create_app(settings: Settings, *, local_workers: int | None = None) -> FastA
 
     # From the inside out: a refusal gets CORS headers, and everything gets a log line.
     app.add_middleware(AccessMiddleware, settings, lambda fit_id, query: services.signer.accepts(fit_id, query))
+    app.add_middleware(HeadMiddleware)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "X-Request-ID"],
             expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID", WARNINGS_HEADER],
         )

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import Depends, Path, Request
 
 from isopleth.settings import Settings
+from service.callers import current_caller
 from service.posteriors import LoadedFit
 from service.services import Services
 
@@ -23,8 +24,8 @@ async def _succeeded_fit(request: Request, fit_id: FitId) -> LoadedFit:
     return await request.app.state.services.succeeded_fit(fit_id)
 
 
-async def _may_see_rows(request: Request) -> bool:
-    return request.state.has_full_access
+async def _may_see_rows() -> bool:
+    return current_caller.get().may_see_rows
 
 
 CurrentServices = Annotated[Services, Depends(_services)]

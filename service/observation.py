@@ -29,7 +29,6 @@ class ObservationMiddleware:
         offered = dict(scope["headers"]).get(b"x-request-id", b"")
         identifier = offered.decode() if _USABLE_ID.fullmatch(offered) else secrets.token_hex(8)
         context = request_id.set(identifier)
-        scope.setdefault("state", {})
 
         async def send_marked(message: Message) -> None:
             nonlocal status
@@ -51,7 +50,7 @@ class ObservationMiddleware:
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's template, never the address: a query can hold a signature, and paths are without number.
         route = getattr(scope.get("route"), "path", "other")
-        method = scope["method"] if scope["method"] in ("GET", "POST", "DELETE") else "other"
+        method = scope["method"] if scope["method"] in ("GET", "HEAD", "POST", "DELETE") else "other"
         self._metrics.observe_request(method, route, status, seconds)
         fit_id = scope.get("path_params", {}).get("fit_id")
         facts = {"method": method, "route": route, "status": status, "seconds": round(seconds, 4)}

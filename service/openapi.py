@@ -8,7 +8,7 @@ from service.uploads import move_body_schemas
 
 _ANY_ROUTE = {
     401: "Keys are set, and the request has none that is known.",
-    403: "A read key asked for more than it may, or a foreign page called a service without keys.",
+    403: "A read key or a team's key asked for more than it may, or a foreign page called a service without keys.",
     503: "The database cannot be reached; try again after `Retry-After`.",
 }
 _WITH_INPUT = {
@@ -16,7 +16,7 @@ _WITH_INPUT = {
     422: "The request cannot be used as it stands; `errors` points at each fault.",
 }
 _WITH_BODY = {400: "The body is malformed.", 415: "The body's type or encoding is not supported."}
-_OF_A_FIT = {404: "There is no such fit.", 409: "The fit's status does not allow this."}
+_OF_A_FIT = {404: "There is no such fit, or it is another team's.", 409: "The fit's status does not allow this."}
 
 
 def problems(descriptions: dict[int, str]) -> dict[int | str, Json]:

@@ -15,6 +15,7 @@ from isopleth.storage.fits import READ_FIT, read_fit, read_progress
 from isopleth.storage.quick_reads import QuickRead
 from isopleth.storage.results import read_posterior
 from isopleth.storage.secrets import shared_secret
+from service.callers import current_caller
 from service.errors import ProblemError, fit_not_found
 from service.housekeeping import Housekeeper
 from service.metrics import Metrics
@@ -80,9 +81,11 @@ class Services:
         return await to_thread.run_sync(work, *arguments, limiter=self._submissions)
 
     async def fit(self, fit_id: str) -> Record:
+        """Every route finds its fit through here, which is what keeps one team's fits from another."""
         fit = await self._read_fit(fit_id) if _FIT_ID.fullmatch(fit_id) else None
         if fit is None:
             self.posteriors.discard(fit_id)
+        if fit is None or not current_caller.get().sees(fit.team):
             raise fit_not_found(fit_id)
         return fit
 

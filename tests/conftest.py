@@ -6,7 +6,7 @@ import os
 import pytest
 
 from benchmarks import backends, servers
-from tests.support import READ_KEY, WRITE_KEY
+from tests.support import READ_KEY, TEAM_KEYS, WRITE_KEY
 
 
 def pytest_collection_modifyitems(items):
@@ -45,9 +45,10 @@ def client(server):
 
 @pytest.fixture(scope="session")
 def keyed_server(server, tmp_path_factory):
-    """A second API process over the same fits, which asks for `WRITE_KEY` or `READ_KEY`."""
+    """A second API process over the same fits, which asks for `WRITE_KEY`, `READ_KEY` or one of `TEAM_KEYS`."""
     database = f"sqlite:///{server.folder / 'isopleth.db'}"
     settings = {"database_url": database, "api_keys": f"another-key,{WRITE_KEY}", "read_keys": READ_KEY}
+    settings["team_keys"] = ",".join(f"{team}:{key}" for team, key in TEAM_KEYS.items())
     with servers.serve(tmp_path_factory.mktemp("keyed"), workers=0, **settings) as running:
         yield running
 

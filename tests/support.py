@@ -2,6 +2,7 @@
 
 WRITE_KEY = "test-key-that-may-write"
 READ_KEY = "test-key-that-may-read"
+TEAM_KEYS = {"north": "test-key-of-the-north", "south": "test-key:of-the-south"}
 
 
 def problem(answer, status):

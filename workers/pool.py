@@ -36,7 +36,7 @@ class _Child:
             command = [sys.executable, "-P", "-m", "workers.local"]
             self.process = subprocess.Popen(command, stdin=theirs.fileno(), process_group=0)
         self.name = presence.worker_name(self.process.pid, presence.new_mark())
-        its_settings = settings.model_dump(mode="json", exclude={"api_keys", "read_keys"})
+        its_settings = settings.model_dump(mode="json", exclude={"api_keys", "read_keys", "team_keys"})
         self._send(json.dumps({"name": self.name, "threads": threads, "settings": its_settings}).encode() + b"\n")
 
     def wake(self) -> None:

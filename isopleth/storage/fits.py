@@ -13,7 +13,7 @@ from isopleth.posterior import Plan
 from isopleth.storage.archives import write_archive
 from isopleth.storage.database import Database, Record
 from isopleth.storage.endings import end_fit
-from isopleth.storage.tables import UtcDateTime, fits
+from isopleth.storage.tables import NO_TEAM, UtcDateTime, fits
 from schemas.fits import FitRead, Status
 
 _PUBLIC = [fits.c[name] for name in FitRead.model_fields if name != "links"]
@@ -33,23 +33,34 @@ class Idempotency:
     key: str
     digest: str
 
+    def stored_key(self, team: str) -> str:
+        """Each team has keys of its own. No key holds a line break, so none can pass for another team's."""
+        return self.key if team == NO_TEAM else f"{team}\n{self.key}"
 
-def admit(database: Database, idempotency: Idempotency | None, max_queue_length: int) -> Record | None:
-    """The fit that an idempotency key has already made; else None, if the queue has room for a new one."""
-    return _admit(database.read, idempotency, max_queue_length)
+
+def admit(database: Database, team: str, idempotency: Idempotency | None, max_queue_length: int) -> Record | None:
+    """The fit that the team's idempotency key has already made; else None, if its queue has room for a new one."""
+    return _admit(database.read, team, idempotency, max_queue_length)
 
 
 def add_fit(
-    database: Database, plan: Plan, *, name: str | None, idempotency: Idempotency | None, max_queue_length: int
+    database: Database,
+    plan: Plan,
+    *,
+    team: str,
+    name: str | None,
+    idempotency: Idempotency | None,
+    max_queue_length: int,
 ) -> Record:
     """Queue a fit, or return the one that its idempotency key has already made."""
     archive = dump_plan(plan)
     with database.transaction() as connection:
         database.take_turns(connection, "submit")
-        if earlier := _admit(lambda query: connection.execute(query).all(), idempotency, max_queue_length):
+        if earlier := _admit(lambda query: connection.execute(query).all(), team, idempotency, max_queue_length):
             return earlier
         queued = insert(fits).values(
             id=uuid.uuid4().hex,
+            team=team,
             name=name,
             status="queued",
             stage="queued",
@@ -57,7 +68,7 @@ def add_fit(
             attempt=0,
             created_at=database.now(),
             warnings=[warning.model_dump() for warning in plan.warnings],
-            idempotency_key=idempotency and idempotency.key,
+            idempotency_key=idempotency and idempotency.stored_key(team),
             request_digest=idempotency and idempotency.digest,
         )
         fit = connection.execute(queued.returning(*_PUBLIC)).one()
@@ -66,17 +77,19 @@ def add_fit(
 
 
 def _admit(
-    read: Callable[[Executable], Sequence[Record]], idempotency: Idempotency | None, max_queue_length: int
+    read: Callable[[Executable], Sequence[Record]], team: str, idempotency: Idempotency | None, max_queue_length: int
 ) -> Record | None:
     # The count comes first: a twin that fills the queue between the two reads is then found by its key.
-    queued = read(_COUNT_QUEUED)[0][0]
+    queued = read(_COUNT_QUEUED.where(fits.c.team == team))[0][0]
     if idempotency is not None:
-        for earlier in read(select(*_PUBLIC, fits.c.request_digest).filter_by(idempotency_key=idempotency.key)):
+        same_key = fits.c.idempotency_key == idempotency.stored_key(team)
+        for earlier in read(select(*_PUBLIC, fits.c.request_digest).where(same_key)):
             if earlier.request_digest != idempotency.digest:
                 raise invalid("/Idempotency-Key", "This Idempotency-Key was already used for a different request.")
             return earlier
     if queued >= max_queue_length:
-        raise LimitExceededError("max_queue_length", max_queue_length, f"The queue already holds {queued:,} fits")
+        queue = "The queue" if team == NO_TEAM else "Your team's queue"
+        raise LimitExceededError("max_queue_length", max_queue_length, f"{queue} already holds {queued:,} fits")
     return None
 
 
@@ -94,10 +107,12 @@ def read_progress(database: Database, fit_ids: Collection[str]) -> dict[str, Rec
 
 
 def list_fits(
-    database: Database, status: Status | None, before: tuple[datetime, str] | None, limit: int
+    database: Database, status: Status | None, before: tuple[datetime, str] | None, limit: int, team: str | None
 ) -> Sequence[Record]:
-    """Newest first, from after the fit whose `created_at` and `id` are `before`."""
+    """Newest first, from after the fit whose `created_at` and `id` are `before`; of every team, if None."""
     page = select(*_PUBLIC).order_by(fits.c.created_at.desc(), fits.c.id.desc()).limit(limit)
+    if team is not None:
+        page = page.where(fits.c.team == team)
     if status is not None:
         page = page.where(fits.c.status == status)
     if before is not None:

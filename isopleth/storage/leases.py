@@ -3,12 +3,12 @@
 import uuid
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, select, update
+from sqlalchemy import ColumnElement, Connection, Select, func, select, update
 
 from isopleth.storage.database import Database
 from isopleth.storage.endings import end_fit
 from isopleth.storage.results import Results, write_results
-from isopleth.storage.tables import fits
+from isopleth.storage.tables import fits, team_turns
 from schemas.fits import Failure
 
 MAX_ATTEMPTS = 3
@@ -32,22 +32,37 @@ class Lease:
         return (fits.c.id == self.fit_id) & (fits.c.lease_token == self.token)
 
 
+def _next_in_line() -> Select[str, str]:
+    """The oldest queued fit of the team with the fewest running; of such teams, the one that has waited longest."""
+    running = fits.alias("running")
+    busy = select(func.count()).where(running.c.team == fits.c.team, running.c.status == "running")
+    last_turn = select(team_turns.c.taken_at).where(team_turns.c.team == fits.c.team)
+    order = busy.scalar_subquery(), last_turn.scalar_subquery().nulls_first(), fits.c.created_at, fits.c.id
+    return select(fits.c.id, fits.c.team).filter_by(status="queued").order_by(*order).limit(1)
+
+
 def claim_next(database: Database, worker: str, seconds: float) -> Lease | None:
-    """Lease the fit that has waited longest, if any is queued."""
-    oldest = select(fits.c.id).filter_by(status="queued").order_by(fits.c.created_at, fits.c.id).limit(1)
-    if not database.read(oldest):
+    """Lease the fit whose turn it is, if any is queued."""
+    if not database.read(select(fits.c.id).filter_by(status="queued").limit(1)):
         return None  # An idle worker takes no write lock.
     token = uuid.uuid4().hex
-    claim = (
-        update(fits)
-        .where(fits.c.id == oldest.with_for_update(skip_locked=True).scalar_subquery(), fits.c.status == "queued")
-        .values(status="running", stage="starting", attempt=fits.c.attempt + 1, started_at=database.now())
-        .values(worker=worker, lease_token=token, lease_expires_at=database.now(plus_seconds=seconds))
-        .returning(fits.c.id, fits.c.attempt)
-    )
     with database.transaction() as connection:
-        fit = connection.execute(claim).first()
-    return None if fit is None else Lease(fit.id, token, fit.attempt)
+        # Workers that chose at the same moment would all choose the same team.
+        database.take_turns(connection, "claim")
+        fit = connection.execute(_next_in_line().with_for_update(skip_locked=True)).first()
+        if fit is None:
+            return None
+        claim = (
+            update(fits)
+            .filter_by(id=fit.id)
+            .values(status="running", stage="starting", attempt=fits.c.attempt + 1, started_at=database.now())
+            .values(worker=worker, lease_token=token, lease_expires_at=database.now(plus_seconds=seconds))
+        )
+        attempt = connection.execute(claim.returning(fits.c.attempt)).scalar_one()
+        taken = {"taken_at": database.now()}
+        turn = database.insert(team_turns).values(team=fit.team, **taken)
+        connection.execute(turn.on_conflict_do_update(index_elements=["team"], set_=taken))
+    return Lease(fit.id, token, attempt)
 
 
 def renew(database: Database, lease: Lease, seconds: float, *, progress: float, stage: str) -> bool:

@@ -20,6 +20,9 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
+# The owner of what was stored without a team's key. It has a place in the queue like any team.
+NO_TEAM = ""
+
 
 class UtcDateTime(TypeDecorator[datetime]):
     """An aware time in UTC on both databases; SQLite by itself drops the zone."""
@@ -71,8 +74,19 @@ fits = Table(
     Column("worker", Text),
     Column("lease_token", Text),
     Column("lease_expires_at", UtcDateTime),
+    Column("team", Text, nullable=False, server_default=NO_TEAM),
     Index("ix_fits_by_age", "created_at", "id"),
     Index("ix_fits_by_status", "status", "created_at", "id"),
+    Index("ix_fits_by_team_and_age", "team", "created_at", "id"),
+    Index("ix_fits_by_team_and_status", "team", "status", "created_at", "id"),
+)
+
+# When a fit of each team last started. It is apart from `fits` so that deleting a fit wins its team no extra turn.
+team_turns = Table(
+    "team_turns",
+    metadata,
+    Column("team", Text, primary_key=True),
+    Column("taken_at", UtcDateTime, nullable=False),
 )
 
 # A fit's plan until it ends, and then its posterior, in the format of isopleth.archive.

@@ -18,6 +18,7 @@ from isopleth.storage.results import read_summary
 from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
 from schemas.request import FIT_EXAMPLES, FitCreate
 from schemas.summary import Summary
+from service.callers import current_caller
 from service.dependencies import CurrentServices, FitId
 from service.errors import ProblemError, fit_not_found
 from service.openapi import problems
@@ -44,24 +45,24 @@ IdempotencyKey = Annotated[
     "",
     status_code=202,
     openapi_extra=describe_body(FitCreate, FIT_PARTS, FIT_EXAMPLES),
-    responses=problems({429: "The queue is full; try again after `Retry-After`."}),
+    responses=problems({429: "The queue of the caller's team is full; try again after `Retry-After`."}),
 )
 async def create_fit(
     http: Request, response: Response, services: CurrentServices, key: IdempotencyKey = None
 ) -> FitRead:
     """Validate a request in full and queue it. `Location` is the address at which to wait for the fit."""
-    limits, room = services.settings, services.settings.max_queue_length
+    limits, room, team = services.settings, services.settings.max_queue_length, current_caller.get().owner
     received = await read_body(http, FitCreate, FIT_PARTS, limits)
     idempotency = None if key is None else store.Idempotency(key, received.digest)
-    fit = await services.look_up(store.admit, idempotency, room)
+    fit = await services.look_up(store.admit, team, idempotency, room)
     if fit is None:
         plan = await services.prepare(prepare_fit, received.request, limits)
         name = received.request.name
         fit = await run_in_threadpool(
-            store.add_fit, services.database, plan, name=name, idempotency=idempotency, max_queue_length=room
+            store.add_fit, services.database, plan, team=team, name=name, idempotency=idempotency, max_queue_length=room
         )
         services.queue.wake()
-        log.info("fit.accepted", extra={"fit_id": fit.id})
+        log.info("fit.accepted", extra={"fit_id": fit.id, "team": team or None})
     answer = _describe(fit)
     response.headers["Location"] = answer.links["self"]
     return answer
@@ -69,12 +70,12 @@ async def create_fit(
 
 @router.get("")
 async def list_fits(services: CurrentServices, page: Annotated[FitPageParams, Query()]) -> FitPage:
-    """List fits, newest first."""
+    """List fits, newest first. A team's key lists only those of its team."""
     before = None
     if page.cursor is not None:
         microseconds, _, fit_id = page.cursor.partition("-")
         before = _EPOCH + int(microseconds) * _MICROSECOND, fit_id
-    found = await services.look_up(store.list_fits, page.status, before, page.limit + 1)
+    found = await services.look_up(store.list_fits, page.status, before, page.limit + 1, current_caller.get().team)
     fits = [_describe(fit) for fit in found[: page.limit]]
     cursor = f"{(fits[-1].created_at - _EPOCH) // _MICROSECOND}-{fits[-1].id}" if len(found) > page.limit else None
     return FitPage(fits=fits, next_cursor=cursor)
@@ -150,4 +151,5 @@ async def get_summary(fit_id: FitId, services: CurrentServices) -> Summary:
 def _describe(fit: Record) -> FitRead:
     address = f"/v1/fits/{fit.id}"
     offered = _RESULTS if fit.status == "succeeded" else () if fit.status in ENDED else ("events", "cancel")
-    return FitRead(**fit._asdict(), links={"self": address} | {name: f"{address}/{name}" for name in offered})
+    links = {"self": address} | {name: f"{address}/{name}" for name in offered}
+    return FitRead(**fit._asdict() | {"team": fit.team or None}, links=links)

@@ -72,3 +72,14 @@ def test_ended_fits_expire_and_a_stopping_server_answers_those_who_wait(tmp_path
             wait_until(lambda: client.get(ended).status_code == 404)
             server.process.terminate()
         assert waiting.result().json()["status"] == "queued"
+
+
+def test_head_is_answered_as_get_is_but_without_a_body(idle):
+    queued = servers.submit(idle, small_fit())
+    # All on one connection, so a stray body or a stream that went on would spoil the next answer.
+    assert idle.head(f"{queued}/events").headers["Content-Type"].startswith("text/event-stream")
+    for address in ("/healthz", "/readyz", queued, f"{queued}/summary", "/"):
+        head, get = idle.head(address), idle.get(address)
+        assert (head.status_code, head.headers["Content-Length"]) == (get.status_code, str(len(get.content)))
+    assert idle.head(f"{queued}/cancel").status_code == 405
+    assert metric(idle, "isopleth_request_seconds_count", route="/healthz", method="HEAD") == 1

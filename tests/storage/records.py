@@ -9,6 +9,7 @@ from isopleth.inputs.fit_request import prepare_fit
 from isopleth.limits import Limits
 from isopleth.storage.fits import add_fit
 from isopleth.storage.results import Results
+from isopleth.storage.tables import NO_TEAM
 from schemas.request import FitCreate
 from schemas.summary import Summary
 
@@ -22,8 +23,9 @@ def small_plan():
     return plan_of(small_fit())
 
 
-def queue(database, plan=None, *, idempotency=None, room=1000):
-    return add_fit(database, plan or small_plan(), name="a", idempotency=idempotency, max_queue_length=room).id
+def queue(database, plan=None, *, team=NO_TEAM, idempotency=None, room=1000):
+    plan = plan or small_plan()
+    return add_fit(database, plan, team=team, name="a", idempotency=idempotency, max_queue_length=room).id
 
 
 def results(mean=1.0, archive=b"draws"):

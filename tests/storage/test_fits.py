@@ -40,7 +40,7 @@ def test_pages_miss_no_fit_when_times_are_equal(database):
     with database.transaction() as connection:
         connection.execute(update(tables.fits).values(created_at=datetime(2030, 1, 1, tzinfo=UTC)))
     listed, before = [], None
-    while page := fits.list_fits(database, None, before, 2):
+    while page := fits.list_fits(database, None, before, 2, None):
         listed += [fit.id for fit in page]
         before = page[-1].created_at, page[-1].id
     assert listed == sorted(queued, reverse=True)
@@ -70,7 +70,7 @@ def test_summaries_can_be_queried_in_plain_sql(database):
 def test_a_delete_removes_everything_but_the_totals(database):
     assert fits.delete_fit(database, succeeded(database))
     left = {name for name, table in tables.metadata.tables.items() if count(database, table)}
-    assert left == {"job_totals"}
+    assert left == {"job_totals", "team_turns"}
     assert [(total.outcome, total.jobs) for total in read_totals(database)] == [("succeeded", 1)]
 
 
@@ -81,4 +81,4 @@ def test_retention_counts_from_the_end_and_spares_unfinished_fits(database):
         connection.execute(update(tables.fits).values(created_at=long_ago))
         connection.execute(update(tables.fits).filter_by(id=old).values(finished_at=long_ago))
     assert fits.delete_old_fits(database, days=7) == [old]
-    assert {fit.id for fit in fits.list_fits(database, None, None, 10)} == {recent, waiting}
+    assert {fit.id for fit in fits.list_fits(database, None, None, 10, None)} == {recent, waiting}
