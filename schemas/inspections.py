@@ -9,6 +9,38 @@ from schemas.geojson import Polygons, RowsOrFeatures
 from schemas.request import PlaceOptions
 
 ColumnKind = Literal["binary", "count", "proportion", "number", "text", "empty"]
+Outcome = Literal["censored", "missing", "skipped"]
+
+
+class LineGroup(Answer):
+    """Lines that had the same outcome for the same reason."""
+
+    outcome: Outcome
+    """`censored` rows are fitted as lying under a limit, `missing` rows lack a value and are left out, and `skipped`
+    lines are not observations."""
+    reason: str
+    """Why, for people."""
+    count: int
+    """The number of such lines."""
+    first: list[int]
+    """The first ten: lines of a text file or a sheet count from 1, and other rows from 0."""
+
+
+class Account(Answer):
+    """What became of every line. `used`, `censored`, `missing` and `skipped` add up to `lines`."""
+
+    lines: int
+    """The lines of a text file, those of a sheet down to its last value, or the rows of any other table."""
+    used: int
+    """The rows that are used as they stand."""
+    censored: int
+    """The rows whose response is only known to lie under a limit."""
+    missing: int
+    """The rows that are left out for want of a value."""
+    skipped: int
+    """The header, titles, notes, blank lines, totals, and other lines that are not observations."""
+    reasons: list[LineGroup]
+    """Why lines were censored, missing or skipped."""
 
 
 class InspectionCreate(PlaceOptions):
@@ -36,6 +68,8 @@ class ColumnInspection(Answer):
     numbers, text, or nothing."""
     missing: int
     """The number of cells that are empty or marked as missing."""
+    censored: int
+    """The number of cells that give a limit or a mark in place of a number, such as `<5` or `Suppressed`."""
     distinct: int
     """The number of different values."""
     examples: list[str]
@@ -66,6 +100,8 @@ class TableInspection(Answer):
     """Whether its Features have an `id`."""
     columns: list[ColumnInspection]
     """Its named columns in order; at most 2,000."""
+    account: Account
+    """Which lines are rows. Which rows are missing or censored depends on the model: see each column's counts."""
 
 
 class Inspection(Answer):

@@ -1,8 +1,10 @@
 """From an HTTP body (JSON or multipart, gzipped or not) to a validated request, and how OpenAPI describes one."""
 
+import asyncio
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Generic, TypeVar
 
 from fastapi import Request
@@ -22,15 +24,18 @@ from schemas.geojson import Json, UploadedFile
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
-_FORMATS = "CSV, TSV, xlsx, Stata, GeoJSON, a zipped shapefile or a GeoPackage"
+_FORMATS = "CSV, TSV, xlsx, Stata, GeoJSON, KML, a zipped shapefile or a GeoPackage"
 FIT_PARTS = {
     "observations": f"The rows: {_FORMATS}.",
-    "regions": "The polygons: GeoJSON, a zipped shapefile or a GeoPackage.",
+    "regions": "The polygons: GeoJSON, TopoJSON, KML, KMZ, a zipped shapefile or a GeoPackage.",
     "neighbours": "A table of two columns of IDs, or an adjacency matrix with IDs in its first row.",
 }
 PLACE_PARTS = {"locations": f"The places: {_FORMATS}."}
 
 _MAX_PARTS = 8
+_CHUNK = 1 << 18
+# More than the options of any model have, with a prior for each of its coefficients.
+_MOST_OPTIONS = 20_000
 
 
 @dataclass(frozen=True)
@@ -61,12 +66,17 @@ async def read_body(http: Request, schema: type[Schema], parts: Mapping[str, str
     if encoding != "identity" or body.startswith(GZIP_MARK):
         body = await run_in_threadpool(gunzip, body, "", limits)
     contents = {"spec": body} if is_json else await _split(http, body, ["spec", *parts])
-    return Received(await run_in_threadpool(_validate, schema, contents, limits), contents)
+    return Received(await run_in_threadpool(_validate, schema, contents, parts, limits), contents)
 
 
 async def _split(http: Request, body: bytes, known: Sequence[str]) -> dict[str, bytes]:
+    chunks = (body[start : start + _CHUNK] for start in range(0, len(body), _CHUNK))
+
     async def replay() -> Message:
-        return {"type": "http.request", "body": body}
+        # The parser runs on the event loop, which has other requests to answer.
+        await asyncio.sleep(0)
+        chunk = next(chunks, b"")
+        return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
 
     contents: dict[str, bytes] = {}
     reader = Request(http.scope, replay)
@@ -87,10 +97,11 @@ async def _split(http: Request, body: bytes, known: Sequence[str]) -> dict[str, 
     return contents
 
 
-def _validate(schema: type[Schema], contents: Mapping[str, bytes], limits: Limits) -> Schema:
+def _validate(schema: type[Schema], contents: Mapping[str, bytes], parts: Collection[str], limits: Limits) -> Schema:
     spec = parse_json(contents.get("spec", b"{}"), "", limits)
     if not isinstance(spec, dict):
         raise invalid("", "The request must be a JSON object.")
+    _check_options(spec, parts, limits)
     for name in sorted(contents.keys() - {"spec"}):
         if spec.get(name) is not None:
             raise invalid(pointer(name), f"'{name}' was sent both as a file and in 'spec'. Send it once.")
@@ -102,6 +113,29 @@ def _validate(schema: type[Schema], contents: Mapping[str, bytes], limits: Limit
         raise RequestValidationError(
             [fault | {"loc": ("body", *fault["loc"])} for fault in faults], body=spec
         ) from None
+
+
+def _check_options(spec: dict[str, Json], parts: Collection[str], limits: Limits) -> None:
+    """Options are validated one by one, each with an error of its own, so they cannot be as many as data are."""
+    options = {key: value for key, value in islice(spec.items(), _MOST_OPTIONS + 1) if key not in (*parts, "groups")}
+    # Only the keys of `neighbours` are options.
+    if isinstance(neighbours := spec.get("neighbours"), dict):
+        options["neighbours"] = list(islice(neighbours, _MOST_OPTIONS))
+    if _count_values(options, _MOST_OPTIONS) > _MOST_OPTIONS:
+        raise invalid("", f"The request has over {_MOST_OPTIONS:,} values apart from its data. Is a key misspelt?")
+    most_members = 2 * (limits.max_places + limits.max_areas)
+    if (num_members := _count_values(spec.get("groups"), most_members)) > most_members:
+        limits.check("max_places", num_members, "members of groups or more")
+
+
+def _count_values(document: Json, most: int) -> int:
+    """The values at every depth, counted until they pass ``most``."""
+    count, pending = 0, [document]
+    while pending and count <= most:
+        if isinstance(value := pending.pop(), list | dict):
+            count += len(value)
+            pending += islice(value.values() if isinstance(value, dict) else value, most)
+    return count
 
 
 def describe_body(

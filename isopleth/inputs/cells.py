@@ -16,7 +16,13 @@ Cells = NDArray[Json]
 
 MISSING_MARKS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "nan", "null", ".", ".."})
 
+# Normalising a run of accents takes a time that grows as its square.
+_LONGEST_NAME = 400
 _BLANKS = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+
+
+class UnsavedFormula(str):
+    """A workbook's formula that no spreadsheet has yet calculated. It is a fault only in a column that is used."""
 
 
 class Coded(NamedTuple):
@@ -42,7 +48,7 @@ def cell_text(cell: object) -> str:
     """The text of a cell as people see it: trimmed, and without `.0` on a whole number."""
     if isinstance(cell, str):
         text = cell.strip(_BLANKS)
-        return text if text.isascii() else unicodedata.normalize("NFC", text)
+        return text if text.isascii() or len(text) > _LONGEST_NAME else unicodedata.normalize("NFC", text)
     if cell is None or cell != cell:
         return ""
     if isinstance(cell, bool):
@@ -65,7 +71,7 @@ def without_zero_fraction(text: str) -> str:
 
 def plain_name(name: str) -> str:
     """A column's name without its letter case, and with one `_` for any run of spaces."""
-    return re.sub(r"[\s_]+", "_", cell_text(name).casefold())
+    return re.sub(r"[\s_]+", "_", cell_text(name)[:_LONGEST_NAME].casefold())
 
 
 def natural_order(text: str) -> list[tuple[int, str] | str]:

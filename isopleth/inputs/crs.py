@@ -25,6 +25,8 @@ _EXTENSION = re.compile(r',\s*EXTENSION\["[^"]*",\s*"[^"]*"\]')
 # Rounding may leave a coordinate just past the edge of the world.
 _SLACK_DEGREES = 1e-6
 _AREA_MARGIN_DEGREES = 10
+_EARTH_RADIUS_M = 6_378_137
+_PLACES_TRIED = 3
 
 
 def named_crs(name: str, where: str) -> CRS:
@@ -98,6 +100,12 @@ def to_degrees(reading: Reading, coordinates: Floats, crs: CRS | None, refuse: R
     degrees[~present] = np.nan
     lost = present & ~(np.abs(degrees) <= [360, 90]).all(axis=1)
     refuse(lost, lambda at: f"{_pair(coordinates[at])} is not a place in {quoted(crs.name)}.")
+    if present.any() and _has_no_datum_shift(crs, coordinates[present]):
+        reading.warn(
+            "datum_unknown",
+            f"No shift is known from the datum of {quoted(crs.name)} to WGS84 for these places, so none was made, and "
+            "they may be hundreds of metres off. Save the file in an EPSG system, or in WGS84.",
+        )
     if area := crs.area_of_use:
         east_of_west = (degrees[:, 0] - area.west + _AREA_MARGIN_DEGREES) % 360
         beyond = east_of_west > ((area.east - area.west) % 360 or 360) + 2 * _AREA_MARGIN_DEGREES
@@ -115,6 +123,21 @@ def to_degrees(reading: Reading, coordinates: Floats, crs: CRS | None, refuse: R
 @lru_cache(maxsize=32)
 def _transformer(crs: CRS) -> Transformer:
     return Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+
+
+def _has_no_datum_shift(crs: CRS, coordinates: Floats) -> bool:
+    """PROJ then takes a "ballpark" step. It chooses its steps place by place, so a few places are tried."""
+    ellipsoid = crs.ellipsoid
+    # Datums on the ellipsoids of WGS84 and GRS80, and the web maps' sphere, are within a few metres of WGS84.
+    if ellipsoid is None or ellipsoid.semi_major_metre == _EARTH_RADIUS_M:
+        return False
+    transformer = _transformer(crs)
+    for x, y in coordinates[:: -(-len(coordinates) // _PLACES_TRIED)]:
+        transformer.transform(x, y)
+        has_choices = transformer.name == "unknown"
+        if "ballpark" in (transformer.get_last_used_operation() if has_choices else transformer).description.lower():
+            return True
+    return False
 
 
 def _same(first: CRS, second: CRS) -> bool:

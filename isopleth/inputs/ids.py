@@ -10,6 +10,7 @@ from isopleth.arrays import Flags, Integers
 from isopleth.errors import Fault, InvalidInputError
 from isopleth.inputs.cells import Cells, Coded, code_cells
 from isopleth.inputs.reading import counted, listed, nearest, quoted
+from isopleth.inputs.respelling import respell
 from isopleth.inputs.table import MAX_FAULTS, refuse
 from schemas.base import Notice
 
@@ -27,11 +28,17 @@ _IDS_WITH_HINTS = 10
 
 
 class Join(NamedTuple):
-    """Each cell's region: -1 for an empty cell, and lower still for one that `failed`."""
+    """Each cell's region: -1 for an empty cell, and lower still for one that `failed`.
+
+    Attributes:
+        respelled: The IDs that did not match as they were sent, each with the region's.
+        ignored: What they differ in, if not only in how a number is written.
+    """
 
     matched: Integers
     sent: Coded
     respelled: list[tuple[str, str]]
+    ignored: str | None = None
 
     @property
     def failed(self) -> Flags:
@@ -42,6 +49,9 @@ class Join(NamedTuple):
         if not self.respelled:
             return []
         examples = ", ".join(f"{quoted(sent)} to {quoted(known)}" for sent, known in self.respelled[:3])
+        if self.ignored:
+            detail = f"{counted(len(self.respelled), 'region ID')} matched only without {self.ignored}"
+            return [Notice(code="ids_respelled", detail=f"{detail}, and were joined so: {examples}.")]
         detail = f"{counted(len(self.respelled), 'region ID')} matched only as numbers, and were joined so: {examples}."
         return [Notice(code="ids_joined_as_numbers", detail=detail)]
 
@@ -62,8 +72,11 @@ def number_key(text: str) -> str | None:
     return str(round(float(text))) if _POWER_OF_TEN.fullmatch(text) else None
 
 
-def join_ids(cells: Cells, ids: Sequence[str], sent: Coded | None = None) -> Join:
-    """Match by text; failing that as whole numbers, where only one region has that number."""
+def join_ids(cells: Cells, ids: Sequence[str], sent: Coded | None = None, loosely: bool = False) -> Join:
+    """Match by text; failing that as whole numbers, where only one region has that number.
+
+    ``loosely`` also ignores letter case, accents or a prefix, if every ID then has a region of its own.
+    """
     sent = sent or code_cells(cells)
     position = dict(zip(ids, range(len(ids)), strict=True))
     found = [position.get(text, _UNKNOWN) for text in sent.texts]
@@ -83,6 +96,10 @@ def join_ids(cells: Cells, ids: Sequence[str], sent: Coded | None = None) -> Joi
         elif alike and found[code] == _UNKNOWN:
             found[code] = alike[0]
             respelled.append((text, ids[alike[0]]))
+    if loosely and _UNKNOWN in found and _AMBIGUOUS not in found and (way := respell(sent.texts, ids)):
+        pairs = [(text, ids[region]) for text, region in zip(sent.texts, way.regions, strict=True)]
+        if all(exact in (_UNKNOWN, loose) for exact, loose in zip(found, way.regions, strict=True)):
+            return Join(sent.spread(way.regions, -1), sent, [(a, b) for a, b in pairs if a != b], way.ignored)
     return Join(sent.spread(found, -1), sent, respelled)
 
 
@@ -112,11 +129,11 @@ def refuse_failed(join: Join, ids: Sequence[str], fault_at: FaultAt, advice: str
 
 
 def match_regions(
-    cells: Sequence[object] | Cells, ids: Sequence[str], fault_at: FaultAt
+    cells: Sequence[object] | Cells, ids: Sequence[str], fault_at: FaultAt, loosely: bool = False
 ) -> tuple[Integers, list[Notice]]:
     """The region of each of a list of IDs, all of which must be known."""
     cells = checked_ids(cells, fault_at)
-    join = join_ids(cells, ids)
+    join = join_ids(cells, ids, loosely=loosely)
     refuse_failed(join, ids, fault_at)
     refuse(join.matched < 0, lambda position: fault_at(position, "A region ID cannot be empty."))
     return join.matched, join.warnings

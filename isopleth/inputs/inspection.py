@@ -5,13 +5,17 @@ from contextlib import suppress
 import numpy as np
 
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import MISSING_MARKS, code_cells
+from isopleth.inputs.cells import MISSING_MARKS, plain_name
+from isopleth.inputs.geometry_text import point_column, with_polygons
+from isopleth.inputs.id_property import own_ids, properties_as_text, unique_properties
 from isopleth.inputs.ids import join_ids
 from isopleth.inputs.locations import PROJECTED_NAMES, coordinate_columns, region_column
+from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import is_number, parse_numbers
+from isopleth.inputs.outliers import warn_of_suspect_values
 from isopleth.inputs.outlines import has_polygons
-from isopleth.inputs.reading import Reading
-from isopleth.inputs.regions import properties_as_text, unique_properties
+from isopleth.inputs.reading import Reading, quoted
+from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.table import Table
@@ -29,6 +33,9 @@ from schemas.inspections import (
 _MOST_COLUMNS = 2_000
 # A kind is told from this many different values.
 _SAMPLE = 500
+# Warnings that would repeat the answer, or that matter only once a model uses the column.
+_ABOUT_A_MODEL = ("column_assumed", "decimal_comma", "decimal_point", "thousands_separator")
+_CENSORING = (Mark.SUPPRESSED, Mark.BELOW_LIMIT, Mark.ABOVE_LIMIT)
 
 
 def inspect(request: InspectionCreate, limits: Limits) -> Inspection:
@@ -37,8 +44,7 @@ def inspect(request: InspectionCreate, limits: Limits) -> Inspection:
     if request.observations is not None:
         rows = read_table(reading, request.observations, "/observations", "max_rows")
     if request.regions is not None:
-        polygons = read_table(reading, request.regions, "/regions", "max_regions")
-    warnings = list(reading.warnings)
+        polygons = with_polygons(read_table(reading, request.regions, "/regions", "max_regions"))
     lon, lat, is_projected = _coordinates(rows) if rows else (None, None, False)
     region, region_id = _join(rows, polygons) if rows else (None, None)
     layers = [table.features for table in (rows, polygons) if table and table.features]
@@ -48,7 +54,7 @@ def inspect(request: InspectionCreate, limits: Limits) -> Inspection:
         columns=PlaceColumns(lon=lon, lat=lat, region=region),
         region_id=region_id,
         needs_crs=is_projected or any(layer.crs_required and layer.crs is None for layer in layers),
-        warnings=warnings,
+        warnings=[warning for warning in reading.warnings if warning.code not in _ABOUT_A_MODEL],
     )
 
 
@@ -57,8 +63,10 @@ def _describe(table: Table) -> TableInspection:
     table.reading.limits.check("max_inflated_bytes", 8 * len(names) * table.num_rows, "bytes once its cells are read")
     columns = []
     for name in names:
-        with suppress(InvalidInputError):  # No model could use a column of lists, so it is not offered.
+        try:
             columns.append(_describe_column(table, name))
+        except InvalidInputError as error:
+            table.reading.warn("column_unusable", f"No model could use {quoted(name)}, so it is not listed. {error}")
         table.forget()
     features = table.features
     return TableInspection(
@@ -67,19 +75,25 @@ def _describe(table: Table) -> TableInspection:
         crs=features.crs.name if features and features.crs else None,
         has_feature_ids=features is not None and features.ids is not None,
         columns=columns,
+        account=table.ledger.account(table.num_rows),
     )
 
 
 def _describe_column(table: Table, name: str) -> ColumnInspection:
     coded = table.coded(name)
-    is_value = [text.lower() not in MISSING_MARKS for text in coded.texts]
-    values = [text for text, counts in zip(coded.texts, is_value, strict=True) if counts]
     labels = table.value_labels.get(name, {})
+    is_present = [text.lower() not in MISSING_MARKS for text in coded.texts]
+    values = [text for text, present in zip(coded.texts, is_present, strict=True) if present]
     sample = [labels.get(text, text) for text in values[:_SAMPLE]]
+    kind = _kind(table, name, sample)
+    # Among words, "D" or "1-9" is a category. Only a text that is no number can be a mark.
+    marks = [None if kind == "text" or text.isdigit() else mark_of(text) for text in coded.texts]
+    is_unavailable = coded.where([mark is Mark.UNAVAILABLE for mark in marks])
     return ColumnInspection(
         name=name,
-        kind=_kind(table, name, sample),
-        missing=table.num_rows - int(coded.where(is_value).sum()),
+        kind=kind,
+        missing=int((~coded.where(is_present) | is_unavailable).sum()),
+        censored=int(coded.where([mark in _CENSORING for mark in marks]).sum()),
         distinct=len(values),
         examples=[printable(text) for text in sample[:5]],
     )
@@ -96,6 +110,7 @@ def _kind(table: Table, name: str, sample: list[str]) -> ColumnKind:
         values = parse_numbers(table, name).values
     except InvalidInputError:
         return "number"
+    warn_of_suspect_values(table, name, values)
     values = values[~np.isnan(values)]
     if ((values >= 0) & (values % 1 == 0)).all():
         return "count" if (values > 1).any() else "binary"
@@ -110,7 +125,8 @@ def _coordinates(table: Table) -> tuple[str | None, str | None, bool]:
         )
         if table.features is None and (pair := coordinate_columns(table) or next(others, None)):
             return *pair, any((np.abs(parse_numbers(table, name, "degrees").values) > 360).any() for name in pair)
-    return None, None, False
+    name = point_column(table) if table.features is None else None
+    return name, name, False
 
 
 def _join(rows: Table, polygons: Table | None) -> tuple[str | None, str | None]:
@@ -121,17 +137,19 @@ def _join(rows: Table, polygons: Table | None) -> tuple[str | None, str | None]:
     if polygons is None or polygons.features is None:
         return named, None
     keys: dict[str | None, list[str]] = {}
-    if polygons.features.ids is not None and not set(map(type, polygons.features.ids)) & {list, dict}:
-        keys[None] = code_cells(polygons.features.ids).texts
+    if (ids := own_ids(polygons)) is not None:
+        keys[None] = ids
     keys.update(list(unique_properties(polygons).items())[:20])
     best: tuple[str | None, str | None] = named, None
-    best_score = 0.0
+    best_score = 0.0, False, False
     for column, coded in properties_as_text(rows).items():
         if (named and column != named) or not 0 < len(coded.texts) <= 2 * polygons.num_rows:
             continue
         sample = np.array(coded.texts[:_SAMPLE], dtype=object)
         for key, ids in keys.items():
-            share = float((join_ids(sample, ids).matched >= 0).mean())
-            if share > 0.8 and share * len(coded.texts) > best_score:
-                best, best_score = (column, key), share * len(coded.texts)
+            share = float((join_ids(sample, ids, loosely=True).matched >= 0).mean())
+            # Of joins that are as good, row numbers are the likeliest to be so by accident.
+            score = share * len(coded.texts), plain_name(column) == plain_name(key or ""), not is_running_number(ids)
+            if share > 0.8 and score > best_score:
+                best, best_score = (column, key), score
     return best

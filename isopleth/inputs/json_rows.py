@@ -1,4 +1,4 @@
-"""A table from parsed JSON: a list of rows, or GeoJSON Features."""
+"""A table from parsed JSON: a list of rows, GeoJSON Features, or TopoJSON."""
 
 from itertools import chain, repeat
 
@@ -8,11 +8,16 @@ from isopleth.errors import Fault, invalid
 from isopleth.inputs.cells import Cells
 from isopleth.inputs.geojson import read_features
 from isopleth.inputs.reading import Reading
-from isopleth.inputs.table import Features, Table, refuse
+from isopleth.inputs.table import Features, Table, check_width, refuse
+from isopleth.inputs.topojson import topology_features
 from schemas.geojson import Json
+
+_ROWS_AT_ONCE = 200
 
 
 def json_table(reading: Reading, sent: Json, where: str, limit: str) -> Table:
+    if isinstance(sent, dict) and sent.get("type") == "Topology" and "arcs" in sent:
+        sent = topology_features(reading, sent, where, limit)
     collection = _as_collection(sent, where)
     items = _as_list(sent if collection is None else collection.get("features"))
     reading.limits.check(limit, len(items), limit.removeprefix("max_"))
@@ -24,7 +29,7 @@ def json_table(reading: Reading, sent: Json, where: str, limit: str) -> Table:
         features = read_features(collection, items, where, reading.limits)
         items = [feature.get("properties") or {} for feature in items]
         _require_objects(items, where + "/features/{}/properties", "A Feature's properties must be an object.")
-    names = list(dict.fromkeys(chain.from_iterable(items)))
+    names = _column_names(items, where)
 
     def load(position: int) -> Cells:
         return np.fromiter(map(dict.get, items, repeat(names[position])), object, len(items))
@@ -32,10 +37,19 @@ def json_table(reading: Reading, sent: Json, where: str, limit: str) -> Table:
     return Table(reading, where, names, len(items), load, features)
 
 
+def _column_names(rows: list[Json], where: str) -> list[str]:
+    names: dict[str, None] = {}
+    check_width(max(map(len, rows), default=0), where)
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        names |= dict.fromkeys(chain.from_iterable(rows[start : start + _ROWS_AT_ONCE]))
+        check_width(len(names), where)
+    return list(names)
+
+
 def _as_collection(sent: Json, where: str) -> dict[str, Json] | None:
     match sent:
-        case {"type": "Topology", "arcs": _} | {"spatialReference": _, "features": _}:
-            raise invalid(where, "This is TopoJSON or Esri JSON. Save it as GeoJSON.")
+        case {"spatialReference": _, "features": _}:
+            raise invalid(where, "This is Esri JSON. Save it as GeoJSON.")
         case {"type": "FeatureCollection"} | {"features": list()}:
             return sent
         case {"type": "Feature", "geometry": _} | [{"type": "Feature", "geometry": _}, *_]:

@@ -7,13 +7,15 @@ import shapely
 
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import invalid
+from isopleth.inputs.angles import read_angles
 from isopleth.inputs.cells import Cells, plain_name
 from isopleth.inputs.crs import choose_crs, to_degrees, wrap_longitudes
+from isopleth.inputs.geometry_text import advice_on_place_columns, point_column, read_points
+from isopleth.inputs.id_property import unique_properties
 from isopleth.inputs.ids import Join, join_ids
-from isopleth.inputs.numbers import read_numbers
+from isopleth.inputs.outliers import warn_of_origin
 from isopleth.inputs.outlines import geometry_crs
 from isopleth.inputs.reading import listed, quoted
-from isopleth.inputs.regions import unique_properties
 from isopleth.inputs.sources import LAT_NAMES, LON_NAMES
 from isopleth.inputs.table import Table
 
@@ -30,7 +32,7 @@ def shared_id_column(table: Table, polygons: Table, region_id: str | None, taken
     joins = {}
     for name, ids in ({region_id: []} if region_id else unique_properties(polygons)).items():
         if name not in taken and (column := table.find(name)):
-            joins[column] = join_ids(table.cells(column), ids).matched
+            joins[column] = join_ids(table.cells(column), ids, loosely=True).matched
     if not region_id:
         # Row numbers in both files would join them by their order.
         numberings = [[str(row + first) for row in range(table.num_rows)] for first in (0, 1)]
@@ -53,8 +55,8 @@ def id_spellings(table: Table, column: str) -> list[Cells]:
 
 def join_column(table: Table, column: str, ids: Sequence[str]) -> Join:
     """Join a column to the regions, by the spelling under which the fewest rows fail."""
-    joins = [join_ids(cells, ids) for cells in id_spellings(table, column)[:-1]]
-    joins.append(join_ids(table.cells(column), ids, table.coded(column)))
+    joins = [join_ids(cells, ids, loosely=True) for cells in id_spellings(table, column)[:-1]]
+    joins.append(join_ids(table.cells(column), ids, table.coded(column), loosely=True))
     best = min(joins, key=lambda join: join.failed.sum())
     if best is not joins[-1]:
         table.reading.warn("value_labels", f"The regions were joined by the labels of {quoted(column)}.")
@@ -71,21 +73,13 @@ def read_coordinates(table: Table, taken: Collection[str] = ()) -> Floats:
     without = np.isnan(coordinates[:, 0])
     if without.any() and (names := coordinate_columns(table, taken)):
         coordinates[without] = _from_columns(table, *names)[without]
+    elif without.all() and (name := point_column(table, taken)):
+        coordinates = _from_one_column(table, name)
     lon = coordinates[:, 0]
     table.refuse(lon < -180.000001, None, lambda row: f"The longitude {lon[row]:.10g} is not from -180 to 360.")
     if (lon > 180).any():
         table.reading.warn("longitudes_wrapped", "Longitudes above 180 were read as west of Greenwich, less 360.")
-    _warn_of_origin(table, coordinates)
     return wrap_longitudes(coordinates)
-
-
-def _warn_of_origin(table: Table, coordinates: Floats) -> None:
-    """Surveys write 0, 0 for a place that was not recorded."""
-    at_origin = (coordinates == 0).all(axis=1)
-    others = coordinates[~at_origin & ~np.isnan(coordinates[:, 0])]
-    if at_origin.any() and len(others) > 2 and np.maximum(others.min(axis=0), -others.max(axis=0)).max() > 2:
-        detail = f"At longitude 0 and latitude 0, away from all others: {table.name_rows(at_origin)}."
-        table.reading.warn("zero_coordinates", f"{detail} If that marks an unknown place, remove them.")
 
 
 def coordinate_columns(table: Table, taken: Collection[str] = ()) -> tuple[str, str] | None:
@@ -128,14 +122,15 @@ def _from_points(table: Table) -> Floats:
     def refuse(rows: Flags, detail: Callable[[int], str]) -> None:
         table.refuse_features(rows, "geometry", detail)
 
+    warn_of_origin(table, coordinates)
     return to_degrees(table.reading, coordinates, geometry_crs(table, coordinates), refuse)
 
 
 def _from_columns(table: Table, lon: str, lat: str) -> Floats:
     if lon == lat:
-        raise invalid("/columns", f"{quoted(lon)} cannot be both the longitude and the latitude.")
+        return _from_one_column(table, lon)
     reading = table.reading
-    pair = [read_numbers(table, name, "any" if reading.options.crs else "degrees") for name in (lon, lat)]
+    pair = [read_angles(table, name, axis, bool(reading.options.crs)) for name, axis in ((lon, "lon"), (lat, "lat"))]
     coordinates = np.column_stack(pair)
     absent = np.isnan(coordinates)
     for axis, (name, other) in enumerate([(lon, lat), (lat, lon)]):
@@ -149,7 +144,19 @@ def _from_columns(table: Table, lon: str, lat: str) -> Floats:
         if rows.any():
             table.refuse(rows, lon if abs(coordinates[rows.argmax(), 0]) > 360 else lat, detail)
 
+    warn_of_origin(table, coordinates)
     return to_degrees(reading, coordinates, choose_crs(reading, coordinates, table.title), refuse)
+
+
+def _from_one_column(table: Table, name: str) -> Floats:
+    points = read_points(table, name)
+    if points is None:
+        detail = f"{quoted(name)} cannot be both the longitude and the latitude, unless it holds points, as WKT does."
+        raise invalid("/columns", detail + advice_on_place_columns(table))
+    coordinates, stated = points
+    warn_of_origin(table, coordinates)
+    crs = choose_crs(table.reading, coordinates, table.title, stated)
+    return to_degrees(table.reading, coordinates, crs, lambda rows, detail: table.refuse(rows, name, detail))
 
 
 def refuse_unplaced(table: Table, rows: Flags, needs: str) -> None:
@@ -157,5 +164,6 @@ def refuse_unplaced(table: Table, rows: Flags, needs: str) -> None:
     if rows.all():
         detail = f"No row has a place: each needs {needs}. The columns are {listed(table.names, 30) or 'none'}."
         where = table.fault(0, None, "").pointer if table.num_rows == 1 else table.where
-        raise invalid(where, f"{detail} Name others in 'columns', with 'crs' if coordinates are not degrees.")
+        advice = advice_on_place_columns(table) or " Name others in 'columns', with 'crs' if they are not degrees."
+        raise invalid(where, detail + advice)
     table.refuse(rows, None, f"The row has no place: it needs {needs}.")

@@ -8,6 +8,7 @@ import numpy as np
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import InvalidInputError
 from isopleth.inputs.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
+from isopleth.inputs.marks import Mark, advice_for, mark_of
 from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
 
@@ -16,10 +17,13 @@ Expected = Literal["counts", "degrees", "any"]
 
 # Far beyond any measurement, yet its square, and the sum of a million such, are finite.
 LARGEST = 1e50
+# Rasters mark an empty cell with the largest single-precision number, 3.4e38, or with 1e30 or more.
+_SMALLEST_NO_DATA = 1e30
 
 _SPACES = " \u00a0\u2009\u202f'’"
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER = 400
+_BLOCK_ROWS = 10_000
 _EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 2_000, 200
 
 
@@ -58,8 +62,14 @@ def read_numbers(table: Table, name: str, expected: Expected = "any") -> Floats:
 def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "") -> None:
     if stray.any():
         cells = table.cells(name)
-        cure = advice or "Correct it, or leave the cell empty if the value is missing."
-        table.refuse(stray, name, lambda row: f"{quoted(cells[row])} in {quoted(name)} is not a number. {cure}")
+
+        def detail(row: int) -> str:
+            text = cell_text(cells[row])
+            # A caller's advice is for words in general, and could bias the fit if it were followed for a mark.
+            cure = advice if advice and mark_of(text) in (None, Mark.UNAVAILABLE) else advice_for(text)
+            return f"{quoted(text)} in {quoted(name)} is not a number. {cure}"
+
+        table.refuse(stray, name, detail)
 
 
 def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Numbers:
@@ -82,7 +92,16 @@ def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Number
         stray[is_text] = coded.where(unread.tolist())
     detail = f"The number in {quoted(name)} is too large: beyond {LARGEST:g}. Change its units, or mark it as missing."
     table.refuse(np.abs(values) > LARGEST, name, detail)
+    _refuse_no_data_values(table, name, values)
     return Numbers(values, stray)
+
+
+def _refuse_no_data_values(table: Table, name: str, values: Floats) -> None:
+    sizes = np.abs(values)
+    is_huge, is_ordinary = sizes >= _SMALLEST_NO_DATA, sizes < _SMALLEST_NO_DATA / 1e10
+    if is_huge.any() and (is_huge | is_ordinary | np.isnan(sizes)).all():
+        cure = "It looks like a raster's no-data value. If it is, write 'NA' instead."
+        table.refuse(is_huge, name, lambda row: f"{quoted(name)} is {values[row]:.8g}, which is too large. {cure}")
 
 
 def is_number(text: str) -> bool:
@@ -98,17 +117,24 @@ def _as_floats(cells: Cells) -> Floats:
 
 def _plain_numbers(table: Table, texts: list[str]) -> Floats | None:
     """The quick way, for a column that has nothing but digits, signs and what must be decimal points."""
-    joined = "\n".join(texts)
-    if _NOT_PLAIN.search(joined):
+    blocks = _blocks(texts)
+    if any(map(_NOT_PLAIN.search, blocks)):
         return None
-    if "." in joined and (
-        table.reading.options.files.decimal == "," or not _ONLY_WITH["."].search(joined[:10_000].rpartition("\n")[0])
+    first_lines = blocks[0][:10_000].rpartition("\n")[0]
+    if any("." in block for block in blocks) and (
+        table.reading.options.files.decimal == "," or not _ONLY_WITH["."].search(first_lines)
     ):
         return None
     try:
-        return np.array(texts, dtype=np.float64)
+        parts = [np.array(texts[at : at + _BLOCK_ROWS], dtype=np.float64) for at in range(0, len(texts), _BLOCK_ROWS)]
+        return np.concatenate(parts)
     except ValueError:
         return None
+
+
+def _blocks(texts: list[str]) -> list[str]:
+    """The texts a line each, in blocks, since a search of them all at once would hold up other threads."""
+    return ["\n".join(texts[start : start + _BLOCK_ROWS]) for start in range(0, len(texts), _BLOCK_ROWS)]
 
 
 def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats:
@@ -129,13 +155,13 @@ def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats
 
 def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected) -> str:
     """Tell the mark from the column, else from the rest of the table, else from what the column is for."""
-    joined = "\n".join(text for text in texts if len(text) < _LONGEST_NUMBER)
-    shown = _marks_shown(joined)
+    blocks = _blocks([text for text in texts if len(text) < _LONGEST_NUMBER])
+    shown = {mark for block in blocks for mark in _marks_shown(block)}
     if len(shown) == 2:
-        return max(".,", key=lambda mark: len(_ONLY_WITH[mark].findall(joined)))
+        return max(".,", key=lambda mark: sum(len(_ONLY_WITH[mark].findall(block)) for block in blocks))
     if shown:
         return shown.pop()
-    unclear = _EITHER_WAY.findall(joined)
+    unclear = [text for block in blocks for text in _EITHER_WAY.findall(block)]
     if not unclear:
         return "."
     marks = {text[-4] for text in unclear}
@@ -143,7 +169,7 @@ def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected)
         return marks.pop()
     if len(elsewhere := _marks_in_table(table)) == 1:
         return elsewhere.pop()
-    if len(marks) == 1 and (mark := _customary_mark(table, name, unclear, bool(_BARE.search(joined)), expected)):
+    if len(marks) == 1 and (mark := _customary_mark(table, name, unclear, any(map(_BARE.search, blocks)), expected)):
         return mark
     detail = (
         f"{quoted(unclear[0])} in {quoted(name)} could be a fraction or a number of thousands, and nothing else in "

@@ -56,7 +56,7 @@ def geometry_crs(table: Table, coordinates: Floats) -> CRS | None:
 def read_outlines(table: Table, names: Sequence[str] | None = None) -> Outlines:
     """The polygon of every row; ``names`` are for the warning about repairs."""
     if table.features is None:
-        raise invalid(table.where, "Polygons are needed here: GeoJSON, a zipped shapefile or a GeoPackage.")
+        raise invalid(table.where, "Polygons are needed here: GeoJSON, KML, a zipped shapefile or a GeoPackage.")
     sent = table.features.geometries
     table.refuse_features(~is_polygon(sent), "geometry", "The geometry must be a Polygon or MultiPolygon, not empty.")
     coordinates, owner = shapely.get_coordinates(sent, return_index=True)

@@ -3,10 +3,15 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import islice
+from pathlib import PurePosixPath
 
+from isopleth.errors import invalid
 from isopleth.limits import Limits
 from schemas.base import Notice, printable
 from schemas.request import PlaceOptions
+
+_MOST_LAYERS = 1_000
 
 
 @dataclass
@@ -28,6 +33,16 @@ class Reading:
         notice = Notice(code=code, detail=detail)
         if notice not in self.warnings:
             self.warnings.append(notice)
+
+
+def choose_layer(reading: Reading, names: Collection[str]) -> str:
+    """The only one of ``names``, or the one that `files.layer` names, with or without its folder and ending."""
+    asked = reading.options.files.layer
+    paths = {name: PurePosixPath(name) for name in islice(names, _MOST_LAYERS)}
+    chosen = [name for name, path in paths.items() if len(names) == 1 or asked in (name, path.name, path.stem)]
+    if len(chosen) != 1:
+        raise invalid("/files/layer", f"The file holds several layers: {listed(names, 30)}. Name one in files.layer.")
+    return chosen[0]
 
 
 def quoted(text: object) -> str:

@@ -1,21 +1,20 @@
 """The regions of a request: which they are, and what each is called."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from isopleth.arrays import Integers
-from isopleth.errors import Fault, InvalidInputError, invalid
-from isopleth.inputs.cells import Cells, Coded, as_cells, code_cells, natural_order, without_zero_fraction
-from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, join_ids, number_key
+from isopleth.errors import Fault, invalid
+from isopleth.inputs.cells import Cells, Coded, code_cells, natural_order, without_zero_fraction
+from isopleth.inputs.geometry_text import with_polygons
+from isopleth.inputs.id_property import choose_id_property, warn_numbered
+from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, number_key
 from isopleth.inputs.outlines import Outlines, read_outlines
 from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.table import Geometries, Table, refuse
-
-_MOST_PROPERTIES = 200
 
 
 @dataclass(frozen=True)
@@ -33,13 +32,24 @@ class Map:
     advice: str = ""
 
 
-def map_from_polygons(table: Table, region_id: str | None, wanted: Sequence[Cells | None]) -> Map:
-    """The regions of a `regions` layer. Each of ``wanted`` in turn is a column that should join them, or None."""
+def map_from_polygons(
+    table: Table, region_id: str | None, wanted: Sequence[Cells | None], called: str | None = None
+) -> Map:
+    """The regions of a `regions` layer.
+
+    Each of ``wanted`` in turn is a column that should join them, or None; ``called`` is that column's name.
+    """
+    table = with_polygons(table)
     if table.num_rows == 0:
         raise invalid(table.where, "There are no regions. Send at least one polygon, or leave 'regions' out.")
     if table.features is None:
-        raise invalid(table.where, "The regions must be polygons: GeoJSON, a zipped shapefile or a GeoPackage.")
-    column, advice = (table.require(region_id, "/region_id"), "") if region_id else _first_id_property(table, wanted)
+        raise invalid(table.where, "The regions must be polygons: GeoJSON, KML, a zipped shapefile or a GeoPackage.")
+    if region_id == "id" and table.features.ids is not None and not table.has("id"):
+        column, advice = None, ""
+    elif region_id:
+        column, advice = table.require(region_id, "/region_id"), ""
+    else:
+        column, advice = choose_id_property(table, wanted, called or table.reading.options.columns.region or "region")
     coded, fault_at = _read_ids(table, column)
     counts = np.bincount(coded.codes)
     if len(counts) < table.num_rows:
@@ -67,7 +77,7 @@ def map_from_observations(table: Table, region_id: str | None) -> tuple[Map, Int
         codes = table.coded(column).codes
         column = column if np.array_equal(codes, _code_shapes(geometries)) else None
     if column is None and table.features.ids is None:
-        _warn_numbered(table)
+        warn_numbered(table)
         region = _code_shapes(geometries)
         firsts = np.unique(region, return_index=True)[1]
         names = [str(row) for row in firsts]
@@ -120,85 +130,3 @@ def _read_ids(table: Table, column: str | None) -> tuple[Coded, FaultAt]:
     coded = check_storable(code_cells(cells), fault_at)
     refuse(coded.codes < 0, lambda row: fault_at(row, "This Feature has no ID, and every region needs one."))
     return coded, fault_at
-
-
-def _warn_numbered(table: Table) -> None:
-    detail = "The polygons have no IDs, so each is named by its position, from 0. Set 'region_id' to use a property."
-    table.reading.warn("regions_numbered", detail)
-
-
-def _first_id_property(table: Table, wanted: Sequence[Cells | None]) -> tuple[str | None, str]:
-    for cells in wanted[:-1]:
-        with suppress(InvalidInputError):
-            return _id_property(table, cells)
-    return _id_property(table, wanted[-1])
-
-
-def _id_property(table: Table, wanted: Cells | None) -> tuple[str | None, str]:
-    """The property that holds the IDs (None for the Features' own), and advice in case they do not all join."""
-    assert table.features is not None
-    if wanted is None:
-        usual = [name for name in ("region", "id") if table.features.ids is None and table.has(name)]
-        if usual and (column := table.find(usual[0])) in unique_properties(table):
-            table.reading.warn("region_id_assumed", f"The property {quoted(column)} was used as the regions' ID.")
-            return column, ""
-        if table.features.ids is None:
-            _warn_numbered(table)
-        return None, ""
-    sent = code_cells(wanted)
-    own = None
-    if table.features.ids is not None and not set(map(type, table.features.ids)) & {list, dict}:
-        own_ids = code_cells(table.features.ids).texts
-        own = join_ids(wanted, own_ids, sent)
-        # Tools such as GeoPandas number the Features, and such numbers may join by accident.
-        is_numbered = own_ids == [str(row) for row in range(table.num_rows)]
-        if not own.failed.any() and not is_numbered:
-            return None, ""
-    joins = {name: join_ids(wanted, ids, sent) for name, ids in unique_properties(table).items()}
-    matching = [name for name, join in joins.items() if not join.failed.any()]
-    if own is not None and (not matching or (own.matched >= 0).any()):
-        if rivals := [name for name in matching if not np.array_equal(joins[name].matched, own.matched)]:
-            advice = f" The property {listed(rivals)} matches every row: to join by it, set 'region_id'."
-            table.reading.warn("region_id_assumed", f"Rows were joined by the Features' own 'id'.{advice}")
-            return None, advice
-        return None, ""
-    if matching and all(np.array_equal(joins[name].matched, joins[matching[0]].matched) for name in matching):
-        column = min(matching, key=lambda name: (len(joins[name].respelled), table.cells(name).dtype != object))
-        detail = f"The property {quoted(column)} matches the rows, and was used as the regions' ID."
-        table.reading.warn("region_id_assumed", detail)
-        return column, ""
-    if matching:
-        detail = f"Several properties match the rows, each in its own way: {listed(matching)}. Name one in 'region_id'."
-        raise invalid("/region_id", detail)
-    return _nearly_matching(table, wanted, sent)
-
-
-def _nearly_matching(table: Table, wanted: Cells, sent: Coded) -> tuple[str, str]:
-    """A property that matches most rows, so that the error can be about the rest; else an error with candidates."""
-    distinct = as_cells(sent.texts)
-    matches = {
-        name: int((join_ids(distinct, ids.texts).matched >= 0).sum()) for name, ids in properties_as_text(table).items()
-    }
-    ranked = sorted(matches, key=lambda name: -matches[name])
-    candidates = ", ".join(f"{quoted(name)} (matches {matches[name]:,})" for name in ranked[:20]) or "none"
-    advice = f" Name the property that holds the IDs in 'region_id'. Candidates: {candidates}."
-    if ranked and matches[ranked[0]] > len(distinct) / 2:
-        return ranked[0], f" No property matches every row, and {quoted(ranked[0])} comes nearest.{advice}"
-    detail = (
-        f"The Features have no 'id', and no property matches the {len(distinct):,} IDs sent ({listed(sent.texts, 3)})."
-    )
-    raise invalid("/region_id", detail + advice)
-
-
-def properties_as_text(table: Table) -> dict[str, Coded]:
-    properties = {}
-    for name in table.names[:_MOST_PROPERTIES]:
-        try:
-            properties[name] = table.coded(name)
-        except InvalidInputError:
-            continue  # A property that holds lists is no ID, and no fault either while it is unused.
-    return properties
-
-
-def unique_properties(table: Table) -> dict[str, list[str]]:
-    return {name: ids.texts for name, ids in properties_as_text(table).items() if len(ids.texts) == table.num_rows}

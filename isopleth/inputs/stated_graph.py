@@ -10,7 +10,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.errors import Fault, invalid, pointer
 from isopleth.inputs.cells import Cells, as_cells, cell_text, code_cells, plain_name
 from isopleth.inputs.files.detect import read_grid
-from isopleth.inputs.files.grid import Row
+from isopleth.inputs.files.header import Row
 from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, join_ids, match_regions, number_key
 from isopleth.inputs.reading import Reading, listed, quoted
 from isopleth.inputs.table import refuse
@@ -52,13 +52,17 @@ class StatedGraph:
 
     def without_header(self, reading: Reading, known: Sequence[str]) -> "StatedGraph":
         """Drop a first line of which neither cell is a known region."""
-        if not self.may_have_header or (join_ids(self.cells[:2], known).matched >= 0).any():
+        if not self.may_have_header or self._starts_with_region(known):
             return self
         reading.warn("header_assumed", f"The neighbours' first line, {listed(self.cells[:2])}, was taken as a header.")
         return StatedGraph(self.cells[2:], self.pairs[:-1], lambda at, detail: self.fault_at(at + 2, detail))
 
+    def _starts_with_region(self, known: Sequence[str]) -> bool:
+        is_known = (join_ids(self.cells[:2], known).matched >= 0).any()
+        return bool(is_known or not join_ids(self.cells, known, loosely=True).failed.any())
+
     def edges(self, reading: Reading, ids: Sequence[str]) -> Integers:
-        region, warnings = match_regions(self.cells, ids, self.fault_at)
+        region, warnings = match_regions(self.cells, ids, self.fault_at, loosely=True)
         reading.warnings += warnings
         edges = region[self.pairs]
         if (loops := edges[edges[:, 0] == edges[:, 1], 0]).size:

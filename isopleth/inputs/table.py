@@ -10,13 +10,17 @@ from pyproj import CRS
 
 from isopleth.arrays import Flags
 from isopleth.errors import Fault, InvalidInputError, invalid, pointer
-from isopleth.inputs.cells import Cells, Coded, as_cells, cell_text, code_cells, plain_name
+from isopleth.inputs.account import Ledger
+from isopleth.inputs.cells import Cells, Coded, UnsavedFormula, as_cells, cell_text, code_cells, plain_name
 from isopleth.inputs.reading import Reading, counted, listed, nearest, quoted
 from schemas.base import printable
+from schemas.inspections import Outcome
 
 Geometries = NDArray[np.object_]
 
 MAX_FAULTS = 100
+# More than a spreadsheet or a household survey has.
+MOST_COLUMNS = 50_000
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,14 @@ class Features:
         ids: Each Feature's `id`, if any has one.
         crs: The system that the source states.
         crs_required: Whether the format has no default system, as a shapefile has none.
+        primary_key: The column that a GeoPackage has as such, which is often no more than a row number.
     """
 
     geometries: Geometries
     ids: Cells | None = None
     crs: CRS | None = None
     crs_required: bool = False
+    primary_key: str | None = None
 
 
 @dataclass
@@ -46,6 +52,7 @@ class Table:
         lines: Each row's line in its file, counted from 1.
         delimiter: Of a text file.
         value_labels: By column, the labels that a Stata file gives to numbers.
+        ledger: The lines that are not rows, and the rows that a fit does not use as they stand.
     """
 
     reading: Reading
@@ -57,8 +64,12 @@ class Table:
     lines: Sequence[int] | None = None
     delimiter: str | None = None
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=lambda: Ledger(0))
     _columns: dict[str, tuple[Cells, set[type]]] = field(default_factory=dict, init=False)
     _coded: dict[str, Coded] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.ledger.num_lines = self.ledger.num_lines or self.num_rows
 
     @property
     def title(self) -> str:
@@ -121,6 +132,12 @@ class Table:
         if cells.dtype != object:
             return cells, {float}
         kinds = set(map(type, cells.tolist()))
+        if UnsavedFormula in kinds:
+            detail = (
+                f"A formula in {quoted(name)} has no value, since a program wrote the workbook without calculating it. "
+                "Open the workbook in a spreadsheet and save it."
+            )
+            self.refuse(np.array([isinstance(cell, UnsavedFormula) for cell in cells]), name, detail)
         if kinds & {list, dict}:
             cells = as_cells([_unboxed(cell) for cell in cells])
             nested = np.array([isinstance(cell, list | dict) for cell in cells])
@@ -161,12 +178,22 @@ class Table:
         where = self.where + "/features/{}/" + member
         refuse(rows, lambda row: Fault(where.format(row), detail if isinstance(detail, str) else detail(row)))
 
+    def enter(self, outcome: Outcome, reason: str, rows: Flags) -> None:
+        """Record why these rows are not used as they stand."""
+        positions = np.flatnonzero(rows).tolist()
+        self.ledger.enter(outcome, reason, positions if self.lines is None else [self.lines[at] for at in positions])
+
     def name_rows(self, rows: Flags) -> str:
         """For a warning: how many rows, and which."""
         indices = np.flatnonzero(rows)
         shown = ", ".join(str(row if self.lines is None else self.lines[row]) for row in indices[:10])
         kind = "counting from 0:" if self.lines is None else "in the file, at line"
         return f"{counted(len(indices), 'row')} ({kind} {shown}{', …' if len(indices) > 10 else ''})"
+
+
+def check_width(num_columns: int, where: str) -> None:
+    if num_columns > MOST_COLUMNS:
+        raise invalid(where, f"The table has over {MOST_COLUMNS:,} columns. Send only those that the model needs.")
 
 
 def refuse(flags: Flags, fault_at: Callable[[int], Fault]) -> None:

@@ -5,13 +5,16 @@ import zipfile
 
 import geopandas
 import numpy as np
+import openpyxl
 import pytest
 
 from isopleth.errors import InvalidInputError
 from isopleth.inputs.fit_request import prepare_dataset
+from isopleth.inputs.reading import Reading
+from isopleth.inputs.sources import read_table
 from isopleth.limits import Limits
 from schemas.geojson import UploadedFile
-from schemas.request import FitCreate
+from schemas.request import FitCreate, PlaceOptions
 
 GP = {"family": "gaussian", "response": "y", "field": {"type": "gp"}}
 AREAL = {"family": "poisson", "response": "y", "field": {"type": "bym2"}}
@@ -110,3 +113,28 @@ def written(write):
     buffer = io.BytesIO()
     write(buffer)
     return buffer.getvalue()
+
+
+def table_of(content, *wanted, **options):
+    """A file as the table of a fit's observations."""
+    reading = Reading(PlaceOptions(**options), Limits())
+    return read_table(reading, UploadedFile(content), "/observations", "max_rows", wanted)
+
+
+def workbook(merged=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        for cells in merged:
+            sheet.merge_cells(cells)
+    return written(book.save)
+
+
+def rezipped(content, name, change):
+    """A zip with one member changed."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {member: archive.read(member) for member in archive.namelist()}
+    return zipped(members | {name: change(members.get(name))})

@@ -136,3 +136,67 @@ def test_polygons_without_ids_are_numbered_with_a_warning():
     dataset, warnings = prepare(with_properties(y=[4, 5]), GP)
     assert dataset.regions.ids == ("0", "1")
     assert "regions_numbered" in warnings
+
+
+SERVED = {"own_id": [1, 2, 3], "OBJECTID": [1, 2, 3], "ward": [3, 1, 2]}
+
+
+def test_a_property_called_as_the_rows_column_wins_over_row_numbers():
+    rows = [{"Ward": ward, "y": 1} for ward in (1, 2, 3)]
+    for regions in (SERVED, SERVED | {"own_id": [None] * 3}):
+        dataset, warnings = prepare(rows, AREAL, regions=with_properties(**regions), columns={"region": "Ward"})
+        assert dataset.region.tolist() == [1, 2, 0]
+        assert "'ward'" in warnings["region_id_assumed"]
+
+
+def test_row_numbers_and_a_code_that_join_in_two_ways_are_refused_until_one_is_named():
+    regions = with_properties(**SERVED)
+    assert "'ward'" in faults(counts(1, 2, 3), AREAL, regions=regions)["/region_id"]
+    assert prepare(counts(1, 2, 3), AREAL, regions=regions, region_id="ward")[0].region.tolist() == [1, 2, 0]
+    assert prepare(counts(1, 2, 3), AREAL, regions=regions, region_id="id")[0].region.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("own", "name", "values"), [([1, 2], "rank", [2, 1]), (["p", "q"], "old", ["q", "p"])], ids=["rank", "codes"]
+)
+def test_a_second_way_to_join_is_named_where_the_features_id_is_kept(own, name, values):
+    dataset, warnings = prepare(counts(*own), AREAL, regions=with_properties(own_id=own, **{name: values}))
+    assert dataset.region.tolist() == [0, 1]
+    assert f"'{name}'" in warnings["region_id_assumed"]
+
+
+@pytest.mark.parametrize(
+    ("sent", "ids"),
+    [
+        (["LODZ", "SAO TOME", "ST JOHNS"], ["Łódź", "São-Tomé", "St. John's"]),
+        (["Evora", "Beja", "Setubal"], ["Évora", "Beja", "Setúbal"]),
+        (["1400000US01001", "1400000US01003", "1400000US01005"], ["01001", "01003", "01005"]),
+        ([1001, 1003, 1005], ["DE01001", "DE01003", "DE01005"]),
+        (["CA", "OR", "WA"], ["US-CA", "US-OR", "US-WA"]),
+        (["Ashe County", "Surry County", "Wilkes County"], ["ASHE", "SURRY", "WILKES"]),
+    ],
+)
+@pytest.mark.parametrize("key", ["own_id", "name"])
+def test_ids_that_all_differ_in_one_way_are_joined_with_a_warning(sent, ids, key):
+    dataset, warnings = prepare(counts(*sent), AREAL, regions=with_properties(**{key: ids[::-1]}))
+    assert regions_of_rows(dataset) == ids
+    assert f"'{ids[0]}'" in warnings["ids_respelled"]
+
+
+@pytest.mark.parametrize(
+    ("sent", "ids"),
+    [
+        (["PARA", "ACRE"], ["Pará", "Para", "Acre"]),
+        (["Pará", "Para"], ["PARA", "ACRE"]),
+        (["W1", "W2", "W3"], ["1", "2", "3"]),
+        (["08001", "08003"], ["001", "003"]),
+        (["North Kivu"], ["Kivu", "Ituri"]),
+        (["A1.12", "A1.13"], ["A11.2", "A11.3"]),
+    ],
+)
+def test_ids_are_not_respelled_where_that_could_be_wrong(sent, ids):
+    assert "No region has" in faults(counts(*sent), AREAL, regions=strip(*ids))["/observations/0/region"]
+
+
+def test_ids_that_match_nothing_are_shown_beside_the_polygons():
+    assert "'Ashe'" in faults(counts("x", "z"), AREAL, regions=with_properties(name=["Ashe", "Surry"]))["/region_id"]

@@ -10,6 +10,10 @@ import pytest
 import shapely
 
 from isopleth.examples import NC_SIDS
+from isopleth.inputs.inspection import inspect
+from isopleth.limits import Limits
+from schemas.geojson import UploadedFile
+from schemas.inspections import InspectionCreate
 from tests.inputs.support import (
     AREAL,
     GP,
@@ -70,6 +74,50 @@ def test_the_text_of_a_shapefile_is_decoded(cantons, names, encoding, keeps_cpg,
     members = shapefile_members(cantons.assign(name=names), tmp_path, encoding=encoding)
     members["map.cpg"] = b"1250" if keeps_cpg else b""
     assert list(prepare(counts(*names), AREAL, regions=zipped(members))[0].regions.ids) == names
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding", "cpg", "driver", "options"),
+    [
+        (["眉山", "太原"], "cp936", b"936", 0, {}),
+        (["眉山", "太原"], "cp936", b"", 0, {"encoding": "gbk"}),
+        (["眉山", "北京"], "cp936", b"", 77, {}),
+        (["眉山", "太原"], "utf-8", b"UTF-8", 0, {"encoding": "gbk"}),
+        (["น่าน", "ตาก"], "cp874", b"874", 0, {}),
+        (["Łódź", "Gdańsk"], "iso8859-2", b"8859-2", 0, {}),
+        (["Łódź", "Gdańsk"], "iso8859-2", b"ISO 88592", 0, {}),
+        (["Łódź", "Gdańsk"], "iso8859-2", b"88592", 87, {}),
+        (["Тула", "Омск"], "cp866", b"", 101, {}),
+        (["Тула", "Омск"], "cp1251", b"ANSI 1251", 101, {}),
+        (NAMES, "utf-8", b"1252", 87, {}),
+    ],
+)
+def test_a_stated_encoding_is_followed(cantons, names, encoding, cpg, driver, options, tmp_path):
+    members = shapefile_members(cantons.assign(name=names), tmp_path, encoding=encoding.upper().replace("O8", "O-8"))
+    members |= {"map.cpg": cpg, "map.dbf": members["map.dbf"][:29] + bytes([driver]) + members["map.dbf"][30:]}
+    dataset, warnings = prepare(counts(*names), AREAL, regions=zipped(members), files=options)
+    assert list(dataset.regions.ids) == names
+    assert "encoding_assumed" not in warnings
+
+
+def test_an_encoding_is_guessed_once_for_a_file_and_an_inspection_says_so(cantons, tmp_path):
+    names = ["Ã©", "Genève-Château"]
+    members = shapefile_members(cantons.assign(name=names), tmp_path, encoding="CP1252") | {"map.cpg": b""}
+    assert list(prepare(counts(*names), AREAL, regions=zipped(members))[0].regions.ids) == names
+    found = inspect(InspectionCreate(regions=UploadedFile(zipped(members))), Limits())
+    assert [warning.code for warning in found.warnings] == ["encoding_assumed"]
+
+
+def test_a_geopackages_primary_key_is_a_column(cantons, tmp_path):
+    content = geopackage(cantons.assign(code=[25, 7]), tmp_path, FID="code")
+    for options in ({}, {"region_id": "code"}):
+        dataset, _ = prepare(counts(25, 7), AREAL, regions=content, **options)
+        assert dataset.coordinates[dataset.site, 0].tolist() == pytest.approx([6.5, 7.5])
+
+
+def test_a_primary_key_that_counts_the_rows_is_no_rival_to_a_code(cantons, tmp_path):
+    content = geopackage(cantons.assign(code=[2, 1]), tmp_path)
+    assert prepare(counts(1, 2), AREAL, regions=content)[0].region.tolist() == [1, 0]
 
 
 def test_a_shapefile_without_a_prj_needs_a_crs(cantons, tmp_path):

@@ -194,3 +194,39 @@ def test_nesting_counted_on_the_bytes_is_that_of_the_document(value):
     assert parse_json(content, "", Limits(max_nesting=depth)) == document
     with pytest.raises(LimitExceededError):
         parse_json(content, "", Limits(max_nesting=depth - 1))
+
+
+JSON_VALUES = st.recursive(
+    st.text('[]{}"\\,:a', max_size=5) | st.integers(0, 99) | st.none(),
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text('ab,"', max_size=1), inner, max_size=4),
+    max_leaves=30,
+)
+
+
+@seeded
+@given(st.lists(JSON_VALUES, min_size=2), st.integers(1, 30), st.sampled_from([None, 1]), st.randoms())
+def test_json_in_pieces_is_read_or_refused_as_it_is_whole(document, piece_bytes, indent, rng):
+    # Two keys become one, so that some objects repeat a key.
+    content = json.dumps(document, indent=indent).replace('"b":', '"a":').encode()
+    assert parse_json(content, "", Limits(), piece_bytes) == json.loads(content)
+    for _ in range(5):
+        at = rng.randrange(len(content))
+        broken = content[:at] + rng.choice([b"", b",", b"]", b"}", b"{", b'"', b":"]) + content[at + 1 :]
+        try:
+            expected = json.loads(broken)
+        except ValueError:
+            with pytest.raises(IsoplethError):
+                parse_json(broken, "", Limits(), piece_bytes)
+        else:
+            assert parse_json(broken, "", Limits(), piece_bytes) == expected
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_a_fault_in_a_later_piece_of_json_has_its_place_in_the_whole(indent):
+    content = json.dumps({"rows": [{"y": number} for number in range(50)]}, indent=indent).replace("40", "4o").encode()
+    messages = set()
+    for piece_bytes in (20, len(content)):
+        with pytest.raises(IsoplethError) as refusal:
+            parse_json(content, "", Limits(), piece_bytes)
+        messages.add(str(refusal.value))
+    assert len(messages) == 1

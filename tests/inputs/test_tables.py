@@ -4,11 +4,21 @@ import gzip
 import json
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
-from tests.inputs.support import AREAL, GP, assert_same_rows, faults, prepare, regions_of_rows, strip, written, zipped
+from tests.inputs.support import (
+    AREAL,
+    GP,
+    assert_same_rows,
+    faults,
+    prepare,
+    regions_of_rows,
+    strip,
+    workbook,
+    written,
+    zipped,
+)
 
 MODEL = GP | {"family": "poisson", "response": "cases", "exposure": "people", "covariates": ["land use"]}
 HEADER = ["lon", "lat", "cases", "people", "land use"]
@@ -18,16 +28,6 @@ CSV = FRAME.to_csv(index=False, lineterminator="\n")
 GERMAN = (
     "lon;lat;cases;people;land use\n-3,25;50,1;12;1.234.567;forêt\n-2,125;51,5;1.200;45.000;town\n0,5;52,75;0;800;town"
 )
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return written(book.save)
 
 
 def stata(frame, **options):
@@ -147,6 +147,12 @@ def test_a_sheet_and_a_code_page_can_be_named():
     assert list(faults(polish, AREAL, files={"encoding": "zlib"})) == ["/files/encoding"]
 
 
+@pytest.mark.parametrize("encoding", ["gbk", "utf-8"])
+def test_a_stated_code_page_holds_unless_the_file_is_plainly_unicode(encoding):
+    content = "region,y\n眉山,1\n".encode(encoding)
+    assert regions_of_rows(prepare(content, AREAL, regions=strip("眉山"), files={"encoding": "gbk"})[0]) == ["眉山"]
+
+
 def test_one_bad_byte_does_not_garble_the_rest_of_utf8():
     content = "region,y,note\nZürich,1,é\nGenève,2,à".encode() + b"\xff"
     dataset, warnings = prepare(content, AREAL, regions=strip("Zürich", "Genève"))
@@ -154,10 +160,12 @@ def test_one_bad_byte_does_not_garble_the_rest_of_utf8():
     assert "encoding_assumed" in warnings
 
 
-def test_a_survey_is_read_by_its_value_labels():
+@pytest.mark.parametrize("order", ["little", "big"])
+@pytest.mark.parametrize("version", [114, 117, 118, 119])
+def test_a_survey_is_read_by_its_value_labels(version, order):
     survey = pd.DataFrame({"region": [2, 1, 1], "y": [1, 2, np.nan], "home": [1, 2, 2], "age": [30, 98, 41]})
     labels = {"region": {1: "North", 2: "South"}, "y": {1: "Yes", 2: "No"}, "home": {1: "urban", 2: "rural"}}
-    content = stata(survey, value_labels=labels | {"age": {98: "don't know"}}, version=118)
+    content = stata(survey, value_labels=labels | {"age": {98: "don't know"}}, version=version, byteorder=order)
     model = AREAL | {"family": "bernoulli", "covariates": ["home", "age"]}
     dataset, warnings = prepare(content, model, regions=strip("North", "South"))
     assert regions_of_rows(dataset) == ["South", "North"]

@@ -5,19 +5,21 @@ from collections.abc import Collection
 
 from isopleth.errors import invalid
 from isopleth.inputs.cells import cell_text
-from isopleth.inputs.encodings import as_utf8, decode
+from isopleth.inputs.encodings import as_utf8, choose_encoding, decode
 from isopleth.inputs.files.compressed import GZIP_MARK, ZIP_MARK, gunzip, unzip
 from isopleth.inputs.files.delimited import read_delimited
-from isopleth.inputs.files.grid import Grid, Row, filled_width, grid_table
-from isopleth.inputs.files.layers import SHAPEFILE_MARK, SQLITE_MARK, choose_layer, read_geopackage, read_shapefile
+from isopleth.inputs.files.grid import Grid, grid_table
+from isopleth.inputs.files.header import Row, filled_width
+from isopleth.inputs.files.kml import is_kml, read_kml
+from isopleth.inputs.files.layers import SHAPEFILE_MARK, SQLITE_MARK, read_geopackage, read_shapefile
 from isopleth.inputs.files.stata import is_stata, read_stata
 from isopleth.inputs.json_rows import json_table
 from isopleth.inputs.json_text import parse_json
-from isopleth.inputs.reading import Reading
+from isopleth.inputs.reading import Reading, choose_layer
 from isopleth.inputs.table import Table
 from schemas.geojson import UploadedFile
 
-_DATA_ENDINGS = (".csv", ".tsv", ".dta", ".geojson", ".gpkg", ".xlsx")
+_DATA_ENDINGS = (".csv", ".tsv", ".dta", ".geojson", ".gpkg", ".xlsx", ".kml", ".topojson")
 _FALLBACK_ENDINGS = (".json", ".txt")
 _JSON_START = re.compile(rb"\s*(\{|\[\s*[\[{\]])")
 _UNSUPPORTED = {
@@ -27,6 +29,7 @@ _UNSUPPORTED = {
     b"PAR1": "This is a Parquet file. Export it as CSV or a GeoPackage.",
     b"%PDF": "This is a PDF document. Send the table as CSV or xlsx.",
 }
+_START_BYTES = 1 << 16
 _XML_START = re.compile(rb"\s*<[?!A-Za-z]")
 
 
@@ -53,11 +56,12 @@ def _read(
         if "xl/workbook.xml" in members:
             from isopleth.inputs.files.workbook import read_workbook  # Late, as openpyxl is slow to load.
 
-            return read_workbook(reading, content, where, limit, wanted)
+            return read_workbook(reading, members, where, limit, wanted)
         names = _data_files(members)
         if not names or is_member:
-            raise invalid(where, "The zip holds no shapefile, GeoPackage, GeoJSON, CSV, xlsx or Stata file.")
-        name = choose_layer(reading, names)
+            raise invalid(where, "The zip holds no shapefile, GeoPackage, GeoJSON, KML, CSV, xlsx or Stata file.")
+        # A KMZ has its map in doc.kml, and any other KML is only linked from there.
+        name = "doc.kml" if "doc.kml" in names and not reading.options.files.layer else choose_layer(reading, names)
         if name.lower().endswith(".shp"):
             return read_shapefile(reading, members, name, where, limit)
         return _read(reading, members[name], where, limit, wanted, is_member=True)
@@ -68,17 +72,21 @@ def _read(
     for mark, advice in _UNSUPPORTED.items():
         if content.startswith(mark):
             raise invalid(where, advice)
-    content = as_utf8(content)
-    if _XML_START.match(content):
-        raise invalid(
-            where, "XML, such as KML, GML, VRT or a web page, is not read. Export the data as GeoJSON or CSV."
-        )
-    if not _JSON_START.match(content):
+    start = as_utf8(content[:_START_BYTES])
+    if _XML_START.match(start):
+        if is_kml(start):
+            return read_kml(reading, content, where, limit)
+        detail = "XML other than KML, such as GML, VRT or a web page, is not read. Export the data as GeoJSON or CSV."
+        raise invalid(where, detail)
+    if not _JSON_START.match(start):
         return read_delimited(reading, content, where, limit, wanted)
-    text, assumption = decode(content, reading.options.files.encoding)
-    if assumption:
-        reading.warn("encoding_assumed", assumption)
-    return json_table(reading, parse_json(text.encode(), where, reading.limits), where, limit)
+    # JSON is UTF-8 by its standard, so a stated code page is only a last resort.
+    if choose_encoding(content, None).assumption:
+        text, assumption = decode(content, reading.options.files.encoding)
+        content = text.encode()
+        if assumption:
+            reading.warn("encoding_assumed", assumption)
+    return json_table(reading, parse_json(content, where, reading.limits), where, limit)
 
 
 def _data_files(names: Collection[str]) -> list[str]:

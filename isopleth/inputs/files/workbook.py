@@ -1,83 +1,129 @@
-"""Excel workbooks."""
+"""Excel workbooks: which sheets they have, and which one to read.
 
-import io
-import warnings
-from collections.abc import Collection, Iterator
-from contextlib import closing
-from datetime import datetime, time
+Their XML is read here, since openpyxl builds a whole row or style sheet before it can be measured, and when it
+streams a sheet it shows neither merged cells nor formulas without a value.
+"""
+
+import posixpath
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
+from typing import NamedTuple
 
-import openpyxl
-from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
-from isopleth.errors import IsoplethError, invalid
-from isopleth.inputs.files.grid import HEADER_SEARCH, Grid, Row, filled_width, find_header
+from isopleth.errors import invalid
+from isopleth.inputs.files.grid import Grid
+from isopleth.inputs.files.header import HEADER_SEARCH, find_header
+from isopleth.inputs.files.worksheet import Conventions, Worksheet, unescaped
+from isopleth.inputs.files.xml_elements import Element, XmlBudget
 from isopleth.inputs.reading import Reading, listed, quoted
 
-_EXCEL_ROWS = 1 << 20
-_PLAIN = {str, int, float, bool, type(None)}
+WORKBOOK_PART = "xl/workbook.xml"
+
+_TRUE = ("1", "true")
+_MOST_SHEETS = 1_000
+_MOST_STYLES = 200_000
 
 
-def read_workbook(reading: Reading, content: bytes, where: str, limit: str, wanted: Collection[str]) -> Grid:
+class _Sheet(NamedTuple):
+    content: bytes
+    is_visible: bool
+
+
+def read_workbook(
+    reading: Reading, members: Mapping[str, bytes], where: str, limit: str, wanted: Collection[str]
+) -> Grid:
+    """Read the workbook whose zip has these ``members``."""
+    budget = XmlBudget(reading.limits)
     try:
-        # openpyxl warns of styles and extensions that it skips, none of which matter here.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            closing(
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            ) as book,
-        ):
-            sheet = _choose_sheet(reading, book.worksheets, wanted, is_named=where != "/neighbours")
-            most = getattr(reading.limits, limit) + 2 * HEADER_SEARCH
-            records = list(islice(_records(reading, sheet), most + 1))
-    except IsoplethError:
-        raise
-    except Exception:  # noqa: BLE001 - openpyxl raises errors of any class on a damaged file
+        sheets, conventions = _open(reading, members, budget)
+        title = _choose_sheet(reading, sheets, conventions, budget, wanted, is_named=where != "/neighbours")
+        return Worksheet(reading, conventions).grid(budget.elements(sheets[title].content), limit)
+    except (ValueError, LookupError, OverflowError):
         raise invalid(where, "The workbook is damaged. Open it and save it again, as xlsx or CSV.") from None
-    if len(records) > most:
-        reading.limits.check(limit, len(records), "lines or more")
-    return Grid([row for _, row in records], [line for line, _ in records])
+
+
+def _open(reading: Reading, members: Mapping[str, bytes], budget: XmlBudget) -> tuple[dict[str, _Sheet], Conventions]:
+    parts: dict[str, dict[str, bytes]] = {"worksheet": {}, "sharedStrings": {}, "styles": {}}
+    for name, _, attributes, _ in islice(budget.elements(members["xl/_rels/workbook.xml.rels"]), 10 * _MOST_SHEETS):
+        if name == "Relationship" and (kind := attributes["Type"].rpartition("/")[2]) in parts:
+            path = posixpath.normpath(posixpath.join("/xl", attributes["Target"])).lstrip("/")
+            if path in members:
+                parts[kind][attributes["Id"]] = members[path]
+    sheets: dict[str, _Sheet] = {}
+    epoch, is_uncalculated = CALENDAR_WINDOWS_1900, False
+    for name, _, attributes, _ in budget.elements(members[WORKBOOK_PART]):
+        if name == "sheet" and len(sheets) < _MOST_SHEETS:
+            link = next((value for key, value in attributes.items() if key.endswith(":id")), "")
+            if link in parts["worksheet"]:
+                is_visible = attributes.get("state", "visible") == "visible"
+                sheets[attributes["name"]] = _Sheet(parts["worksheet"][link], is_visible)
+        elif name == "workbookPr" and attributes.get("date1904") in _TRUE:
+            epoch = CALENDAR_MAC_1904
+        elif name == "calcPr":
+            is_uncalculated = attributes.get("fullCalcOnLoad") in _TRUE
+
+    def elements(kind: str) -> Iterator[Element]:
+        return budget.elements(next(iter(parts[kind].values()), b"<none/>"))
+
+    texts = _shared_texts(elements("sharedStrings"))
+    return sheets, Conventions(texts, _date_styles(elements("styles")), epoch, is_uncalculated)
+
+
+def _shared_texts(elements: Iterator[Element]) -> list[str]:
+    texts, runs = [], []
+    for name, parent, _, text in elements:
+        if name == "t" and parent != "rPh":
+            runs.append(text)
+        elif name == "si":
+            texts.append(unescaped("".join(runs)))
+            runs.clear()
+    return texts
+
+
+def _date_styles(elements: Iterator[Element]) -> frozenset[str]:
+    """The numbers of the styles that show a number as a date."""
+    is_date = {str(number): is_date_format(code) for number, code in BUILTIN_FORMATS.items()}
+    formats = []
+    for name, parent, attributes, _ in elements:
+        if name == "numFmt" and parent == "numFmts":
+            is_date[attributes["numFmtId"]] = is_date_format(attributes["formatCode"][:255])
+        elif name == "xf" and parent == "cellXfs":
+            formats.append(attributes.get("numFmtId", "0"))
+        if len(formats) + len(is_date) > _MOST_STYLES:
+            raise ValueError("more styles than a workbook can have")
+    return frozenset(str(style) for style, number in enumerate(formats) if is_date.get(number))
 
 
 def _choose_sheet(
-    reading: Reading, sheets: list[ReadOnlyWorksheet], wanted: Collection[str], is_named: bool
-) -> ReadOnlyWorksheet:
-    by_title = {sheet.title: sheet for sheet in sheets}
+    reading: Reading,
+    sheets: Mapping[str, _Sheet],
+    conventions: Conventions,
+    budget: XmlBudget,
+    wanted: Collection[str],
+    is_named: bool,
+) -> str:
     if is_named and (title := reading.options.files.sheet):
-        if title not in by_title:
-            raise invalid("/files/sheet", f"The workbook has no sheet {quoted(title)}. It has {listed(by_title, 30)}.")
-        return by_title[title]
-    headers = {
-        title: find_header([row for _, row in islice(_records(reading, sheet), HEADER_SEARCH)], wanted)
-        for title, sheet in by_title.items()
-        if sheet.sheet_state == "visible"
-    }
+        if title not in sheets:
+            raise invalid("/files/sheet", f"The workbook has no sheet {quoted(title)}. It has {listed(sheets, 30)}.")
+        return title
+    visible = [title for title, sheet in sheets.items() if sheet.is_visible]
+    if len(visible) < 2:
+        return (visible or list(sheets))[0]
+    # One reader for all the sheets, so that their cells count against one limit.
+    reader = Worksheet(reading, conventions)
+    headers = {}
+    for title in visible:
+        first_rows = islice(reader.rows(budget.elements(sheets[title].content)), HEADER_SEARCH)
+        headers[title] = find_header([row for _, row in first_rows], wanted)
     filled = [title for title, header in headers.items() if header.width]
     if len(filled) < 2:
-        return by_title[filled[0]] if filled else sheets[0]
+        return (filled or visible)[0]
     most = max(header.matches for header in headers.values())
     best = [title for title in filled if headers[title].matches == most]
     if len(best) > 1 and most:
         raise invalid("/files/sheet", f"Several sheets have these columns: {listed(best)}. Name one in files.sheet.")
     title = max(best, key=lambda title: headers[title].width)
     reading.warn("sheet_assumed", f"Of the sheets {listed(filled)}, {quoted(title)} was read.")
-    return by_title[title]
-
-
-def _records(reading: Reading, sheet: ReadOnlyWorksheet) -> Iterator[tuple[int, Row]]:
-    """The rows that are not blank, each with its number."""
-    # Some writers state the wrong size, and the rows beyond it would be lost.
-    sheet.reset_dimensions()
-    num_cells = 0
-    for line, row in enumerate(islice(sheet.iter_rows(values_only=True), _EXCEL_ROWS), start=1):
-        num_cells += len(row)
-        reading.limits.check("max_inflated_bytes", 8 * num_cells, "bytes once its cells are read")
-        if width := filled_width(row):
-            cells = row[:width]
-            yield line, cells if set(map(type, cells)) <= _PLAIN else [_as_plain(cell) for cell in cells]
-
-
-def _as_plain(cell: object) -> object:
-    if type(cell) in _PLAIN:
-        return cell
-    return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
+    return title

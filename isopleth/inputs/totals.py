@@ -1,0 +1,258 @@
+"""Rows that only sum or average other rows, and would count the same people twice.
+
+A row is left out only if both its words and its numbers say so. If just one of them does, it is kept and named.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Flags, Floats, Integers
+from isopleth.inputs.cells import Coded, cell_text, code_cells
+from isopleth.inputs.reading import quoted
+from isopleth.inputs.table import Table
+
+_TOTAL_WORDS = (
+    r"(?:sub|grand )?totals?|totale?s?|totaal|totalt|totaux|sum|summe|suma|somme|overall|insgesamt|gesamt|zusammen"
+    r"|ensemble|ogółem|razem|celkem|yhteensä|i alt|összesen|toplam|jumlah|всего|итого|合计|总计|合計|総数"
+    r"|average|avg|mean|moyenne|mittelwert|durchschnitt|promedio|gemiddelde?|median"
+)
+# What can only be a summary, whichever column it stands in.
+_SUMMARY = re.compile(rf"(?:\w+ )?(?:{_TOTAL_WORDS})(?: \w+)?:?|all (?!saints)\w+s", re.IGNORECASE)
+# What is a summary if the numbers agree.
+_PERHAPS_SUMMARY = re.compile(
+    rf".*\b(?:{_TOTAL_WORDS}|all|alle|tous|toutes|todos|todas|tutti|both|ambos|beide|persons|people|combined|any"
+    r"|national|statewide|t|_t|tot|min|max|minimum|maximum|sd|std|stdev)\b.*|",
+    re.IGNORECASE,
+)
+_COLUMNS_SEARCHED = 40
+_ROWS_SAMPLED = 20_000
+_MOST_LEVELS = 200
+_LAST_ROWS = 8
+# Offices round each figure on its own.
+_ROUNDING = 0.002
+_SHARE_THAT_MUST_AGREE = 0.8
+
+
+class Amounts(NamedTuple):
+    """The numbers of each row that a total would add up.
+
+    Attributes:
+        response: NaN where it is hidden.
+        size: Trials or exposure, if the model has any.
+    """
+
+    response: Floats
+    size: Floats | None
+
+
+def find_totals_within_places(table: Table, amounts: Amounts, place: Integers, used: Flags) -> Flags:
+    """The rows to leave out because they sum the other rows of their ``place``, as "both sexes" does."""
+    left_out = np.zeros(table.num_rows, dtype=bool)
+    sample = _sample(place, used)
+    if not sample.size:
+        return left_out
+    is_named = False
+    for name, coded in _label_columns(table, sample):
+        kept = ~left_out[sample]
+        levels = coded.codes + 1
+        texts = ["", *coded.texts]
+        group = np.unique(place[sample], return_inverse=True)[1]
+        sums = _Sums.of(_taken(amounts, sample[kept]), group[kept], levels[kept], len(texts))
+        for level, text in enumerate(texts):
+            says_so = bool(_PERHAPS_SUMMARY.fullmatch(text[:100]))
+            adds_up = sums.adds_up(level, with_words=says_so and bool(text))
+            if not adds_up and not (_SUMMARY.fullmatch(text[:100]) and sums.has_parts(level)):
+                continue
+            whole = table.coded(name)
+            rows = used & ~left_out & (whole.codes == (whole.texts.index(text) if text else -1))
+            # Where a place has only its total, that is all that is known of it.
+            rows &= np.isin(place, place[used & ~left_out & ~rows])
+            found = f"The rows whose {quoted(name)} is {quoted(text)}"
+            if adds_up and says_so:
+                left_out |= rows
+                _leave_out(table, rows, f"{found} are totals of the other rows of their place")
+            else:
+                _name(table, rows, f"{found} look like totals or means of the other rows of their place")
+            is_named = True
+            break
+    if not is_named:
+        _name_unlabelled_totals(table, amounts, place, sample)
+    return left_out
+
+
+def find_summary_rows(table: Table, amounts: Amounts, place: Integers, degrees: Floats, used: Flags) -> Flags:
+    """The rows to leave out because they sum or average the whole table. ``degrees`` are their own coordinates."""
+    rows = np.flatnonzero(used)
+    left_out = np.zeros(table.num_rows, dtype=bool)
+    if len(rows) < 3:
+        return left_out
+    whole = np.flatnonzero(_sums_all_other_places(amounts, place, used))
+    ends = np.unique(np.concatenate([rows[:1], rows[-_LAST_ROWS:], whole[:1]]))
+    labels = _summary_labels(table, ends, rows)
+    others = used.copy()
+    others[list(labels)] = False
+    proven = [row for row in ends if row in whole or _summarises(row, amounts, degrees, others, row in labels)]
+    if any(row in labels for row in proven):
+        left_out[list(labels)] = True
+        left_out[whole] = True
+        label = next(labels[row] for row in proven if row in labels)
+        _leave_out(table, left_out, f"{quoted(label)} is a summary, a total or a mean of the other rows")
+        return left_out
+    named = np.zeros(table.num_rows, dtype=bool)
+    named[[*whole, *proven]] = True
+    if named.any():
+        _name(table, named, "These hold the total or the mean of all other rows, and look like a summary")
+    elif worded := {row: label for row, label in labels.items() if _SUMMARY.fullmatch(label)}:
+        named[list(worded)] = True
+        _name(table, named, f"{quoted(next(iter(worded.values())))} looks like a summary, such as a total or a mean")
+    return left_out
+
+
+def _leave_out(table: Table, rows: Flags, finding: str) -> None:
+    table.enter("skipped", f"{finding}.", rows)
+    table.reading.warn(
+        "totals_left_out", f"{finding}. Left out, so that nothing counts twice: {table.name_rows(rows)}."
+    )
+
+
+def _name(table: Table, rows: Flags, finding: str) -> None:
+    detail = f"{finding}: {table.name_rows(rows)}. They were fitted. If they are totals, remove them"
+    table.reading.warn("possible_totals", f"{detail}, or the same data count twice.")
+
+
+class _Sums(NamedTuple):
+    """By place and by level of one column: the number of rows, and the sums of their amounts."""
+
+    rows: Floats
+    response: Floats
+    size: Floats | None
+
+    @classmethod
+    def of(cls, amounts: Amounts, group: Integers, level: Integers, num_levels: int) -> "_Sums":
+        shape = (int(group.max(initial=0)) + 1, num_levels)
+
+        def summed(values: Floats | None) -> Floats:
+            return np.bincount(group * num_levels + level, values, shape[0] * shape[1]).reshape(shape).astype(float)
+
+        return cls(summed(None), summed(amounts.response), None if amounts.size is None else summed(amounts.size))
+
+    def _places(self, level: int) -> Flags:
+        """Those that have this level and at least two others."""
+        return (self.rows[:, level] > 0) & (np.count_nonzero(self.rows, axis=1) > 2)
+
+    def has_parts(self, level: int) -> bool:
+        return bool(((self.rows[:, level] > 0) & (np.count_nonzero(self.rows, axis=1) > 1)).any())
+
+    def adds_up(self, level: int, with_words: bool) -> bool:
+        """Whether the level is the sum of the others in nearly all places, and in too many for that to be chance."""
+        places = self._places(level)
+        if not places.any():
+            return False
+        response = self.response[places]
+        total, parts = response[:, level], np.delete(response, level, axis=1).sum(axis=1)
+        agrees = _is_close(total, parts) & (total > 0)
+        # Zeros add up by chance, and hidden counts cannot be added.
+        is_telling = (total > 0) | (parts > 0)
+        is_telling &= ~np.isnan(total + parts)
+        evidence = np.log1p(total[agrees]).sum() / 2
+        if self.size is not None:
+            size, part_sizes = self.size[places, level], np.delete(self.size[places], level, axis=1).sum(axis=1)
+            if _is_close(size, part_sizes).mean() >= _SHARE_THAT_MUST_AGREE:
+                # Counts may have been rounded to fives, while the sizes prove the point.
+                agrees |= np.abs(total - parts) <= (5 if with_words else 0) * np.sqrt(self.rows[places].sum(axis=1))
+                evidence += np.log1p(np.unique(size)).sum() / 2
+        is_usual = agrees[is_telling].sum() >= _SHARE_THAT_MUST_AGREE * is_telling.sum()
+        return bool(is_usual and evidence > (1 if with_words else 6))
+
+
+def _is_close(total: Floats, parts: Floats) -> Flags:
+    return np.abs(total - parts) <= _ROUNDING * np.abs(total)
+
+
+def _taken(amounts: Amounts, rows: Integers) -> Amounts:
+    return Amounts(amounts.response[rows], None if amounts.size is None else amounts.size[rows])
+
+
+def _sample(place: Integers, used: Flags) -> Integers:
+    """All the rows of some of the places that have several."""
+    counts = np.bincount(place[used])
+    counts[counts < 2] = 0
+    chosen = np.flatnonzero((counts > 0) & (np.cumsum(counts) - counts < _ROWS_SAMPLED))
+    return np.flatnonzero(used & np.isin(place, chosen))
+
+
+def _label_columns(table: Table, rows: Integers) -> Iterator[tuple[str, Coded]]:
+    for position, name in enumerate(table.names[:_COLUMNS_SEARCHED]):
+        cells = table.load(position)[rows]
+        is_plain = table.names.index(name) == position and not set(map(type, cells)) & {list, dict}
+        if is_plain and len(set(cells.tolist()) if cells.dtype == object else np.unique(cells)) <= _MOST_LEVELS:
+            yield name, code_cells(cells)
+
+
+def _name_unlabelled_totals(table: Table, amounts: Amounts, place: Integers, sample: Integers) -> None:
+    """With no column to say so, a total is still the largest row of its place."""
+    largest = amounts.response if amounts.size is None else amounts.size
+    order = sample[np.lexsort((-np.nan_to_num(largest[sample]), place[sample]))]
+    _, firsts, group = np.unique(place[order], return_index=True, return_inverse=True)
+    rank = np.minimum(np.arange(len(order)) - firsts[group], 2)
+    # Of three small counts the largest is often the sum of the other two, so only large ones tell.
+    if np.median(largest[order[firsts]]) >= 20 and _Sums.of(_taken(amounts, order), group, rank, 3).adds_up(0, False):
+        rows = np.zeros(table.num_rows, dtype=bool)
+        rows[order[firsts][np.bincount(group) > 2]] = True
+        _name(table, rows, "The largest row of each place is the total of its other rows")
+
+
+def _sums_all_other_places(amounts: Amounts, place: Integers, used: Flags) -> Flags:
+    """The rows of the one place, if any, that holds exactly half of everything."""
+    none = np.zeros(len(place), dtype=bool)
+    leading = amounts.response if amounts.size is None else amounts.size
+    sums = np.bincount(place[used], np.nan_to_num(leading[used]))
+    rows = used & (place == sums.argmax())
+    if np.count_nonzero(sums) < 5 or sums.min() < 0 or sums.max() < 100:
+        return none
+    for values in (leading, amounts.response):
+        total, parts = values[rows].sum(), values[used & ~rows].sum()
+        if abs(total - parts) > 1e-4 * total:
+            return none
+    return rows
+
+
+def _summary_labels(table: Table, ends: Integers, rows: Integers) -> dict[int, str]:
+    """The words by which some of the rows at the ``ends`` may call themselves summaries, as no ordinary row does."""
+    labels: dict[int, str] = {}
+    middle = np.setdiff1d(rows[:1_000], ends)
+    for position in range(min(len(table.names), _COLUMNS_SEARCHED)):
+        cells = table.load(position)
+        texts = [cell_text(cell[:100]) if isinstance(cell, str) else "" for cell in cells[ends]]
+        for row, text in zip(ends.tolist(), texts, strict=True):
+            is_label = _SUMMARY.fullmatch(text) or (_PERHAPS_SUMMARY.fullmatch(text) and len(text.split()) < 4)
+            if is_label and len(text) > 1 and texts.count(text) == 1 and text not in cells[middle].tolist():
+                labels.setdefault(row, text)
+    return labels
+
+
+def _summarises(row: int, amounts: Amounts, degrees: Floats, others: Flags, is_labelled: bool) -> bool:
+    """Whether a row's numbers are the sums or the means of the others', as far as they were rounded."""
+    others = others.copy()
+    others[row] = False
+    if others.sum() < (2 if is_labelled else 5):
+        return False
+    columns = [amounts.response, *([] if amounts.size is None else [amounts.size])]
+    columns = [column for column in columns if not np.isnan(column[row]) and not np.isnan(column[others]).any()]
+    if is_labelled and columns and all(_is_close(column[row], column[others].sum()) for column in columns):
+        return bool(columns[0][row] > 0)
+    if not np.isnan(degrees[row, 0]):
+        columns += [degrees[:, 0], degrees[:, 1]]
+    if len(columns) < (1 if is_labelled else 3):
+        return False
+    return all(_is_middle(column[row], column[others], 0.1 if is_labelled else 0.01) for column in columns)
+
+
+def _is_middle(value: float, others: Floats, tolerance: float) -> bool:
+    others = others[~np.isnan(others)]
+    if not others.size or others.std() == 0:
+        return False
+    return bool(abs(value - others.mean()) <= tolerance * others.std() or value == np.median(others))
