@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: demo test quick lint format install constraints openapi pictures release-database
+.PHONY: demo test quick lowest lint format install constraints openapi pictures release-database
 
 demo: .venv/installed  ## Start the service, fit the examples and print predictions; ARGS="--port 8001" passes options
 	$(BIN)/isopleth demo $(ARGS)
@@ -13,6 +13,19 @@ test: .venv/installed-dev  ## Run every test, on Postgres and Redis too where th
 
 quick: .venv/installed-dev  ## Run the tests that neither fit a model nor start a process
 	$(BIN)/pytest -m "not slow" $(ARGS)
+
+# Between them, these read every kind of file, fit on both deployments, and write every kind of answer.
+LOWEST_TESTS := tests/inputs tests/deployment tests/sampling/test_runtime.py tests/sampling/test_solvers.py \
+	tests/service/test_predictions.py tests/service/test_results.py tests/service/test_surfaces.py \
+	tests/service/test_uploads.py tests/storage
+LOWEST := .venv/lowest
+
+lowest: $(BIN)/uv  ## Run fits on the lowest version of each dependency that pyproject.toml allows
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile pyproject.toml --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		--output-file $(LOWEST)/pins.txt
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST) --constraints $(LOWEST)/pins.txt --editable . --group dev
+	$(LOWEST)/bin/pytest -o cache_dir=$(LOWEST)/cache $(LOWEST_TESTS) $(ARGS)
 
 lint: .venv/installed-dev  ## Check style, types, the direction of imports and the Compose file
 	$(BIN)/ruff check

@@ -40,11 +40,11 @@ def redis_answers(url: str = REDIS_URL) -> bool:
 
 
 @contextmanager
-def new_database() -> Iterator[str]:
+def new_database(options: str = "") -> Iterator[str]:
     """The URL of an empty database on the shared Postgres, which is dropped afterwards."""
     name = f"isopleth_{uuid.uuid4().hex}"
     with psycopg.connect(POSTGRES_URL, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
+        connection.execute(f"CREATE DATABASE {name} {options}")
         try:
             yield make_url(POSTGRES_URL).set(database=name).render_as_string(hide_password=False)
         finally:
@@ -75,12 +75,13 @@ def redis_program() -> str | None:
 class OwnRedis:
     """It keeps nothing on disk, so it is empty each time that it starts."""
 
-    def __init__(self) -> None:
-        self._port = free_port()
-        self.url = f"redis://127.0.0.1:{self._port}/0"
+    def __init__(self, *options: str) -> None:
+        self.port, self._options = free_port(), options
+        self.url = f"redis://127.0.0.1:{self.port}/0"
 
     def start(self) -> Self:
-        options = ["--bind", "127.0.0.1", "--port", str(self._port), "--save", "", "--dbfilename", f"{self._port}.rdb"]
+        options = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", "", "--dbfilename", f"{self.port}.rdb"]
+        options += self._options
         self.process = psutil.Popen(["redis-server", *options], stdout=subprocess.DEVNULL, cwd=tempfile.gettempdir())
         wait_until(lambda: redis_answers(self.url), what="Redis to start")
         return self

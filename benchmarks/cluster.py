@@ -8,12 +8,14 @@ from pathlib import Path
 
 from benchmarks import servers
 from benchmarks.backends import OwnPostgres, OwnRedis
+from benchmarks.relay import Relay
 
 
 @dataclass(frozen=True)
 class Cluster:
     postgres: OwnPostgres
     redis: OwnRedis
+    relay: Relay
     server: servers.Server
     _stack: ExitStack
     _settings: dict[str, object]
@@ -25,10 +27,16 @@ class Cluster:
 
 
 @contextmanager
-def cluster(folder: Path, **settings: object) -> Iterator[Cluster]:
-    """It has no worker until one is added. Workers share only a compile cache, as those on one host may."""
+def cluster(folder: Path, *, is_relayed: bool = False, **settings: object) -> Iterator[Cluster]:
+    """It has no worker until one is added. Workers share only a compile cache, as those on one host may.
+
+    If `is_relayed`, the API and the workers reach Redis through `relay`.
+    """
     with ExitStack() as stack:
         postgres, redis = stack.enter_context(OwnPostgres()), stack.enter_context(OwnRedis())
-        urls = {"database_url": postgres.url, "broker_url": redis.url}
+        relay = stack.enter_context(Relay(redis.port))
+        broker_url = f"redis://127.0.0.1:{relay.port}/0" if is_relayed else redis.url
+        urls = {"database_url": postgres.url, "broker_url": broker_url}
         settings = {"compile_cache_dir": folder / "compiled", **urls, **settings}
-        yield Cluster(postgres, redis, stack.enter_context(servers.serve(folder / "api", **settings)), stack, settings)
+        server = stack.enter_context(servers.serve(folder / "api", **settings))
+        yield Cluster(postgres, redis, relay, server, stack, settings)

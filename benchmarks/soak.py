@@ -1,6 +1,7 @@
-"""Many small fits on two Celery workers, while workers and Redis are killed and clients poll and predict.
+"""Many small fits on two Celery workers, while things break and clients poll and predict.
 
-It fails if a fit is lost or stored twice, or if any request gets a server error.
+Workers and Redis are killed, and connections to Redis fall silent.
+The run fails if a fit is lost or stored twice, if any request gets a server error, or if the workers stay deaf.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +25,8 @@ from benchmarks.small_fits import small_fit
 
 SETTINGS = {"lease_seconds": 5, "worker_threads": 1, "worker_niceness": 0}
 DRAWS = 500
-FAULTS = ("worker process", "Redis", "whole worker")
+RECONNECT_SECONDS = 30
+FAULTS = ("worker process", "Redis", "whole worker", "Redis connections")
 
 
 class Soak:
@@ -32,6 +35,7 @@ class Soak:
         self.workers = [service.add_worker() for _ in range(2)]
         self.addresses: list[str] = []
         self.finished = threading.Event()
+        self.longest_silence = 0.0
 
     def browse(self, seed: int) -> list[tuple[int, float]]:
         """Poll a fit at random, predict from it if it has succeeded, and return each status and latency."""
@@ -44,12 +48,14 @@ class Soak:
         return [(answer.status_code, answer.elapsed.total_seconds()) for answer in answers]
 
     def break_things(self, interval: float) -> Counter[str]:
-        """Kill something at each interval. A worker is spared until it has stored a fit, so that the run ends."""
+        """Break something at each interval. A worker is spared until it has stored a fit, so that the run ends."""
         done: Counter[str] = Counter()
         faults, choose = itertools.cycle(FAULTS), random.Random(0).choice
         while not self.finished.wait(interval):
             fault, at_work = next(faults), [worker for worker in self.workers if _has_stored_a_fit(worker)]
-            if fault == "Redis" or not at_work:
+            if fault == "Redis connections":
+                self.silence_redis()
+            elif fault == "Redis" or not at_work:
                 fault = "Redis"
                 self.service.redis.kill()
                 time.sleep(0.5)
@@ -62,6 +68,24 @@ class Soak:
                     child.kill()
             done[fault] += 1
         return done
+
+    def silence_redis(self) -> None:
+        """Nothing else breaks until a worker has taken another fit, since a restart would hide a deaf one."""
+
+        def claims() -> int:
+            return sum(len(worker.events("fit.claimed")) for worker in self.workers)
+
+        def is_queue_empty() -> bool:
+            with self.service.server.client() as client:
+                return not client.get("/v1/fits", params={"status": "queued", "limit": 1}).json()["fits"]
+
+        self.service.relay.silence()
+        began = time.monotonic()
+        time.sleep(1)  # A call that had already arrived may still start a fit.
+        before = claims()
+        with suppress(TimeoutError):
+            servers.wait_until(lambda: claims() > before or is_queue_empty(), RECONNECT_SECONDS)
+        self.longest_silence = max(self.longest_silence, time.monotonic() - began)
 
     def run(self, fits: int, clients: int, interval: float) -> bool:
         with self.service.server.client() as client, ThreadPoolExecutor(clients + 1) as threads:
@@ -76,12 +100,13 @@ class Soak:
                 outcomes = [servers.ended(client, address) for address in self.addresses]
             finally:
                 self.finished.set()
-        print(f"{fits} fits in {time.monotonic() - began:.0f} s; killed: {dict(breaking.result())}")
+        print(f"{fits} fits in {time.monotonic() - began:.0f} s; broken: {dict(breaking.result())}")
+        print(f"Longest wait for a fit to be taken after a silence: {self.longest_silence:.0f} s")
         statuses, seconds = np.array([answer for browser in browsing for answer in browser.result()]).T
         median, slow = 1000 * np.percentile(seconds, [50, 99])
         refused = int((statuses != 200).sum())
         print(f"{len(statuses):,} polls and predictions: {refused} failed; median {median:.1f} ms, 99% {slow:.0f} ms")
-        return self.audit(outcomes) and not refused
+        return self.audit(outcomes) and not refused and self.longest_silence < RECONNECT_SECONDS
 
     def audit(self, outcomes: list[servers.Document]) -> bool:
         endings = Counter(fit["error"]["code"] if fit["error"] else fit["status"] for fit in outcomes)
@@ -107,9 +132,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=int, default=200)
     parser.add_argument("--clients", type=int, default=20)
-    parser.add_argument("--interval", type=float, default=4, help="seconds between kills")
+    parser.add_argument("--interval", type=float, default=4, help="seconds between faults")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, cluster(Path(folder), **SETTINGS) as service:
+    with tempfile.TemporaryDirectory() as folder, cluster(Path(folder), is_relayed=True, **SETTINGS) as service:
         return 0 if Soak(service).run(arguments.fits, arguments.clients, arguments.interval) else 1
 
 

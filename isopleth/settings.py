@@ -7,7 +7,9 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from isopleth.broker_address import parse_broker_url
 from isopleth.limits import Limits
+from isopleth.storage.address import database_url, sqlite_url
 
 
 def _split(sent: object) -> object:
@@ -56,18 +58,13 @@ class Settings(BaseSettings, Limits):
     @field_validator("database_url")
     @classmethod
     def _known_database(cls, url: str | None) -> str | None:
-        if url is None:
-            return None
-        if not url.startswith(("postgres://", "postgresql://", "postgresql+psycopg://", "sqlite:///")):
-            raise ValueError("It must begin with postgresql:// or sqlite:///")
-        # Hosting providers hand out the short scheme, which SQLAlchemy does not know.
-        return "postgresql" + url.removeprefix("postgres") if url.startswith("postgres://") else url
+        return None if url is None else database_url(url)
 
     @field_validator("broker_url")
     @classmethod
     def _known_broker(cls, url: str | None) -> str | None:
-        if url is not None and not url.startswith(("redis://", "rediss://")):
-            raise ValueError("It must begin with redis:// or rediss://")
+        if url is not None:
+            parse_broker_url(url)
         return url
 
     @field_validator("team_keys")
@@ -95,7 +92,7 @@ class Settings(BaseSettings, Limits):
     @property
     def database(self) -> str:
         """The database's URL: SQLite in the data directory unless another is set."""
-        return self.database_url or f"sqlite:///{self.data_dir.resolve() / 'isopleth.db'}"
+        return self.database_url or sqlite_url(self.data_dir.resolve() / "isopleth.db")
 
     @property
     def compile_cache(self) -> Path:

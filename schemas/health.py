@@ -22,8 +22,8 @@ class Readiness(Answer):
     database: bool
     """Whether the database answers."""
     broker: bool | None
-    """Whether Redis answers; null where the service runs its own workers."""
+    """Whether Redis answers and takes messages; null where the service runs its own workers."""
     workers_alive: bool
     """Whether any worker is alive. Without one, fits are accepted and wait."""
     workers: int
-    """How many worker processes are alive."""
+    """How many worker processes are alive, able to sample, and within reach of the queue."""

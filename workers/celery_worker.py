@@ -1,42 +1,19 @@
 """The Celery worker: a parent that takes messages, and children that each run one fit at a time."""
 
-import os
-import signal
 from contextlib import suppress
 
 import psutil
 from celery import signals
-from celery.utils.log import current_process_index
 
 from isopleth.settings import Settings
 from isopleth.storage import presence
-from isopleth.storage.database import Database
-from workers.broker import TASK_NAME, celery_app
-from workers.process import Worker, clear_up_after, threads_for_each
+from workers import celery_child
+from workers.broker import celery_app
+from workers.process import threads_for_each
 
-
-class _Child:
-    """What each forked child does. The parent holds one too, but never starts it."""
-
-    worker: Worker
-
-    def __init__(self, settings: Settings, threads: int) -> None:
-        self._settings, self._threads = settings, threads
-        self._pool_mark = presence.new_mark()
-
-    def start(self, **_: object) -> None:
-        # A child takes the index of the one that it replaces, which may have died with a fit in hand.
-        database, mark = Database(self._settings.database), f"{self._pool_mark}-{current_process_index()}"
-        clear_up_after(database, mark)
-        self.worker = Worker(database, self._settings, presence.worker_name(os.getpid(), mark), self._threads)
-
-    def run_next_fit(self) -> None:
-        # Set here because Celery installs its own handlers after `start`.
-        signal.signal(signal.SIGTERM, self.worker.leave_soon)
-        self.worker.run_next()
-
-    def stop(self, **_: object) -> None:
-        self.worker.leave()
+# After a failover or a dropped route, a connection stays open and silent. Kombu gives up on a wait for messages that
+# is overdue by the health check's interval, and on any other command at the timeout.
+_TRANSPORT = {"socket_timeout": 3, "socket_connect_timeout": 3, "socket_keepalive": True, "health_check_interval": 2}
 
 
 def run_celery_worker(settings: Settings, concurrency: int) -> int:
@@ -56,19 +33,14 @@ def run_celery_worker(settings: Settings, concurrency: int) -> int:
         worker_redirect_stdouts=False,
         worker_proc_alive_timeout=30,
         worker_lost_wait=1,
+        broker_transport_options=_TRANSPORT,
+        include=[celery_child.__name__],
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
     )
-    child = _Child(settings, threads_for_each(concurrency, settings))
-
-    @app.task(name=TASK_NAME)
-    def run_next_fit() -> None:
-        child.run_next_fit()
-
-    signals.worker_process_init.connect(child.start)
-    signals.worker_process_shutdown.connect(child.stop)
+    orders = celery_child.Orders(settings, threads_for_each(concurrency, settings), presence.new_mark())
+    app.conf[celery_child.ORDERS] = orders
     signals.worker_shutting_down.connect(_stop_children)
-    signals.setup_logging.connect(_keep_our_logs)
     worker = app.Worker(
         concurrency=concurrency, quiet=True, without_gossip=True, without_mingle=True, without_heartbeat=True
     )
@@ -81,7 +53,3 @@ def _stop_children(**_: object) -> None:
     for child in psutil.Process().children():
         with suppress(psutil.NoSuchProcess):
             child.terminate()
-
-
-def _keep_our_logs(**_: object) -> None:
-    """Celery leaves logging alone if anything listens for its signal to set it up."""

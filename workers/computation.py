@@ -11,13 +11,16 @@ Report = Callable[[float, str], None]
 
 
 def load_sampler(settings: Settings, threads: int) -> None:
-    """Import all that a fit needs, so that an idle worker's first fit does not wait for it."""
+    """Import all that a fit needs, so that an idle worker's first fit does not wait for it, and see that it works."""
     from isopleth.sampling.runtime import configure
 
     configure(settings.compile_cache, threads)
     import isopleth.checks.cross_validation
     import isopleth.prediction.regions
     import isopleth.sampling.fit  # noqa: F401
+    from isopleth.sampling.native import check_call_frame
+
+    check_call_frame()
 
 
 def warm_up() -> None:

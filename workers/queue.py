@@ -15,7 +15,7 @@ class Queue(Protocol):
         """Say that a fit is waiting. This neither blocks nor fails."""
 
     def reachable(self) -> bool | None:
-        """Whether the broker answers; None if there is none."""
+        """Whether the broker takes messages; None if there is none."""
 
     def stop(self) -> None: ...
 

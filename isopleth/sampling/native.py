@@ -2,10 +2,13 @@
 
 JAX has no sparse factorisation, and a Python callback would hold the GIL and defeat the compile cache. A custom call
 does neither, and Numba needs no compiler on the user's machine. The offsets below, in 64-bit words, are those of the
-structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships.
+structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships. No kernel is registered until
+`call_frame` has seen that the installed JAX agrees with them.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
+from pickle import UnpicklingError
 from typing import cast
 
 import jax
@@ -14,6 +17,7 @@ from numba import carray, cfunc, types
 from numba.extending import intrinsic, register_jitable
 
 from isopleth.arrays import Array
+from isopleth.sampling.call_frame import Layout, check_layout
 
 FRAME_EXTENSION, FRAME_ARGUMENTS, FRAME_RESULTS = 1, 9, 14
 BUFFER_DATA, BUFFER_RANK, BUFFER_SHAPE = 3, 4, 5
@@ -21,9 +25,21 @@ EXTENSION_TYPE, EXTENSION_METADATA = 1, 3
 METADATA_VERSION, METADATA_TRAITS = 3, 4
 METADATA_QUERY = 1
 INTERFACE_VERSION = 3 << 32  # major 0 and minor 3, as two little-endian 32-bit numbers
+LAYOUT = Layout(
+    *(FRAME_EXTENSION, FRAME_ARGUMENTS, FRAME_RESULTS),
+    *(BUFFER_DATA, BUFFER_RANK, BUFFER_SHAPE),
+    *(EXTENSION_TYPE, EXTENSION_METADATA),
+    *(METADATA_VERSION, METADATA_TRAITS, METADATA_QUERY, INTERFACE_VERSION),
+)
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning, since they reject a proposal.
 FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+
+@cache
+def check_call_frame() -> None:
+    """Raise UnsupportedJaxError unless the installed JAX calls kernels as this module expects."""
+    check_layout(LAYOUT)
 
 
 def _type_pointer(_: Array, address: Array, dtype: Array) -> Array:
@@ -96,9 +112,16 @@ class Kernel:
         """Compile the loop, or load it from Numba's cache, and return the name that XLA knows it by."""
         name = f"isopleth_{self._loop.__name__}"
         if self._compiled is None:
-            self._compiled = cfunc("int64(int64)", cache=True, fastmath=FAST_MATH, error_model="numpy")(self._loop)
+            check_call_frame()
+            try:
+                self._compiled = self._compile(cache=True)
+            except (OSError, EOFError, UnpicklingError):  # The cache is damaged, or its disk is full.
+                self._compiled = self._compile(cache=False)
             jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(self._compiled.ctypes), platform="cpu")
         return name
+
+    def _compile(self, *, cache: bool) -> Array:
+        return cfunc("int64(int64)", cache=cache, fastmath=FAST_MATH, error_model="numpy")(self._loop)
 
 
 def linear_map(kernel: Kernel, adjoint: Kernel, matrix: tuple[Array, ...], vectors: Array) -> Array:

@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from isopleth.compile_cache import jax_cache, place_numba_cache
+
 MOST_CACHE_BYTES = 1_000_000_000
 
 
@@ -18,14 +20,11 @@ RUNTIME = Runtime()
 
 def configure(cache_dir: Path, threads: int) -> None:
     """Set the process up for sampling, with ``threads`` chains at once. Call it before importing `fit`."""
-    # The caches hold code that we run, so they are private.
-    cache_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     RUNTIME.threads = max(threads, 1)
     # These are read on import. XLA runs as many chunks at once as its pool has threads. Chains then have a core each,
     # and threads within a factorisation would only fight them.
-    os.environ.update(
-        PJRT_NPROC=str(RUNTIME.threads), OPENBLAS_NUM_THREADS="1", NUMBA_CACHE_DIR=str(cache_dir / "numba")
-    )
+    os.environ.update(PJRT_NPROC=str(RUNTIME.threads), OPENBLAS_NUM_THREADS="1")
+    place_numba_cache(cache_dir)
 
     import jax
     from threadpoolctl import threadpool_limits
@@ -37,7 +36,9 @@ def configure(cache_dir: Path, threads: int) -> None:
     jax.config.update("jax_enable_x64", True)
     # Each chain waits for its chunk anyway.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
-    jax.config.update("jax_compilation_cache_dir", str(cache_dir / "jax"))
+    folder = jax_cache(cache_dir)
+    jax.config.update("jax_enable_compilation_cache", folder is not None)
+    jax.config.update("jax_compilation_cache_dir", str(folder or ""))
     jax.config.update("jax_compilation_cache_max_size", MOST_CACHE_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 

@@ -23,6 +23,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
+from isopleth.errors import IsoplethError
 from isopleth.storage.tables import UtcDateTime
 
 # The types of a row's columns depend on its statement.
@@ -31,7 +32,17 @@ Record = Row[*tuple[Any, ...]]
 # The database is down, restarting, failing over or overloaded: trying again later may work.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 
-POSTGRES_OPTIONS = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+POSTGRES_OPTIONS = {
+    "connect_timeout": 3,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 30_000,
+    "client_encoding": "UTF8",
+    # A pooler such as PgBouncer may run each transaction on another connection, which lacks what this one prepared.
+    "prepare_threshold": None,
+}
+# The first with RETURNING.
+_OLDEST_SQLITE = (3, 35)
 _SQLITE_BUSY_SECONDS = 20
 
 
@@ -66,6 +77,21 @@ class Database:
 
     def ping(self) -> None:
         self.read(select(1))
+
+    def require_support(self) -> None:
+        """Refuse a database that would answer a ping and then fail on real work."""
+        if self.is_sqlite:
+            if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+                found, needed = (".".join(map(str, parts)) for parts in (sqlite3.sqlite_version_info, _OLDEST_SQLITE))
+                raise IsoplethError(
+                    f"This Python has SQLite {found}, and {needed} or later is needed. "
+                    "Use a Python with a newer one, or set ISOPLETH_DATABASE_URL to a Postgres database."
+                )
+        elif (encoding := self.read(select(func.current_setting("server_encoding")))[0][0]) != "UTF8":
+            raise IsoplethError(
+                f"The database's encoding is {encoding}, and UTF8 is needed for names in any language. "
+                "Make one with `createdb --encoding UTF8 --template template0`; pg_dump can copy any fits into it."
+            )
 
     def transaction(self) -> AbstractContextManager[Connection]:
         return self._writer.begin()

@@ -19,6 +19,7 @@ def migrations_dir() -> Path:
 
 def migrate(database: Database, revision: str = "head") -> None:
     """Upgrade in one transaction. Processes that do so at once take turns."""
+    database.require_support()
     if database.is_sqlite:
         _prepare_file(Path(str(database.url.database)))
     config = Config()

@@ -19,8 +19,9 @@ class QuickRead:
     """It never fails and never waits long. When it has no answer, the caller reads in the ordinary way."""
 
     def __init__(self, database: Database, statement: ClauseElement) -> None:
-        self._url = database.url.set(drivername="postgresql").render_as_string(hide_password=False)
-        self._sql = str(statement.compile(dialect=postgresql.psycopg.dialect()))
+        dialect = postgresql.psycopg.dialect()
+        self._options = {**dialect.create_connect_args(database.url)[1], **POSTGRES_OPTIONS}
+        self._sql = str(statement.compile(dialect=dialect))
         self._connection: psycopg.AsyncConnection[object] | None = None
         self._connecting: asyncio.Task[None] | None = None
 
@@ -36,8 +37,9 @@ class QuickRead:
 
     async def _connect(self) -> None:
         with suppress(psycopg.Error):
-            address = psycopg.conninfo.make_conninfo(self._url, **POSTGRES_OPTIONS)
-            connection = await psycopg.AsyncConnection.connect(address, autocommit=True, row_factory=namedtuple_row)
+            connection = await psycopg.AsyncConnection.connect(
+                autocommit=True, row_factory=namedtuple_row, **self._options
+            )
             await connection.execute("SET TIME ZONE 'UTC'")
             self._connection = connection
 

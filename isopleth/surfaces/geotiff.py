@@ -13,6 +13,8 @@ from isopleth.surfaces.lattice import Lattice
 WGS84 = 4326
 PIXEL_SCALE, TIE_POINT, GEO_KEYS, GDAL_METADATA, GDAL_NODATA = 33550, 33922, 34735, 42112, 42113
 MODEL_TYPE, RASTER_TYPE, GEOGRAPHIC_CRS, PROJECTED_CRS = 1024, 1025, 2048, 3072
+# A GeoKey holds 16 bits, and the codes above this one mean a system of the file's own.
+HIGHEST_EPSG = 32_766
 ROWS_A_STRIP = 16
 
 

@@ -10,7 +10,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
 from isopleth.limits import Limits
 from isopleth.prediction.summaries import Statistics
-from isopleth.surfaces.geotiff import WGS84, geotiff_chunks
+from isopleth.surfaces.geotiff import HIGHEST_EPSG, WGS84, geotiff_chunks
 from isopleth.surfaces.lattice import Lattice, around_points
 
 # Tables round their coordinates, so a place may miss the centre of its cell by this share of a step.
@@ -48,6 +48,9 @@ def find_raster(coordinates: Floats, crs: CRS | None, limits: Limits) -> Raster:
     if not len(coordinates) or np.isnan(coordinates).any():
         raise invalid("/format", f"{NOT_A_GRID}; these places are not all given by coordinates.")
     epsg = crs.to_epsg() if crs is not None and crs.is_projected else None
+    if epsg is not None and epsg > HIGHEST_EPSG:
+        detail = f"A GeoTIFF cannot name EPSG:{epsg}, since its codes end at {HIGHEST_EPSG}."
+        raise invalid("/crs", f"{detail} Give the system's official code, or ask for csv or geojson.")
     if epsg is None:
         west = around_points(coordinates)[0]
         x, y = coordinates[:, 0] + 360 * (coordinates[:, 0] < west), coordinates[:, 1]

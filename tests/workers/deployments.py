@@ -30,7 +30,7 @@ class Deployment:
             self.server = self.workers = stack.enter_context(servers.serve(folder, **settings))
             self.database = Database(f"sqlite:///{folder}/isopleth.db")
         elif backends.postgres_programs() and backends.redis_program():
-            self.cluster = stack.enter_context(cluster(folder, **settings))
+            self.cluster = stack.enter_context(cluster(folder, is_relayed=True, **settings))
             self.server, self.workers = self.cluster.server, self.cluster.add_worker()
             self.database = Database(self.cluster.postgres.url)
         else:

@@ -101,9 +101,21 @@ def test_without_redis_fits_are_accepted_and_predictions_answered(service, fault
         readiness = service.client.get("/readyz")
         assert (readiness.status_code, readiness.json()["broker"], readiness.json()["database"]) == (503, False, True)
         assert service.row(answer.headers["Location"]).status == "queued"
+        if fault == "down":
+            wait_until(lambda: not service.client.get("/readyz").json()["workers"], 15, "the deaf worker to be missed")
     finally:
         resume()
     service.assert_succeeds_once(answer.headers["Location"], attempt=1)
+    wait_until(lambda: service.client.get("/readyz").json()["workers"], 15, "the worker to count again")
+
+
+@celery
+def test_a_worker_whose_connections_fall_silent_connects_again(service):
+    service.ended(service.submit(BRIEF))
+    service.cluster.relay.silence()
+    address = service.submit(BRIEF)
+    wait_until(lambda: service.row(address).attempt, 30, "the worker to connect again")
+    service.assert_succeeds_once(address, attempt=1)
 
 
 @celery

@@ -1,0 +1,92 @@
+"""The ground that the samplers stand on: XLA's call frame, double precision and the compile caches."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from isopleth.compile_cache import PACKAGE, jax_cache, kernel_sources_digest
+
+COMPILE = """
+import json, os, pathlib, sys
+from isopleth.sampling.runtime import configure
+configure(pathlib.Path(sys.argv[1]), threads=1)
+import jax
+third = jax.jit(lambda x: x / 3)(1.0)
+print(json.dumps({"third": float(third), "numba": os.environ["NUMBA_CACHE_DIR"]}))
+"""
+
+
+def compile_in_new_process(cache_dir):
+    run = subprocess.run([sys.executable, "-c", COMPILE, cache_dir], capture_output=True, text=True, check=True)
+    return json.loads(run.stdout) | {"log": run.stderr}
+
+
+@pytest.fixture
+def native(runtime):
+    from isopleth.sampling import native
+
+    return native
+
+
+def test_no_other_layout_passes_for_the_installed_one_or_crashes_the_probe(native):
+    from isopleth.sampling.call_frame import Layout, UnsupportedJaxError, check_layout
+
+    check_layout(native.LAYOUT)
+    right = native.LAYOUT._asdict()
+    wrong = [{name: right[name] + shift} for name in Layout._fields[:-1] for shift in (-1, 1)]
+    swapped = {"frame_arguments": right["frame_results"], "frame_results": right["frame_arguments"]}
+    for change in (*wrong, swapped, {"frame_arguments": 10**12}, {"interface_version": 99}):
+        with pytest.raises(UnsupportedJaxError, match=r"JAX \d.*constraints\.txt"):
+            check_layout(Layout(**right | change))
+    check_layout(native.LAYOUT)
+
+
+def test_no_kernel_is_registered_with_a_jax_that_differs(native, monkeypatch):
+    from isopleth.sampling.call_frame import UnsupportedJaxError
+
+    monkeypatch.setattr(native, "LAYOUT", native.LAYOUT._replace(buffer_data=2))
+    native.check_call_frame.cache_clear()
+    with pytest.raises(UnsupportedJaxError):
+        native.Kernel(lambda frame: 0).register()
+
+
+@pytest.mark.slow
+def test_without_a_usable_cache_precision_is_still_double_and_the_log_warns(tmp_path):
+    (tmp_path / "file").touch()
+    outcome = compile_in_new_process(tmp_path / "file" / "compiled")
+    assert outcome["third"] == 1 / 3
+    assert "compile_cache.unusable" in outcome["log"]
+    assert not outcome["numba"].startswith((str(tmp_path), str(PACKAGE)))
+
+
+def test_damaged_entries_are_removed_and_whole_ones_kept(native, worker_settings, tmp_path):
+    native.check_call_frame()  # It leaves an entry as JAX really writes them.
+    entry = min((worker_settings["compile_cache_dir"] / "jax").glob("*-cache"), key=lambda path: path.stat().st_size)
+    folder, content = jax_cache(tmp_path), entry.read_bytes()
+    for name, kept in {"whole": content, "truncated": content[:-9], "empty": b"", "untimed": content}.items():
+        (folder / f"{name}-cache").write_bytes(kept)
+        (folder / f"{name}-atime").write_bytes(bytes(8))
+    (folder / "untimed-atime").unlink()
+    assert {path.name for path in jax_cache(tmp_path).glob("*-*")} == {"whole-cache", "whole-atime"}
+
+
+def test_the_kernels_cache_is_named_by_all_that_goes_into_them(tmp_path):
+    package = shutil.copytree(PACKAGE, tmp_path / "isopleth", ignore=shutil.ignore_patterns("__pycache__", "examples"))
+
+    def matters(name, addition="# changed\n"):
+        before = kernel_sources_digest(package)
+        with (package / name).open("a") as source:
+            source.write(addition)
+        return kernel_sources_digest(package) != before
+
+    assert os.environ["NUMBA_CACHE_DIR"].endswith(kernel_sources_digest(package))
+    assert matters("sampling/native.py")
+    assert not matters("constants.py", "SIZE = 1\n")
+    assert matters("loops.py", "from numba import njit\nfrom isopleth.constants import SIZE\n")
+    assert matters("constants.py")
+    assert matters("kernels.py", "from isopleth.sampling.native import Kernel\n")
+    assert not matters("client.py")
