@@ -22,7 +22,6 @@ from benchmarks.measuring import PeakMemory, print_header, print_row
 from isopleth.arrays import Floats
 from isopleth.model.kernels import JITTER, exponential
 from isopleth.posterior import Posterior
-from isopleth.prediction.draws import Draws
 from isopleth.prediction.effects import MAX_DRAWS
 from isopleth.sphere import chord_distances
 from isopleth.storage.database import Database

@@ -1,26 +1,63 @@
-"""Plans and posteriors as bytes: a NumPy `.npz` of plain arrays with a JSON header, and never a pickle."""
+"""Plans and posteriors as bytes: a NumPy `.npz` of plain arrays with a JSON header, and never a pickle.
+
+Every stored name is written out in this file, so that renaming an attribute cannot change the format. Format 2 added
+times, limits for each row, expressions and terms. Format 1 had the field's effects under other names, and no more.
+"""
 
 import io
 import json
-from dataclasses import fields
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import shapely
 
 from isopleth.arrays import Array
-from isopleth.dataset import Covariate, Dataset, Regions
+from isopleth.axis import Axis
+from isopleth.dataset import Dataset, Regions
 from isopleth.errors import IsoplethError
+from isopleth.expressions import Covariate, Expression, Factor
 from isopleth.posterior import Plan, Posterior
 from schemas.base import Notice
-from schemas.model import ModelSpec, SamplerSpec
+from schemas.checks import ForecastValidation
+from schemas.model import FIELD, ModelSpec, SamplerSpec
 from schemas.summary import Summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Parsed JSON, which the schemas check as they read it.
 Header = dict[str, Any]
 Arrays = dict[str, Array]
+
+# The attribute that each stored array or key is read into. An array that is None is not stored.
+_DATASET = {
+    "dataset/response": "response",
+    "dataset/size": "size",
+    "dataset/covariate_values": "covariate_values",
+    "dataset/site": "site",
+    "dataset/region": "region",
+    "dataset/source_row": "source_row",
+    "dataset/site_coordinates": "site_coordinates",
+    "dataset/limit": "limit",
+    "dataset/time": "time",
+}
+_REGIONS = {
+    "regions/centroids": "centroids",
+    "regions/covariate_values": "covariate_values",
+    "regions/edges": "edges",
+    "regions/covariates_in_time": "covariates_in_time",
+    "regions/sizes_in_time": "sizes_in_time",
+}
+_DRAWS = {"draws/coefficients": "coefficients", "draws/kept": "kept", "draws/stored_sites": "stored_sites"}
+_AXIS = {
+    "unit": "unit",
+    "first": "first",
+    "step": "step",
+    "length": "length",
+    "day_of_month": "day_of_month",
+    "binned": "is_binned",
+}
+_FORMAT_1_NAMES = {"draws/site_draws": f"effects/{FIELD}", "draws/structured_draws": f"structured/{FIELD}"}
 
 
 class UnknownFormatError(IsoplethError):
@@ -37,47 +74,68 @@ def dump_plan(plan: Plan) -> bytes:
 
 
 def load_plan(stored: bytes) -> Plan:
-    dataset, header, _ = _unpack(stored)
+    header, arrays = _unpack(stored)
     return Plan(
         model=ModelSpec.model_validate(header["model"]),
         sampler=SamplerSpec.model_validate(header["sampler"]),
-        dataset=dataset,
+        dataset=_dataset(header, arrays),
         warnings=tuple(Notice.model_validate(warning) for warning in header["warnings"]),
     )
 
 
 def dump_posterior(posterior: Posterior) -> bytes:
-    arrays = _arrays_of(posterior, "draws") | {f"parameters/{name}": x for name, x in posterior.parameters.items()}
-    return _pack(posterior.dataset, {"summary": posterior.summary.model_dump(mode="json")}, arrays)
+    groups: dict[str, Mapping[str, Array]] = {
+        "parameters": posterior.parameters,
+        "effects": posterior.effects,
+        "structured": posterior.structured_effects,
+    }
+    arrays = {f"{group}/{name}": draws for group, named in groups.items() for name, draws in named.items()}
+    forecasts = posterior.forecast_validation and posterior.forecast_validation.model_dump(mode="json")
+    header = {"summary": posterior.summary.model_dump(mode="json"), "forecast_validation": forecasts}
+    return _pack(posterior.dataset, header, arrays | _stored(posterior, _DRAWS))
 
 
 def load_posterior(stored: bytes) -> Posterior:
-    dataset, header, arrays = _unpack(stored)
-    summary = Summary.model_validate(header["summary"])
-    return Posterior(dataset, summary, parameters=_group(arrays, "parameters"), **_group(arrays, "draws"))
+    header, arrays = _unpack(stored)
+    return Posterior(
+        dataset=_dataset(header, arrays),
+        summary=Summary.model_validate(header["summary"]),
+        parameters=_group(arrays, "parameters"),
+        effects=_group(arrays, "effects"),
+        structured_effects=_group(arrays, "structured"),
+        forecast_validation=header.get("forecast_validation") and ForecastValidation(**header["forecast_validation"]),
+        **_read(arrays, _DRAWS),
+    )
 
 
-def _arrays_of(record: Dataset | Regions | Posterior, group: str) -> Arrays:
-    values = {f"{group}/{field.name}": getattr(record, field.name) for field in fields(record)}
-    return {name: value for name, value in values.items() if isinstance(value, np.ndarray) and value.dtype != object}
+def _stored(record: object, names: dict[str, str]) -> Arrays:
+    return {name: value for name, attribute in names.items() if (value := getattr(record, attribute)) is not None}
 
 
-def _group(arrays: Arrays, group: str, *optional: str) -> Arrays:
-    """A group's arrays by name; ``optional`` ones that were not stored are None."""
-    found = {name.partition("/")[2]: array for name, array in arrays.items() if name.partition("/")[0] == group}
-    return dict.fromkeys(optional) | found
+def _read(stored: Arrays, names: dict[str, str]) -> Arrays:
+    return {attribute: stored.get(name) for name, attribute in names.items()}
+
+
+def _group(arrays: Arrays, group: str) -> Arrays:
+    return {name.partition("/")[2]: array for name, array in arrays.items() if name.partition("/")[0] == group}
 
 
 def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
+    def written(expression: Expression) -> Header:
+        return {"name": expression.name, "factors": [[one.column, one.function] for one in expression.factors]}
+
     header = header | {
         "format_version": FORMAT_VERSION,
         "covariates": [[covariate.name, covariate.levels] for covariate in dataset.covariates],
+        "regressors": [written(one) for one in dataset.regression],
+        "term_inputs": [written(one) for one in dataset.term_inputs.values()],
+        "axis": None if dataset.axis is None else _stored(dataset.axis, _AXIS),
         "sites_are_regions": dataset.sites_are_regions,
         "region_ids": None if dataset.regions is None else dataset.regions.ids,
     }
-    arrays = arrays | _arrays_of(dataset, "dataset") | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    arrays = arrays | _stored(dataset, _DATASET) | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     if dataset.regions is not None:
-        arrays |= _arrays_of(dataset.regions, "regions")
+        arrays |= _stored(dataset.regions, _REGIONS)
         if dataset.regions.outlines is not None:
             collection = shapely.geometrycollections(dataset.regions.outlines)
             arrays["outlines"] = np.frombuffer(shapely.to_wkb(collection), np.uint8)
@@ -86,22 +144,41 @@ def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
     return buffer.getvalue()
 
 
-def _unpack(stored: bytes) -> tuple[Dataset, Header, Arrays]:
+def _unpack(stored: bytes) -> tuple[Header, Arrays]:
     with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
-        arrays = dict(archive)
+        # By file name, since a term's own name may end as NumPy's files do.
+        arrays = {name: archive[f"{name}.npy"] for name in archive.files}
     header = json.loads(arrays["header"].tobytes())
     if header["format_version"] > FORMAT_VERSION:
         raise UnknownFormatError(
             f"This fit is stored in format {header['format_version']}, and this release reads up to {FORMAT_VERSION}."
         )
+    return _from_format_1(header, arrays) if header["format_version"] == 1 else (header, arrays)
+
+
+def _from_format_1(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
+    arrays = {_FORMAT_1_NAMES.get(name, name): array for name, array in arrays.items()}
+    if (censored := np.isnan(arrays["dataset/response"])).any():
+        model = header["model"] if "model" in header else header["summary"]["model"]
+        arrays["dataset/limit"] = np.where(censored, float(model["censored_below"]), np.nan)
+    plain = [{"name": name, "factors": [[column, None]]} for column, (name, _) in enumerate(header["covariates"])]
+    return header | {"regressors": plain, "term_inputs": [], "axis": None}, arrays
+
+
+def _dataset(header: Header, arrays: Arrays) -> Dataset:
+    def expression(written: Header) -> Expression:
+        return Expression(written["name"], tuple(Factor(column, function) for column, function in written["factors"]))
+
     regions = None
     if header["region_ids"] is not None:
         outlines = shapely.get_parts(shapely.from_wkb(arrays["outlines"].tobytes())) if "outlines" in arrays else None
-        regions = Regions(tuple(header["region_ids"]), outlines, **_group(arrays, "regions", "centroids"))
-    dataset = Dataset(
+        regions = Regions(tuple(header["region_ids"]), outlines, **_read(arrays, _REGIONS))
+    return Dataset(
         covariates=tuple(Covariate(name, levels and tuple(levels)) for name, levels in header["covariates"]),
         regions=regions,
         sites_are_regions=header["sites_are_regions"],
-        **_group(arrays, "dataset", "site_coordinates"),
+        axis=None if header["axis"] is None else Axis(**_read(header["axis"], _AXIS)),
+        regressors=tuple(map(expression, header["regressors"])),
+        term_inputs={written["name"]: expression(written) for written in header["term_inputs"]},
+        **_read(arrays, _DATASET),
     )
-    return dataset, header, arrays

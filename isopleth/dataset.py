@@ -1,23 +1,43 @@
 """Observations after validation: plain arrays, joined to their sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isopleth.arrays import Flags, Floats, Integers
+from isopleth.axis import Axis
+from isopleth.expressions import Covariate, Expression, Factor
 
 
 @dataclass(frozen=True)
-class Covariate:
-    """A column of the data. A category has its `levels` in sorted order; the first is the baseline."""
+class Points:
+    """Places, with all that a model reads of them. What one lacks is NaN, or region -1.
 
-    name: str
-    levels: tuple[str, ...] | None = None
+    Attributes:
+        coordinates: WGS84 degrees, shape ``(num_places, 2)``.
+        covariate_values: Shape ``(num_places, num_covariates)``, coded as in the dataset. A level that the fit has not
+            seen has a code past its last.
+        size: Trials, exposure or standard error; read only for an observation.
+        time: The step of the axis, or one past its end for a forecast; 0 in a fit without time.
+        earlier: The same places at the time that a change is measured from.
+    """
 
-    @property
-    def coefficient_names(self) -> list[str]:
-        return [self.name] if self.levels is None else [f"{self.name}[{level}]" for level in self.levels[1:]]
+    coordinates: Floats
+    region: Integers
+    covariate_values: Floats
+    size: Floats
+    time: Integers
+    earlier: "Points | None" = None
+
+    def __len__(self) -> int:
+        return len(self.region)
+
+    def __getitem__(self, rows: slice | Integers | Flags) -> "Points":
+        earlier = None if self.earlier is None else self.earlier[rows]
+        place = self.coordinates[rows], self.region[rows]
+        return Points(*place, self.covariate_values[rows], self.size[rows], self.time[rows], earlier)
 
 
 @dataclass(frozen=True)
@@ -31,6 +51,10 @@ class Regions:
         covariate_values: Each region's own value of each covariate (a category's as its level's index), shape
             ``(num_regions, num_covariates)``; NaN where it has none.
         edges: Pairs of neighbours as indices, each once with the lower first, shape ``(num_edges, 2)``.
+        covariates_in_time: The same as `covariate_values` for each time, shape ``(num_regions, num_times,
+            num_covariates)``; None without time.
+        sizes_in_time: Each region's total trials or exposure at each time, or the standard error of its mean; NaN
+            where it has no rows. Rows without a response count in both. None without time.
     """
 
     ids: tuple[str, ...]
@@ -38,19 +62,21 @@ class Regions:
     centroids: Floats | None
     covariate_values: Floats
     edges: Integers
+    covariates_in_time: Floats | None = None
+    sizes_in_time: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Dataset:
     """The rows that a model is fitted to.
 
-    In a `gp`, and in an `iid` field of bare points, the sites are the distinct places that have rows. In any other
-    field, site ``i`` is region ``i``, whether it has rows or not.
+    If any term reads coordinates, the sites are the distinct points that have rows. Otherwise site ``i`` is region
+    ``i``, whether it has rows or not.
 
     Attributes:
-        response: Shape ``(num_rows,)``; NaN for a count that is censored.
+        response: Shape ``(num_rows,)``; NaN where it is censored.
         size: Each row's trials, exposure or standard error, all above zero; ones if the model names none.
-        covariates: In the model's order.
+        covariates: The plain columns that the regression and the terms read.
         covariate_values: Shape ``(num_rows, num_covariates)``; a category as its level's index.
         site: Each row's site.
         region: Each row's region, or -1.
@@ -58,6 +84,10 @@ class Dataset:
         site_coordinates: Degrees, shape ``(num_sites, 2)``; None for regions without outlines.
         regions: None if the request had neither polygons nor region IDs.
         sites_are_regions: Whether site ``i`` is region ``i``.
+        limit: For a censored row, what its response lies below; NaN for others. None if no row is censored.
+        time, axis: Each row's step, and the axis that it is a step of; None without time.
+        regressors: What the coefficients multiply, in the model's order; None if that is each covariate as it is.
+        term_inputs: What the terms' `over` and `by` name, other than the time.
     """
 
     response: Floats
@@ -70,6 +100,11 @@ class Dataset:
     site_coordinates: Floats | None
     regions: Regions | None
     sites_are_regions: bool
+    limit: Floats | None = None
+    time: Integers | None = None
+    axis: Axis | None = None
+    regressors: tuple[Expression, ...] | None = None
+    term_inputs: dict[str, Expression] = field(default_factory=dict)
 
     @property
     def num_sites(self) -> int:
@@ -91,18 +126,51 @@ class Dataset:
         return np.empty((0, 2), dtype=np.int64)
 
     @property
+    def num_times(self) -> int:
+        return 1 if self.axis is None else self.axis.length
+
+    @property
     def censored(self) -> Flags:
         return np.isnan(self.response)
 
     @property
+    def limits(self) -> Floats:
+        """`limit`, with a value for every row in any case."""
+        return np.full(len(self.site), np.nan) if self.limit is None else self.limit
+
+    @cached_property
+    def points(self) -> Points:
+        """The rows' own places."""
+        sites = np.full((self.num_sites, 2), np.nan) if self.site_coordinates is None else self.site_coordinates
+        time = np.zeros_like(self.site) if self.time is None else self.time
+        return Points(sites[self.site], self.region, self.covariate_values, self.size, time)
+
+    @cached_property
+    def regression(self) -> tuple[Expression, ...]:
+        """`regressors`, in any case."""
+        plain = (Expression(covariate.name, (Factor(column),)) for column, covariate in enumerate(self.covariates))
+        return tuple(plain) if self.regressors is None else self.regressors
+
+    @property
     def coefficient_names(self) -> list[str]:
-        return [name for covariate in self.covariates for name in covariate.coefficient_names]
+        return [name for regressor in self.regression for name in regressor.coefficient_names(self.covariates)]
 
     def design(self, covariate_values: Floats | None = None) -> Floats:
         """One column a coefficient, without the intercept, for these values or else for the dataset's own rows."""
         values = self.covariate_values if covariate_values is None else covariate_values
-        columns = [
-            column[:, None] if covariate.levels is None else column[:, None] == np.arange(1, len(covariate.levels))
-            for covariate, column in zip(self.covariates, values.T, strict=True)
-        ]
+        columns = (regressor.design(self.covariates, values) for regressor in self.regression)
         return np.concatenate([np.empty((len(values), 0)), *columns], axis=1)
+
+    def with_rows(self, rows: Flags) -> "Dataset":
+        """Only these rows. Regions, levels and the axis stay whole; a point without rows is no site."""
+        names = ("response", "size", "covariate_values", "site", "region", "source_row", "limit", "time")
+        rest = replace(self, **{name: x[rows] for name in names if (x := getattr(self, name)) is not None})
+        if self.sites_are_regions:
+            return rest
+        sites, site = np.unique(rest.site, return_inverse=True)
+        return replace(rest, site=site, site_coordinates=self.coordinates[sites])
+
+    def until(self, num_times: int) -> "Dataset":
+        """Only the first times, on an axis that ends with them."""
+        assert self.axis is not None
+        return replace(self.with_rows(self.points.time < num_times), axis=replace(self.axis, length=num_times))

@@ -11,6 +11,8 @@ class Limits(BaseModel):
     max_nesting: PositiveInt = 32
     max_rows: PositiveInt = 1_000_000
     max_sites: PositiveInt = 250_000
+    max_times: PositiveInt = 2_000
+    max_site_times: PositiveInt = 250_000
     max_regions: PositiveInt = 100_000
     max_vertices: PositiveInt = 5_000_000
     max_edges: PositiveInt = 2_000_000

@@ -1,6 +1,6 @@
 """What a job starts from, and what it leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset
 from schemas.base import Notice
+from schemas.checks import ForecastValidation
 from schemas.model import ModelSpec, SamplerSpec
 from schemas.summary import Summary
 
@@ -27,14 +28,16 @@ class Posterior:
     """The draws of a fit, with all that is needed to predict from them.
 
     Attributes:
-        parameters: Shape ``(chains, draws)`` each: the intercept and every parameter of the field and the family,
+        parameters: Shape ``(chains, draws)`` each: the intercept and every parameter of the terms and the family,
             fixed ones too. A standard deviation is always here as such, and also as a precision if its prior was.
         coefficients: Shape ``(chains, draws, num_coefficients)``, on the covariates as sent.
-        kept: Which draws of each chain have site draws.
-        site_draws: Each site's whole effect, field plus nugget, shape ``(chains, len(kept), num_stored_sites)``.
-        structured_draws: In an areal field with independent effects too, the part of `site_draws` without them.
-        stored_sites: None if `site_draws` has every site. A large Gaussian `gp` integrates its field out and is
-            predicted from the observations themselves; it stores only the sites listed here, for diagnostics.
+        kept: Which draws of each chain have effects.
+        effects: By term, each of its effects with any nugget, shape ``(chains, len(kept), num_effects)``. Those of a
+            term that follows time run through all its sites at one time, and then at the next.
+        structured_effects: The same without their independent part, for the terms that need that to predict.
+        stored_sites: None if every effect is stored. A large Gaussian `gp` integrates its field out and is predicted
+            from the observations themselves; it stores only the sites listed here, for diagnostics.
+        forecast_validation: The scores that `sampler.forecast_steps` asked for.
     """
 
     dataset: Dataset
@@ -42,10 +45,20 @@ class Posterior:
     parameters: dict[str, Floats]
     coefficients: Floats
     kept: Integers
-    site_draws: NDArray[np.float32]
-    structured_draws: NDArray[np.float32] | None = None
+    effects: dict[str, NDArray[np.float32]]
+    structured_effects: dict[str, NDArray[np.float32]] = field(default_factory=dict)
     stored_sites: Integers | None = None
+    forecast_validation: ForecastValidation | None = None
 
     @property
     def model(self) -> ModelSpec:
         return self.summary.model
+
+    @property
+    def standing_warnings(self) -> list[Notice]:
+        """What every answer repeats from the fit: that it has not converged."""
+        return [warning for warning in self.summary.warnings if warning.code == "not_converged"]
+
+    @property
+    def is_collapsed(self) -> bool:
+        return self.stored_sites is not None

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from schemas.base import Name, ScalarAsList
 from schemas.geojson import Polygons, RowsOrFeatures
@@ -15,8 +15,8 @@ Weighting = Literal["area", "equal", "size", "points"]
 class AggregateCreate(PlaceOptions, ValueOptions):
     """Areas to average over: `polygons`, `groups`, or with neither, each region."""
 
-    target: Literal["response", "link", "field"] = "response"
-    """What is averaged. A `gp`'s `response` is averaged over its nugget too."""
+    target: Literal["response", "link", "field", "term"] = "response"
+    """What is averaged. A `gp`'s `response` is averaged over its nugget too, and a `lognormal` one is the mean."""
     polygons: Polygons | None = None
     """A FeatureCollection."""
     region_id: Name | None = None
@@ -46,12 +46,17 @@ class AggregateCreate(PlaceOptions, ValueOptions):
 
 
 class Aggregate(Values):
-    """The posterior of one area's mean. All is null for an area that holds nothing to average."""
+    """The posterior of one area's mean. All is null for an area that holds nothing to average.
+
+    In a fit with time there is one for each area and time, with the time under the name of the model's column.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     id: str
     """The polygon's ID or the group's name."""
     probability_highest: float | None
-    """The probability that no other area of the request has a higher mean. Ties share it."""
+    """The probability that no other area of the request has a higher mean at that time. Ties share it."""
     places: int
     """How many points or regions were averaged."""
 

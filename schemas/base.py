@@ -31,11 +31,16 @@ class Options(BaseModel):
                 input=None,
             )
             for key in sent
-            if key not in known
+            if key not in known and not cls.takes_key(str(key), sent[key])
         ]
         if faults:
             raise ValidationError.from_exception_data(cls.__name__, faults)
         return sent
+
+    @classmethod
+    def takes_key(cls, key: str, value: object) -> bool:
+        """Whether a key that is no field is allowed all the same."""
+        return False
 
 
 def printable(text: str) -> str:
@@ -65,6 +70,8 @@ Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_stora
 
 # R writes a vector of one element as a scalar.
 ScalarAsList = BeforeValidator(_as_list)
+# And an empty list as [], whatever it stands for.
+EmptyAsDefault = BeforeValidator(lambda sent: {} if sent in (None, []) else sent)
 
 
 class Notice(Answer):

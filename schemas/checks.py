@@ -73,6 +73,8 @@ class RowCheck(Answer):
     """Its site's longitude, if known."""
     lat: float | None
     """Its site's latitude, if known."""
+    time: int | str | None = None
+    """Its time, if the fit has any."""
     observed: float | None
     """The response; null if censored."""
     mean: float
@@ -132,6 +134,32 @@ class Variogram(Answer):
     """The number of seeded shuffles."""
 
 
+class TimeResiduals(Answer):
+    """The leave-one-out residuals of one time."""
+
+    time: int | str
+    """The time."""
+    rows: int
+    """The rows scored at it."""
+    mean: float
+    """Their mean residual, as a normal score; above 0 where the model predicts too little."""
+    sd: float
+    """Their spread; near 1 in a good fit."""
+
+
+class ResidualsInTime(Answer):
+    """Whether a place's leave-one-out residuals are alike from one of its times to the next."""
+
+    autocorrelation: float | None
+    """Their correlation; null if too few places have two times. A model that fits often gives a negative one."""
+    p_value: float | None
+    """The share of shuffles that give at least this value; a small one points to a pattern that the model missed."""
+    pairs: int
+    """The number of pairs of successive times at one place."""
+    times: list[TimeResiduals]
+    """Time by time."""
+
+
 class Fold(Answer):
     """One block of the map, predicted by a fit to the rest."""
 
@@ -158,6 +186,32 @@ class CrossValidation(Answer):
     """Any reason to doubt these scores."""
 
 
+class ForecastStep(Answer):
+    """The forecasts of one held-out time."""
+
+    time: int | str
+    """The time."""
+    steps_ahead: int
+    """How far it lies past the last time that was fitted."""
+    scores: Scores
+    """Of its rows."""
+
+
+class ForecastValidation(Answer):
+    """The last times, forecast by a fit to those before them."""
+
+    fitted_until: int | str
+    """The last time of that fit."""
+    converged: bool
+    """Whether it converged."""
+    scores: Scores | None
+    """Over all held-out rows; null if the fit failed."""
+    steps: list[ForecastStep]
+    """Time by time."""
+    warnings: list[Notice]
+    """Any reason to doubt these scores."""
+
+
 class Checks(Answer):
     """The evidence on one fit."""
 
@@ -171,6 +225,10 @@ class Checks(Answer):
     """For rows at points, and for regions without neighbours."""
     cross_validation: CrossValidation | None
     """If the request set `sampler.folds`."""
+    residuals_in_time: ResidualsInTime | None = None
+    """For a fit with time."""
+    forecast: ForecastValidation | None = None
+    """If the request set `sampler.forecast_steps`."""
     warnings: list[Notice]
     """What the checks found, and any reason to doubt them."""
 

@@ -2,14 +2,40 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from schemas.base import Name, Options, ScalarAsList
-from schemas.priors import Priors
+from schemas.base import EmptyAsDefault, Name, Options, ScalarAsList
+from schemas.priors import Number, Priors
 
-FamilyName = Literal["gaussian", "binomial", "bernoulli", "poisson", "negative_binomial", "beta_binomial", "beta"]
+FamilyName = Literal[
+    "gaussian",
+    "binomial",
+    "bernoulli",
+    "poisson",
+    "negative_binomial",
+    "beta_binomial",
+    "beta",
+    "lognormal",
+    "gamma",
+    "student_t",
+    "tweedie",
+]
 FieldName = Literal["gp", "icar", "bym", "bym2", "car", "leroux", "iid"]
-KernelName = Literal["exponential", "matern32", "matern52", "squared_exponential"]
+TermType = Literal[FieldName, "ar1", "rw1", "rw2", "smooth"]
+KernelName = Literal["exponential", "matern32", "matern52", "squared_exponential", "matern"]
+TimeProcess = Literal["iid", "ar1", "rw1"]
+CalendarStep = Literal["day", "week", "month", "quarter", "year"]
+
+FIELD = "field"
+MOST_TERMS = 12
+# A term's name is a step of an address and a name in a NetCDF file.
+TermName = Annotated[Name, Field(max_length=60, pattern=r"^\w[^/\x00-\x1f]*$")]
+
+
+def _whole_if_possible(sent: object) -> object:
+    if isinstance(sent, bool):
+        raise ValueError("Give a number or the name of a column")
+    return int(sent) if isinstance(sent, float) and sent.is_integer() and abs(sent) < 1e9 else sent
 
 
 class FieldSpec(Options):
@@ -18,7 +44,7 @@ class FieldSpec(Options):
     type: FieldName
     """`gp` for a smooth surface over coordinates; the others give each region an effect."""
     kernel: KernelName | None = None
-    """A `gp`'s correlation function; `matern32` if left out."""
+    """A `gp`'s correlation function; `matern32` if left out. `matern` estimates its `smoothness`."""
     nugget: bool | None = None
     """Adds an independent effect a site to `gp`, `icar` or `car`. On by default only for a `gp` with a binomial,
     Bernoulli or Poisson family, unless every site has a single trial."""
@@ -26,10 +52,25 @@ class FieldSpec(Options):
     """Whether an `icar` is scaled so that each component's variances have geometric mean 1; true if left out."""
     approximation: Literal["auto", "exact", "vecchia"] | None = None
     """For a `gp`: `auto`, the default, takes the Vecchia approximation when there are many sites."""
+    anisotropy: bool | None = None
+    """For a `gp`: lets its range depend on direction."""
+    time: TimeProcess | None = None
+    """Lets the effect change from one time to the next, by this process. It needs `model.time`."""
+    by: Name | None = None
+    """A covariate that multiplies the effect, which makes it a coefficient that varies."""
+
+
+class TermSpec(FieldSpec):
+    """A further effect: in space, with a field's options, or along the column that `over` names."""
+
+    type: TermType  # type: ignore[assignment]
+    """Any type of field; or, with `over`, `iid` (a grouped effect), `ar1`, `rw1`, `rw2` or `smooth`."""
+    over: Name | None = None
+    """The column that the term runs along, which may be the time."""
 
 
 class ModelSpec(Options):
-    """The linear predictor is intercept + covariates · coefficients + field(site) + nugget(site)."""
+    """The linear predictor is intercept + covariates · coefficients + field + the sum of the terms."""
 
     family: FamilyName
     """The distribution of the response."""
@@ -38,7 +79,8 @@ class ModelSpec(Options):
     field: FieldSpec
     """The spatial effect."""
     covariates: Annotated[list[Name], ScalarAsList] = Field(default_factory=list)
-    """Columns to regress on. Text is coded against its first level in sorted order; `lon` and `lat` give a trend."""
+    """Columns to regress on. Text is coded against its first level in sorted order; `lon` and `lat` give a trend.
+    `log(x)`, `sqrt(x)` and the product `a:b` are worked out from the plain columns."""
     categorical: Annotated[list[Name], ScalarAsList] = Field(default_factory=list)
     """Covariates whose numbers name categories."""
     trials: Name | None = None
@@ -47,12 +89,29 @@ class ModelSpec(Options):
     """The column of population or expected counts, for `poisson` and `negative_binomial`."""
     standard_error: Name | None = None
     """The column of known standard errors, for `gaussian`; it replaces `noise_sd`."""
-    censored_below: Annotated[int, Field(ge=1, le=1000)] | None = None
-    """A null count is known to be under this number (a suppressed cell), and is not missing."""
+    censored_below: Annotated[int | Number | Name | None, BeforeValidator(_whole_if_possible)] = None
+    """A null response is known to be under this number (a suppressed count, or a reading below a detection limit), and
+    is not missing. It may name a column, with a limit for each row."""
+    zero_inflated: bool = False
+    """Gives a count family extra zeros, with the probability `zero_probability`."""
+    time: Name | None = None
+    """The column of times: whole numbers or dates. If no term is over it or follows it, `trend` and `local` are
+    added."""
+    time_step: CalendarStep | Annotated[int, Field(ge=1, le=10**15)] | None = None
+    """Puts finer times into bins: a part of the calendar for dates, or a number for whole numbers."""
+    terms: Annotated[dict[TermName, TermSpec], Field(max_length=MOST_TERMS), EmptyAsDefault] = Field(
+        default_factory=dict
+    )
+    """Further effects, by names of your choice. Their parameters are `NAME.sd`, `NAME.lengthscale` and so on."""
     missing: Literal["error", "drop"] = "error"
     """What to do with a row that lacks a covariate."""
     priors: Priors = Field(default_factory=Priors)
     """Priors by parameter."""
+
+    @property
+    def all_terms(self) -> dict[str, TermSpec]:
+        """The field, as the term named `field`, and then the others."""
+        return {FIELD: TermSpec.model_construct(**vars(self.field)), **self.terms}
 
 
 class SamplerSpec(Options):
@@ -68,3 +127,5 @@ class SamplerSpec(Options):
     """On one machine, the same request and seed give the same result."""
     folds: Annotated[int, Field(ge=2, le=20)] | None = None
     """Adds spatially blocked cross-validation with this many folds."""
+    forecast_steps: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """Also fits the model without the last times, this many of them, and scores its forecasts of their rows."""

@@ -2,16 +2,17 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from schemas.base import Answer, Name, Notice, Options
+from schemas.base import Answer, Name, Notice, Options, ScalarAsList
 from schemas.geojson import RowsOrFeatures
 from schemas.request import PlaceOptions
 
-Target = Literal["response", "link", "field", "observation"]
+Target = Literal["response", "link", "field", "observation", "term"]
 Format = Literal["json", "csv", "geojson", "geotiff"]
 Level = Annotated[float, Field(gt=0, le=0.999999)]
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
+Time = Annotated[int | Name, Field(union_mode="left_to_right")]
 
 
 class ValueOptions(Options):
@@ -19,7 +20,15 @@ class ValueOptions(Options):
 
     target: Target = "response"
     """`response` is the inverse link of the linear predictor (a level, a probability, or a rate per unit of exposure),
-    `link` the linear predictor, `field` the spatial effect alone, and `observation` a new one, noise included."""
+    `link` the linear predictor, `field` the spatial effect alone, `observation` a new one, noise included, and `term`
+    any one term."""
+    term: Name | None = None
+    """With the target `term`: its name. A term with `by` gives the whole local coefficient."""
+    time: Annotated[list[Time], ScalarAsList, Field(max_length=4000)] = Field(default_factory=list)
+    """Times for places that give none; each such place is answered at each of them. By default every time for regions,
+    and the last for coordinates and maps. A time past the last is a forecast."""
+    since: Time | None = None
+    """Gives the change since this time: the value at each place's time, less that at this one."""
     level: Level = 0.95
     """The probability of the central interval from `lower` to `upper`."""
     threshold: Number | None = None
@@ -65,8 +74,8 @@ class PredictionCreate(PlaceOptions, PredictionOptions):
     """Places to predict at."""
 
     locations: RowsOrFeatures | None = None
-    """Rows or Features, placed by `lon` and `lat` or by `region`, with covariates, trials or exposure under the
-    model's column names. If left out, every region."""
+    """Rows or Features, placed by `lon` and `lat` or by `region`, with their time, covariates, trials or exposure
+    under the model's column names. If left out, every region."""
 
 
 class Values(Answer):
@@ -87,7 +96,9 @@ class Values(Answer):
 
 
 class Prediction(Values):
-    """The posterior at one place."""
+    """The posterior at one place. In a fit with time it also has its time, under the name of the model's column."""
+
+    model_config = ConfigDict(extra="allow")
 
     lon: float | None = None
     """The WGS84 longitude; absent or null for a place given by its region."""
@@ -95,6 +106,8 @@ class Prediction(Values):
     """The WGS84 latitude."""
     region: str | None = None
     """The region that was named or, in an areal field, that holds the coordinates."""
+    forecast: bool | None = None
+    """Whether the time lies past those of the fit; absent unless some time of the answer does."""
 
 
 class Described(Answer):
@@ -102,12 +115,17 @@ class Described(Answer):
 
     target: Target
     """What was predicted."""
+    term: str | None = None
+    """The term, for that target; else absent."""
+    since: int | str | None = None
+    """The time that changes are measured from; absent if the values are no changes."""
     level: float
     """The probability of each interval."""
     threshold: float | None
     """The threshold of `exceedance`."""
     approximation: str | None
-    """For a `gp`: what stands in for kriging every draw from every site under its own parameters."""
+    """What stands in for kriging every draw of a `gp` from every site under its own parameters, and any other
+    approximation."""
     warnings: list[Notice]
     """What was assumed, and any reason for doubt."""
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from schemas.base import Options
 
@@ -12,7 +12,7 @@ Positive = Annotated[float, Field(ge=1e-30, le=1e30)]
 
 
 class Normal(Options):
-    """A normal prior, for the intercept and coefficients."""
+    """A normal prior, for the intercept, coefficients, slopes and `anisotropy`."""
 
     dist: Literal["normal"]
     """The distribution's name."""
@@ -102,7 +102,7 @@ class Uniform(Options):
 
 
 class Beta(Options):
-    """A beta prior, for `spatial_fraction` and `alpha`."""
+    """A beta prior, from 0 to 1. It is never stretched over a wider range."""
 
     dist: Literal["beta"]
     """The distribution's name."""
@@ -143,6 +143,9 @@ Prior = (
 )
 
 
+AnyPrior = Annotated[Prior, Field(discriminator="dist")]
+
+
 def _one_or_by_name(sent: object) -> str:
     return "by_name" if isinstance(sent, dict) and not isinstance(sent.get("dist"), str) else "one"
 
@@ -154,7 +157,14 @@ CoefficientPriors = Annotated[
 
 
 class Priors(Options):
-    """Priors by parameter. Those left out get defaults that follow the data's scale and extent."""
+    """Priors by parameter. Those left out get defaults that follow the data's scale and extent.
+
+    A term's parameters have keys of their own: `NAME.sd` (or `NAME.precision`), `NAME.lengthscale`, `NAME.slope` and
+    so on. Each takes any prior that lies within its range.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, AnyPrior | None] = Field(init=False)
 
     intercept: CoefficientPrior | None = None
     """The linear predictor where every covariate, as sent, is zero."""
@@ -175,10 +185,36 @@ class Priors(Options):
     nugget_precision: ScalePrior | None = None
     """Instead of `nugget_sd`: one over its square."""
     noise_sd: ScalePrior | None = None
-    """The standard deviation of a `gaussian` observation."""
+    """The standard deviation of a `gaussian` observation, or of a `lognormal` one's log; the scale of `student_t`."""
     noise_precision: ScalePrior | None = None
     """Instead of `noise_sd`: one over its square."""
     dispersion: ScalePrior | None = None
     """The `negative_binomial` k: the variance is m + m²/k."""
     concentration: ScalePrior | None = None
     """The c of Beta(pc, (1−p)c), in `beta_binomial` and `beta`."""
+    correlation: AnyPrior | None = None
+    """From one time to the next, in a field that follows `ar1`; from −1 to 1."""
+    smoothness: AnyPrior | None = None
+    """The ν of the `matern` kernel, from 0.5 to 2.5."""
+    anisotropy: AnyPrior | None = None
+    """A normal prior for each of the two numbers whose length is the log of `anisotropy_ratio`."""
+    shape: AnyPrior | None = None
+    """The `gamma` family's: the variance is m²/shape."""
+    degrees_of_freedom: AnyPrior | None = None
+    """The `student_t` family's."""
+    scale: AnyPrior | None = None
+    """The `tweedie` family's: the variance is scale × m^power."""
+    power: AnyPrior | None = None
+    """The `tweedie` family's, between 1 and 2."""
+    zero_probability: AnyPrior | None = None
+    """The probability of an extra zero, with `zero_inflated`."""
+
+    @classmethod
+    def takes_key(cls, key: str, value: object) -> bool:
+        """Which further parameters exist depends on the model, so that is checked with it."""
+        is_prior = value is None or isinstance(value, Options) or (isinstance(value, dict) and "dist" in value)
+        return is_prior and key.isprintable() and len(key) <= 100
+
+    def get(self, key: str) -> Prior | None:
+        """The prior of any one parameter."""
+        return vars(self).get(key) or (self.model_extra or {}).get(key)

@@ -12,7 +12,11 @@ class DrawsParams(Options):
     format: Literal["json", "csv", "netcdf"] = "json"
     """`csv` has a row a draw; `netcdf` opens with `arviz.from_netcdf`."""
     sites: bool = False
-    """Adds the stored site draws: in CSV as columns `site[ID]`, and in NetCDF as the group `sites`."""
+    """Adds the stored site draws: in CSV as columns `site[ID]`, and in NetCDF as the group `sites`. Those of
+    the other terms come too, under their names."""
+    log_likelihood: bool = False
+    """For `netcdf`: adds each row's log-likelihood, for `arviz.loo`. The file then has only the draws whose sites were
+    stored. A read key may not ask for it."""
 
 
 class ObservationsParams(Options):
@@ -28,7 +32,8 @@ class SiteDraws(Answer):
     """The stored draws of each site's whole effect (field plus nugget), on the link scale."""
 
     ids: list[str]
-    """Each site's region ID, or its coordinates as `lon lat`. A large Gaussian `gp` stores only some of its sites."""
+    """Each site's region ID, or its coordinates as `lon lat`. A large Gaussian `gp` stores only some of its sites.
+    An effect that changes has its time after a space, and a term along a column has its levels."""
     draws: list[int]
     """Which draws of each chain these go with, from 0; site draws may be thinned."""
     values: list[list[list[float]]]
@@ -50,6 +55,8 @@ class Draws(Answer):
     """Holds `not_converged` if the fit has not converged."""
     sites: SiteDraws | None = None
     """Only with `sites=true`."""
+    terms: dict[str, SiteDraws] | None = None
+    """The same for each term other than the field; absent if there are none."""
 
 
 class NeighbourGraph(Answer):

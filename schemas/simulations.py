@@ -50,6 +50,8 @@ class TrueSite(Answer):
     """Its WGS84 longitude, if sites are points."""
     lat: float | None = None
     """Its WGS84 latitude, if sites are points."""
+    time: int | str | None = None
+    """Its time, in a field that changes."""
     effect: float
     """Its whole effect."""
     structured: float
@@ -67,6 +69,8 @@ class TrueRow(Answer):
     """Its linear predictor, with its site's whole effect."""
     response: float
     """The inverse link of that: a level, a probability, or a rate per unit of exposure."""
+    terms: dict[str, float] | None = None
+    """What each term, the field among them, adds to `link`; absent if the field is the only one."""
 
 
 class Truth(Answer):

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from schemas.base import Answer, Notice
 from schemas.model import ModelSpec
 
@@ -25,6 +27,36 @@ class Estimate(Answer):
     """The effective number of draws for the centre of the distribution."""
     ess_tail: float | None
     """The effective number of draws for the 5% and 95% quantiles."""
+
+
+class Ratio(Answer):
+    """The exponential of a coefficient: the factor by which one unit of its covariate multiplies the rate or odds."""
+
+    mean: float
+    """The posterior mean."""
+    median: float
+    """The posterior median."""
+    lower: float
+    """The 2.5% quantile."""
+    upper: float
+    """The 97.5% quantile."""
+
+
+class TimeAxis(Answer):
+    """Every step from the first time of the rows to the last, gaps included."""
+
+    column: str
+    """The column that holds the times."""
+    first: int | str
+    """The first time: a whole number, or an ISO date."""
+    last: int | str
+    """The last time. Later ones are forecasts."""
+    step: int
+    """The length of a step, in `unit`."""
+    unit: Literal["number", "day", "week", "month", "quarter", "year"]
+    """What the step counts."""
+    times: list[int | str]
+    """Each time of the axis."""
 
 
 class Diagnostics(Answer):
@@ -53,7 +85,7 @@ class Diagnostics(Answer):
     draws: int
     """Draws a chain."""
     sites: int
-    """The number of sites in the model."""
+    """The number of sites in the model; with several terms or with time, the number of effects over all terms."""
     sites_checked: int
     """How many of them the extremes cover: all, or a random subset above 5,000."""
     divergences: int | None = None
@@ -68,9 +100,13 @@ class Summary(Answer):
     """The posterior of a fit's parameters and coefficients."""
 
     parameters: dict[str, Estimate]
-    """The intercept and the parameters of the field and the family."""
+    """The intercept and the parameters of the field, the terms and the family."""
     coefficients: dict[str, Estimate]
     """By covariate, or by `name[level]` for a category."""
+    ratios: dict[str, Ratio] = Field(default_factory=dict)
+    """Under a log or logit link: each coefficient as a rate ratio or an odds ratio."""
+    time: TimeAxis | None = None
+    """The time axis; null without `model.time`."""
     diagnostics: Diagnostics
     """Convergence, and how the fit was sampled."""
     model: ModelSpec

@@ -45,8 +45,8 @@ class LatticeOptions(SurfaceOptions):
 class GridQuery(LatticeOptions):
     """A grid of predictions at the centres of its cells."""
 
-    format: Format = "json"
-    """The form of the answer."""
+    format: Literal[Format, "netcdf"] = "json"
+    """The form of the answer. `netcdf` follows the CF conventions, and suits several times."""
 
 
 class ContourQuery(LatticeOptions):

@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
+from isopleth.answers.formats import Document
 from isopleth.posterior import Posterior
-from isopleth.prediction.formats import Document
 from isopleth.prediction.predictor import Predictor
 from schemas.base import Notice
 from schemas.geojson import Json
@@ -29,7 +29,7 @@ CHUNKS_AHEAD = 4
 def prepare(posterior: Posterior) -> Predictor:
     """A predictor past its slow first step, for `LoadedFit.derived`."""
     predictor = Predictor(posterior)
-    assert predictor.effects
+    assert predictor.conditionals
     return predictor
 
 

@@ -1,6 +1,5 @@
 """Query strings with keys that repeat and keys like `covariate.NAME`, which FastAPI's own parameters cannot express."""
 
-from collections.abc import Collection
 from functools import cache
 from typing import TypeVar, get_origin
 
@@ -9,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
 
 from isopleth.errors import invalid, pointer
+from isopleth.posterior import Posterior
 from schemas.base import printable, unknown_key_hint
 from schemas.geojson import Json
 
@@ -17,8 +17,8 @@ Schema = TypeVar("Schema", bound=BaseModel)
 COVARIATE = "covariate."
 
 
-def read_query(http: Request, schema: type[Schema], names: Collection[str], by_place: bool = False) -> Schema:
-    """Validate the query as ``schema``, for a model whose covariates have these ``names``.
+def read_query(http: Request, schema: type[Schema], posterior: Posterior, by_place: bool = False) -> Schema:
+    """Validate the query as ``schema``, for one fit.
 
     With ``by_place``, a covariate may repeat, and is then left to the caller.
     """
@@ -26,10 +26,9 @@ def read_query(http: Request, schema: type[Schema], names: Collection[str], by_p
     for key, values in grouped(http).items():
         where = pointer(printable(key))
         if key not in repeats and not key.startswith(COVARIATE):
-            raise invalid(
-                where,
-                unknown_key_hint(key, [*repeats]) if key not in names else f"Give it as '{COVARIATE}{printable(key)}'.",
-            )
+            is_covariate = any(covariate.name == key for covariate in posterior.dataset.covariates)
+            hint = f"Give it as '{COVARIATE}{printable(key)}'." if is_covariate else unknown_key_hint(key, [*repeats])
+            raise invalid(where, "In a query, give the time as 'time'." if key == posterior.model.time else hint)
         if len(values) > 1 and not repeats.get(key, by_place):
             raise invalid(where, f"'{printable(key)}' was given {len(values)} times. Give it once.")
         if key in repeats:

@@ -1,6 +1,7 @@
 """From a plan to its results. The sampler, and so JAX, is imported inside these functions and nowhere else."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from isopleth.archive import dump_posterior
 from isopleth.posterior import Plan
@@ -31,16 +32,20 @@ def warm_up() -> None:
 
 
 def compute_results(plan: Plan, report: Report) -> Results:
-    from isopleth.checks.cross_validation import cross_validate
+    from isopleth.checks.cross_validation import cross_validate, validate_forecasts
     from isopleth.prediction.regions import region_summaries
     from isopleth.sampling.fit import fit
 
-    share = 1 / (1 + (plan.sampler.folds or 0))
-    posterior = fit(plan, lambda progress, stage: report(share * progress, stage))
-    cross_validation = None
-    if plan.sampler.folds:
-        scores = cross_validate(plan, fit, lambda progress, stage: report(share + (1 - share) * progress, stage))
-        cross_validation = scores.model_dump(mode="json")
+    folds, forecasts = plan.sampler.folds or 0, int(bool(plan.sampler.forecast_steps))
+
+    def report_from(done: int, num_fits: int) -> Report:
+        return lambda progress, stage: report((done + num_fits * progress) / (1 + folds + forecasts), stage)
+
+    posterior, cross_validation = fit(plan, report_from(0, 1)), None
+    if folds:
+        cross_validation = cross_validate(plan, fit, report_from(1, folds)).model_dump(mode="json")
+    if forecasts:
+        posterior = replace(posterior, forecast_validation=validate_forecasts(plan, fit, report_from(1 + folds, 1)))
     report(1, "storing")
     regions = [row._asdict() for row in region_summaries(posterior)]
     return Results(posterior.summary, dump_posterior(posterior), regions, cross_validation)

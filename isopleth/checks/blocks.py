@@ -30,7 +30,7 @@ def spatial_blocks(dataset: Dataset, num_blocks: int) -> list[Integers]:
         if blocked_by(dataset) == "coordinates":
             order = np.argsort(_along_main_axis(dataset.coordinates[sites]), kind="stable")
         elif blocked_by(dataset) == "graph":
-            order = np.lexsort((_along_graph(graph, sites), graph.component[sites]))
+            order = np.lexsort((along_graph(graph, sites), graph.component[sites]))
         else:
             order = np.random.default_rng(0).permutation(len(sites))
         half = count // 2
@@ -46,7 +46,7 @@ def _along_main_axis(coordinates: Floats) -> Floats:
     return points @ np.linalg.eigh(points.T @ points)[1][:, -1]
 
 
-def _along_graph(graph: Graph, sites: Integers) -> Floats:
+def along_graph(graph: Graph, sites: Integers) -> Floats:
     """Each site's position between two far ends of its component, in steps through the whole graph."""
     component = graph.component[sites]
 

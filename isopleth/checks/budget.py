@@ -3,10 +3,9 @@
 import numpy as np
 
 from isopleth.arrays import Integers
-from isopleth.dataset import Dataset
+from isopleth.model.model import Model
 from isopleth.posterior import Posterior
-from isopleth.prediction.draws import Draws
-from schemas.model import ModelSpec
+from isopleth.sample import PosteriorSample
 
 MOST_ROWS, FEWEST_ROWS = 5_000, 200
 # A censored row costs one term for each count below the limit.
@@ -18,15 +17,16 @@ ROW_REPLICATES = 2_000_000
 MOST_REPLICATES, FEWEST_REPLICATES = 8_000, 1_000
 
 
-def scored_rows(model: ModelSpec, dataset: Dataset) -> Integers:
+def scored_rows(model: Model) -> Integers:
     """All rows, or a seeded subset that depends on the observations alone."""
-    terms_a_row = dataset.censored.mean() * (model.censored_below or 0)
+    dataset = model.dataset
+    terms_a_row = dataset.censored.mean() * model.longest_censored_sum
     count = int(np.clip(MOST_CENSORED_TERMS / max(terms_a_row, 1), FEWEST_ROWS, MOST_ROWS))
     return np.sort(np.random.default_rng(0).permutation(len(dataset.response))[:count])
 
 
-def thinned_draws(posterior: Posterior, num_rows: int) -> Draws:
-    every = Draws.of(posterior)
+def thinned_draws(posterior: Posterior, num_rows: int, *, with_effects: bool = True) -> PosteriorSample:
+    every = PosteriorSample.of(posterior, with_effects=with_effects)
     count = int(np.clip(ROW_DRAWS // num_rows, FEWEST_DRAWS, MOST_DRAWS))
     return every.thin(min(count, len(every)))
 

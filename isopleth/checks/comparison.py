@@ -13,7 +13,6 @@ from isopleth.dataset import Dataset
 from isopleth.errors import InvalidInputError, invalid, pointer
 from isopleth.model.families import FAMILIES
 from isopleth.posterior import Posterior
-from isopleth.prediction.notices import of_fit
 from schemas.base import Notice
 from schemas.checks import Comparison, RankedFit
 
@@ -21,7 +20,7 @@ from schemas.checks import Comparison, RankedFit
 CLEAR_LEAD = 2
 
 
-class Entrant(NamedTuple):
+class ComparedFit(NamedTuple):
     """A fit, and the way to its leave-one-out scores, which may be cached."""
 
     id: str
@@ -30,20 +29,20 @@ class Entrant(NamedTuple):
     left_out: Callable[[], LeftOut]
 
 
-def compare(entrants: Sequence[Entrant]) -> Comparison:
+def compare(compared: Sequence[ComparedFit]) -> Comparison:
     """Raises `InvalidInputError` unless all are fits of the first one's observations."""
-    first = entrants[0]
-    matches = [_match_rows(first, entrant) for entrant in entrants]
+    first = compared[0]
+    matches = [_match_rows(first, fit) for fit in compared]
     rows = first.left_out().rows
-    scored = [(entrant, *_score(entrant, match[rows])) for entrant, match in zip(entrants, matches, strict=True)]
+    scored = [(fit, *_score(fit, match[rows])) for fit, match in zip(compared, matches, strict=True)]
     scored.sort(key=lambda entry: -entry[2].sum())
     best, fits, warnings = scored[0][2], [], []
-    for rank, (entrant, left_out, log_scores) in enumerate(scored, start=1):
-        summary = entrant.posterior.summary
+    for rank, (fit, left_out, log_scores) in enumerate(scored, start=1):
+        summary = fit.posterior.summary
         fits.append(
             RankedFit(
-                id=entrant.id,
-                name=entrant.name,
+                id=fit.id,
+                name=fit.name,
                 rank=rank,
                 family=summary.model.family,
                 field=summary.model.field.type,
@@ -53,23 +52,23 @@ def compare(entrants: Sequence[Entrant]) -> Comparison:
                 **left_out.summary.model_dump(include={"log_score", "log_score_se", "rmse", "crps"}),
             )
         )
-        for warning in [*of_fit(entrant.posterior), *reliability_warnings(left_out.summary)]:
-            warnings.append(Notice(code=warning.code, detail=f"Fit {entrant.id}: {warning.detail}"))
+        for warning in [*fit.posterior.standing_warnings, *reliability_warnings(left_out.summary)]:
+            warnings.append(Notice(code=warning.code, detail=f"Fit {fit.id}: {warning.detail}"))
     if -fits[1].difference <= CLEAR_LEAD * fits[1].difference_se:
         detail = "The two best fits are within two standard errors of each other. Prefer the simpler one."
         warnings.append(Notice(code="close_comparison", detail=detail))
     return Comparison(fits=fits, rows=len(rows), total_rows=len(matches[0]), warnings=warnings)
 
 
-def _score(entrant: Entrant, rows: Integers) -> tuple[LeftOut, Floats]:
+def _score(fit: ComparedFit, rows: Integers) -> tuple[LeftOut, Floats]:
     """The fit's scores on exactly ``rows``, and their log scores in that order."""
-    left_out = entrant.left_out()
+    left_out = fit.left_out()
     if not np.array_equal(left_out.rows, np.sort(rows)):
-        left_out = leave_one_out(entrant.posterior, np.sort(rows))
+        left_out = leave_one_out(fit.posterior, np.sort(rows))
     return left_out, left_out.scores.log_score[left_out.rows.searchsorted(rows)]
 
 
-def _match_rows(first: Entrant, other: Entrant) -> Integers:
+def _match_rows(first: ComparedFit, other: ComparedFit) -> Integers:
     """For each row of the first fit, the same observation's row in the other."""
 
     def refusal(reason: str) -> InvalidInputError:
@@ -80,17 +79,20 @@ def _match_rows(first: Entrant, other: Entrant) -> Integers:
     ours, theirs = (len(dataset.response) for dataset in datasets)
     if ours != theirs:
         raise refusal(f"they are of different observations, {ours:,} rows in one and {theirs:,} in the other.")
-    if FAMILIES[models[0].family].is_count != FAMILIES[models[1].family].is_count:
+    families = [FAMILIES[model.family] for model in models]
+    has_zeros = (datasets[0].response == 0).any()
+    if families[0].is_count != families[1].is_count or (
+        has_zeros and families[0].has_zero_mass != families[1].has_zero_mass
+    ):
         raise refusal(
             f"{models[0].family} and {models[1].family} are scored on different scales, one by a density and the "
-            "other by a probability."
+            f"other by a probability{'' if families[0].is_count != families[1].is_count else ' at the zeros'}."
         )
-    # What was observed: a censored count stands as minus its limit, and successes go with their trials.
+    # What was observed: a censored response goes with its limit, and successes with their trials.
     keys: list[list[Array]] = [
-        [np.where(dataset.censored, -(model.censored_below or 0), dataset.response)]
-        for model, dataset in zip(models, datasets, strict=True)
+        [np.where(dataset.censored, dataset.limits, dataset.response), dataset.censored] for dataset in datasets
     ]
-    if all(FAMILIES[model.family].link.name == "logit" for model in models):
+    if all(family.link.name == "logit" for family in families):
         keys = [[*key, dataset.size] for key, dataset in zip(keys, datasets, strict=True)]
     if _are_equal(keys, [np.arange(ours)] * 2):
         return np.arange(ours)
@@ -122,4 +124,8 @@ def _shared_places(*datasets: Dataset) -> list[list[Array]]:
 
 def _shared_covariates(*datasets: Dataset) -> list[list[Array]]:
     shared = [covariate for covariate in datasets[0].covariates if covariate in datasets[1].covariates]
-    return [[dataset.covariate_values[:, dataset.covariates.index(one)] for one in shared] for dataset in datasets]
+    times = [[dataset.points.time] * all(one.axis is not None for one in datasets) for dataset in datasets]
+    return [
+        [*time, *(dataset.covariate_values[:, dataset.covariates.index(one)] for one in shared)]
+        for dataset, time in zip(datasets, times, strict=True)
+    ]

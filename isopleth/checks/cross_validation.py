@@ -1,24 +1,26 @@
-"""Spatially blocked cross-validation: the model is refitted without each block's rows, and asked for them."""
+"""The model is refitted without the rows of each block of the map, or of the last times, and asked for them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from isopleth.arrays import Flags, Integers
+from isopleth.arrays import Integers
 from isopleth.checks.areal import areal_effects
 from isopleth.checks.blocks import blocked_by, spatial_blocks
-from isopleth.checks.budget import num_replicates, scored_rows, thinned_draws
+from isopleth.checks.budget import MOST_ROWS, num_replicates, scored_rows, thinned_draws
 from isopleth.checks.likelihood import Likelihood, in_chunks
-from isopleth.checks.predictive import Conditional, Scorer
+from isopleth.checks.predictive import RowPredictors, Scorer
 from isopleth.checks.scores import RowScores, summarise_scores
-from isopleth.checks.site_effects import conditionals
+from isopleth.checks.site_effects import row_predictors
 from isopleth.dataset import Dataset
 from isopleth.errors import SamplingError
+from isopleth.model.model import Model
+from isopleth.model.terms.areal import ArealField
 from isopleth.posterior import Plan, Posterior
-from isopleth.prediction.predictor import Points, Predictor
+from isopleth.prediction.predictor import Predictor, Quantity
 from schemas.base import Notice
-from schemas.checks import CrossValidation, Fold
+from schemas.checks import CrossValidation, Fold, ForecastStep, ForecastValidation
 
 Report = Callable[[float, str], None]
 FitFunction = Callable[[Plan, Report], Posterior]
@@ -26,7 +28,8 @@ FitFunction = Callable[[Plan, Report], Posterior]
 
 def cross_validate(plan: Plan, fit_function: FitFunction, report: Report) -> CrossValidation:
     """Fit and score each of the plan's folds; ``report`` hears of progress from 0 to 1 over all of them."""
-    dataset, scored = plan.dataset, scored_rows(plan.model, plan.dataset)
+    dataset, model = plan.dataset, Model(plan.model, plan.dataset)
+    scored = scored_rows(model)
     blocks = spatial_blocks(dataset, plan.sampler.folds or 1)
     folds, parts, warnings = [], [], []
     for number, sites in enumerate(blocks):
@@ -37,11 +40,8 @@ def cross_validate(plan: Plan, fit_function: FitFunction, report: Report) -> Cro
         held_out = np.isin(dataset.site, sites)
         fold = Fold(sites=len(sites), rows=int(held_out.sum()), converged=False, scores=None)
         folds.append(fold)
-        training = replace(
-            plan, dataset=_without(dataset, held_out), sampler=plan.sampler.model_copy(update={"folds": None})
-        )
         try:
-            posterior = fit_function(training, report_fold)
+            posterior = fit_function(_training(plan, dataset.with_rows(~held_out)), report_fold)
         except SamplingError as error:
             warnings.append(Notice(code="fold_failed", detail=f"Fold {number + 1} is left out of the scores. {error}"))
             continue
@@ -50,41 +50,69 @@ def cross_validate(plan: Plan, fit_function: FitFunction, report: Report) -> Cro
             detail = f"The fit for fold {number + 1} has not converged, so its scores are rough. Ask for more draws."
             warnings.append(Notice(code="fold_not_converged", detail=detail))
         if len(rows := scored[held_out[scored]]):
-            parts.append(score_held_out(posterior, dataset, rows, len(scored)))
+            parts.append(score_held_out(posterior, model, rows, len(scored)))
             fold.scores = summarise_scores(parts[-1])
     scores = summarise_scores(RowScores.joined(parts)) if parts else None
     return CrossValidation(blocked_by=blocked_by(dataset), scores=scores, folds=folds, warnings=warnings)
 
 
-def score_held_out(posterior: Posterior, dataset: Dataset, rows: Integers, total_rows: int) -> RowScores:
-    """Score ``rows`` of ``dataset``, which the posterior has not seen, with the effort due to ``total_rows``."""
-    if dataset.sites_are_regions:
+def validate_forecasts(plan: Plan, fit_function: FitFunction, report: Report) -> ForecastValidation:
+    """Fit without the plan's last `forecast_steps` times, and score the forecasts of their rows."""
+    dataset, axis = plan.dataset, plan.dataset.axis
+    assert axis is not None and plan.sampler.forecast_steps is not None
+    kept, time = axis.length - plan.sampler.forecast_steps, dataset.points.time
+    found = ForecastValidation(fitted_until=axis.label(kept - 1), converged=False, scores=None, steps=[], warnings=[])
+    try:
+        posterior = fit_function(
+            _training(plan, dataset.until(kept)), lambda progress, _: report(progress, "forecasting")
+        )
+    except SamplingError as error:
+        found.warnings.append(Notice(code="fold_failed", detail=f"The fit to the earlier times failed. {error}"))
+        return found
+    found.converged = posterior.summary.diagnostics.converged
+    if not found.converged:
+        detail = (
+            "The fit to the earlier times has not converged, so the forecasts' scores are rough. Ask for more draws."
+        )
+        found.warnings.append(Notice(code="fold_not_converged", detail=detail))
+    rows = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(time >= kept))[:MOST_ROWS])
+    scores = score_held_out(posterior, Model(plan.model, dataset), rows, len(rows))
+    found.scores = summarise_scores(scores)
+    for step in np.unique(time[rows]).tolist():
+        of_step = summarise_scores(RowScores(*(column[time[rows] == step] for column in scores)))
+        found.steps.append(ForecastStep(time=axis.label(step), steps_ahead=step - kept + 1, scores=of_step))
+    return found
+
+
+def score_held_out(posterior: Posterior, model: Model, rows: Integers, total_rows: int) -> RowScores:
+    """Score ``rows`` of the model's dataset, unseen by the posterior, with the effort due to ``total_rows``."""
+    predictor = Predictor(posterior)
+    if model.has_lone_field and isinstance(field := predictor.model.field, ArealField):
         # Integrating each effect out, given its neighbours' draws, is steadier than averaging over its own.
         draws = thinned_draws(posterior, total_rows)
-        fitted, scored = Likelihood(posterior.dataset, draws), Likelihood(dataset, draws)
-        effects = areal_effects(fitted, np.unique(dataset.site[rows]))
-        chunks = conditionals(fitted, scored, rows, effects)
+        fitted, scored = Likelihood(predictor.model, draws), Likelihood(model, draws)
+        effects = areal_effects(fitted, field.structure, np.unique(model.dataset.site[rows]))
+        chunks = row_predictors(fitted, scored, rows, effects)
     else:
-        predictor = Predictor(posterior)
-        scored, chunks = Likelihood(dataset, predictor.effects.draws), _at_new_points(predictor, dataset, rows)
-    score = Scorer(scored, False, num_replicates(total_rows), np.random.default_rng(0))
+        scored, chunks = Likelihood(model, predictor.draws), _as_predicted(predictor, model.dataset, rows)
+    score = Scorer(scored, None, num_replicates(total_rows), np.random.default_rng(0))
     return RowScores.joined([score(*chunk)[0] for chunk in chunks])
 
 
-def _at_new_points(predictor: Predictor, dataset: Dataset, rows: Integers) -> Iterator[tuple[Integers, Conditional]]:
-    for part in in_chunks(rows, len(predictor.effects.draws)):
-        coordinates = dataset.coordinates[dataset.site[part]]
-        points = Points(coordinates, dataset.region[part], dataset.covariate_values[part], dataset.size[part])
-        mixture = predictor.mixture(points, nugget=True)
-        assert mixture.variances is not None
-        yield part, Conditional(mixture.means, np.sqrt(mixture.variances))
+def _as_predicted(predictor: Predictor, dataset: Dataset, rows: Integers) -> Iterator[tuple[Integers, RowPredictors]]:
+    for part in in_chunks(rows, len(predictor.draws)):
+        mixture = predictor.mixture(dataset.points[part], Quantity("observation"))
+        sd = np.zeros_like(mixture.means) if mixture.variances is None else np.sqrt(mixture.variances)
+        yield part, RowPredictors(mixture.means, sd)
 
 
-def _without(dataset: Dataset, held_out: Flags) -> Dataset:
-    """The other rows, each with its own size. Regions and their graph stay whole; a point without rows is no site."""
-    columns = ("response", "size", "covariate_values", "site", "region", "source_row")
-    rest = replace(dataset, **{name: getattr(dataset, name)[~held_out] for name in columns})
-    if dataset.sites_are_regions:
-        return rest
-    sites, site = np.unique(rest.site, return_inverse=True)
-    return replace(rest, site=site, site_coordinates=dataset.coordinates[sites])
+def _training(plan: Plan, dataset: Dataset) -> Plan:
+    """Raises `SamplingError` if these rows cannot have the plan's terms, or would give one another axis."""
+    for name, term in Model(plan.model, dataset).terms.items():
+        for fault in term.faults():
+            raise SamplingError(fault.detail)
+        if (refusal := term.refusal(plan.dataset.points)) is not None and refusal[0].any():
+            raise SamplingError(f"The other rows do not span the column that '{name}' runs along.")
+    return replace(
+        plan, dataset=dataset, sampler=plan.sampler.model_copy(update={"folds": None, "forecast_steps": None})
+    )

@@ -1,5 +1,6 @@
 """The likelihood of chosen rows under chosen posterior draws."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,59 +8,60 @@ import numpy as np
 from isopleth.arrays import Array, Floats, Integers
 from isopleth.checks.quadrature import LogFactor, slope_and_curvature
 from isopleth.dataset import Dataset
-from isopleth.model.defaults import predictor_scale
-from isopleth.model.families import FAMILIES
-from isopleth.model.priors import family_parameter
-from isopleth.prediction.draws import Draws
-from schemas.model import ModelSpec
+from isopleth.errors import invalid
+from isopleth.model.model import Model
+from isopleth.posterior import Posterior
+from isopleth.sample import PosteriorSample
 
 # Arrays of about this many numbers stay in the processor's cache.
 CELLS_PER_CHUNK = 60_000
+MOST_POINTWISE_VALUES = 100_000_000
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Rows of ``dataset``, which is the fit's own or was held out of it. Arrays have shape ``(rows, draws)``."""
+    """Rows of a model's dataset, which is the fit's own or was held out of it. Arrays have shape ``(rows, draws)``."""
 
-    dataset: Dataset
-    draws: Draws
-
-    @property
-    def model(self) -> ModelSpec:
-        return self.draws.posterior.model
+    model: Model
+    draws: PosteriorSample
 
     @property
-    def own_parameter(self) -> Floats:
-        return self.draws.parameter(family_parameter(self.model), 1.0)
+    def dataset(self) -> Dataset:
+        return self.model.dataset
 
     def fixed_part(self, rows: Integers) -> Floats:
-        """The intercept's and the covariates' share of the linear predictor."""
-        regression = self.draws.regression
-        return regression[0] + self.dataset.design(self.dataset.covariate_values[rows]) @ regression[1:]
+        """The share of the intercept, the covariates and the terms' lines in the linear predictor."""
+        slopes = (self.draws.parameters[slope.name] for slope in self.model.slopes)
+        return self.model.linear_design(self.dataset.points[rows]) @ np.vstack([self.draws.regression, *slopes])
 
     def predictor(self, rows: Integers) -> Floats:
-        sites, position = np.unique(self.dataset.site[rows], return_inverse=True)
-        return self.fixed_part(rows) + self.draws.site_effects(sites)[position]
+        """The linear predictor as it was drawn, for rows that were fitted."""
+        total, points = self.fixed_part(rows), self.dataset.points[rows]
+        for name, term in self.model.terms.items():
+            design = term.design(points)
+            read = np.unique(design.indices).astype(np.int64)
+            total += design[:, read] @ self.draws.effects(name, read)
+        return total
 
     def of(self, rows: Integers) -> LogFactor:
         """The rows' log likelihood, as a function of their linear predictors."""
-        family, limit = FAMILIES[self.model.family], self.model.censored_below or 1
-        response, size = self.dataset.response[rows, None], self.dataset.size[rows, None]
-        censored = in_chunks(np.flatnonzero(np.isnan(response)), limit * len(self.draws))
-        y, parameter = np.nan_to_num(response), self.own_parameter
-        constant = family.log_constant(y, size)
+        family, most, own = self.model.family, self.model.longest_censored_sum, self.draws.family_values
+        y, size = self.model.filled_response[rows, None], self.dataset.size[rows, None]
+        censored = in_chunks(np.flatnonzero(np.isnan(self.dataset.response[rows])), most * len(self.draws))
+        constant = family.log_constant(y, size) + family.log_normaliser(y, size, own)
 
         def log_likelihood(eta: Array) -> Floats:
-            values = family.log_kernel(y, eta, size, parameter) + constant
+            values = family.log_kernel(y, eta, size, own) + constant
             for part in censored:
-                values[part] = family.log_probability_below(limit, eta[part], size[part], parameter)
+                limits = self.dataset.limits[rows[part], None]
+                values[part] = family.log_probability_below(limits, eta[part], size[part], own, most)
             return values
 
         return log_likelihood
 
     def derivatives(self, rows: Integers, group: Integers, num_groups: int) -> tuple[Floats, Floats]:
         """The slope and minus the curvature of the log likelihood, summed by each row's ``group``."""
-        step = 1e-3 * predictor_scale(self.model, self.dataset)
+        step = 1e-3 * self.model.predictor_scale
         sums = np.zeros((2, num_groups, len(self.draws)))
         for part in in_chunks(np.argsort(group, kind="stable"), len(self.draws)):
             _, *derivatives = slope_and_curvature(self.of(rows[part]), self.predictor(rows[part]), step)
@@ -69,14 +71,24 @@ class Likelihood:
 
     def replicate(self, rows: Integers, eta: Floats, draw: Integers, rng: np.random.Generator) -> Floats:
         """New responses for ``rows`` at predictors ``eta``, each under the posterior draw that ``draw`` names."""
-        family, size = FAMILIES[self.model.family], self.dataset.size[rows, None]
-        # Beyond these the generators refuse, and the prediction is absurd in any case.
-        if family.link.name == "log":
-            eta = np.minimum(eta, 25 - np.log(size))
-        elif family.link.name == "logit":
-            eta = np.clip(eta, -100, 100)
-        distribution = family.distribution(eta, size, self.own_parameter[draw])
-        return distribution.rvs(size=eta.shape, random_state=rng).astype(float)
+        own = {name: values[draw] for name, values in self.draws.family_values.items()}
+        return self.model.family.replicate(eta, self.dataset.size[rows, None], own, rng)
+
+
+def pointwise_log_likelihood(posterior: Posterior) -> Iterator[Floats]:
+    """Successive rows under each stored draw. Any refusal comes before the first is asked for."""
+    draws, count = PosteriorSample.of(posterior), len(posterior.dataset.site)
+    if posterior.is_collapsed or count * len(draws) > MOST_POINTWISE_VALUES:
+        reason = (
+            "integrated its field out"
+            if posterior.is_collapsed
+            else f"has over {MOST_POINTWISE_VALUES:,} rows times draws"
+        )
+        raise invalid(
+            "/log_likelihood", f"This fit {reason}, so it offers no pointwise log-likelihood. See its checks."
+        )
+    likelihood = Likelihood(Model(posterior.model, posterior.dataset), draws)
+    return (likelihood.of(rows)(likelihood.predictor(rows)) for rows in in_chunks(np.arange(count), len(draws)))
 
 
 def in_chunks(items: Integers, cells: Integers | int) -> list[Integers]:

@@ -6,11 +6,20 @@ from scipy.special import exprel, log_softmax, softmax
 from isopleth.arrays import Floats
 
 FEWEST_TAIL_DRAWS = 5
+MOST_RELIABLE_SHAPE = 0.7
+# Unsmoothed weights have failed where one draw has this share of them.
+RULING_WEIGHT = 0.9
 
 
 def reliable_shape(num_draws: int) -> float:
     """The largest Pareto shape at which this many draws give a usable estimate."""
-    return min(1 - 1 / np.log10(num_draws), 0.7)
+    return min(1 - 1 / np.log10(num_draws), MOST_RELIABLE_SHAPE)
+
+
+def plain_log_weights(log_ratios: Floats) -> tuple[Floats, Floats]:
+    """For draws too few to fit a tail to: the shape is NaN, or 1 in a row whose weights have failed."""
+    log_weights = log_softmax(log_ratios, axis=1)
+    return log_weights, np.where(log_weights.max(axis=1) > np.log(RULING_WEIGHT), 1.0, np.nan)
 
 
 def smooth_log_weights(log_ratios: Floats) -> tuple[Floats, Floats]:

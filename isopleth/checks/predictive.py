@@ -1,9 +1,10 @@
 """Rows scored against their predictive distributions, with each one's own site effect integrated out.
 
 In each draw a row's linear predictor is ``mean + sd × z``, where z is standard normal before the data at that site
-are seen. Other rows that move with z are its companions, and their likelihood tilts z.
+are seen. Other rows that move with z are coupled to it, and their likelihood tilts z.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ from scipy.special import logsumexp, ndtri
 
 from isopleth.arrays import Floats, Integers
 from isopleth.checks.likelihood import Likelihood
-from isopleth.checks.pareto import smooth_log_weights
 from isopleth.checks.quadrature import Integral, integrate
 from isopleth.checks.scores import RowScores, score_rows
 
 
-class Companions(NamedTuple):
+class CoupledRows(NamedTuple):
     """Fitted rows, each with predictor ``mean + sd × z[owner]``; ``owner`` is sorted."""
 
     likelihood: Likelihood
@@ -26,51 +26,51 @@ class Companions(NamedTuple):
     sd: Floats
 
 
-class Conditional(NamedTuple):
+class RowPredictors(NamedTuple):
     """The predictors of some rows, shape ``(num_rows, num_draws)``; ``start`` is a likely z given all the data."""
 
     mean: Floats
     sd: Floats
     start: Floats | float = 0.0
-    companions: Companions | None = None
+    coupled: CoupledRows | None = None
 
 
 class Scorer(NamedTuple):
-    """Scores rows of one dataset; ``in_fit`` says that the draws have seen them, and have to be reweighted."""
+    """Scores rows of one dataset; ``reweight`` is for draws that have seen them, and gives weights and shapes."""
 
     likelihood: Likelihood
-    in_fit: bool
+    reweight: Callable[[Floats], tuple[Floats, Floats]] | None
     num_replicates: int
     rng: np.random.Generator
 
-    def __call__(self, rows: Integers, conditional: Conditional) -> tuple[RowScores, Floats]:
+    def __call__(self, rows: Integers, predictors: RowPredictors) -> tuple[RowScores, Floats]:
         """The rows' scores, and the Pareto shapes of their weights."""
-        without, log_density = self._integrate(rows, conditional)
-        if self.in_fit:
-            log_weights, shape = smooth_log_weights(-log_density)
+        without, log_density = self._integrate(rows, predictors)
+        if self.reweight is not None:
+            log_weights, shape = self.reweight(-log_density)
         else:
             log_weights, shape = np.full_like(log_density, -np.log(log_density.shape[1])), np.zeros(len(rows))
-        mean, sd = conditional.mean + conditional.sd * without.mean, conditional.sd * without.sd
+        mean, sd = predictors.mean + predictors.sd * without.mean, predictors.sd * without.sd
         replicates = self._replicates(rows, np.exp(log_weights), mean, sd)
         log_score = logsumexp(log_weights + log_density, axis=1)
-        observed = self.likelihood.dataset.response[rows]
-        return score_rows(observed, log_score, replicates, self.likelihood.model.censored_below), shape
+        dataset = self.likelihood.dataset
+        return score_rows(dataset.response[rows], log_score, replicates, dataset.limits[rows]), shape
 
-    def _integrate(self, rows: Integers, conditional: Conditional) -> tuple[Integral, Floats]:
+    def _integrate(self, rows: Integers, predictors: RowPredictors) -> tuple[Integral, Floats]:
         """The distribution of z without each row, and the row's log density under it."""
-        mean, sd, start, companions = conditional
+        mean, sd, start, coupled = predictors
         own, zeros = self.likelihood.of(rows), np.zeros_like(mean)
         if not sd.any():
             return Integral(zeros, zeros, zeros), own(mean)
-        if companions is None:
+        if coupled is None:
             return Integral(zeros, zeros, zeros + 1), integrate(lambda z: own(mean + sd * z), zeros + start).log_value
 
-        others = companions.likelihood.of(companions.rows)
-        owners, firsts = np.unique(companions.owner, return_index=True)
+        others = coupled.likelihood.of(coupled.rows)
+        owners, firsts = np.unique(coupled.owner, return_index=True)
 
         def tilt(z: Floats) -> Floats:
             total = np.zeros_like(z)
-            total[owners] = np.add.reduceat(others(companions.mean + companions.sd * z[companions.owner]), firsts)
+            total[owners] = np.add.reduceat(others(coupled.mean + coupled.sd * z[coupled.owner]), firsts)
             return total
 
         without = integrate(tilt, zeros + start)

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
+from isopleth.arrays import Floats, Integers
 from isopleth.checks.leave_one_out import LeftOut
-from isopleth.checks.residuals import morans_i, pool_residuals, variogram
+from isopleth.checks.residuals import in_time, morans_i, pool_residuals, variogram
 from isopleth.dataset import Dataset
 from isopleth.model.graph import Graph
 from isopleth.posterior import Posterior
 from schemas.base import Notice
-from schemas.checks import Checks, LeaveOneOut, MoransI, RowCheck, Variogram
+from schemas.checks import Checks, LeaveOneOut, MoransI, ResidualsInTime, RowCheck, Variogram
 
 NUM_WORST_ROWS = 10
 # Several tests are run on every fit, so each has to be this sure before it warns.
@@ -23,14 +24,26 @@ COVERAGE_GAP = 0.04
 
 def check_fit(posterior: Posterior, left_out: LeftOut) -> Checks:
     """Everything but cross-validation, which the job does."""
-    moran, semivariances = _spatial_pattern(posterior.dataset, left_out)
+    dataset, rows = posterior.dataset, left_out.rows
+    # Normal scores put every family and every size of row on one scale.
+    residuals = ndtri(np.clip(left_out.scores.mid_pit, 5e-4, 1 - 5e-4))
+    moran, semivariances = _spatial_pattern(dataset, rows, residuals)
+    axis = dataset.axis
+    over_time = None if axis is None else in_time(axis, dataset.site[rows], dataset.points.time[rows], residuals)
+    misfits = [*_misfit_warnings(left_out.summary, moran, semivariances), *_time_warnings(over_time)]
     return Checks(
         loo=left_out.summary,
         worst_rows=_worst_rows(posterior.dataset, left_out),
         morans_i=moran,
         variogram=semivariances,
         cross_validation=None,
-        warnings=[*reliability_warnings(left_out.summary), *_misfit_warnings(left_out.summary, moran, semivariances)],
+        residuals_in_time=over_time,
+        forecast=posterior.forecast_validation,
+        warnings=[
+            *reliability_warnings(left_out.summary),
+            *misfits,
+            *getattr(posterior.forecast_validation, "warnings", ()),
+        ],
     )
 
 
@@ -68,16 +81,24 @@ def _misfit_warnings(loo: LeaveOneOut, moran: MoransI | None, semivariances: Var
             return
 
 
-def _spatial_pattern(dataset: Dataset, left_out: LeftOut) -> tuple[MoransI | None, Variogram | None]:
-    # Normal scores put every family and every size of row on one scale.
-    residuals = ndtri(np.clip(left_out.scores.mid_pit, 5e-4, 1 - 5e-4))
+def _time_warnings(residuals: ResidualsInTime | None) -> Iterator[Notice]:
+    if residuals is not None and residuals.p_value is not None and residuals.p_value <= SIGNIFICANCE:
+        yield Notice(
+            code="residuals_persist",
+            detail=f"A place's residuals are alike from one time to the next "
+            f"(correlation {residuals.autocorrelation:.2f}), "
+            "so the model has missed how places change. Try a field that follows ar1 or rw1.",
+        )
+
+
+def _spatial_pattern(dataset: Dataset, rows: Integers, residuals: Floats) -> tuple[MoransI | None, Variogram | None]:
     moran = semivariances = None
     if dataset.regions is not None:
-        region = dataset.region[left_out.rows]
+        region = dataset.region[rows]
         graph = Graph(len(dataset.regions.ids), dataset.regions.edges)
         moran = morans_i(graph, *pool_residuals(residuals[region >= 0], region[region >= 0]))
     if dataset.site_coordinates is not None and (moran is None or not dataset.sites_are_regions):
-        sites, pooled = pool_residuals(residuals, dataset.site[left_out.rows])
+        sites, pooled = pool_residuals(residuals, dataset.site[rows])
         semivariances = variogram(dataset.coordinates[sites], pooled)
     return moran, semivariances
 
@@ -98,6 +119,7 @@ def _worst_rows(dataset: Dataset, left_out: LeftOut) -> list[RowCheck]:
                 else None,
                 lon=lon,
                 lat=lat,
+                time=dataset.axis and dataset.axis.label(int(dataset.points.time[row])),
                 observed=None if np.isnan(scores.observed[index]) else scores.observed[index],
                 mean=scores.mean[index],
                 lower=scores.lower[index],

@@ -1,13 +1,14 @@
-"""Spatial pattern in residuals, judged against the same residuals shuffled among their places."""
+"""Pattern in residuals, in space and in time, judged against the same residuals shuffled."""
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from isopleth.arrays import Floats, Integers
+from isopleth.axis import Axis
 from isopleth.model.graph import Graph
 from isopleth.sphere import to_cartesian
-from schemas.checks import MoransI, Variogram, VariogramBin
+from schemas.checks import MoransI, ResidualsInTime, TimeResiduals, Variogram, VariogramBin
 
 PERMUTATIONS = 999
 FEWEST_PLACES = 5
@@ -63,6 +64,22 @@ def variogram(coordinates: Floats, residuals: Floats) -> Variogram | None:
         )
         p_values.append(np.mean(halves <= halves[0] + 1e-12))
     return Variogram(bins=bins, p_value=p_values[0], sites=len(used), permutations=PERMUTATIONS)
+
+
+def in_time(axis: Axis, site: Integers, time: Integers, residuals: Floats) -> ResidualsInTime:
+    """Each time's residuals, and their correlation between the successive times that a site has rows at."""
+    times = [
+        TimeResiduals(time=axis.label(step), rows=len(own := residuals[time == step]), mean=own.mean(), sd=own.std())
+        for step in np.unique(time).tolist()
+    ]
+    cells, pooled = pool_residuals(residuals, site * axis.length + time)
+    first = np.flatnonzero(np.diff(cells // axis.length) == 0)
+    if len(first) < FEWEST_PLACES or not np.ptp(pooled):
+        return ResidualsInTime(autocorrelation=None, p_value=None, pairs=len(first), times=times)
+    values = _with_shuffles(pooled)
+    statistics = np.einsum("ps,ps->s", values[first], values[first + 1]) / len(first)
+    p_value = np.mean(statistics >= statistics[0] - 1e-12)
+    return ResidualsInTime(autocorrelation=statistics[0], p_value=p_value, pairs=len(first), times=times)
 
 
 def _with_shuffles(residuals: Floats) -> Floats:

@@ -18,7 +18,7 @@ class RowScores(NamedTuple):
     Attributes:
         observed: NaN if censored, and then so is ``crps``.
         below: The predictive probability of a smaller response.
-        at_most: That of a response no larger; for a censored row, of any count that would be censored.
+        at_most: That of a response no larger; for a censored row, of any that would be censored.
     """
 
     observed: Floats
@@ -39,8 +39,8 @@ class RowScores(NamedTuple):
         return (self.below + self.at_most) / 2
 
 
-def score_rows(observed: Floats, log_score: Floats, replicates: Floats, censored_below: int | None) -> RowScores:
-    """Set each observation against its ``replicates``, shape ``(num_rows, num_replicates)``."""
+def score_rows(observed: Floats, log_score: Floats, replicates: Floats, limits: Floats) -> RowScores:
+    """Set each observation, or its limit if censored, against ``replicates`` of shape ``(num_rows, count)``."""
     ordered, y = np.sort(replicates, axis=1), observed[:, None]
     count = ordered.shape[1]
     # E|X − y| − E|X − X′|/2, with the second term from the order statistics.
@@ -53,7 +53,7 @@ def score_rows(observed: Floats, log_score: Floats, replicates: Floats, censored
         upper=ordered[:, int(0.975 * count)].copy(),
         crps=np.abs(ordered - y).mean(axis=1) - half_spread,
         below=(ordered < y).mean(axis=1),
-        at_most=(ordered <= np.where(np.isnan(y), (censored_below or 0) - 1, y)).mean(axis=1),
+        at_most=np.where(np.isnan(y), ordered < limits[:, None], ordered <= y).mean(axis=1),
     )
 
 

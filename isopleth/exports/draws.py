@@ -1,7 +1,7 @@
 """A posterior's draws as JSON, CSV and NetCDF."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from tempfile import TemporaryFile
 
 import h5netcdf
@@ -11,8 +11,9 @@ import numpy as np
 from isopleth.arrays import Array, Floats
 from isopleth.exports.csv_text import csv_number_chunks
 from isopleth.exports.json_text import Streamed, json_chunks
+from isopleth.model.model import Model
 from isopleth.posterior import Posterior
-from isopleth.prediction.notices import of_fit
+from schemas.model import FIELD
 
 BYTES_PER_CHUNK = 1 << 20
 
@@ -25,20 +26,26 @@ def coefficient_draws(posterior: Posterior) -> dict[str, Floats]:
 def draws_json(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
     """The shape of `schemas.results.Draws`."""
     chains, draws, _ = posterior.coefficients.shape
-    answer: dict[str, object] = {"chains": chains, "draws": draws, "warnings": of_fit(posterior)}
+    answer: dict[str, object] = {"chains": chains, "draws": draws, "warnings": posterior.standing_warnings}
     for group, values in (("parameters", posterior.parameters), ("coefficients", coefficient_draws(posterior))):
         answer[group] = {name: Streamed(map(np.ndarray.tolist, value)) for name, value in values.items()}
     if with_sites:
-        ids = _site_ids(posterior)
-        by_chain = (Streamed(map(np.ndarray.tolist, chain), 1 + 20_000 // len(ids)) for chain in posterior.site_draws)
-        answer["sites"] = {"ids": ids, "draws": posterior.kept.tolist(), "values": Streamed(by_chain)}
+        terms = {name: _term_json(posterior, name, ids) for name, ids in _labels(posterior).items()}
+        answer["sites"] = terms.pop(FIELD)
+        answer |= {"terms": terms} if terms else {}
     return json_chunks(answer)
 
 
+def _term_json(posterior: Posterior, name: str, ids: list[str]) -> dict[str, object]:
+    by_chain = (Streamed(map(np.ndarray.tolist, chain), 1 + 20_000 // len(ids)) for chain in posterior.effects[name])
+    return {"ids": ids, "draws": posterior.kept.tolist(), "values": Streamed(by_chain)}
+
+
 def draws_csv(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
-    """A row a draw. The columns ``site[ID]`` are empty where that draw's sites were not stored."""
+    """A row a draw. The columns ``site[ID]`` and ``TERM[ID]`` are empty where that draw's sites were not stored."""
     names = ["chain", "draw", *posterior.parameters]
-    site_names = [f"site[{site}]" for site in _site_ids(posterior)] if with_sites else []
+    labels = _labels(posterior) if with_sites else {}
+    site_names = [f"{'site' if term == FIELD else term}[{label}]" for term, ids in labels.items() for label in ids]
     taken = {*names, *site_names}
     names += [f"coefficients[{name}]" if name in taken else name for name in posterior.dataset.coefficient_names]
     stored = {draw: position for position, draw in enumerate(posterior.kept.tolist())} if with_sites else {}
@@ -48,30 +55,52 @@ def draws_csv(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
         for chain, coefficients in enumerate(posterior.coefficients):
             values = np.column_stack([*(draws[chain] for draws in posterior.parameters.values()), coefficients])
             for draw, row in enumerate(values):
-                sites = posterior.site_draws[chain, stored[draw]].tolist() if draw in stored else absent
+                effects = (posterior.effects[term][chain, stored[draw]] for term in labels)
+                sites = np.concatenate(list(effects)).tolist() if draw in stored else absent
                 yield [chain, draw, *row.tolist(), *sites]
 
     return csv_number_chunks(names + site_names, rows())
 
 
-def draws_netcdf(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
-    """ArviZ's layout. Site draws may be thinned, so they have a group of their own beside ``posterior``."""
+def draws_netcdf(
+    posterior: Posterior, *, with_sites: bool, log_likelihood: Iterable[Floats] | None = None
+) -> Iterator[bytes]:
+    """ArviZ's layout. Site draws may be thinned, so they have a group of their own beside ``posterior``.
+
+    ``log_likelihood`` gives successive rows, with a column for each draw that has sites. The file then has only those.
+    """
     chains, draws, num_coefficients = posterior.coefficients.shape
+    shown = np.arange(draws) if log_likelihood is None else posterior.kept
     with TemporaryFile() as spool:
         with h5netcdf.File(spool, "w") as file:
-            group = _group(file, "posterior", chain=np.arange(chains), draw=np.arange(draws))
+            group = _group(file, "posterior", chain=np.arange(chains), draw=shown)
             group.attrs["inference_library"] = "isopleth"
             group.attrs["converged"] = int(posterior.summary.diagnostics.converged)
-            group.attrs["warnings"] = json.dumps([warning.model_dump() for warning in of_fit(posterior)])
+            group.attrs["warnings"] = json.dumps([warning.model_dump() for warning in posterior.standing_warnings])
             for name, values in posterior.parameters.items():
-                group.create_variable(name, ("chain", "draw"), data=values)
+                group.create_variable(name, ("chain", "draw"), data=values[:, shown])
             if num_coefficients:
                 # As labels, and not as variables, since a covariate's name may be anything.
                 _add_dimension(group, "coefficient", posterior.dataset.coefficient_names)
-                group.create_variable("coefficients", ("chain", "draw", "coefficient"), data=posterior.coefficients)
-            if with_sites:
-                group = _group(file, "sites", chain=np.arange(chains), draw=posterior.kept, site=_site_ids(posterior))
-                group.create_variable("effect", ("chain", "draw", "site"), data=posterior.site_draws)
+                group.create_variable(
+                    "coefficients", ("chain", "draw", "coefficient"), data=posterior.coefficients[:, shown]
+                )
+            for name, ids in _labels(posterior).items() if with_sites else ():
+                title = "sites" if name == FIELD else f"term_{name}"
+                group = _group(file, title, chain=np.arange(chains), draw=posterior.kept, site=ids)
+                group.create_variable("effect", ("chain", "draw", "site"), data=posterior.effects[name])
+            if log_likelihood is not None:
+                group = _group(
+                    file, "log_likelihood", chain=np.arange(chains), draw=shown, row=posterior.dataset.source_row
+                )
+                # Each piece is written across all draws, which is slow unless the file is laid out so.
+                layout = (chains, len(shown), min(16, len(posterior.dataset.site)))
+                variable, start = group.create_variable("response", ("chain", "draw", "row"), float, chunks=layout), 0
+                for rows in log_likelihood:
+                    variable[:, :, start : start + len(rows)], start = (
+                        rows.T.reshape(chains, len(shown), -1),
+                        start + len(rows),
+                    )
         spool.seek(0)
         yield from iter(lambda: spool.read(BYTES_PER_CHUNK), b"")
 
@@ -90,9 +119,9 @@ def _add_dimension(group: h5netcdf.Group, name: str, labels: Array) -> None:
     group.create_variable(name, (name,), dtype=labels.dtype, data=labels)
 
 
-def _site_ids(posterior: Posterior) -> list[str]:
-    dataset = posterior.dataset
-    sites = np.arange(dataset.num_sites) if posterior.stored_sites is None else posterior.stored_sites
-    if dataset.sites_are_regions and dataset.regions is not None:
-        return [dataset.regions.ids[site] for site in sites]
-    return [f"{lon} {lat}" for lon, lat in dataset.coordinates[sites].tolist()]
+def _labels(posterior: Posterior) -> dict[str, list[str]]:
+    """By term, a name for each stored effect."""
+    labels = {name: term.labels() for name, term in Model(posterior.model, posterior.dataset).terms.items()}
+    return (
+        labels if posterior.stored_sites is None else {FIELD: [labels[FIELD][site] for site in posterior.stored_sites]}
+    )

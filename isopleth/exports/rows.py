@@ -29,6 +29,10 @@ def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> Columns:
     for covariate, values in zip(dataset.covariates, dataset.covariate_values[rows].T, strict=True):
         levels = covariate.levels
         columns[covariate.name] = values if levels is None else np.array(levels, dtype=object)[values.astype(int)]
+    if dataset.axis is not None and model.time is not None:
+        columns[model.time] = np.array(dataset.axis.labels(dataset.points.time[rows]), dtype=object)
+    if (limit := dataset.limit) is not None and not np.all(limit[np.isfinite(limit)] == model.censored_below):
+        columns[model.censored_below if isinstance(model.censored_below, str) else "censored_below"] = limit[rows]
     return columns
 
 

@@ -8,8 +8,8 @@ from unicodedata import normalize
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.dataset import Covariate
 from isopleth.errors import InvalidInputError
+from isopleth.expressions import Covariate
 from isopleth.inputs.cells import MISSING_MARKS, Coded, code_cells, without_zero_fraction
 from isopleth.inputs.ids import check_storable, join_ids
 from isopleth.inputs.numbers import is_number, parse_numbers, refuse_stray
@@ -76,13 +76,16 @@ def read_covariate(table: Table, column: str, name: str, is_categorical: bool) -
     return categories
 
 
-def read_known_covariate(table: Table, column: str, covariate: Covariate) -> Floats:
-    """The values at new places of a covariate that a fit has."""
+def read_known_covariate(table: Table, column: str, covariate: Covariate, *, takes_new_levels: bool = False) -> Floats:
+    """The values at new places of a covariate that a fit has. New levels get codes past its last."""
     if covariate.levels is None:
         values, stray = _numbers(table, column)
         refuse_stray(table, column, stray)
         return values
     level, sent = _known_levels(table, column, covariate.levels)
+
+    if takes_new_levels:
+        level = np.where(level < -1, len(covariate.levels) + sent.codes, level)
 
     def unseen(row: int) -> str:
         text = sent.texts[sent.codes[row]]

@@ -1,19 +1,23 @@
 """From a request to a dataset, and on to the plan of a fit. All validation happens here, before anything is stored."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from isopleth.arrays import Flags, Floats, Integers
-from isopleth.dataset import Covariate, Dataset, Regions
-from isopleth.errors import invalid, pointer
-from isopleth.inputs.covariates import TREND_AXES, Column, constant_by_region, own_values, read_covariate
+from isopleth.arrays import Floats, Integers
+from isopleth.dataset import Dataset, Regions
+from isopleth.errors import invalid
+from isopleth.inputs.covariates import TREND_AXES, Column, constant_by_region, own_values
 from isopleth.inputs.crs import settle_crs
-from isopleth.inputs.placing import Placement, place_rows
-from isopleth.inputs.reading import Reading, quoted
+from isopleth.inputs.model_columns import likely_columns, read_model_columns
+from isopleth.inputs.placing import Needs, Placement, place_rows
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
 from isopleth.inputs.sources import read_table
-from isopleth.inputs.table import Table
+from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
 from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
+from isopleth.model.sizes import check_site_times
 from isopleth.posterior import Plan
 from schemas.base import Notice
 from schemas.model import ModelSpec
@@ -32,20 +36,33 @@ def prepare_dataset(
     limits.check("max_covariates", len(model.covariates), "covariates")
     check_model(model)
     reading = Reading(request, limits)
-    named = [model.response, *model.covariates, *filter(None, [size_name(model)])]
+    others = (size_name(model), model.time, model.censored_below)
+    named = [model.response, *likely_columns(model), *(name for name in others if isinstance(name, str))]
     table = read_table(reading, request.observations, "/observations", "max_rows", named)
     if table.num_rows == 0:
         raise invalid("/observations", "There are no observations. Send at least one row.")
 
-    response, size, used = read_responses(table, model, with_response)
-    placement = place_rows(table, request, model.field.type, used, named)
+    response, size, limit, used = read_responses(table, model, with_response)
+    times = None if model.time is None else read_times(table, model)
+    if times is not None:
+        used &= ~drop_or_refuse(table, model, table.require(model.time or "", ""), used & (times.step == NO_TIME))
+    needs = Needs.of(model)
+    placement = place_rows(table, request, needs, used, named)
     settle_crs(reading)
-    columns, used = _read_covariates(table, model, placement, used)
+    columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used)
 
-    sites_are_regions = model.field.type != "gp" and placement.map is not None
+    sites_are_regions = not needs.coordinates and placement.map is not None
     site_coordinates, site = placement.centroids, placement.region[used]
     if not sites_are_regions:
         site_coordinates, site = _distinct_places(placement.coordinates[used])
+    regions = _regions(placement, columns)
+    if times is None:
+        warn_of_pooled_times(table, used, site, named)
+    elif regions is not None and (needs.fields or len(regions.ids) * times.axis.length <= limits.max_site_times):
+        check_site_times(len(regions.ids), times.axis.length, limits)
+        regions = _in_time(regions, placement.region, times, columns, size, are_errors=bool(model.standard_error))
+    # A simulation censors what it draws, so it keeps the limit of every row.
+    limit = np.where(np.isnan(response) | (not with_response), limit, np.nan)[used]
     dataset = Dataset(
         response=response[used],
         size=size[used],
@@ -55,46 +72,20 @@ def prepare_dataset(
         region=placement.region[used],
         source_row=np.flatnonzero(used),
         site_coordinates=site_coordinates,
-        regions=_regions(placement, columns),
+        regions=regions,
         sites_are_regions=sites_are_regions,
+        limit=None if np.isnan(limit).all() else limit,
+        time=None if times is None else times.step[used],
+        axis=None if times is None else times.axis,
+        regressors=regressors,
+        term_inputs=term_inputs,
     )
     limits.check("max_sites", dataset.num_sites, "sites")
-    return dataset, reading.warnings
-
-
-def _read_covariates(table: Table, model: ModelSpec, placement: Placement, used: Flags) -> tuple[list[Column], Flags]:
-    """The covariates in every row, and the rows that remain once those that lack one are dealt with."""
-    columns = [_read_column(table, model, placement, position) for position in range(len(model.covariates))]
-    incomplete = np.zeros(table.num_rows, dtype=bool)
-    for column in columns:
-        name = column.covariate.name
-        incomplete |= drop_or_refuse(table, model, table.find(name) or name, used & np.isnan(column.values))
-    used = used & ~incomplete
-    if not used.any():
-        reasons = " ".join(
-            warning.detail for warning in table.reading.warnings if warning.detail.startswith("Left out")
+    if with_response and dataset.time is not None and np.ptp(dataset.time) == 0:
+        raise invalid(
+            "/model/time", "Only one time has rows with a response, so nothing can change. Leave model.time out."
         )
-        raise invalid("/observations", f"No row can be used. {reasons}")
-    columns = [column.among(used) for column in columns]
-    for covariate, _ in columns:
-        table.reading.limits.check("max_levels", len(covariate.levels or ()), f"levels of {quoted(covariate.name)}")
-    return columns, used
-
-
-def _read_column(table: Table, model: ModelSpec, placement: Placement, position: int) -> Column:
-    name = model.covariates[position]
-    is_categorical = name in model.categorical
-    if name in TREND_AXES and not is_categorical and not np.isnan(placement.coordinates).all():
-        values = placement.coordinates[:, TREND_AXES[name]]
-        if name == "lon" and np.nanmax(values) > 150 and np.nanmin(values) < -150:
-            table.reading.warn("trend_across_180", "The covariate 'lon' jumps from 180 to -180 among the data.")
-        return Column(Covariate(name), values)
-    properties = placement.map.properties if placement.map else None
-    if not table.has(name) and properties is not None and properties.has(name):
-        table.reading.warn("covariate_from_regions", f"The rows have no {quoted(name)}; their regions' was used.")
-        covariate, values = read_covariate(properties, properties.require(name, ""), name, is_categorical)
-        return Column(covariate, np.append(values, np.nan)[placement.region])
-    return read_covariate(table, table.require(name, pointer("model", "covariates", position)), name, is_categorical)
+    return dataset, reading.warnings
 
 
 def _distinct_places(coordinates: Floats) -> tuple[Floats, Integers]:
@@ -121,6 +112,20 @@ def _regions(placement: Placement, columns: list[Column]) -> Regions | None:
         own.append(value)
     degrees = None if outlines is None else outlines.degrees
     return Regions(tuple(ids), degrees, placement.centroids, _side_by_side(own, len(ids)), placement.edges)
+
+
+def _in_time(
+    regions: Regions, region: Integers, times: RowTimes, columns: list[Column], size: Floats, *, are_errors: bool
+) -> Regions:
+    """With each region's covariates and size at each time, from all rows, with a response or without."""
+    shape = len(regions.ids), times.axis.length
+    count = shape[0] * shape[1]
+    cell = np.where((region >= 0) & (times.step != NO_TIME), region * shape[1] + times.step, -1)
+    values = _side_by_side([constant_by_region(column.values, cell, count) for column in columns], count)
+    known = (cell >= 0) & (size > 0)
+    totals = np.bincount(cell[known], size[known] ** (-2.0 if are_errors else 1.0), count)
+    sizes = np.where(totals > 0, totals, np.nan) ** (-0.5 if are_errors else 1.0)
+    return replace(regions, covariates_in_time=values.reshape(*shape, len(columns)), sizes_in_time=sizes.reshape(shape))
 
 
 def _side_by_side(columns: list[Floats], length: int) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from isopleth.arrays import Floats, Integers
-from isopleth.dataset import Covariate, Dataset
+from isopleth.dataset import Dataset
 from isopleth.errors import invalid
 from isopleth.inputs.antimeridian import centroids
 from isopleth.inputs.covariates import TREND_AXES, read_known_covariate
@@ -21,11 +21,11 @@ from isopleth.inputs.regions import map_from_polygons
 from isopleth.inputs.responses import read_sizes, size_name
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.table import Geometries, Table
+from isopleth.inputs.times import NO_TIME, read_known_times
 from isopleth.limits import Limits
-from isopleth.model.families import FAMILIES
+from isopleth.model.reads import Reads
 from schemas.base import Notice
 from schemas.geojson import Source
-from schemas.model import ModelSpec
 from schemas.request import PlaceOptions
 
 # How far outside the box around the data, as a share of its size, a place is still among the data.
@@ -34,13 +34,14 @@ _MARGIN = 0.1
 
 @dataclass(frozen=True)
 class Places:
-    """Places in the order asked. Each has either coordinates or a region, whichever the fit's field prefers.
+    """Places in the order asked. Each has coordinates or a region, or both if the model reads both.
 
     Attributes:
         coordinates: WGS84 degrees, shape ``(num_places, 2)``; NaN for a place given by region.
         region: The region that a place names, or -1. Which region holds a coordinate is not looked up here.
         covariate_values: As in `Dataset`; NaN where a place has none.
         size: Trials, exposure or standard error; NaN where a place has none.
+        time: The step of the axis, or `NO_TIME`.
         extra: Other numeric columns that were asked for and are there.
         table: For faults that point at a place.
     """
@@ -49,6 +50,7 @@ class Places:
     region: Integers
     covariate_values: Floats
     size: Floats
+    time: Integers
     extra: Mapping[str, Floats]
     warnings: list[Notice]
     table: Table
@@ -57,29 +59,32 @@ class Places:
 def read_places(
     source: Source,
     options: PlaceOptions,
-    dataset: Dataset,
-    model: ModelSpec,
+    reads: Reads,
     limits: Limits,
     where: str = "/locations",
     extra: Collection[str] = (),
 ) -> Places:
-    reading = Reading(options, limits)
-    size_names = [name for name in (size_name(model), FAMILIES[model.family].size_column) if name]
-    named = [*model.covariates, *size_names, *extra]
+    reading, dataset, model = Reading(options, limits), reads.model.dataset, reads.model.spec
+    size_names = [name for name in (size_name(model), reads.model.family.size_column) if name]
+    named = [*(covariate.name for covariate in dataset.covariates), *size_names, *filter(None, [model.time]), *extra]
     table = read_table(reading, source, where, "max_places", named)
     if table.num_rows == 0:
         raise invalid(where, "There are no places. Send at least one.")
-    coordinates, region = _place(table, dataset, named)
+    coordinates, region = _place(table, dataset, reads, named)
     settle_crs(reading)
     values = np.full((table.num_rows, len(dataset.covariates)), np.nan)
-    for position, covariate in enumerate(dataset.covariates):
-        values[:, position] = _covariate(table, covariate, coordinates)
+    for position in range(len(dataset.covariates)):
+        values[:, position] = _covariate(table, reads, position, coordinates)
     size_column = next(filter(None, map(table.find, size_names)), None)
     size = np.full(table.num_rows, np.nan) if size_column is None else read_sizes(table, size_column, model)
+    time = np.full(table.num_rows, NO_TIME)
+    if model.time is not None and dataset.axis is not None:
+        time = read_known_times(table, model.time, dataset.axis)
     others = {name: read_numbers(table, column) for name in extra if (column := table.find(name))}
-    coordinates[region >= 0] = np.nan
+    if dataset.sites_are_regions:
+        coordinates[region >= 0] = np.nan
     _warn_of_swaps(table, coordinates, dataset)
-    return Places(coordinates, region, values, size, others, reading.warnings, table)
+    return Places(coordinates, region, values, size, time, others, reading.warnings, table)
 
 
 def read_areas(
@@ -93,7 +98,7 @@ def read_areas(
     return areas.ids, areas.outlines.degrees, reading.warnings
 
 
-def _place(table: Table, dataset: Dataset, taken: Collection[str]) -> tuple[Floats, Integers]:
+def _place(table: Table, dataset: Dataset, reads: Reads, taken: Collection[str]) -> tuple[Floats, Integers]:
     if has_polygons(table):
         coordinates = (inner_points if dataset.sites_are_regions else centroids)(read_outlines(table).degrees)
     else:
@@ -101,26 +106,32 @@ def _place(table: Table, dataset: Dataset, taken: Collection[str]) -> tuple[Floa
     has_point = ~np.isnan(coordinates[:, 0])
     region = np.full(table.num_rows, -1)
     column = region_column(table)
-    if column is not None and (dataset.sites_are_regions or not has_point.all()):
+    by_region = any(term.reads_region for term in reads.model.terms.values())
+    if column is not None and (by_region or not has_point.all()):
         if dataset.regions is None:
             detail = "This fit has no regions. Give the place a 'lon' and a 'lat'."
-            table.refuse(~has_point, column, detail)
+            table.refuse(~has_point & reads.place, column, detail)
         else:
             join = join_column(table, column, dataset.regions.ids)
             region = join.matched
-            region[has_point & (not dataset.sites_are_regions)] = -1
+            region[has_point & (not by_region)] = -1
             refuse_failed(join, dataset.regions.ids, table.fault_in(column))
-    if dataset.site_coordinates is None:
+    if not reads.place:
+        return coordinates, region
+    if reads.region and (dataset.regions is None or dataset.regions.outlines is None):
         refuse_unplaced(table, region < 0, "a 'region', since this fit has no polygons to find a coordinate in")
     refuse_unplaced(table, ~has_point & (region < 0), "'lon' and 'lat', or a 'region'")
     return coordinates, region
 
 
-def _covariate(table: Table, covariate: Covariate, coordinates: Floats) -> Floats:
-    if covariate.name in TREND_AXES and covariate.levels is None:
+def _covariate(table: Table, reads: Reads, position: int, coordinates: Floats) -> Floats:
+    covariate = reads.model.dataset.covariates[position]
+    if covariate.name in TREND_AXES and covariate.levels is None and (reads.place or not table.has(covariate.name)):
         return coordinates[:, TREND_AXES[covariate.name]]
-    column = table.find(covariate.name)
-    return np.full(table.num_rows, np.nan) if column is None else read_known_covariate(table, column, covariate)
+    column = None if covariate.name == reads.model.spec.time else table.find(covariate.name)
+    if column is None:
+        return np.full(table.num_rows, np.nan)
+    return read_known_covariate(table, column, covariate, takes_new_levels=reads.takes_new_levels[position])
 
 
 def _warn_of_swaps(table: Table, coordinates: Floats, dataset: Dataset) -> None:

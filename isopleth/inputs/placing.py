@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +26,27 @@ from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, ma
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.stated_graph import StatedGraph, read_stated_graph
 from isopleth.inputs.table import Geometries, Table
-from schemas.model import FieldName
+from schemas.model import ModelSpec
 from schemas.request import DataRequest, Neighbours
 
 _TOTALS = ("total", "totals", "grand total")
+
+
+class Needs(NamedTuple):
+    """What a model's terms in space read of a row: its coordinates for a `gp`, and its region for these ``fields``."""
+
+    coordinates: bool
+    fields: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: ModelSpec) -> "Needs":
+        types = [term.type for term in model.all_terms.values() if term.over is None]
+        return cls("gp" in types, tuple(one for one in types if one != "gp"))
+
+    @property
+    def on_a_graph(self) -> str | None:
+        """The first field that needs neighbours."""
+        return next((one for one in self.fields if one != "iid"), None)
 
 
 @dataclass(frozen=True)
@@ -47,8 +65,8 @@ class Placement:
     edges: Integers
 
 
-def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags, taken: Collection[str]) -> Placement:
-    """Place the rows. Those that are ``used`` must have the kind of place that the field needs."""
+def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, taken: Collection[str]) -> Placement:
+    """Place the rows. Those that are ``used`` must have the kind of place that the model needs."""
     reading = table.reading
     graph = read_stated_graph(reading, request.neighbours)
     region_map: Map | None
@@ -56,7 +74,7 @@ def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags
         region_map, region = map_from_observations(table, request.region_id)
         coordinates = np.full((table.num_rows, 2), np.nan)
     else:
-        coordinates, region_map, region = _join(table, request, field, graph, used, taken)
+        coordinates, region_map, region = _join(table, request, needs, graph, used, taken)
 
     centres = None
     if region_map is not None:
@@ -65,30 +83,31 @@ def place_rows(table: Table, request: DataRequest, field: FieldName, used: Flags
             centres = centroids(region_map.outlines.degrees)
             by_region = np.isnan(coordinates[:, 0]) & (region >= 0)
             coordinates[by_region] = centres[region[by_region]]
-    if field == "gp" or (field == "iid" and region_map is None):
-        needs = "'lon' and 'lat', or a 'region'" + (" whose polygon is in 'regions'" if field == "gp" else "")
-        refuse_unplaced(table, used & np.isnan(coordinates[:, 0]), needs)
-    elif region_map is None and (graph is None or np.isfinite(coordinates).any()):
-        detail = f"The field '{field}' needs regions: send their polygons, or 'neighbours.edges' and a 'region' a row."
+    if needs.coordinates or (region_map is None and not needs.on_a_graph):
+        what = "'lon' and 'lat', or a 'region'" + " whose polygon is in 'regions'" * needs.coordinates
+        refuse_unplaced(table, used & np.isnan(coordinates[:, 0]), what)
+    if needs.on_a_graph and region_map is None and (graph is None or np.isfinite(coordinates).any()):
+        detail = (f"The field '{needs.on_a_graph}' needs regions: "
+ "send their polygons, or 'neighbours.edges' and a 'region' a row.")
         raise invalid("/regions", f"{detail} For bare points, use the field 'gp'.")
-    else:
+    if needs.on_a_graph or (needs.fields and region_map is not None):
         refuse_unplaced(table, used & (region < 0), "a 'region'" + ("" if centres is None else ", or 'lon' and 'lat'"))
 
     edges = np.empty((0, 2), dtype=np.int64)
     if region_map is not None:
         rule = request.neighbours if isinstance(request.neighbours, Neighbours) else Neighbours()
-        edges = find_edges(reading, region_map, graph or rule, needed=field not in ("gp", "iid"))
+        edges = find_edges(reading, region_map, graph or rule, needed=bool(needs.on_a_graph))
     return Placement(coordinates, region, region_map, centres, edges)
 
 
 def _join(
-    table: Table, request: DataRequest, field: FieldName, graph: StatedGraph | None, used: Flags, taken: Collection[str]
+    table: Table, request: DataRequest, needs: Needs, graph: StatedGraph | None, used: Flags, taken: Collection[str]
 ) -> tuple[Floats, Map | None, Integers]:
     """Coordinates as sent, the regions, and each row's region."""
     column = region_column(table)
     if column is not None and not table.coded(column).texts:
         column = None
-    coordinates = _own_coordinates(table, field, column, taken)
+    coordinates = _own_coordinates(table, needs, column, taken)
     has_point = ~np.isnan(coordinates[:, 0])
     region = np.full(table.num_rows, -1)
     if request.regions is not None:
@@ -98,26 +117,26 @@ def _join(
         wanted: list[Cells | None] = [None] if graph is None else [graph.cells[2 * graph.may_have_header :]]
         if column is not None:
             # A `gp` of points needs no join: its polygons may be only an outline to clip to.
-            wanted = [*id_spellings(table, column), *([None] if field == "gp" and has_point[used].all() else [])]
+            wanted = [*id_spellings(table, column), *([None] if not needs.fields and has_point[used].all() else [])]
         region_map = map_from_polygons(polygons, request.region_id, wanted)
-    elif column is not None and field != "gp":
+    elif column is not None and needs.fields:
         region_map = _map_without_polygons(table, column, graph)
     else:
         return coordinates, None, region
     if column is not None:
-        region = _named_regions(table, column, region_map, excused=has_point & (field == "gp"))
+        region = _named_regions(table, column, region_map, excused=has_point & (not needs.fields))
     if region_map.outlines is not None:
-        _locate_rows(table, region_map.outlines.degrees, coordinates, region, used, field)
+        _locate_rows(table, region_map.outlines.degrees, coordinates, region, used, needs)
     return coordinates, region_map, region
 
 
-def _own_coordinates(table: Table, field: FieldName, column: str | None, taken: Collection[str]) -> Floats:
+def _own_coordinates(table: Table, needs: Needs, column: str | None, taken: Collection[str]) -> Floats:
     """Coordinates that nothing would use are not read, so that they cannot fail a fit by region."""
-    by_region = field != "gp" and column is not None and bool((table.coded(column).codes >= 0).all())
+    by_region = not needs.coordinates and column is not None and bool((table.coded(column).codes >= 0).all())
     if by_region and not {"lon", "lat"} & set(taken):
         return np.full((table.num_rows, 2), np.nan)
     if has_polygons(table):
-        return (centroids if field == "gp" else inner_points)(read_outlines(table).degrees)
+        return (centroids if needs.coordinates else inner_points)(read_outlines(table).degrees)
     return read_coordinates(table, taken)
 
 
@@ -146,7 +165,7 @@ def _named_regions(table: Table, column: str, region_map: Map, excused: Flags) -
 
 
 def _locate_rows(
-    table: Table, outlines: Geometries, coordinates: Floats, region: Integers, used: Flags, field: FieldName
+    table: Table, outlines: Geometries, coordinates: Floats, region: Integers, used: Flags, needs: Needs
 ) -> None:
     """Fill in the ``region`` of rows that have only a point."""
     rows = (region < 0) & ~np.isnan(coordinates[:, 0])
@@ -159,7 +178,7 @@ def _locate_rows(
     swapped = np.zeros(table.num_rows, dtype=bool)
     swapped[outside] = locate(outlines, coordinates[outside, ::-1]) >= 0
     hint = " It would lie in one if longitude and latitude were swapped."
-    if field != "gp":
+    if needs.fields:
         detail = "The point [{:.8g}, {:.8g}] lies in no region. Correct it, or give the row a 'region'."
         table.refuse(outside, None, lambda row: detail.format(*coordinates[row]) + hint * bool(swapped[row]))
     elif swapped.any():

@@ -1,6 +1,7 @@
 """The response and its trials, exposure or standard error."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
 from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
 from isopleth.model.families import FAMILIES
+from isopleth.model.rules import limit_rule
 from schemas.model import ModelSpec
 
 # Whole numbers are exact in double precision up to here.
@@ -21,13 +23,15 @@ YES_OR_NO = {
     **dict.fromkeys(("no", "n", "false", "f", "negative"), 0.0),
 }
 _BELOW = re.compile(r"(<=|≤|<)\s*([0-9]{1,9})")
+_LESS_THAN = re.compile(r"^\s*(<=|≤|<)\s*")
 
 
 class Responses(NamedTuple):
-    """Each row's response (NaN if missing or censored) and size, and whether the fit can use the row."""
+    """Each row's response (NaN if missing or censored), size, limit of censoring (or NaN), and whether it is usable."""
 
     values: Floats
     size: Floats
+    limit: Floats
     used: Flags
 
 
@@ -54,9 +58,11 @@ def read_sizes(table: Table, column: str, model: ModelSpec) -> Floats:
 def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Responses:
     family = FAMILIES[model.family]
     column = table.require(model.response, "/model/response") if with_response else model.response
-    values = _read_values(table, column, model) if with_response else np.zeros(table.num_rows)
+    values, limit = np.zeros(table.num_rows), _stated_limits(table, model)
+    if with_response:
+        values, limit = _read_values(table, column, model, limit)
     null = np.isnan(values)
-    used = ~null | (model.censored_below is not None)
+    used = ~null | ~np.isnan(limit)
     if not used.all():
         table.reading.warn("missing_response", f"Left out, with no {quoted(column)}: {table.name_rows(~used)}.")
 
@@ -77,12 +83,14 @@ def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Respo
     def impossible(row: int) -> str:
         out_of = f" of {size[row]:.16g} trials" if family.size_column == "trials" else ""
         found = f"{quoted(column)} is {values[row]:.16g}{out_of}"
-        return f"{found}, but a {model.family} response must be {family.requirement}."
+        return (
+            f"{found}, but a {model.family} response must be {family.requirement}.{_better_family(model, values, row)}"
+        )
 
     if with_response:
         table.refuse(used & ~null & ~family.allows(values, size), column, impossible)
         table.refuse(family.is_count & (values > _LARGEST_COUNT), column, "The count is too large to be exact.")
-    return Responses(values, size, used & ~empty)
+    return Responses(values, size, limit, used & ~empty)
 
 
 def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) -> Flags:
@@ -95,11 +103,38 @@ def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) 
     return missing
 
 
-def _read_values(table: Table, column: str, model: ModelSpec) -> Floats:
+def _better_family(model: ModelSpec, values: Floats, row: int) -> str:
+    """A family that can take every response, where the model's cannot take that of ``row``."""
+    family, known = FAMILIES[model.family], values[~np.isnan(values)]
+    if family.size_column == "trials" and values[row] >= 0 and values[row] % 1 == 0:
+        return ""
+    others = [one for one in FAMILIES.values() if not one.needs_size and one.allows(known, np.ones(1)).all()]
+    # Those of the same link keep the map's meaning, and of them one of the same kind of response is nearest.
+    best = min(others, key=lambda one: (one.link != family.link, one.is_count != family.is_count, not one.is_normal))
+    is_non_detect = values[row] == 0 and not family.is_count and family.link.name == "log"
+    limit = " If it is under a detection limit, write that as <0.5 and use lognormal." * bool(is_non_detect)
+    return f" The {best.name} family can take it.{limit}"
+
+
+def _stated_limits(table: Table, model: ModelSpec) -> Floats:
+    if not isinstance(model.censored_below, str):
+        return np.full(table.num_rows, model.censored_below, dtype=float)
+    column = table.require(model.censored_below, "/model/censored_below")
+    return _checked_limits(table, column, model, read_numbers(table, column))
+
+
+def _checked_limits(table: Table, column: str, model: ModelSpec, limits: Floats) -> Floats:
+    is_wrong, rule = limit_rule(model)
+    table.refuse(is_wrong(limits), column, lambda row: f"{rule}, and {quoted(column)} has {limits[row]:.10g}.")
+    return limits
+
+
+def _read_values(table: Table, column: str, model: ModelSpec, limit: Floats) -> tuple[Floats, Floats]:
+    """The responses, and the limits with any that the cells give."""
     is_count = FAMILIES[model.family].is_count
     values, stray = parse_numbers(table, column, "counts" if is_count else "any")
     if not stray.any() and column not in table.value_labels:
-        return values
+        return values, limit
     coded = code_cells(table.labelled(column))
     if model.family == "bernoulli":
         answers = coded.spread([YES_OR_NO.get(text.lower(), np.nan) for text in coded.texts], np.nan)
@@ -112,25 +147,50 @@ def _read_values(table: Table, column: str, model: ModelSpec) -> Floats:
     elif is_count:
         marks = [_BELOW.fullmatch(text) for text in coded.texts]
         below = coded.spread([int(mark[2]) + (mark[1] != "<") if mark else -1 for mark in marks], -1)
-        _check_censoring(table, column, model, below)
+        _check_censoring(table, column, limit, below)
         values, stray = np.where(below >= 0, np.nan, values), stray & (below < 0)
+    else:
+        below = _detection_limits(table, column, model, stray)
+        limit, stray = np.where(np.isnan(below), limit, below), stray & np.isnan(below)
     if model.family != "bernoulli":
         warn_of_labelled_codes(table, column)
     refuse_stray(table, column, stray, "Use 0 and 1, or yes and no." if model.family == "bernoulli" else "")
-    return values
+    return values, limit
 
 
-def _check_censoring(table: Table, column: str, model: ModelSpec, below: Floats) -> None:
+def _detection_limits(table: Table, column: str, model: ModelSpec, stray: Flags) -> Floats:
+    """The number in each cell such as `<0.5`; NaN in the others."""
+    cells = table.cells(column).astype(object)
+    is_limit = stray & np.array([isinstance(cell, str) and bool(_LESS_THAN.match(cell)) for cell in cells.tolist()])
+    if not is_limit.any():
+        return np.full(len(cells), np.nan)
+    if not FAMILIES[model.family].can_be_censored:
+        detail = f"This reading is below a detection limit, which {model.family} cannot fit. Use lognormal or gaussian."
+        table.refuse(is_limit, column, detail)
+    # The numbers are read with the rest of their column, which tells the decimal mark.
+    cells[is_limit] = [_LESS_THAN.sub("", cell) for cell in cells[is_limit]]
+    position = table.names.index(column)
+    bare = replace(table, load=lambda at: cells if at == position else table.load(at))
+    limits = _checked_limits(table, column, model, np.where(is_limit, parse_numbers(bare, column).values, np.nan))
+    if (read := ~np.isnan(limits)).any():
+        detail = (
+            f"Cells of {quoted(column)} such as {quoted(table.cells(column)[read.argmax()])} were fitted as readings"
+        )
+        table.reading.warn("censored_readings", f"{detail} below that limit: {table.name_rows(read)}.")
+    return limits
+
+
+def _check_censoring(table: Table, column: str, limit: Floats, below: Floats) -> None:
     def detail(row: int) -> str:
         found = f"The count is given as under {below[row]}"
-        if model.censored_below is None:
+        if np.isnan(limit[row]):
             return f"{found}. To fit such suppressed counts, set model.censored_below to {below[row]}."
-        return f"{found}, but model.censored_below is {model.censored_below}. They must agree."
+        return f"{found}, but model.censored_below is {limit[row]:.0f}. They must agree."
 
     suppressed = below >= 0
-    table.refuse(suppressed & (below != model.censored_below), column, detail)
+    table.refuse(suppressed & (below != limit), column, detail)
     if suppressed.any():
-        counts = f"Read as counts under {model.censored_below}, as any empty cells of {quoted(column)} are"
+        counts = f"Read as counts under {limit[suppressed.argmax()]:.0f}, as any empty cells of {quoted(column)} are"
         table.reading.warn("censored_counts", f"{counts}: {table.name_rows(suppressed)}.")
 
 

@@ -6,51 +6,25 @@ import numpy as np
 from scipy.optimize import linprog
 
 from isopleth.arrays import Floats
-from isopleth.dataset import Dataset
-from isopleth.model.families import FAMILIES
-from isopleth.model.fields import has_independent_part
-from isopleth.model.priors import family_parameter, stated_prior
+from isopleth.model.confounding import confounded
+from isopleth.model.model import Model
 from schemas.base import Notice
-from schemas.model import ModelSpec
-from schemas.priors import Fixed
 
 # A direction that separates all rows separates any subset, so a sample of this size finds the candidates.
 MOST_ROWS_SEARCHED = 5_000
 
 
-def model_warnings(model: ModelSpec, dataset: Dataset) -> list[Notice]:
-    return [*_unidentified(model, dataset), *_uninformative(model, dataset)]
+def model_warnings(model: Model) -> list[Notice]:
+    return [*confounded(model), *_uninformative(model)]
 
 
-def _unidentified(model: ModelSpec, dataset: Dataset) -> Iterator[Notice]:
-    if not (has_independent_part(model.field) or model.field.type == "iid") or np.bincount(dataset.site).max() > 1:
-        return
-    independent = {"bym2": "spatial_fraction", "iid": "field_sd"}.get(model.field.type, "nugget_sd")
-    own = family_parameter(model)
-    if any(name and isinstance(stated_prior(model, name)[1], Fixed) for name in (independent, own)):
-        return
-    family = FAMILIES[model.family]
-    if own:
-        yield Notice(
-            code="not_identified",
-            detail=f"With one row a site, the data cannot tell {own} from the sites' independent effects "
-            f"({independent}): the priors decide how the variation is split between them. Fix one of the two, or use "
-            "a field without a nugget.",
-        )
-    elif family.is_count and family.link.name == "logit" and dataset.size.max() == 1:
-        yield Notice(
-            code="not_identified",
-            detail=f"With one trial a site, the data say nothing of the sites' independent effects: {independent} "
-            "follows its prior. Use a field without a nugget.",
-        )
-
-
-def _uninformative(model: ModelSpec, dataset: Dataset) -> Iterator[Notice]:
+def _uninformative(model: Model) -> Iterator[Notice]:
+    dataset = model.dataset
     names, design = np.array(dataset.coefficient_names, dtype=object), dataset.design()
     varies = np.ptp(design, axis=0) > 0
     constant = [
         *names[~varies],
-        *(covariate.name for covariate in dataset.covariates if not covariate.coefficient_names),
+        *(one.name for one in dataset.regression if not one.coefficient_names(dataset.covariates)),
     ]
     if constant:
         yield Notice(
@@ -69,12 +43,14 @@ def _uninformative(model: ModelSpec, dataset: Dataset) -> Iterator[Notice]:
             "others, so the priors decide how they share their effect. Leave one out.",
         )
 
-    side = _side(model, dataset)
+    side = _side(model)
     if (side < 0).all() or (side > 0).all() or (not side.any() and np.ptp(dataset.response) == 0):
-        what = "zero or censored" if dataset.censored.any() else "zero" if not dataset.response.any() else "the same"
+        what = "zero" if not dataset.response.any() else "the same"
+        what = "zero or " * model.family.is_count + "censored" if dataset.censored.any() else what
         yield Notice(
             code="constant_response",
-            detail=f"The response '{model.response}' is {'a success' if (side > 0).all() else what} in every row, so "
+            detail=f"The response '{model.spec.response}' is {'a success' if (side > 0).all() else what} "
+ "in every row, so "
             "the data show no pattern and the priors decide the result. Check that it is the right column.",
         )
     elif side.any() and len(names) and (separating := _separating_direction(standardised, side)) is not None:
@@ -86,11 +62,11 @@ def _uninformative(model: ModelSpec, dataset: Dataset) -> Iterator[Notice]:
         )
 
 
-def _side(model: ModelSpec, dataset: Dataset) -> Floats:
+def _side(model: Model) -> Floats:
     """−1 for a row that is likeliest as its predictor falls without end, +1 as it rises, else 0."""
-    family = FAMILIES[model.family]
+    family, dataset = model.family, model.dataset
     if not family.is_count:
-        return np.zeros(len(dataset.response))
+        return -1.0 * (dataset.censored | (family.has_zero_mass & (dataset.response == 0)))
     all_successes = (dataset.response == dataset.size) & (family.link.name == "logit")
     return 1.0 * all_successes - (dataset.censored | (dataset.response == 0))
 

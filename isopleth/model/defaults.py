@@ -1,122 +1,121 @@
-"""Options and priors for what a request leaves out. Each follows the data's own scale, so units do not matter."""
+"""Terms, options and priors for what a request leaves out. Each follows the data's scale, so units do not matter."""
+
+from itertools import count
 
 import numpy as np
 from pydantic import ValidationError
 
 from isopleth.arrays import Floats
-from isopleth.dataset import Dataset
 from isopleth.errors import invalid
-from isopleth.model.families import FAMILIES
-from isopleth.model.fields import FIELDS
-from isopleth.model.priors import family_parameter, parameter_names, stated_prior
-from isopleth.sphere import extent_km
-from schemas.model import FieldSpec, ModelSpec, SamplerSpec
-from schemas.priors import Beta, Fixed, HalfNormal, LogNormal, Normal, Prior, Priors
+from isopleth.model.families.base import spread
+from isopleth.model.model import Model, ModelParameter
+from isopleth.model.terms.base import EFFECT_SIZE, Defaults
+from schemas.base import Notice
+from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec
+from schemas.priors import Fixed, Normal, Prior, Priors
 
 # Above this the two dense factorisations of each step cost more than the whole of a Vecchia step.
 MOST_EXACT_SITES = 600
+# Beside other terms an exact `gp` has to be inverted, and factored with them once for each time.
+MOST_EXACT_SITES_AMONG_TERMS = 200
 
-# One sd of a covariate may well move the predictor by this many times its own scale.
-EFFECT_SIZE = 2.5
+
+def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
+    """If nothing uses the time: a `trend` for the whole map, and `local` departures from it."""
+    terms = spec.all_terms
+    if spec.time is None or any(term.time or term.over == spec.time for term in terms.values()):
+        return spec, []
+    trend, local = (_unused(name, terms) for name in ("trend", "local"))
+    like_the_field = spec.field.model_dump(include={"type", "kernel", "scaled", "approximation"})
+    added = {trend: TermSpec(type="rw1", over=spec.time), local: TermSpec(**like_the_field, time="ar1")}
+    detail = (
+        f"No term used the time, so two were added: '{trend}' (rw1 over '{spec.time}') for the whole map, and "
+        f"'{local}' ({spec.field.type} following ar1) for each place's own changes. State model.terms to choose others."
+    )
+    return spec.model_copy(update={"terms": spec.terms | added}), [Notice(code="time_terms_added", detail=detail)]
 
 
-def complete_field(model: ModelSpec, dataset: Dataset, sampler: SamplerSpec | None = None) -> ModelSpec:
-    """The model with each option of its field decided."""
-    field = model.field
-    is_large = dataset.num_sites > MOST_EXACT_SITES and (sampler is None or sampler.method == "auto")
-    defaults = {
-        "kernel": "matern32",
-        "nugget": field.type == "gp" and _needs_nugget(model, dataset),
-        "scaled": True,
-        "approximation": "vecchia" if is_large else "exact",
+def _unused(name: str, taken: dict[str, TermSpec]) -> str:
+    return next(new for new in (f"{name}_{number}" if number > 1 else name for number in count(1)) if new not in taken)
+
+
+def complete_options(model: Model, most_exact_sites: float | None = None) -> Model:
+    """The model with each option of each term decided. A `gp` is exact up to what the tuned sampler can afford."""
+    defaults = Defaults(False, MOST_EXACT_SITES)
+    if most_exact_sites is not None:
+        defaults = Defaults(False, most_exact_sites)
+    elif not model.has_lone_field:
+        defaults = Defaults(False, MOST_EXACT_SITES_AMONG_TERMS, MOST_EXACT_SITES_AMONG_TERMS**3)
+    field = FieldSpec.model_validate(model.field.completed(defaults._replace(nugget=_needs_nugget(model))))
+    terms = {
+        name: TermSpec.model_validate(term.completed(defaults)) for name, term in model.terms.items() if name != FIELD
     }
-    stated = {key: value for key, value in field if value not in (None, "auto")}
-    options = {key: stated.get(key, defaults[key]) for key in FIELDS[field.type].options}
-    return model.model_copy(update={"field": FieldSpec(type=field.type, **options)})
+    covariates = [regressor.name for regressor in model.dataset.regression]
+    return Model(
+        model.spec.model_copy(update={"field": field, "terms": terms, "covariates": covariates}), model.dataset
+    )
 
 
-def complete_priors(model: ModelSpec, dataset: Dataset) -> ModelSpec:
+def complete_priors(model: Model) -> Model:
     """The model with a prior for every parameter, and for every coefficient by name."""
+    stated = model.spec.priors
     try:
-        scale = predictor_scale(model, dataset)
-        design = dataset.design()
-        coefficients = _coefficient_priors(model, dataset, design, scale)
-        filled: dict[str, object] = {key: prior for key, prior in model.priors if prior is not None}
+        design = model.dataset.design()
+        coefficients = _coefficient_priors(model, design)
+        filled: dict[str, object] = {key: prior for key, prior in stated if prior is not None}
         filled["coefficients"] = coefficients
-        filled["intercept"] = model.priors.intercept or _intercept_prior(model, dataset, design, coefficients, scale)
-        for name in parameter_names(model):
-            if stated_prior(model, name)[1] is None:
-                filled[name] = default_prior(name, model, dataset)
-        return model.model_copy(update={"priors": Priors.model_validate(filled)})
+        filled["intercept"] = stated.intercept or _intercept_prior(model, design, coefficients)
+        for parameter in (*model.parameters, *model.slopes):
+            if model.stated_prior(parameter.prior_key)[1] is None:
+                filled[parameter.prior_key] = default_prior(parameter, model)
+        return Model(model.spec.model_copy(update={"priors": Priors.model_validate(filled)}), model.dataset)
     except ValidationError:
         raise invalid(
             "/observations", "The response or a covariate is on a scale beyond 1e-30 to 1e30; change its units."
         ) from None
 
 
-def predictor_scale(model: ModelSpec, dataset: Dataset) -> float:
-    """How much the linear predictor might vary: the response's sd, or 1 on a log or logit scale."""
-    if FAMILIES[model.family].link.name != "identity":
-        return 1.0
-    if model.standard_error:
-        return max(float(dataset.response.std()), float(np.median(dataset.size)))
-    return _spread(dataset.response)
+def default_prior(parameter: ModelParameter, model: Model) -> Prior:
+    name = parameter.parameter.prior_name or parameter.parameter.name
+    if parameter.term is None:
+        return model.family.default_prior(name, model.filled_response, model.predictor_scale)
+    return parameter.term.default_prior(name, model.predictor_scale)
 
 
-def filled_response(model: ModelSpec, dataset: Dataset) -> Floats:
-    """The response, with each censored count in the middle of its range."""
-    most = np.full(len(dataset.size), (model.censored_below or 1) - 1.0)
-    return np.where(dataset.censored, (np.minimum(most, dataset.size) if model.trials else most) / 2, dataset.response)
-
-
-def _needs_nugget(model: ModelSpec, dataset: Dataset) -> bool:
-    family = FAMILIES[model.family]
-    if family.parameter_name is not None:
+def _needs_nugget(model: Model) -> bool:
+    """Whether a `gp` field should have one: where the family has no spread of its own, and the rows could show it."""
+    dataset, spec = model.dataset, model.spec
+    if spec.field.by or any(one.name != "zero_probability" for one in model.family.parameters):
         return False
-    return family.link.name != "logit" or bool(np.bincount(dataset.site, dataset.size).max() > 1)
+    effect = dataset.site + dataset.num_sites * dataset.points.time * (spec.field.time is not None)
+    trials = np.bincount(np.unique(effect, return_inverse=True)[1], dataset.size)
+    return model.family.link.name != "logit" or bool(trials.max() > 1)
 
 
-def _spread(values: Floats) -> float:
-    """The sd; or the size of a constant."""
-    return float(values.std()) if np.ptp(values) > 0 else abs(float(values[0])) or 1.0
-
-
-def _coefficient_priors(model: ModelSpec, dataset: Dataset, design: Floats, scale: float) -> dict[str, Normal | Fixed]:
-    stated = model.priors.coefficients
-    columns = dict(zip(dataset.coefficient_names, design.T, strict=True))
+def _coefficient_priors(model: Model, design: Floats) -> dict[str, Normal | Fixed]:
+    stated, covariates = model.spec.priors.coefficients, model.dataset.covariates
+    columns = dict(zip(model.dataset.coefficient_names, design.T, strict=True))
     found = {}
-    for covariate in dataset.covariates:
-        for name in covariate.coefficient_names:
-            prior = stated.get(name) or stated.get(covariate.name) if isinstance(stated, dict) else stated
-            step = _spread(columns[name]) if covariate.levels is None else 1.0
-            found[name] = prior or Normal(dist="normal", sd=EFFECT_SIZE * scale / step)
+    for regressor in model.dataset.regression:
+        has_units = any(covariates[column].levels is None for column in regressor.columns)
+        for name in regressor.coefficient_names(covariates):
+            prior = stated.get(name) or stated.get(regressor.name) if isinstance(stated, dict) else stated
+            step = spread(columns[name]) if has_units else 1.0
+            found[name] = prior or Normal(dist="normal", sd=EFFECT_SIZE * model.predictor_scale / step)
     return found
 
 
-def _intercept_prior(
-    model: ModelSpec, dataset: Dataset, design: Floats, coefficients: dict[str, Normal | Fixed], scale: float
-) -> Normal:
-    family = FAMILIES[model.family]
-    total = np.sum if family.is_count else np.mean
-    level = family.rough_predictor(np.array(total(filled_response(model, dataset))), np.array(total(dataset.size)))
+def _intercept_prior(model: Model, design: Floats, coefficients: dict[str, Normal | Fixed]) -> Normal:
+    family, response, size = model.family, model.filled_response, model.dataset.size
+    if family.is_normal:
+        level = family.rough_predictor(response, size).mean()
+    else:
+        total = np.sum if family.is_count else np.mean
+        level = family.rough_predictor(np.array(total(response)), np.array(total(size)))
     means = np.array([prior.value if isinstance(prior, Fixed) else prior.mean for prior in coefficients.values()])
     sds = np.array([0.0 if isinstance(prior, Fixed) else prior.sd for prior in coefficients.values()])
     centre = design.mean(axis=0)
     # The intercept lies where the covariates are zero, which may be far from the data (years, say). Its prior is
     # wide enough for the trip there, or it would pull the coefficients towards zero.
-    sd = np.hypot(EFFECT_SIZE * scale, 3 * np.linalg.norm(centre * sds))
+    sd = np.hypot(EFFECT_SIZE * model.predictor_scale, 3 * np.linalg.norm(centre * sds))
     return Normal(dist="normal", mean=float(level - centre @ means), sd=float(sd))
-
-
-def default_prior(name: str, model: ModelSpec, dataset: Dataset) -> Prior:
-    """The prior of a parameter of the field or the family."""
-    scale = predictor_scale(model, dataset)
-    if name == family_parameter(model):
-        return FAMILIES[model.family].default_prior(scale)
-    if name == "lengthscale":
-        # 95% from a 57th of the map to its whole width: the data can tell little outside that. One site has no extent.
-        return LogNormal(dist="lognormal", mu=float(np.log((extent_km(dataset.coordinates) or 1.0) / 8)), sigma=1.0)
-    if name in ("spatial_fraction", "alpha"):
-        return Beta(dist="beta", a=1, b=1)
-    # A field with a long range varies more than any one map of it shows.
-    return HalfNormal(dist="half_normal", sd=1.5 * scale if name == "field_sd" else scale)

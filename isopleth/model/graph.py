@@ -40,9 +40,9 @@ class Graph:
     @cached_property
     def grounded_laplacian(self) -> sparse.csr_array:
         """D − A with one site of each component tied down, which makes it invertible and keeps its contrasts."""
-        anchors = np.zeros(self.num_sites)
-        anchors[np.unique(self.component, return_index=True)[1]] = 1
-        return self.laplacian + sparse.diags_array(anchors)
+        grounded = np.zeros(self.num_sites)
+        grounded[np.unique(self.component, return_index=True)[1]] = 1
+        return self.laplacian + sparse.diags_array(grounded)
 
     def component_mean(self, values: Floats) -> Floats:
         """At each site, the mean of ``values`` over its component."""

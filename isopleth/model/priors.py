@@ -6,12 +6,10 @@ import numpy as np
 from scipy import stats
 
 from isopleth.arrays import Array, Floats
-from isopleth.model.families import FAMILIES
-from isopleth.model.fields import field_parameters
 from isopleth.model.fraction_prior import FractionPrior
-from isopleth.model.graph import Graph
+from isopleth.model.model import Model, ModelParameter
+from isopleth.model.terms.areal import ArealField
 from schemas import priors
-from schemas.model import ModelSpec
 
 
 class Distribution(Protocol):
@@ -43,55 +41,38 @@ class SdOfPrecision(NamedTuple):
         return upper**-0.5, lower**-0.5 if lower > 0 else np.inf
 
 
-def family_parameter(model: ModelSpec) -> str | None:
-    """The family's own parameter; known standard errors replace it."""
-    return None if model.standard_error else FAMILIES[model.family].parameter_name
-
-
-def parameter_names(model: ModelSpec) -> tuple[str, ...]:
-    """The parameters of the field and then of the family; all are positive."""
-    own = family_parameter(model)
-    return field_parameters(model.field) + ((own,) if own else ())
-
-
-def precision_name(name: str) -> str:
-    """`field_precision` for `field_sd`; any other parameter's own name."""
-    return name.replace("_sd", "_precision")
-
-
-def stated_prior(model: ModelSpec, name: str) -> tuple[str, priors.Prior | None]:
-    """A parameter's prior, and the key that it stands under: the parameter's own, or its precision's."""
-    key = name if getattr(model.priors, precision_name(name)) is None else precision_name(name)
-    return key, getattr(model.priors, key)
-
-
-def parameter_priors(model: ModelSpec, graph: Graph) -> dict[str, Distribution | float]:
-    """The prior of each of `parameter_names`, or its value if fixed; a prior on a precision becomes one on the sd."""
+def parameter_priors(model: Model) -> dict[str, Distribution | float]:
+    """The prior of each of the model's parameters, or its value if fixed; one on a precision becomes one on the sd."""
     found: dict[str, Distribution | float] = {}
-    for name in parameter_names(model):
-        key, prior = stated_prior(model, name)
+    for parameter in model.parameters:
+        key, prior = model.stated_prior(parameter.prior_key)
         assert prior is not None
+        is_precision = key != parameter.prior_key
         if isinstance(prior, priors.Fixed):
-            found[name] = prior.value if key == name else prior.value**-0.5
+            found[parameter.name] = prior.value**-0.5 if is_precision else prior.value
         elif isinstance(prior, priors.PenalisedComplexity):
-            found[name] = _penalised_complexity(name, prior, graph)
+            found[parameter.name] = _penalised_complexity(parameter, prior)
         else:
-            found[name] = distribution(prior) if key == name else SdOfPrecision(distribution(prior))
+            found[parameter.name] = SdOfPrecision(distribution(prior)) if is_precision else distribution(prior)
     return found
 
 
-def with_precisions(model: ModelSpec, values: dict[str, Array]) -> dict[str, Array]:
+def with_precisions(model: Model, values: dict[str, Array]) -> dict[str, Array]:
     """``values``, and the precision of each sd whose prior was stated as one."""
-    keys = {name: stated_prior(model, name)[0] for name in parameter_names(model)}
+    keys = {one.prior_key: model.stated_prior(one.prior_key)[0] for one in model.parameters}
     return values | {key: values[name] ** -2.0 for name, key in keys.items() if key != name}
 
 
-def coefficient_priors(model: ModelSpec, names: list[str]) -> tuple[Floats, Floats]:
-    """The prior means and sds (0 if fixed) of the intercept and then the named coefficients, in a completed model."""
-    by_name = model.priors.coefficients or {}
-    assert isinstance(by_name, dict) and model.priors.intercept is not None
-    stated = [model.priors.intercept, *(by_name[name] for name in names)]
-    pairs = [(prior.value, 0.0) if isinstance(prior, priors.Fixed) else (prior.mean, prior.sd) for prior in stated]
+def linear_priors(model: Model) -> tuple[Floats, Floats]:
+    """The prior means and sds (0 if fixed) of the intercept, the coefficients and the slopes, in a completed model."""
+    given = model.spec.priors
+    by_name = given.coefficients or {}
+    assert isinstance(by_name, dict)
+    coefficients = (by_name[name] for name in model.dataset.coefficient_names)
+    pairs = []
+    for prior in (given.intercept, *coefficients, *(given.get(slope.name) for slope in model.slopes)):
+        assert isinstance(prior, priors.Normal | priors.Fixed)
+        pairs.append((prior.value, 0.0) if isinstance(prior, priors.Fixed) else (prior.mean, prior.sd))
     means, sds = np.array(pairs, dtype=float).T
     return means, sds
 
@@ -120,10 +101,11 @@ def distribution(prior: priors.Prior) -> Distribution:
     raise ValueError(f"A {prior.dist} prior is not a distribution by itself")
 
 
-def _penalised_complexity(name: str, prior: priors.PenalisedComplexity, graph: Graph) -> Distribution:
-    if name == "spatial_fraction":
-        return FractionPrior(graph, prior.threshold, prior.probability)
-    if name == "lengthscale":
+def _penalised_complexity(parameter: ModelParameter, prior: priors.PenalisedComplexity) -> Distribution:
+    if parameter.parameter.name == "spatial_fraction":
+        assert isinstance(parameter.term, ArealField)
+        return FractionPrior(parameter.term.graph, prior.threshold, prior.probability)
+    if parameter.parameter.name == "lengthscale":
         # In two dimensions one over the lengthscale is exponential (Fuglstad and others, 2019).
         return stats.invgamma(1, scale=-np.log(prior.probability) * prior.threshold)
     return stats.expon(scale=-prior.threshold / np.log(prior.probability))

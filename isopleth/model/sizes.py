@@ -2,8 +2,11 @@
 
 from math import log2
 
-from isopleth.dataset import Dataset
-from schemas.model import ModelSpec, SamplerSpec
+from isopleth.errors import LimitExceededError
+from isopleth.limits import Limits
+from isopleth.model.model import Model
+from isopleth.model.terms.gp import num_neighbours
+from schemas.model import SamplerSpec
 
 # Up to this many sites, every one is checked for convergence; above it, a random `SITES_SAMPLED`.
 MOST_SITES_CHECKED = 5_000
@@ -24,32 +27,40 @@ def num_sites_checked(num_sites: int) -> int:
     return num_sites if num_sites <= MOST_SITES_CHECKED else SITES_SAMPLED
 
 
-def num_neighbours(num_sites: int) -> int:
-    """Neighbours a site in the Vecchia approximation. The cost grows with their cube, so large fits take fewer."""
-    return 30 if num_sites <= 1_000 else 20
+def check_site_times(num_sites: int, num_times: int, limits: Limits) -> None:
+    if num_sites * num_times > limits.max_site_times:
+        found = f"{num_sites:,} places at {num_times:,} times make {num_sites * num_times:,} effects"
+        advice = " (model.time_step makes the times fewer)"
+        raise LimitExceededError("max_site_times", limits.max_site_times, found + advice)
 
 
-def is_collapsed(model: ModelSpec, dataset: Dataset) -> bool:
+def is_collapsed(model: Model) -> bool:
     """Whether the field is integrated out, so that sites are not sampled and predictions start from the data."""
-    is_gaussian_vecchia = model.family == "gaussian" and model.field.approximation == "vecchia"
-    return is_gaussian_vecchia and dataset.num_sites > MOST_SITES_CHECKED
+    is_large = model.is_approximate and model.dataset.num_sites > MOST_SITES_CHECKED
+    return is_large and model.has_lone_field and model.is_normal
 
 
-def estimate_memory_mb(model: ModelSpec, sampler: SamplerSpec, dataset: Dataset) -> int:
+def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:
     """A rough upper figure for the peak memory of the job's process."""
-    sites, columns = dataset.num_sites, len(dataset.coefficient_names) + 1
-    draws = sampler.chains * (sampler.draws or 2_000)
+    dataset, effects = model.dataset, model.num_effects
+    columns, draws = len(dataset.coefficient_names) + 1, sampler.chains * (sampler.draws or 2_000)
     # Counted in doubles.
     rows = len(dataset.response) * (6 * columns + 10 * sampler.chains + 20)
-    results = draws * (num_sites_checked(sites) + 4 * columns)
-    if not is_collapsed(model, dataset):
-        results += 3 * num_site_draws(sites) * sites
-    if model.field.approximation == "exact":
-        field = (24 if sampler.method == "nuts" else 16) * sites**2
-    elif model.field.approximation == "vecchia":
-        field = 2 * sites * num_neighbours(sites) ** 2
-    else:
-        field = round(20 * (sites + len(dataset.edges)) * log2(sites + 1))
-    if model.censored_below:
-        rows += 8 * model.censored_below * int(dataset.censored.sum())
-    return 500 + round(8 * (rows + results + field + 8 * sites * columns) / 1e6)
+    rows += 8 * model.longest_censored_sum * int(dataset.censored.sum())
+    results = draws * (num_sites_checked(effects) + 4 * columns)
+    if not is_collapsed(model):
+        results += 3 * num_site_draws(effects) * effects
+    algebra = 0.0
+    for term in model.terms.values():
+        sites = term.num_sites
+        if term.spec.approximation == "exact":
+            algebra += (24 if sampler.method == "nuts" else 16) * sites * term.size
+        elif term.spec.approximation == "vecchia":
+            algebra += 2 * term.size * num_neighbours(sites) ** 2
+        else:
+            algebra += 20 * (sites + len(dataset.edges)) * log2(sites + 1) * term.size / sites
+    if not model.has_lone_field:
+        # Four chains hold two factors each, and every pair of effects that a row reads has its place in the matrix.
+        read = columns + sum(4 if term.line(dataset.points[:1]) is not None else 2 for term in model.terms.values())
+        algebra, rows = 4 * algebra, rows + 4 * len(dataset.response) * read**2
+    return 500 + round(8 * (rows + results + algebra + 8 * effects * columns) / 1e6)

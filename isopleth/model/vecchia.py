@@ -5,6 +5,8 @@ from scipy.spatial import KDTree
 
 from isopleth.arrays import Floats, Integers
 
+_CELL_KEYS = np.array([1, 2_000_003, 4_000_000_000_039, 7_000_000_000_000_021])
+
 
 def coarse_to_fine_order(points: Floats) -> Integers:
     """Close to the max-min order, in which each point is the farthest from all before it (Guinness, 2018).
@@ -20,7 +22,7 @@ def coarse_to_fine_order(points: Floats) -> Integers:
         far = far[np.argsort(-gaps[far], kind="stable")]
         cells = np.floor((points[remaining[far]] - points[chosen[0]]) / spacing).astype(np.int64)
         # Two cells with one key would only put a point off to the next level.
-        picked = far[np.sort(np.unique(cells @ [1, 2_000_003, 4_000_000_000_039], return_index=True)[1])]
+        picked = far[np.sort(np.unique(cells @ _CELL_KEYS[: cells.shape[1]], return_index=True)[1])]
         crowded = KDTree(points[remaining[picked]]).query_pairs(0.7 * spacing, output_type="ndarray")
         picked = np.delete(picked, crowded[:, 1])
         # Within a level, a tree's order keeps neighbours close in memory.

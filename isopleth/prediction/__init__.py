@@ -1,1 +1,1 @@
-"""From a posterior to answers at places, in NumPy alone."""
+"""From a posterior to numbers at places, in NumPy alone. Nothing here reads a request or writes an answer."""

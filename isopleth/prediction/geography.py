@@ -1,5 +1,6 @@
-"""Where places lie with respect to a fit's regions."""
+"""Where places lie with respect to a fit's regions, and what they take from those regions and from their time."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,14 +8,16 @@ import shapely
 from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
-from isopleth.dataset import Dataset
+from isopleth.dataset import Points
 from isopleth.inputs.covariates import TREND_AXES
 from isopleth.inputs.outlines import locate
+from isopleth.model.model import Model
 
 
 class Geography:
-    def __init__(self, dataset: Dataset) -> None:
-        self.dataset = dataset
+    def __init__(self, model: Model) -> None:
+        self.dataset = dataset = model.dataset
+        self._model = model
         self.ids = () if dataset.regions is None else dataset.regions.ids
         self.outlines: NDArray[np.object_] | None = None if dataset.regions is None else dataset.regions.outlines
 
@@ -67,14 +70,65 @@ class Geography:
         precision = np.bincount(self.dataset.region[rows], self.dataset.size[rows] ** -2.0, len(self.ids))
         return np.where(precision > 0, precision, np.inf) ** -0.5
 
-    def covariates(self, given: Floats, coordinates: Floats, region: Integers) -> Floats:
-        """Fill the gaps in covariate values: `lon` and `lat` from the coordinates, the rest from the regions."""
-        values = given.copy()
+    def sizes_at(self, region: Integers, time: Integers) -> Floats:
+        """Each place's own trials, exposure or standard error: its region's, at its time.
+
+        It is zero for a place that has none at any time, and NaN where only its own time lacks one that changes.
+        """
+        regions = self.dataset.regions
+        if self.dataset.axis is None:
+            return np.append(self.region_errors if self._model.spec.standard_error else self.region_sizes, 0.0)[region]
+        if regions is None or regions.sizes_in_time is None:
+            return np.zeros(len(region))
+        own = _at_time(regions.sizes_in_time, region, time)
+        return np.where(region < 0, 0.0, np.where(np.isnan(own), self._constant_sizes[region], own))
+
+    def latest_sizes(self, time: int) -> Floats:
+        """Each region's total trials or exposure at a time, or else at the nearest time that has one; or zero."""
+        regions = self.dataset.regions
+        if regions is None or regions.sizes_in_time is None:
+            return self.region_sizes
+        gaps = np.where(np.isnan(regions.sizes_in_time), np.inf, np.abs(np.arange(self.dataset.num_times) + 0.1 - time))
+        return np.nan_to_num(regions.sizes_in_time[np.arange(len(self.ids)), gaps.argmin(axis=1)])
+
+    @cached_property
+    def _constant_sizes(self) -> Floats:
+        regions = self.dataset.regions
+        assert regions is not None and regions.sizes_in_time is not None
+        sizes = regions.sizes_in_time
+        least, most = np.fmin.reduce(sizes, axis=1), np.fmax.reduce(sizes, axis=1)
+        return np.where(np.isnan(least), 0.0, np.where(least == most, least, np.nan))
+
+    def points(
+        self, coordinates: Floats, region: Integers, given: Floats, time: Integers | int = 0, since: int | None = None
+    ) -> Points:
+        """Places of size 1 whose missing covariates (NaN; one row will do for all) are filled in where they can be."""
+        given, time = np.broadcast_to(given, (len(region), len(self.dataset.covariates))), np.zeros_like(region) + time
+        points = Points(
+            coordinates, region, self._covariates(given, coordinates, region, time), np.ones(len(region)), time
+        )
+        return points if since is None else replace(points, earlier=self.points(coordinates, region, given, since))
+
+    def region_points(
+        self, region: Integers, given: Floats | None = None, time: Integers | int = 0, since: int | None = None
+    ) -> Points:
+        return self.points(
+            self.region_coordinates[region], region, np.array(np.nan) if given is None else given, time, since
+        )
+
+    def _covariates(self, given: Floats, coordinates: Floats, region: Integers, time: Integers) -> Floats:
+        """`lon` and `lat` come from the coordinates, the time's column from the time, and the rest from the regions."""
+        values, regions, axis_in_time = given.copy(), self.dataset.regions, self.dataset.axis
         if not values.size:
             return values
         own = np.full(values.shape, np.nan)
-        if self.dataset.regions is not None:
-            own[region >= 0] = self.dataset.regions.covariate_values[region[region >= 0]]
+        if regions is not None:
+            own[region >= 0] = regions.covariate_values[region[region >= 0]]
+            if regions.covariates_in_time is not None:
+                own = np.where(np.isnan(own), _at_time(regions.covariates_in_time, region, time), own)
+        for column, covariate in enumerate(self.dataset.covariates):
+            if axis_in_time is not None and covariate.name == self._model.spec.time:
+                own[:, column], values[:, column] = np.nan, self._time_as_covariate(covariate.levels, time)
         for column, axis, middle in self._trends:
             trend = coordinates[:, axis]
             if self.dataset.sites_are_regions:
@@ -86,6 +140,24 @@ class Geography:
             values[:, column] -= 360 * np.round((values[:, column] - middle) / 360)
         return np.where(np.isnan(values), own, values)
 
+    def _time_as_covariate(self, levels: tuple[str, ...] | None, time: Integers) -> Floats:
+        axis = self.dataset.axis
+        assert axis is not None
+        if levels is None:
+            return axis.values(time).astype(float)
+        steps, position = np.unique(time, return_inverse=True)
+        return np.array([levels.index(str(x)) if str(x) in levels else np.nan for x in axis.labels(steps)])[position]
+
+    @cached_property
+    def ranges(self) -> list[tuple[int, float, float]]:
+        """For each numeric covariate that a place has to give: its column, and its least and greatest in the rows."""
+        values, derived = self.dataset.covariate_values, (*TREND_AXES, self._model.spec.time)
+        return [
+            (column, float(values[:, column].min()), float(values[:, column].max()))
+            for column, covariate in enumerate(self.dataset.covariates)
+            if covariate.levels is None and covariate.name not in derived
+        ]
+
     @cached_property
     def _trends(self) -> list[tuple[int, int, float]]:
         """For `lon` and `lat` as covariates: the column, the axis, and the middle of the data."""
@@ -95,3 +167,11 @@ class Geography:
             for column, covariate in enumerate(self.dataset.covariates)
             if covariate.name in TREND_AXES and covariate.levels is None
         ]
+
+
+def _at_time(table: Floats, region: Integers, time: Integers) -> Floats:
+    """From a table by region and time; NaN outside it."""
+    inside = (region >= 0) & (time < table.shape[1])
+    found = np.full((len(region), *table.shape[2:]), np.nan)
+    found[inside] = table[region[inside], time[inside]]
+    return found

@@ -1,14 +1,16 @@
-"""The distribution of a new observation: the family's, averaged over the linear predictor and its own parameter."""
+"""The distribution of a new observation: the family's, averaged over the linear predictor and its own parameters."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from scipy.stats.distributions import rv_frozen
 
 from isopleth.arrays import Floats, Integers
-from isopleth.model.families.base import IDENTITY, Family
-from isopleth.prediction.mixture import Mixture, Normals
-from isopleth.prediction.summaries import Question, Statistics, moments, summarise
+from isopleth.mixture import Mixture, Normals
+from isopleth.model.families.base import Family
+from isopleth.model.parameters import Values
+from isopleth.prediction.summaries import Question, Statistics, fill_in, moments, summarise, summarise_draws
 
 PARAMETER_STRATA = 8
 # Values of the linear predictor: in all without a parameter, and in each stratum with one.
@@ -20,39 +22,55 @@ KNOTS = 200
 LINK_BOUND = {"log": 300.0, "logit": 30.0}
 LARGEST_COUNT = 2.0**53
 MAX_STEPS = 200
+# New observations drawn at each place, for a family without a quick distribution function.
+REPLICATES = 16_384
 
 
 def summarise_observations(
-    mixture: Mixture, family: Family, parameter: Floats, sizes: Floats, question: Question
+    mixture: Mixture, family: Family, own: Values, sizes: Floats, question: Question
 ) -> Statistics:
     """The statistics of a new observation at each place.
 
     Args:
         mixture: Of the whole linear predictor.
-        parameter: The family's own parameter in each draw.
+        own: The family's own parameters in each draw.
         sizes: Each place's trials, exposure or standard error.
     """
-    if family.link.name == "identity":
-        # The noise is then normal, with a standard deviation of size × parameter.
-        noise = np.square(sizes[:, None] * parameter)
-        whole = Mixture(mixture.means, noise if mixture.variances is None else mixture.variances + noise)
-        return summarise(whole, IDENTITY, question)
+    if family.is_normal:
+        noise = np.square(sizes[:, None] * own.get("noise_sd", np.ones(mixture.means.shape[1])))
+        return summarise(mixture + Mixture(np.zeros(1), noise), family.link, question)
+    if not family.has_scipy_form:
+        eta, draw = fill_in(mixture, REPLICATES)
+        replicates = simulate_observations(eta, family, {name: x[draw] for name, x in own.items()}, sizes, seed=0)
+        # Heavy tails would make the replicates' own mean erratic.
+        mean = summarise(mixture, family.link, Question(wanted=("mean",)), family.mean_factor(own))["mean"]
+        return summarise_draws(replicates, question) | {"mean": mean * (sizes if family.is_count else 1.0)}
 
     normals = mixture.compress()
     mean, sd = moments(mixture, normals, family.link)
     scale = sizes if family.is_count else 1.0
     found = {"mean": scale * mean, "sd": scale * sd}
-    if np.ptp(parameter) > 0:
-        strata = np.array_split(np.argsort(parameter, kind="stable"), PARAMETER_STRATA)
+    if varying := [values for values in own.values() if np.ptp(values) > 0]:
+        strata = np.array_split(np.argsort(varying[0], kind="stable"), PARAMETER_STRATA)
         eta, weights = _discretise([mixture[draws].compress() for draws in strata], NODES_A_STRATUM)
-        at_nodes = np.repeat([np.median(parameter[draws]) for draws in strata], NODES_A_STRATUM)
+        at_nodes = {
+            name: np.repeat([np.median(x[draws]) for draws in strata], NODES_A_STRATUM) for name, x in own.items()
+        }
     else:
         eta, weights = _discretise([normals], NODES)
-        at_nodes = parameter[:1]
+        at_nodes = {name: values[:1] for name, values in own.items()}
     eta = np.clip(eta, -LINK_BOUND[family.link.name], LINK_BOUND[family.link.name])
     observed = _Observed(family, eta, weights, sizes[:, None], at_nodes)
     found["sd"] = np.sqrt(found["sd"] ** 2 + observed.noise_variance())
     return observed.tails(found["mean"], found["sd"], question) | found
+
+
+def simulate_observations(eta: Floats, family: Family, own: Values, sizes: Floats, seed: int) -> Floats:
+    """One for each value of ``eta``, which has a row a place. Each place starts from the same seed."""
+    replicates = np.empty(eta.shape)
+    for place, (values, size) in enumerate(zip(eta, sizes, strict=True)):
+        replicates[place] = family.replicate(values, size, own, np.random.default_rng(seed))
+    return replicates
 
 
 def _discretise(parts: list[Normals], count: int) -> tuple[Floats, Floats]:
@@ -75,11 +93,14 @@ class _Observed:
     eta: Floats
     weights: Floats
     sizes: Floats
-    parameter: Floats
+    own: Values
+
+    def _distribution(self, places: slice | Integers) -> rv_frozen:
+        return self.family.distribution(self.eta[places], self.sizes[places], self.own)
 
     def noise_variance(self) -> Floats:
         with np.errstate(all="ignore"):
-            variances = self.family.distribution(self.eta, self.sizes, self.parameter).var()
+            variances = self._distribution(slice(None)).var()
         return (np.nan_to_num(variances, posinf=1e260).clip(0, 1e260) * self.weights).sum(axis=1)
 
     def tails(self, mean: Floats, sd: Floats, question: Question) -> Statistics:
@@ -88,7 +109,7 @@ class _Observed:
         found = {name: np.empty(len(mean)) for name in names}
         # SciPy sums a beta-binomial's probabilities one count at a time; a table of them is far quicker.
         tabled = np.full(len(mean), self.family.is_count and self.family.link.name == "logit")
-        tabled &= (self.sizes[:, 0] <= KNOTS) | (self.family.parameter_name is not None)
+        tabled &= (self.sizes[:, 0] <= KNOTS) | (bool(self.own))
         for place in np.flatnonzero(tabled).tolist():
             counts, below = self._table(place, mean[place], sd[place])
             for name, probability in question.probabilities.items():
@@ -113,7 +134,7 @@ class _Observed:
             # Closer together at the ends, where the probabilities can change fast.
             low, high = max(mean - 12 * sd - 1, 0), min(mean + 12 * sd + 1, size)
             counts = np.unique(np.round(low + (high - low) * np.sin(counts / KNOTS * np.pi / 2) ** 2))
-        logs = self.family.log_density(counts[:, None], self.eta[place], size, self.parameter)
+        logs = self.family.log_density(counts[:, None], self.eta[place], size, self.own)
         mass = np.exp(logs - logs.max(axis=0))
         # The counts skipped between two knots take the mean of their probabilities.
         mass[1:] += (np.diff(counts)[:, None] - 1) * (mass[1:] + mass[:-1]) / 2
@@ -122,7 +143,7 @@ class _Observed:
 
     def _cdf(self, places: Integers, y: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            below = self.family.distribution(self.eta[places], self.sizes[places], self.parameter).cdf(y[:, None])
+            below = self._distribution(places).cdf(y[:, None])
         return np.clip((np.nan_to_num(below) * self.weights[places]).sum(axis=1), 0, 1)
 
     def _search(self, places: Integers, goal: Floats, mean: Floats, sd: Floats) -> Floats:

@@ -2,23 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.model.families import FAMILIES
+from isopleth.dataset import Points
+from isopleth.mixture import Mixture
 from isopleth.model.families.base import IDENTITY, Link
+from isopleth.model.model import Model
+from isopleth.model.reads import Reads
+from isopleth.model.terms import Conditional, Term
 from isopleth.posterior import Posterior
-from isopleth.prediction.effects import Effects, RegionEffects, SmoothEffects, effects_of
+from isopleth.prediction.change import Pair, summarise_change, summarise_observed_change
 from isopleth.prediction.geography import Geography
-from isopleth.prediction.mixture import Mixture
 from isopleth.prediction.observation import summarise_observations
 from isopleth.prediction.summaries import Question, Statistics, summarise
+from isopleth.sample import PosteriorSample
 from isopleth.sphere import extent_km, to_cartesian
+from schemas.model import FIELD
 from schemas.predictions import Target
 
 T = TypeVar("T")
@@ -32,139 +37,167 @@ DIGITS = 10
 FAR_LENGTHSCALES, FAR_SHARES = 3.0, (0.2, 0.5)
 # The reach of data at a single place.
 LONE_SITE_KM = 1.0
-# Factors of up to this many numbers predict one place in about a millisecond.
-QUICK_FACTORS = 1_500_000
 
 _pool = ThreadPoolExecutor(THREADS, thread_name_prefix="predict")
 
 
-@dataclass(frozen=True)
-class Points:
-    """Places with all that the model needs of them. One that lacks something (NaN, or region -1) is answered with NaN.
+class Quantity(NamedTuple):
+    """What is predicted: a target, the term's name for the target `term`, and whether a `gp`'s nugget is in it."""
 
-    Attributes:
-        coordinates: WGS84 degrees, shape ``(num_places, 2)``; read only by fields of points.
-        region: Read only by fields of regions.
-        covariate_values: Shape ``(num_places, num_covariates)``, coded as in the dataset.
-        size: Trials, exposure or standard error; read only for an observation.
-    """
+    target: Target = "response"
+    term: str | None = None
+    nugget: bool = False
 
-    coordinates: Floats
-    region: Integers
-    covariate_values: Floats
-    size: Floats
-
-    def __len__(self) -> int:
-        return len(self.region)
-
-    def __getitem__(self, rows: slice | Integers | Flags) -> "Points":
-        return Points(self.coordinates[rows], self.region[rows], self.covariate_values[rows], self.size[rows])
+    @property
+    def lone_term(self) -> str | None:
+        """The term that it is, if it is not made from the whole linear predictor."""
+        return FIELD if self.target == "field" else self.term
 
 
 class Predictor:
     """Predicts from one posterior. It is cheap to make, works things out on first use, and may be shared by threads."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self.posterior = posterior
-        self.dataset = posterior.dataset
-        self.family = FAMILIES[posterior.model.family]
+        self.posterior, self.dataset = posterior, posterior.dataset
+        self.model = Model(posterior.model, posterior.dataset)
+        self.family = self.model.family
         column = self.family.size_column
         # Any rate can be given an exposure, but standard errors mean nothing beside a `noise_sd`.
         self.size_name = None if column == "standard_error" and not posterior.model.standard_error else column
-        self.geography = Geography(posterior.dataset)
-        self._effects: Effects | None = None
+        self.geography = Geography(self.model)
+        self._reads = {name: Reads(self.model, name) for name in (None, *self.model.terms)}
+        self._conditionals: dict[str, Conditional] = {}
         self._lock = Lock()
 
+    @cached_property
+    def draws(self) -> PosteriorSample:
+        """Those that every term can afford, in the order that suits the field."""
+        draws = PosteriorSample.of(self.posterior)
+        for term in reversed(self.model.terms.values()):
+            draws = term.arranged(draws)
+        return draws
+
     @property
-    def effects(self) -> Effects:
+    def conditionals(self) -> dict[str, Conditional]:
         with self._lock:
-            if self._effects is None:
-                self._effects = effects_of(self.posterior)
-            return self._effects
+            if not self._conditionals:
+                self._conditionals = {name: term.conditional(self.draws) for name, term in self.model.terms.items()}
+            return self._conditionals
+
+    def reads(self, quantity: Quantity) -> Reads:
+        return self._reads[quantity.lone_term]
 
     def is_quick(self) -> bool:
         """Whether the linear predictor at one place takes only about a millisecond."""
-        if not isinstance(effects := self.effects, SmoothEffects) or effects.is_large:
-            return True
-        return len(effects.groups.lengthscale) * len(effects.sites) ** 2 <= QUICK_FACTORS
+        return all(conditional.is_quick for conditional in self.conditionals.values())
+
+    def approximation(self, quantity: Quantity) -> str | None:
+        """What stands in for the exact conditional of each term, in words."""
+        named = ((term.name, self.conditionals[term.name].approximation) for term in self.reads(quantity).terms)
+        return "; ".join(words if name == FIELD else f"in '{name}', {words}" for name, words in named if words) or None
 
     @cached_property
     def reach_km(self) -> float:
-        """In a field of points: how far from every site a place has to be, to be far from all data."""
+        """Where sites are points: how far from every one a place has to be, to be far from all data."""
         least, most = np.multiply(FAR_SHARES, extent_km(self.dataset.coordinates))
-        lengthscale = np.median(self.effects.draws.parameter("lengthscale", np.inf))
+        named = (self.draws.values(name).get("lengthscale") for name in self.model.terms)
+        lengthscale = max((np.median(draws) for draws in named if draws is not None), default=np.inf)
         return float(np.clip(FAR_LENGTHSCALES * lengthscale, least, most)) or LONE_SITE_KM
 
     def is_far(self, coordinates: Floats, km: float | None = None) -> Flags:
         """Whether no site is within ``km`` of each place, or by default within `reach_km`."""
-        if isinstance(effects := self.effects, RegionEffects):
+        if not self._reads[None].coordinates:
             return np.zeros(len(coordinates), dtype=bool)
-        return np.isinf(effects.tree.query(to_cartesian(coordinates), distance_upper_bound=km or self.reach_km)[0])
+        return np.isinf(self._sites.query(to_cartesian(coordinates), distance_upper_bound=km or self.reach_km)[0])
 
-    @cached_property
-    def family_parameter(self) -> Floats:
-        """The family's own parameter in each draw of a mixture; ones if the model has none."""
-        return self.effects.draws.parameter(self.family.parameter_name, 1.0)
+    def distance_from_data(self, coordinates: Floats) -> Floats:
+        """In km, to the nearest site; zero where sites are regions."""
+        if not self._reads[None].coordinates:
+            return np.zeros(len(coordinates))
+        return self._sites.query(to_cartesian(np.nan_to_num(coordinates)))[0]
 
-    @cached_property
-    def approximation(self) -> str | None:
-        """What stands in for kriging each draw from every site, in words."""
-        if not isinstance(effects := self.effects, SmoothEffects):
-            return None
-        count = len(effects.groups.lengthscale)
-        sites = f"{effects.neighbourhoods.size} neighbouring sites" if effects.is_large else "every site"
-        return (
-            f"{len(effects.draws):,} draws kriged from {sites}, in {count} group{'s' * (count > 1)} of like covariance"
-        )
+    def link(self, quantity: Quantity) -> Link:
+        return self.family.link if quantity.target in ("response", "observation") else IDENTITY
 
-    def link(self, target: Target) -> Link:
-        return IDENTITY if target in ("link", "field") else self.family.link
+    def addends(self, points: Points, quantity: Quantity) -> Iterator[tuple[Term, Mixture, Floats | None]]:
+        """Each term that the quantity reads, its effect with any line, and any `by` that multiplies that."""
+        observed = quantity.target == "observation"
+        for term in self.reads(quantity).terms:
+            effect = self.conditionals[term.name].at(points, nugget=quantity.nugget or observed, observed=observed)
+            if (line := term.line(points)) is not None:
+                np.add(effect.means, line[:, None] * self.draws.values(term.name)["slope"], out=effect.means)
+            yield term, effect, None if quantity.lone_term else term.multiplier(points)
 
-    def points(self, coordinates: Floats, region: Integers, covariate_values: Floats) -> Points:
-        """Places of size 1 whose missing covariates (NaN; one row will do for all) are filled in where they can be."""
-        given = np.broadcast_to(covariate_values, (len(region), len(self.dataset.covariates)))
-        return Points(coordinates, region, self.geography.covariates(given, coordinates, region), np.ones(len(region)))
-
-    def region_points(self, region: Integers, covariate_values: Floats | None = None) -> Points:
-        given = np.array(np.nan) if covariate_values is None else covariate_values
-        return self.points(self.geography.region_coordinates[region], region, given)
-
-    def mixture(self, points: Points, target: Target = "link", nugget: bool = False) -> Mixture:
-        """The linear predictor, or for `field` the spatial effect, at places that lack nothing.
+    def mixture(self, points: Points, quantity: Quantity) -> Mixture:
+        """The linear predictor, or one term, at places that lack nothing.
 
         It takes memory for every place and draw: ask for `places_at_once` at a time.
         """
-        effects = self.effects
-        mixture = effects.at(points.coordinates, points.region, nugget or target == "observation")
-        if target != "field":
-            regression = effects.draws.regression
-            np.add(mixture.means, regression[0], out=mixture.means)
+        return self.total(points, quantity, list(self.addends(points, quantity)))
+
+    def total(self, points: Points, quantity: Quantity, addends: list[tuple[Term, Mixture, Floats | None]]) -> Mixture:
+        """The sum of the ``addends`` and the regression. A lone term with `by` gets that covariate's coefficient."""
+        first, *others = (effect if by is None else effect.times(by) for _, effect, by in addends)
+        total, regression = sum(others, first), self.draws.regression
+        if quantity.lone_term is None:
+            np.add(total.means, regression[0], out=total.means)
             if len(regression) > 1:
-                np.add(mixture.means, self.dataset.design(points.covariate_values) @ regression[1:], out=mixture.means)
-        return mixture
+                np.add(total.means, self.dataset.design(points.covariate_values) @ regression[1:], out=total.means)
+        elif (by := addends[0][0].spec.by) is not None:
+            np.add(total.means, regression[1 + self.dataset.coefficient_names.index(by)], out=total.means)
+        return total
+
+    def pair(self, points: Points, quantity: Quantity) -> Pair:
+        """The `mixture` at places and at their `earlier` time, with the covariance of the two."""
+        assert points.earlier is not None
+        now, before = (list(self.addends(end, quantity)) for end in (points, points.earlier))
+        shared: Floats | float = 0.0
+        for (term, first, by), (_, second, earlier_by) in zip(now, before, strict=True):
+            own = self.shared_variance(term, points, first, second, quantity)
+            shared = shared + (own if by is None or earlier_by is None else own * (by * earlier_by)[:, None])
+        return Pair(self.total(points, quantity, now), self.total(points.earlier, quantity, before), shared)
+
+    def shared_variance(
+        self, term: Term, points: Points, now: Mixture, before: Mixture, quantity: Quantity
+    ) -> Floats | float:
+        nugget = quantity.nugget or quantity.target == "observation"
+        return self.conditionals[term.name].shared_variance(points, now, before, nugget=nugget)
 
     @property
     def places_at_once(self) -> int:
-        return max(16, min(VALUES_AT_ONCE // len(self.effects.draws), 512))
+        return max(16, min(VALUES_AT_ONCE // len(self.draws), 512))
 
-    def answerable(self, points: Points, target: Target) -> Flags:
-        placed = points.region >= 0 if self.dataset.sites_are_regions else ~np.isnan(points.coordinates[:, 0])
-        return placed if target == "field" else placed & ~np.isnan(points.covariate_values).any(axis=1)
+    def placed(self, points: Points, quantity: Quantity) -> Flags:
+        """Which places have the coordinates and the region that the quantity reads."""
+        reads = self.reads(quantity)
+        return ((points.region >= 0) | (not reads.region)) & ~(np.isnan(points.coordinates[:, 0]) & reads.coordinates)
 
-    def predict(self, points: Points, target: Target, question: Question, nugget: bool = False) -> Statistics:
-        """Each wanted statistic at each place."""
-        rows = np.flatnonzero(self.answerable(points, target))
+    def lacking(self, points: Points, quantity: Quantity) -> Flags:
+        """For each place and covariate, whether the quantity needs it and the place has none."""
+        unknown = np.isnan(points.covariate_values)
+        if points.earlier is not None:
+            unknown |= np.isnan(points.earlier.covariate_values)
+        return unknown & self.reads(quantity).required
+
+    def answerable(self, points: Points, quantity: Quantity) -> Flags:
+        found = self.placed(points, quantity) & ~self.lacking(points, quantity).any(axis=1) & ~np.isnan(points.size)
+        return found if points.earlier is None else found & ~np.isnan(points.earlier.size)
+
+    def predict(self, points: Points, quantity: Quantity, question: Question) -> Statistics:
+        """Each wanted statistic at each place; NaN at one that lacks something."""
+        rows = np.flatnonzero(self.answerable(points, quantity))
         source: slice | Integers = slice(None)
         asked = points[rows]
-        if self.dataset.sites_are_regions and len(rows) > self.places_at_once:
+        if not self.reads(quantity).coordinates and len(rows) > self.places_at_once:
             # A map asks for each region many times over.
-            keys = np.column_stack([asked.region, asked.size, np.nan_to_num(asked.covariate_values)])
+            ends = [asked] if asked.earlier is None else [asked, asked.earlier]
+            keys = np.column_stack([x for end in ends for x in (end.region, end.size, end.time, end.covariate_values)])
             _, first, source = np.unique(keys.view(f"V{keys[0].nbytes}")[:, 0], return_index=True, return_inverse=True)
             asked = asked[first]
         names = question.names
 
         def summarise_rows(chunk: slice) -> Floats:
-            found = self._summarise(asked[chunk], target, question, nugget)
+            found = self._summarise(asked[chunk], quantity, question)
             return _round(np.array([found[name] for name in names]))
 
         table = np.full((len(names), len(points)), np.nan)
@@ -180,11 +213,27 @@ class Predictor:
         for turn in range(0, len(chunks), 8 * THREADS):
             yield from (_pool.map if len(chunks) > 1 else map)(work, chunks[turn : turn + 8 * THREADS])
 
-    def _summarise(self, points: Points, target: Target, question: Question, nugget: bool) -> Statistics:
-        mixture = self.mixture(points, target, nugget)
-        if target == "observation":
-            return summarise_observations(mixture, self.family, self.family_parameter, points.size, question)
-        return summarise(mixture, self.link(target), question)
+    @cached_property
+    def _sites(self) -> KDTree:
+        return KDTree(to_cartesian(self.dataset.coordinates))
+
+    def _summarise(self, points: Points, quantity: Quantity, question: Question) -> Statistics:
+        own, link = self.draws.family_values, self.link(quantity)
+        factor = self.family.response_factor(own) if quantity.target == "response" else None
+        if points.earlier is None and quantity.target == "observation":
+            return summarise_observations(self.mixture(points, quantity), self.family, own, points.size, question)
+        if points.earlier is None:
+            return summarise(self.mixture(points, quantity), link, question, factor)
+        pair = self.pair(points, quantity)
+        if quantity.target == "observation":
+            found = summarise_observed_change(pair, self.family, own, (points.size, points.earlier.size), question)
+        else:
+            found = summarise_change(pair, link, question, factor)
+        # Rounding would leave a trace of a change from a time to itself.
+        nothing = {"exceedance": float((question.threshold or 0) < 0)}
+        return {
+            name: np.where(points.time == points.earlier.time, nothing.get(name, 0.0), x) for name, x in found.items()
+        }
 
 
 def _round(values: Floats) -> Floats:

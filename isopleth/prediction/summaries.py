@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import logit, roots_hermitenorm
+from scipy.special import logit, ndtri, roots_hermitenorm
 
-from isopleth.arrays import Floats
+from isopleth.arrays import Floats, Integers
+from isopleth.mixture import Mixture, Normals
 from isopleth.model.families.base import Link
-from isopleth.prediction.mixture import Mixture, Normals
 
 STATISTICS = ("mean", "sd", "median", "lower", "upper", "exceedance")
 # A vague posterior can overflow exp. Its answers stop here, at about 1e130, and so stay finite when squared.
@@ -43,10 +43,21 @@ class Question:
         return {name: probability for name, probability in tails.items() if name in self.wanted}
 
 
-def summarise(mixture: Mixture, link: Link, question: Question) -> Statistics:
-    """The statistics of the inverse link of a mixture."""
+def summarise(mixture: Mixture, link: Link, question: Question, factor: Floats | None = None) -> Statistics:
+    """The statistics of the inverse link of a mixture, times any ``factor``, which has a value a draw."""
     if mixture.variances is None:
-        return summarise_draws(inverse(link, mixture.means), question)
+        return summarise_draws(inverse(link, mixture.means) * (1 if factor is None else factor), question)
+    if factor is not None:
+        eta, draw = fill_in(mixture, 2 * len(factor))
+        return summarise_draws(inverse(link, eta) * factor[draw], question)
+    if (is_known := ~mixture.variances.any(axis=1)).any():
+        # A place is summarised in the same way whatever others are asked about with it.
+        merged: Statistics = {name: np.empty(len(mixture.means)) for name in question.names}
+        for rows, variances in ((is_known, None), (~is_known, mixture.variances[~is_known])):
+            if rows.any():
+                for name, values in summarise(Mixture(mixture.means[rows], variances), link, question).items():
+                    merged[name][rows] = values
+        return merged
     names, probabilities = question.names, question.probabilities
     found: Statistics = {}
     normals = mixture.compress()
@@ -58,6 +69,25 @@ def summarise(mixture: Mixture, link: Link, question: Question) -> Statistics:
     if question.threshold is not None:
         found["exceedance"] = normals.exceedance(on_link_scale(link, question.threshold))
     return {name: found[name] for name in names}
+
+
+def repeated(num_draws: int, count: int) -> Integers:
+    """Each draw equally often, about ``count`` in all."""
+    return np.tile(np.arange(num_draws), max(round(count / num_draws), 1))
+
+
+@cache
+def scores(count: int, sets: int) -> Floats:
+    """Evenly spread standard normal scores in shuffled orders, shape ``(sets, count)``. They are the same each time."""
+    even = ndtri((np.arange(count) + 0.5) / count)
+    return np.random.default_rng(0).permuted(np.tile(even / (even.std() or 1), (sets, 1)), axis=1)
+
+
+def fill_in(mixture: Mixture, count: int) -> tuple[Floats, Integers]:
+    """About ``count`` values of a mixture at each place, and the draw of each."""
+    draw = repeated(mixture.means.shape[1], count)
+    errors = 0.0 if mixture.variances is None else np.sqrt(mixture.variances)[:, draw] * scores(len(draw), 1)
+    return mixture.means[:, draw] + errors, draw
 
 
 def summarise_draws(draws: Floats, question: Question) -> Statistics:
@@ -95,13 +125,14 @@ def moments(mixture: Mixture, normals: Normals, link: Link) -> tuple[Floats, Flo
     return mean, sd
 
 
-def average_over_noise(link: Link, eta: Floats, sd: Floats) -> Floats:
-    """The mean of the inverse link of ``eta`` plus normal noise; ``sd`` has a value a draw, the last axis."""
-    if link.name == "identity" or not sd.any():
+def average_over_noise(link: Link, eta: Floats, variance: Floats | None) -> Floats:
+    """The mean of the inverse link of ``eta`` plus normal noise."""
+    if link.name == "identity" or variance is None or not variance.any():
         return inverse(link, eta)
     if link.name == "log":
-        return inverse(link, eta + sd**2 / 2)
-    typical = np.quantile(sd, 0.9)
+        return inverse(link, eta + variance / 2)
+    sd = np.sqrt(variance)
+    typical = np.quantile(sd[sd.sum(axis=1).argmax()], 0.9)
     nodes, weights = normal_nodes(next(count for widest, count in NODES_BY_SD if typical <= widest))
     terms = (weight * link.inverse(eta + node * sd) for node, weight in zip(nodes, weights, strict=True))
     return sum(terms, np.zeros_like(eta))

@@ -1,4 +1,4 @@
-"""The scale on which the intercept and coefficients are sampled."""
+"""The scale on which the intercept, the coefficients and the terms' slopes are sampled."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from isopleth.arrays import Floats
-from isopleth.dataset import Dataset
-from isopleth.model.defaults import filled_response, predictor_scale
-from isopleth.model.families import FAMILIES
-from isopleth.model.priors import coefficient_priors
-from schemas.model import ModelSpec
+from isopleth.model.model import Model
+from isopleth.model.priors import linear_priors
 
 
 class Basis(NamedTuple):
@@ -26,10 +23,10 @@ class Basis(NamedTuple):
     prior_shift: Floats
 
     @classmethod
-    def build(cls, model: ModelSpec, dataset: Dataset) -> "Basis":
-        means, sds = coefficient_priors(model, dataset.coefficient_names)
-        design, scale = full_design(dataset), predictor_scale(model, dataset)
-        rough = FAMILIES[model.family].rough_predictor(filled_response(model, dataset), dataset.size)
+    def build(cls, model: Model) -> "Basis":
+        means, sds = linear_priors(model)
+        design, scale = model.linear_design(model.dataset.points), model.predictor_scale
+        rough = model.family.rough_predictor(model.filled_response, model.dataset.size)
         stacked = np.vstack([np.column_stack([design * sds, rough - design @ means]) / scale, np.eye(len(sds) + 1)])
         triangle = np.linalg.qr(stacked, mode="r")
         triangle *= np.sign(np.diagonal(triangle))[:, None]
@@ -40,7 +37,3 @@ class Basis(NamedTuple):
     def coefficients(self, b: Floats) -> Floats:
         """The intercept and coefficients along the last axis; ``b`` may be padded."""
         return self.origin + b[..., : len(self.origin)] @ self.axes.T
-
-
-def full_design(dataset: Dataset) -> Floats:
-    return np.column_stack([np.ones(len(dataset.response)), dataset.design()])

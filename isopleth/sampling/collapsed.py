@@ -10,11 +10,14 @@ from scipy.fft import dctn
 
 from isopleth.arrays import Array, Floats
 from isopleth.model.kernels import JITTER
-from isopleth.model.sizes import num_neighbours, num_site_draws, num_sites_checked
+from isopleth.model.parameters import own_values
+from isopleth.model.sizes import num_site_draws, num_sites_checked
+from isopleth.model.structures.gp import VecchiaGp
 from isopleth.sampling import warmup
-from isopleth.sampling.chains import Chain, Runner, Tuning
+from isopleth.sampling.chains import Chain, Tuning
 from isopleth.sampling.job import Job
 from isopleth.sampling.local_sites import draw_sites
+from isopleth.sampling.lone import LoneFieldRunner, build_runner
 from isopleth.sampling.solvers.base import Evidence
 from isopleth.sampling.solvers.marginal import (
     Box,
@@ -25,8 +28,8 @@ from isopleth.sampling.solvers.marginal import (
 )
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.stand_in import fit_stand_in
-from isopleth.sampling.trace import Draws
-from isopleth.sampling.tuned import build_target, make_runner
+from isopleth.sampling.trace import Traced
+from schemas.model import FIELD
 
 # The first table reaches this many posterior sds from the mode.
 REACH = 5.5
@@ -47,23 +50,23 @@ class CollapsedSampler:
     warmup_steps = warmup.WARMUP_STEPS + PILOT_STEPS
 
     def __init__(self, job: Job) -> None:
-        kernel, dataset = job.plan.model.field.kernel, job.plan.dataset
-        assert kernel is not None
-        self._job = job
-        neighbourhoods, self._site_columns = Neighbourhoods.build(kernel, dataset.coordinates)
-        self._exact = make_runner(job, build_target(job, MarginalSolver(neighbourhoods), self._site_columns))
+        structure = job.model.field.parts[0].space
+        assert isinstance(structure, VecchiaGp)
+        self._job, self._structure = job, structure
+        neighbourhoods, self._site_columns = Neighbourhoods.build(structure)
+        self._exact = build_runner(job, MarginalSolver(neighbourhoods), self._site_columns)
         target = self._exact.target
-        self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, 1.0, target.solver.size)
+        self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, {}, target.solver.size)
         self._least_weight = np.asarray(self._stand_in.site_weights)[self._site_columns].min()
         self._chains: list[Chain] = []
         self._tuning: Tuning
-        self._runner: Runner
+        self._runner: LoneFieldRunner
         self._error: float | None = None
 
     @property
     def details(self) -> dict[str, str | float]:
         error = {} if self._error is None else {"interpolation_error": self._error}
-        return {"method": "auto", "neighbours": num_neighbours(self._job.plan.dataset.num_sites), **error}
+        return {"method": "auto", **error}
 
     def warm_up(self) -> None:
         job = self._job
@@ -71,9 +74,11 @@ class CollapsedSampler:
         if self._chains:
             self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning, warmup.SECOND_ROUNDS)
             return
-        start = job.coordinates.typical_position(job.plan.model, job.plan.dataset)
+        start = job.scale.typical_position(job.model)
         chains, tuning = warmup.start_chains(self._exact, start, job.rng.spawn(job.plan.sampler.chains))
-        if not self._warm_up_on_a_table(chains, tuning):
+        # A table has an axis for the lengthscale, the nugget and the noise, and for nothing else.
+        field = job.plan.model.field
+        if field.kernel == "matern" or field.anisotropy or not self._warm_up_on_a_table(chains, tuning):
             # Far slower, but right however diffuse the posterior is.
             self._runner, self._chains, self._error = self._exact, chains, None
             job.progress.expect(warmup.WARMUP_STEPS + (job.plan.sampler.draws or 1_000))
@@ -104,7 +109,7 @@ class CollapsedSampler:
         least = float(_least_variance(self._exact.on_device.solver, lengthscale))
         return least * np.array([0, 1, self._least_weight])
 
-    def sample(self, length: int) -> Draws:
+    def sample(self, length: int) -> Traced:
         done = sum(positions.shape[1] for positions, _ in self._parts)
         for record in self._runner.advance(self._chains, self._tuning, length - done):
             self._parts.append((record.position, record.coefficients))
@@ -112,12 +117,12 @@ class CollapsedSampler:
         job, count = self._job, self._job.plan.dataset.num_sites
         sites = np.sort(job.rng.choice(count, num_sites_checked(count), replace=False))
         known = (np.asarray(array)[..., self._site_columns] for array in self._stand_in[2:4])
-        effects = draw_sites(job, sites, positions, coefficients, *known)
+        effects = draw_sites(job, self._structure, sites, positions, coefficients, *known)
         kept = np.arange(0, length, -(-length * len(positions) // num_site_draws(len(sites))))
-        return Draws(positions, coefficients, effects, kept, effects[:, kept], None, sites)
+        return Traced(positions, coefficients, effects, kept, effects[:, kept], None, sites)
 
     def _shapes(self, positions: Floats) -> Floats:
-        return shape_of(self._job.coordinates.parameters(positions))
+        return shape_of(own_values(FIELD, self._job.scale.parameters(positions)))
 
     def _outline(self, tuning: Tuning) -> Floats:
         """Points on the ellipsoid that lies `REACH` sds from the mode."""
@@ -126,7 +131,7 @@ class CollapsedSampler:
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         return mode + REACH * directions @ np.linalg.cholesky(covariance).T
 
-    def _interpolated(self, box: Box, nodes: int) -> Runner:
+    def _interpolated(self, box: Box, nodes: int) -> LoneFieldRunner:
         job, solver = self._job, self._exact.on_device.solver
         counts = [nodes if varies else 1 for varies in box.varies]
         places = np.array(list(product(*(np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in counts))))
@@ -144,24 +149,24 @@ class CollapsedSampler:
         grams *= total_variance(shapes, self._least_weight)[:, None, None]
         series = (_chebyshev(values, counts) for values in (log_determinants + num_sites * np.log(shapes[:, 2]), grams))
         table = InterpolatedSolver(solver.size, np.float64(num_sites), self._least_weight, box, *series)
-        return Runner(replace(self._exact.target, solver=table), CHUNK, job.threads, job.progress.advance)
+        return LoneFieldRunner(replace(self._exact.target, solver=table), CHUNK, job)
 
     def _interpolation_error(self, pilot: Floats, places: Floats) -> float:
         """At the draws that lie farthest out and at a few others. An error that is the same everywhere is none."""
         probes = pilot[np.unique([*places.argmin(axis=0), *places.argmax(axis=0), *range(0, len(pilot), 400)])]
-        exact, table = (runner.evaluate(self._tuning.anchor, probes) for runner in (self._exact, self._runner))
+        exact, table = (runner.evaluate(self._tuning.expansion, probes) for runner in (self._exact, self._runner))
         return float(np.ptp(exact.log_density - table.log_density) / 2)
 
 
 @jax.jit
 def _least_variance(solver: MarginalSolver, lengthscale: float) -> Array:
-    root = solver.neighbourhoods.precision_root({"field_sd": 1.0, "lengthscale": lengthscale}, 0.0)
+    root = solver.neighbourhoods.precision_root({"sd": 1.0, "lengthscale": lengthscale}, 0.0)
     return jnp.fmax(jnp.nanmax(root.diagonal) ** -2, JITTER)
 
 
 @jax.jit
 def _evidence(solver: MarginalSolver, shape: Array, weights: Array, columns: Array) -> Evidence:
-    parameters = {"field_sd": 1.0, "lengthscale": shape[0], "nugget_sd": shape[1] ** 0.5}
+    parameters = {"sd": 1.0, "lengthscale": shape[0], "nugget_sd": shape[1] ** 0.5}
     return solver.factor(parameters, weights / shape[2], columns)[1]
 
 

@@ -37,7 +37,7 @@ def fit(plan: Plan, report: Report) -> Posterior:
         sampler = _nuts(job) if plan.sampler.method == "nuts" else _tuned(job)
         outcome, remedy = _run(job, sampler)
         details = sampler.details | remedy
-        if not outcome.converged and _can_fall_back(plan):
+        if not outcome.converged and _can_fall_back(job):
             sampler = _nuts(job)
             second = _run(job, sampler)[0]
             if second.converged or second.least_ess > outcome.least_ess:
@@ -58,7 +58,7 @@ def prepare() -> None:
 def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
     """Every decision goes by counts of steps, and none by the clock, so a request always gives the same result."""
     plan, is_nuts = job.plan, sampler.details["method"] == "nuts"
-    first, most = _draw_limits(plan, is_nuts=is_nuts)
+    first, most = _draw_limits(job, is_nuts=is_nuts)
     outcome = _start(job, sampler, first)
     if outcome.converged or plan.sampler.draws:
         return outcome, {}
@@ -87,24 +87,27 @@ def _sample(job: Job, sampler: Sampler, length: int) -> Outcome:
     return Outcome(job, draws)
 
 
-def _draw_limits(plan: Plan, *, is_nuts: bool) -> tuple[int, int]:
+def _draw_limits(job: Job, *, is_nuts: bool) -> tuple[int, int]:
+    plan, model = job.plan, job.model
     if is_nuts:
         return plan.sampler.draws or FIRST_DRAWS, NUTS_MOST_DRAWS
-    is_large = plan.dataset.num_sites > LARGE_SITES or plan.model.field.approximation == "vecchia"
-    if is_large and not is_collapsed(plan.model, plan.dataset):
+    is_large = model.num_effects > LARGE_SITES or model.is_approximate
+    if is_large and not is_collapsed(model):
         return plan.sampler.draws or LARGE_FIRST_DRAWS, LARGE_MOST_DRAWS
     return plan.sampler.draws or FIRST_DRAWS, MOST_DRAWS
 
 
-def _can_fall_back(plan: Plan) -> bool:
-    if plan.sampler.method == "nuts" or plan.sampler.draws or plan.model.field.approximation == "vecchia":
+def _can_fall_back(job: Job) -> bool:
+    """With several terms NUTS takes minutes, and seldom does better."""
+    plan, model = job.plan, job.model
+    if plan.sampler.method == "nuts" or plan.sampler.draws or model.is_approximate or not model.has_lone_field:
         return False
-    most_sites = MOST_POINTS_FOR_NUTS if plan.model.field.type == "gp" else MOST_REGIONS_FOR_NUTS
+    most_sites = MOST_POINTS_FOR_NUTS if model.field.spec.kernel else MOST_REGIONS_FOR_NUTS
     return plan.dataset.num_sites <= most_sites and len(plan.dataset.response) <= MOST_ROWS_FOR_NUTS
 
 
 def _tuned(job: Job) -> Sampler:
-    return CollapsedSampler(job) if is_collapsed(job.plan.model, job.plan.dataset) else TunedSampler(job)
+    return CollapsedSampler(job) if is_collapsed(job.model) else TunedSampler(job)
 
 
 def _nuts(job: Job) -> Sampler:

@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from isopleth.model.graph import Graph
+from isopleth.model.model import Model
 from isopleth.posterior import Plan
 from isopleth.sampling.basis import Basis
-from isopleth.sampling.coordinates import Coordinates
-from isopleth.sampling.trace import Draws
+from isopleth.sampling.scale import ParameterScale
+from isopleth.sampling.trace import Traced
 
 Report = Callable[[float, str], None]
 
@@ -44,16 +44,16 @@ class Job:
     progress: Progress
 
     @cached_property
-    def graph(self) -> Graph:
-        return Graph(self.plan.dataset.num_sites, self.plan.dataset.edges)
+    def model(self) -> Model:
+        return Model(self.plan.model, self.plan.dataset)
 
     @cached_property
-    def coordinates(self) -> Coordinates:
-        return Coordinates.build(self.plan.model, self.graph)
+    def scale(self) -> ParameterScale:
+        return ParameterScale.build(self.model)
 
     @cached_property
     def basis(self) -> Basis:
-        return Basis.build(self.plan.model, self.plan.dataset)
+        return Basis.build(self.model)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -72,5 +72,5 @@ class Sampler(Protocol):
     def warm_up(self) -> None:
         """Tune, and forget any draws. A second call tunes at more length."""
 
-    def sample(self, length: int) -> Draws:
+    def sample(self, length: int) -> Traced:
         """Go on until each chain has ``length`` draws."""

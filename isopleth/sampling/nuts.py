@@ -1,6 +1,7 @@
 """The `nuts` sampler: NumPyro's NUTS on the plain, non-centred model, with no pooling and no stand-in."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from isopleth.arrays import Array
 from isopleth.errors import SamplingError
 from isopleth.sampling.job import Job
 from isopleth.sampling.plain_model import PlainModel, Point
-from isopleth.sampling.trace import Draws, Trace
+from isopleth.sampling.trace import Trace, Traced
 
 WARMUP_STEPS = 1_000
 TARGET_ACCEPTANCE = 0.9
@@ -32,10 +33,12 @@ class NutsSampler:
     warmup_steps: int = WARMUP_STEPS
 
     def __post_init__(self) -> None:
-        self._model = jax.device_put(PlainModel.build(self.job))
+        self._model = PlainModel(self.job)
+        self._initial_state, self._step = (jax.jit(partial(work, self._model)) for work in (_initial_state, _step))
         self._divergences = 0
+        has_gp = any(term.spec.kernel for term in self.job.model.terms.values())
         # A step may take a thousand gradients, and cancelling waits for a chunk.
-        self._chunk = 1 if self.job.plan.model.field.type == "gp" or self._model.num_noises > 1_000 else 10
+        self._chunk = 1 if has_gp or self._model.num_noises > 1_000 else 10
 
     @property
     def details(self) -> dict[str, str | float]:
@@ -45,13 +48,14 @@ class NutsSampler:
         job = self.job
         self._states = [self._start() for _ in range(job.plan.sampler.chains)]
         # One chain goes first, so that the step is compiled once.
-        self._states[0] = _step(self._model, self._states[0])[0]
+        self._states[0] = self._step(self._states[0])[0]
         for _ in range(0, WARMUP_STEPS, self._chunk):
             self._advance(self._chunk)
         self._divergences = 0
-        self._trace = Trace(len(self._states), np.arange(job.plan.dataset.num_sites), job.rng)
+        stored = sum(term.size for term in job.model.terms.values() if term.stores_structured)
+        self._trace = Trace(len(self._states), np.arange(job.model.num_effects), np.arange(stored), job.rng)
 
-    def sample(self, length: int) -> Draws:
+    def sample(self, length: int) -> Traced:
         self._trace.expect(length)
         while self._trace.length < length:
             self._trace.add(*self._advance(min(self._chunk, length - self._trace.length))[:4])
@@ -59,10 +63,10 @@ class NutsSampler:
 
     def _start(self) -> HMCState:
         job, rng = self.job, self.job.rng
-        typical = job.coordinates.typical_position(job.plan.model, job.plan.dataset)
+        typical = job.scale.typical_position(job.model)
         sizes = (len(typical), len(job.basis.origin), self._model.num_noises)
         position, coefficients, noise = (rng.uniform(-0.5, 0.5, size) for size in sizes)
-        state = _initial_state(self._model, Point(typical + position, coefficients, noise), rng.integers(2**31))
+        state = self._initial_state(Point(typical + position, coefficients, noise), rng.integers(2**31))
         if not np.isfinite(state.potential_energy):
             raise SamplingError("NUTS found no place to start: check the units of the priors and of any fixed values.")
         return state
@@ -71,7 +75,7 @@ class NutsSampler:
         def advance_chain(index: int) -> Step:
             steps = []
             for _ in range(num_steps):
-                self._states[index], step = _step(self._model, self._states[index])
+                self._states[index], step = self._step(self._states[index])
                 steps.append(step)
             return _stack(steps)
 
@@ -92,15 +96,13 @@ def _kernel(model: PlainModel, start: Point, seed: Array) -> tuple[HMCState, Arr
     return state, sample
 
 
-@jax.jit
 def _initial_state(model: PlainModel, start: Point, seed: Array) -> HMCState:
     return _strongly_typed(_kernel(model, start, seed)[0])
 
 
-@jax.jit
 def _step(model: PlainModel, state: HMCState) -> tuple[HMCState, Step]:
     state = _strongly_typed(_kernel(model, state.z, 0)[1](state))
-    whole, structured = jax.tree.map(lambda values: values.astype(jnp.float32), model.effects(state.z)[:2])
+    whole, structured = jax.tree.map(lambda values: values.astype(jnp.float32), model.stored_effects(state.z))
     return state, Step(state.z.position, state.z.coefficients, whole, structured, state.diverging)
 
 

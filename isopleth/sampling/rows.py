@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from isopleth.arrays import Array, Floats, Integers
-from isopleth.dataset import Dataset
-from isopleth.model.defaults import filled_response
-from isopleth.model.families import FAMILIES
-from isopleth.sampling.basis import Basis, full_design
+from isopleth.model.families import FAMILIES, Family
+from isopleth.model.model import Model
+from isopleth.model.parameters import Values
+from isopleth.sampling.basis import Basis
 from isopleth.sampling.padding import capacity, pad
 from isopleth.sampling.solvers.base import STATIC
-from schemas.model import ModelSpec
 
 
 class Pools(NamedTuple):
@@ -34,12 +33,20 @@ class Pools(NamedTuple):
     scatter: float = 0.0
 
 
-def pool_rows(model: ModelSpec, dataset: Dataset) -> Pools:
-    response, size = filled_response(model, dataset), dataset.size
-    is_gaussian = model.family == "gaussian"
-    adds_up = (is_gaussian or FAMILIES[model.family].adds_up) & ~dataset.censored
+def pool_rows(model: Model) -> Pools:
+    """A normal response is pooled on the link scale."""
+    dataset, is_gaussian = model.dataset, model.is_normal
+    response, size = model.filled_response, dataset.size
+    response = model.family.on_link_scale(response) if is_gaussian else response
+    adds_up = (is_gaussian or model.family.adds_up) & ~dataset.censored
     # Rows that do not add up can still be merged with identical ones.
-    keys = [*dataset.covariate_values.T, dataset.censored, np.where(adds_up, -1, response), np.where(adds_up, -1, size)]
+    keys = [*dataset.covariate_values.T, dataset.points.time, dataset.region * (not model.has_lone_field)]
+    keys += [
+        dataset.censored,
+        np.nan_to_num(dataset.limits),
+        np.where(adds_up, -1, response),
+        np.where(adds_up, -1, size),
+    ]
     pool = pd.factorize(dataset.site)[0]
     for key in keys:
         if (key != key[0]).any():
@@ -59,65 +66,103 @@ def pool_rows(model: ModelSpec, dataset: Dataset) -> Pools:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Rows:
-    """Pools, padded with ones that count no times. A row's predictor is ``offset + b @ design + effects[site]``.
+class PooledLikelihood:
+    """The likelihood of pools, padded with ones that count no times, in their predictors less their ``offset``.
 
     Attributes:
-        design: Shape ``(num_coefficients, num_rows)``, in the `Basis`.
+        is_gaussian: Whether it is exactly normal; ``family`` is then `gaussian`, on the link scale.
         censored: The censored rows, whose `copies` are 0 and are given in `censored_copies`.
+        num_merged: For a normal response, how many rows there were beyond one a pool.
     """
 
-    family: str = field(metadata=STATIC)
-    censored_below: int | None = field(metadata=STATIC)
+    family: Family = field(metadata=STATIC)
+    is_gaussian: bool = field(metadata=STATIC)
+    longest_censored_sum: int = field(metadata=STATIC)
     response: Array
     size: Array
     copies: Array
-    site: Array
     offset: Array
-    design: Array
     censored: Array
     censored_copies: Array
+    limits: Array
     scatter: Array
-    num_observations: Array
+    num_merged: Array
 
     @classmethod
-    def build(cls, model: ModelSpec, dataset: Dataset, basis: Basis, position: Integers, num_sites: int) -> "Rows":
-        """``position`` is each site's place among the solver's ``num_sites``."""
-        pools = pool_rows(model, dataset)
-        length = capacity(len(pools.first), least=num_sites)
-        design = full_design(dataset)[pools.first]
+    def build(cls, model: Model, pools: Pools, offset: Floats, length: int) -> "PooledLikelihood":
+        dataset = model.dataset
         is_censored = dataset.censored[pools.first]
         censored = np.flatnonzero(is_censored)
-        num_censored = min(capacity(len(censored), least=128), length) if model.censored_below else 0
-
-        def repeat_first(values: Array) -> Array:
-            return pad(values, length, values[0])
-
+        num_censored = min(capacity(len(censored), least=128), length) if len(censored) else 0
         return cls(
-            family=model.family,
-            censored_below=model.censored_below,
-            response=repeat_first(pools.response),
-            size=repeat_first(pools.size),
+            family=FAMILIES["gaussian"] if model.is_normal else model.family,
+            is_gaussian=model.is_normal,
+            longest_censored_sum=model.longest_censored_sum,
+            response=repeat_first(pools.response, length),
+            size=repeat_first(pools.size, length),
             copies=pad(pools.copies * ~is_censored, length),
-            site=repeat_first(position[dataset.site[pools.first]]).astype(np.uint32),
-            offset=repeat_first(design @ basis.origin),
-            design=pad(pad(design @ basis.axes, length).T, padded_width(len(basis.origin))),
-            censored=pad(censored, num_censored).astype(np.uint32),
+            offset=repeat_first(offset, length),
+            censored=repeat_first(censored, num_censored).astype(np.uint32),
             censored_copies=pad(pools.copies[censored], num_censored),
+            limits=repeat_first(dataset.limits[pools.first[censored]], num_censored),
             scatter=np.float64(pools.scatter),
-            num_observations=np.float64(len(dataset.response)),
+            num_merged=np.float64(len(dataset.response) - len(pools.first)),
         )
 
-    def log_likelihood(self, deviation: Array, parameter: Array) -> Array:
-        """Less a constant, where each row's predictor is its offset plus ``deviation``."""
-        family, eta = FAMILIES[self.family], self.offset + deviation
-        total = jnp.sum(self.copies * family.log_kernel(self.response, eta, self.size, parameter))
-        if self.censored_below is None:
+    def own_values(self, values: Values) -> dict[str, Array]:
+        return {one.name: values[one.name] for one in self.family.parameters if one.name in values}
+
+    def rough_deviation(self) -> Floats:
+        """A guess at each row's predictor from that row alone, less its offset."""
+        return self.family.rough_predictor(self.response, self.size) - self.offset
+
+    def log_kernel(self, deviation: Array, own: Values) -> Array:
+        """The part of the log-likelihood that the predictors change."""
+        family, eta, rows = self.family, self.offset + deviation, self.censored
+        total = jnp.sum(self.copies * family.log_kernel(self.response, eta, self.size, own))
+        if not len(rows):
             return total
-        below = family.log_probability_below(
-            self.censored_below, eta[self.censored], self.size[self.censored], parameter
-        )
+        below = family.log_probability_below(self.limits, eta[rows], self.size[rows], own, self.longest_censored_sum)
         return total + self.censored_copies @ below
+
+    def log_normaliser(self, own: Values) -> Array:
+        """The rest of it, less a constant."""
+        if self.is_gaussian:
+            sd = own.get("noise_sd", 1.0)
+            return -self.num_merged * jnp.log(sd) - self.scatter / (2 * sd**2)
+        return jnp.sum(self.copies * self.family.log_normaliser(self.response, self.size, own))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Rows:
+    """The pools of a lone field. A row's predictor is its offset plus ``b @ design + effects[site]``.
+
+    Attributes:
+        design: Shape ``(num_coefficients, num_rows)``, in the `Basis`.
+    """
+
+    likelihood: PooledLikelihood
+    site: Array
+    design: Array
+
+    @classmethod
+    def build(cls, model: Model, basis: Basis, position: Integers, num_sites: int) -> "Rows":
+        """``position`` is each site's place among the solver's ``num_sites``."""
+        pools = pool_rows(model)
+        length, design = (
+            capacity(len(pools.first), least=num_sites),
+            model.linear_design(model.dataset.points[pools.first]),
+        )
+        return cls(
+            likelihood=PooledLikelihood.build(model, pools, design @ basis.origin, length),
+            site=repeat_first(position[model.dataset.site[pools.first]], length).astype(np.uint32),
+            design=pad(pad(design @ basis.axes, length).T, padded_width(len(basis.origin))),
+        )
+
+
+def repeat_first(values: Array, length: int) -> Array:
+    return pad(values, length, values[0] if len(values) else 0)
 
 
 def padded_width(num_coefficients: int) -> int:

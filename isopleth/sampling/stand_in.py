@@ -6,14 +6,21 @@ import jax
 import jax.numpy as jnp
 
 from isopleth.arrays import Array
-from isopleth.sampling.rows import Rows
+from isopleth.model.parameters import Values
+from isopleth.sampling.rows import PooledLikelihood, Rows
 
 
-class Anchor(NamedTuple):
-    """Where the stand-in is fitted: the posterior mean and sd of each row's predictor, less its offset."""
+class Expansion(NamedTuple):
+    """Where the stand-in is fitted: the posterior mean and sd of each row's predictor, less its offset.
+
+    Where the effects' conditional mean has to be searched for, the search starts from their posterior mean,
+    ``effects``, which goes with the parameters at ``position``.
+    """
 
     mean: Array
     sd: Array
+    effects: Array | None = None
+    position: Array | None = None
 
 
 class StandIn(NamedTuple):
@@ -30,17 +37,20 @@ class StandIn(NamedTuple):
     within: Array
 
 
-def fit_stand_in(rows: Rows, anchor: Anchor, parameter: Array, num_sites: int) -> StandIn:
+def weights_and_values(rows: PooledLikelihood, expansion: Expansion, own: Values) -> tuple[Array, Array]:
     """Match the likelihood's slope at one sd on each side of the mean."""
-    if rows.family == "gaussian":
-        weights, values = rows.copies / (rows.size * parameter) ** 2, rows.response - rows.offset
-    else:
-        slope_at = jax.vmap(jax.grad(rows.log_likelihood), in_axes=(0, None))
-        left, right = slope_at(jnp.stack([anchor.mean - anchor.sd, anchor.mean + anchor.sd]), parameter)
-        slope = (left + right) / 2
-        # Some likelihoods are not concave everywhere, and a weight must be positive.
-        weights = jnp.maximum((left - right) / (2 * anchor.sd), 1e-3 * jnp.abs(slope) + 1e-12)
-        values = anchor.mean + slope / weights
+    if rows.is_gaussian:
+        return rows.copies / (rows.size * own.get("noise_sd", 1.0)) ** 2, rows.response - rows.offset
+    slope_at = jax.vmap(jax.grad(rows.log_kernel), in_axes=(0, None))
+    left, right = slope_at(jnp.stack([expansion.mean - expansion.sd, expansion.mean + expansion.sd]), own)
+    slope = (left + right) / 2
+    # Some likelihoods are not concave everywhere, and a weight must be positive.
+    weights = jnp.maximum((left - right) / (2 * expansion.sd), 1e-3 * jnp.abs(slope) + 1e-12)
+    return weights, expansion.mean + slope / weights
+
+
+def fit_stand_in(rows: Rows, expansion: Expansion, own: Values, num_sites: int) -> StandIn:
+    weights, values = weights_and_values(rows.likelihood, expansion, own)
     columns = jnp.vstack([rows.design, values])
     site_weights = jax.ops.segment_sum(weights, rows.site, num_sites)
     shares = weights / jnp.where(site_weights > 0, site_weights, 1)[rows.site]

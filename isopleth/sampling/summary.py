@@ -7,14 +7,17 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from isopleth.arrays import Floats
-from isopleth.model.priors import parameter_names, with_precisions
+from isopleth.arrays import Array, Floats
+from isopleth.model.parameters import as_reported, full_name
+from isopleth.model.priors import with_precisions
+from isopleth.model.structures.gp import VecchiaGp
+from isopleth.model.terms import Term
 from isopleth.posterior import Posterior
 from isopleth.sampling.diagnostics import Mixing, diagnose
 from isopleth.sampling.job import Job
-from isopleth.sampling.trace import Draws
+from isopleth.sampling.trace import Traced
 from schemas.base import Notice
-from schemas.summary import Diagnostics, Estimate, Summary
+from schemas.summary import Diagnostics, Estimate, Ratio, Summary
 
 MOST_RHAT, MOST_SITE_RHAT, LEAST_ESS = 1.01, 1.05, 400
 
@@ -27,7 +30,7 @@ class Outcome:
     """The draws so far, and how well they have mixed."""
 
     job: Job
-    draws: Draws
+    draws: Traced
 
     @cached_property
     def _linear(self) -> Floats:
@@ -35,13 +38,22 @@ class Outcome:
 
     @cached_property
     def parameters(self) -> dict[str, Floats]:
-        model, values = self.job.plan.model, self.job.coordinates.parameters(self.draws.positions)
-        ordered = {name: values[name] for name in parameter_names(model)}
-        return with_precisions(model, {"intercept": self._linear[..., 0], **ordered})
+        model, values = self.job.model, self.job.scale.parameters(self.draws.positions)
+        slopes = np.moveaxis(self._linear[..., 1 + self._coefficients.shape[2] :], 2, 0)
+        values |= {slope.name: draws for slope, draws in zip(model.slopes, slopes, strict=True)}
+        owners = [*model.terms.values(), None]
+        in_order = sorted([*model.parameters, *model.slopes], key=lambda one: owners.index(one.term))
+        names = as_reported(dict.fromkeys((one.name for one in in_order), 0.0))
+        return with_precisions(model, {"intercept": self._linear[..., 0], **{name: values[name] for name in names}})
+
+    @property
+    def _coefficients(self) -> Floats:
+        return self._linear[..., 1 : 1 + len(self.job.plan.dataset.coefficient_names)]
 
     @cached_property
     def _scalars(self) -> Floats:
-        return np.dstack([*self.parameters.values(), self._linear[..., 1:]])
+        named = (_unwrapped(x) if name.endswith("anisotropy_bearing") else x for name, x in self.parameters.items())
+        return np.dstack([*named, self._coefficients])
 
     @cached_property
     def scalar_mixing(self) -> Mixing:
@@ -69,7 +81,7 @@ class Outcome:
         return bool((np.ptp(self.draws.positions, axis=(0, 1)) == 0).any())
 
     def posterior(self, details: dict[str, str | float]) -> Posterior:
-        plan, draws = self.job.plan, self.draws
+        plan, draws, terms = self.job.plan, self.draws, list(self.job.model.terms.values())
         diagnostics = self._diagnostics(details)
         estimates = [
             _estimate(self._scalars[..., index], *mixing)
@@ -78,6 +90,8 @@ class Outcome:
         summary = Summary(
             parameters=dict(zip(self.parameters, estimates, strict=False)),
             coefficients=dict(zip(plan.dataset.coefficient_names, estimates[len(self.parameters) :], strict=True)),
+            ratios=self._ratios(),
+            time=plan.dataset.axis and plan.dataset.axis.describe(plan.model.time or ""),
             diagnostics=diagnostics,
             model=plan.model,
             warnings=[*plan.warnings, *self._warnings(diagnostics)],
@@ -86,26 +100,39 @@ class Outcome:
             dataset=plan.dataset,
             summary=summary,
             parameters=self.parameters,
-            coefficients=self._linear[..., 1:],
+            coefficients=self._coefficients,
             kept=draws.kept,
-            site_draws=draws.sites,
-            structured_draws=draws.structured,
+            effects=_by_term(draws.sites, terms),
+            structured_effects=_by_term(draws.structured, [term for term in terms if term.stores_structured]),
             stored_sites=draws.stored_sites,
         )
+
+    def _ratios(self) -> dict[str, Ratio]:
+        if self.job.model.family.link.name == "identity":
+            return {}
+        ratios = np.exp(np.concatenate(self._coefficients).clip(max=300))
+        rows = np.vstack([ratios.mean(axis=0), np.quantile(ratios, [0.5, 0.025, 0.975], axis=0)]).T.tolist()
+        named = zip(self.job.plan.dataset.coefficient_names, rows, strict=True)
+        return {
+            name: Ratio(mean=mean, median=median, lower=low, upper=high) for name, (mean, median, low, high) in named
+        }
 
     def _diagnostics(self, details: dict[str, str | float]) -> Diagnostics:
         rhat, ess_bulk, ess_tail = np.concatenate([self.scalar_mixing, self.site_mixing], axis=1)
         chains, length, num_checked = self.draws.checked_sites.shape
+        spaces = (term.parts[0].space for term in self.job.model.terms.values())
+        neighbours = [space.num_neighbours for space in spaces if isinstance(space, VecchiaGp)]
         is_free = ~np.isnan(rhat)
         found = {
             "converged": self.converged,
             "max_rhat": rhat[is_free].max() if is_free.any() else 1,
             "min_ess_bulk": ess_bulk[is_free].min() if is_free.any() else chains * length,
             "min_ess_tail": ess_tail[is_free].min() if is_free.any() else chains * length,
-            "approximation": self.job.plan.model.field.approximation or "exact",
+            "approximation": "vecchia" if neighbours else "exact",
+            "neighbours": min(neighbours, default=None),
             "chains": chains,
             "draws": length,
-            "sites": self.job.plan.dataset.num_sites,
+            "sites": self.job.model.num_effects,
             "sites_checked": num_checked,
         }
         return Diagnostics.model_validate(found | details)
@@ -125,16 +152,32 @@ class Outcome:
                 detail=f"NUTS diverged in {diagnostics.divergences:,} of its steps, so it may have missed a part of "
                 "the posterior. Compare the result with the auto method's.",
             )
-        if "lengthscale" in self.job.coordinates.names:
+        lengthscales = (full_name(term, "lengthscale") for term in self.job.model.terms)
+        for name in filter(self.job.scale.names.__contains__, lengthscales):
             # On this scale the prior is standard normal.
-            scores = self.draws.positions[..., self.job.coordinates.names.index("lengthscale")]
+            scores = self.draws.positions[..., self.job.scale.names.index(name)]
             low, median, high = np.quantile(scores, [0.05, 0.5, 0.95])
             if high - low > PRIOR_WIDTH_LEFT * 2 * ndtri(0.95) and abs(median) < 1:
                 yield Notice(
                     code="prior_decides_lengthscale",
-                    detail="The prior, more than the data, decides the lengthscale: its posterior is much like its "
+                    detail=f"The prior, more than the data, decides the {name}: its posterior is much like its "
                     "prior. Predictions near the data hardly depend on it; far from them they do.",
                 )
+
+
+def _by_term(effects: Array, terms: list[Term]) -> dict[str, Array]:
+    ends = np.cumsum([term.size for term in terms], dtype=int)
+    return {
+        term.name: np.ascontiguousarray(effects[..., end - term.size : end])
+        for term, end in zip(terms, ends, strict=True)
+    }
+
+
+def _unwrapped(bearings: Floats) -> Floats:
+    """Bearings of an axis, each within 90° of their mean, which lies from 0 to 180."""
+    centre = np.angle(np.exp(2j * np.radians(bearings)).mean(), deg=True) / 2
+    near = centre + (bearings - centre + 90) % 180 - 90
+    return near - 180 * np.floor(near.mean() / 180)
 
 
 def _estimate(values: Floats, rhat: float, ess_bulk: float, ess_tail: float) -> Estimate:

@@ -1,4 +1,4 @@
-"""The posterior, rewritten so that the parameters θ and the effects are nearly independent.
+"""The posterior of a lone field, rewritten so that the parameters θ and the effects are nearly independent.
 
 Under the stand-in, coefficients and site effects are Gaussian given θ, with a known normalising constant Z(θ). Written
 as a function of standard normal noise z, the true posterior is
@@ -18,20 +18,21 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from isopleth.arrays import Array
-from isopleth.model.families import FAMILIES
+from isopleth.model.parameters import own_values
 from isopleth.sampling.basis import Basis
-from isopleth.sampling.coordinates import Coordinates
 from isopleth.sampling.rows import Rows, padded_width
-from isopleth.sampling.solvers.base import Effects, Factor, Solver
-from isopleth.sampling.stand_in import Anchor, StandIn, fit_stand_in
+from isopleth.sampling.scale import ParameterScale
+from isopleth.sampling.solvers.base import Factor, SiteDraw, Solver
+from isopleth.sampling.stand_in import Expansion, StandIn, fit_stand_in
+from schemas.model import FIELD
 
 
-class Conditional(NamedTuple):
+class Factored(NamedTuple):
     """All that depends on θ alone. ``log_weight`` is log p(θ) Z(θ)."""
 
     position: Array
     log_weight: Array
-    parameter: Array
+    own: dict[str, Array]
     row_weights: Array | None
     row_values: Array | None
     coefficient_mean: Array
@@ -41,23 +42,23 @@ class Conditional(NamedTuple):
 
 class Draw(NamedTuple):
     coefficients: Array
-    effects: Effects
+    effects: SiteDraw
     remainder: Array
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Target:
+class WhitenedPosterior:
     """``coefficient_prior`` is the prior's quadratic form in the contrast (−b, 1)."""
 
-    coordinates: Coordinates
+    scale: ParameterScale
     rows: Rows
     solver: Solver
     coefficient_prior: Array
 
     @property
     def is_gaussian(self) -> bool:
-        return self.rows.family == "gaussian"
+        return self.rows.likelihood.is_gaussian
 
     @property
     def has_remainder(self) -> bool:
@@ -67,35 +68,38 @@ class Target:
     def noise_size(self) -> int:
         return len(self.rows.design) + self.solver.noise_size
 
-    def conditioner(self, anchor: Anchor) -> Callable[[Array], Conditional]:
-        """The function from θ to its `Conditional`; whatever θ does not change is computed here, once."""
-        own = FAMILIES[self.rows.family].parameter_name or ""
-        follows_parameter = own in self.coordinates.names and not self.is_gaussian
-        constant = 1.0 if self.is_gaussian else self.coordinates.fixed.get(own, 1.0)
-        base = None if follows_parameter else fit_stand_in(self.rows, anchor, constant, self.solver.size)
+    def conditioner(self, expansion: Expansion) -> Callable[[Array], Factored]:
+        """The function from θ to its `Factored`; whatever θ does not change is computed here, once."""
+        likelihood, size = self.rows.likelihood, self.solver.size
+        follows_parameters = not self.is_gaussian and any(
+            x.name in self.scale.names for x in likelihood.family.parameters
+        )
+        constant = {} if self.is_gaussian else likelihood.own_values(self.scale.fixed)
+        base = None if follows_parameters else fit_stand_in(self.rows, expansion, constant, size)
 
-        def condition(position: Array) -> Conditional:
-            parameters = self.coordinates.parameters(position)
-            parameter = parameters.get(own, jnp.ones(()))
-            stand_in = base or fit_stand_in(self.rows, anchor, parameter, self.solver.size)
-            return self._condition(position, parameters, parameter, stand_in)
+        def condition(position: Array) -> Factored:
+            parameters = own_values(FIELD, self.scale.parameters(position))
+            own = likelihood.own_values(parameters)
+            return self._condition(position, parameters, own, base or fit_stand_in(self.rows, expansion, own, size))
 
         return condition
 
-    def _condition(self, position: Array, parameters: dict[str, Array], parameter: Array, rows: StandIn) -> Conditional:
-        log_weight = self.coordinates.log_prior(position)
-        precision = parameter**-2 if self.is_gaussian else 1.0
-        if self.is_gaussian:
-            log_weight -= self.rows.num_observations * jnp.log(parameter) + precision * self.rows.scatter / 2
+    def _condition(
+        self, position: Array, parameters: dict[str, Array], own: dict[str, Array], rows: StandIn
+    ) -> Factored:
+        log_weight, precision = self.scale.log_prior(position) + self.rows.likelihood.log_normaliser(own), 1.0
+        if self.is_gaussian and own:
+            precision = own["noise_sd"] ** -2
+            log_weight -= self.rows.likelihood.copies.sum() * jnp.log(own["noise_sd"])
         factor, evidence = self.solver.factor(parameters, precision * rows.site_weights, rows.site_columns)
         # Factoring the whole quadratic form gives the coefficients' precision, their mean and the misfit at it.
         root = jnp.linalg.cholesky(precision * rows.within + evidence.gram + self.coefficient_prior)
         log_weight -= (evidence.log_determinant + root[-1, -1] ** 2) / 2 + jnp.log(jnp.diagonal(root)[:-1]).sum()
         inverse = solve_triangular(root[:-1, :-1], jnp.eye(len(root) - 1), lower=True).T
         weights, values = (None, None) if self.is_gaussian else (rows.weights, rows.values)
-        return Conditional(position, log_weight, parameter, weights, values, inverse @ root[-1, :-1], inverse, factor)
+        return Factored(position, log_weight, own, weights, values, inverse @ root[-1, :-1], inverse, factor)
 
-    def draw(self, given: Conditional, noise: Array) -> Draw:
+    def draw(self, given: Factored, noise: Array) -> Draw:
         count = len(given.coefficient_mean)
         coefficients = given.coefficient_mean + given.coefficient_root @ noise[:count]
         effects = self.solver.colour(given.factor, jnp.append(-coefficients, 1.0), noise[count:])
@@ -103,12 +107,12 @@ class Target:
         if not self.is_gaussian:
             deviation = coefficients @ self.rows.design + effects.whole[self.rows.site]
             stand_in = -jnp.sum(given.row_weights * (given.row_values - deviation) ** 2) / 2
-            remainder += self.rows.log_likelihood(deviation, given.parameter) - stand_in
+            remainder += self.rows.likelihood.log_kernel(deviation, given.own) - stand_in
         return Draw(coefficients, effects._replace(remainder=None), remainder)
 
 
 def coefficient_prior(basis: Basis) -> Array:
-    """The `Target`'s form of the prior. Padding coefficients are standard normal."""
+    """The `WhitenedPosterior`'s form of the prior. Padding coefficients are standard normal."""
     count = len(basis.origin)
     root = np.eye(padded_width(count) + 1)
     root[:count, :count], root[:count, -1] = basis.prior_root, basis.prior_shift

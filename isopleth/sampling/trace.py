@@ -8,8 +8,11 @@ from isopleth.arrays import Array, Floats, Integers
 from isopleth.model.sizes import num_site_draws, num_sites_checked
 
 
-class Draws(NamedTuple):
-    """Arrays that begin with ``(chain, draw)``; those of all sites have only the draws in ``kept``."""
+class Traced(NamedTuple):
+    """Arrays that begin with ``(chain, draw)``; those of all sites have only the draws in ``kept``.
+
+    The effects of all terms stand side by side, in the model's order.
+    """
 
     positions: Floats
     coefficients: Floats
@@ -23,13 +26,15 @@ class Draws(NamedTuple):
 class Trace:
     """Keeps every draw of the parameters and of the sites that are checked, and thins those of all sites."""
 
-    def __init__(self, num_chains: int, site_columns: Integers, rng: np.random.Generator) -> None:
-        """``site_columns`` is where each site stands in the sampler's own order."""
+    def __init__(
+        self, num_chains: int, site_columns: Integers, structured_columns: Integers, rng: np.random.Generator
+    ) -> None:
+        """The columns say where each effect, and each structured one that is stored, stands in the sampler's order."""
         count = len(site_columns)
-        self._site_columns = site_columns
+        self._site_columns, self._structured_columns = site_columns, structured_columns
         self._checked_columns = site_columns[np.sort(rng.choice(count, num_sites_checked(count), replace=False))]
         self._room = max(num_site_draws(count) // num_chains, 1)
-        self._parts: list[Draws] = []
+        self._parts: list[Traced] = []
         self._stride = 0
         self.length = 0
 
@@ -48,18 +53,15 @@ class Trace:
     def add(self, positions: Floats, coefficients: Floats, effects: Array, structured: Array | None) -> None:
         steps = np.arange(-self.length % self._stride, positions.shape[1], self._stride)
 
-        def thinned(values: Array) -> Array:
-            return values[:, steps].take(self._site_columns, axis=2)
-
-        checked = effects.take(self._checked_columns, axis=2)
-        structured = None if structured is None else thinned(structured)
-        self._parts.append(Draws(positions, coefficients, checked, self.length + steps, thinned(effects), structured))
+        checked, sites = effects.take(self._checked_columns, axis=2), effects[:, steps].take(self._site_columns, axis=2)
+        structured = None if structured is None else structured[:, steps].take(self._structured_columns, axis=2)
+        self._parts.append(Traced(positions, coefficients, checked, self.length + steps, sites, structured))
         self.length += positions.shape[1]
 
-    def draws(self) -> Draws:
+    def draws(self) -> Traced:
         joined = [
             None if arrays[0] is None else np.concatenate(arrays, axis=min(arrays[0].ndim - 1, 1))
             for arrays in zip(*self._parts, strict=True)
         ]
-        self._parts = [Draws._make(joined)]
+        self._parts = [Traced._make(joined)]
         return self._parts[0]

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 
 from isopleth.arrays import Array
 from isopleth.sampling.proposal import Proposal
-from isopleth.sampling.stand_in import Anchor
-from isopleth.sampling.target import Conditional, Draw, Target
+from isopleth.sampling.stand_in import Expansion
+from isopleth.sampling.target import Draw, Factored, WhitenedPosterior
 
 
 class Moves(NamedTuple):
@@ -45,17 +45,17 @@ class Record(NamedTuple):
 
 
 class State(NamedTuple):
-    given: Conditional
+    given: Factored
     noise: Array
     draw: Draw
 
 
 @jax.jit
 def run_chunk(
-    target: Target, anchor: Anchor, proposal: Proposal, noise: Array, moves: Moves, num_steps: Array
+    target: WhitenedPosterior, expansion: Expansion, proposal: Proposal, noise: Array, moves: Moves, num_steps: Array
 ) -> tuple[Array, Record]:
     """Take the first ``num_steps`` of ``moves``; return the last noise, and a record with a row a step."""
-    condition = target.conditioner(anchor)
+    condition = target.conditioner(expansion)
 
     def step(state: State, move: Moves) -> tuple[State, Record]:
         here = state.given.position
@@ -99,7 +99,7 @@ def run_chunk(
     return state.noise, records
 
 
-def _move_noise(target: Target, state: State, move: Moves) -> tuple[State, Array]:
+def _move_noise(target: WhitenedPosterior, state: State, move: Moves) -> tuple[State, Array]:
     if not target.has_remainder:
         return State(state.given, move.momentum, target.draw(state.given, move.momentum)), jnp.ones(())
     force = jax.grad(lambda noise: target.draw(state.given, noise).remainder)

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from isopleth.exports.json_text import Streamed, json_chunks
-from isopleth.exports.rows import ROWS_PER_CHUNK, Columns, response_column, row_tables, streamed_records
+from isopleth.exports.rows import ROWS_PER_CHUNK, Columns, records, response_column, row_tables, streamed_records
 from isopleth.inputs.fit_request import prepare_dataset
 from isopleth.limits import Limits
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import check_model
-from isopleth.simulation.fields import NEIGHBOURS
+from isopleth.model.structures.gp import SIMULATION_NEIGHBOURS
 from isopleth.simulation.simulate import Simulated, simulate
 from schemas.base import Notice
 from schemas.geojson import Json
+from schemas.model import FIELD
 from schemas.simulations import SimulationCreate
 
 
@@ -22,17 +23,23 @@ def answer_simulation(request: SimulationCreate, limits: Limits) -> Iterator[byt
     check_model(request.model)
     dataset, warnings = prepare_dataset(request, request.model, limits, with_response=False)
     seed = request.sampler.seed if request.seed is None else request.seed
-    simulated = simulate(request.model, dataset, seed)
-    approximation = simulated.model.field.approximation or "exact"
+    simulated = simulate(request.model, dataset, seed, limits)
+    model, warnings = simulated.model, [*warnings, *simulated.warnings]
+    approximation = "vecchia" if model.is_approximate else "exact"
     if approximation == "vecchia":
-        detail = f"The field is approximate: each site was drawn given its {NEIGHBOURS} nearest earlier sites."
+        detail = (
+            f"The field is approximate: each site was drawn given its {SIMULATION_NEIGHBOURS} nearest earlier sites."
+        )
         warnings = [*warnings, Notice(code="approximate_simulation", detail=detail)]
-    rows = {
+    factor = model.family.response_factor(simulated.parameters)
+    rows: Columns = {
         "row": dataset.source_row,
-        "site": dataset.site,
+        "site": model.field.steps(dataset.points) * model.field.num_sites + model.field.sites(dataset.points),
         "link": simulated.predictor,
-        "response": FAMILIES[request.model.family].link.inverse(simulated.predictor),
+        "response": model.family.link.inverse(simulated.predictor) * (1 if factor is None else factor),
     }
+    if len(model.terms) > 1:
+        rows["terms"] = np.array(list(records(dict(simulated.addends))), dtype=object)
     truth = {
         "parameters": simulated.parameters,
         "coefficients": simulated.coefficients,
@@ -40,10 +47,16 @@ def answer_simulation(request: SimulationCreate, limits: Limits) -> Iterator[byt
         "rows": streamed_records(_in_pieces(rows)),
     }
     # The approximation is the simulation's own; a fit of these rows is left to choose as the request said.
-    field = simulated.model.field.model_copy(update={"approximation": request.model.field.approximation})
+    stated = request.model.all_terms
+    field, *terms = (
+        term.model_copy(update={"approximation": term.approximation and stated.get(name, stated[FIELD]).approximation})
+        for name, term in {FIELD: model.spec.field, **model.spec.terms}.items()
+    )
     return json_chunks(
         {
-            "model": simulated.model.model_copy(update={"field": field}),
+            "model": model.spec.model_copy(
+                update={"field": field, "terms": dict(zip(model.spec.terms, terms, strict=True))}
+            ),
             "seed": seed,
             "approximation": approximation,
             "warnings": warnings,
@@ -54,7 +67,7 @@ def answer_simulation(request: SimulationCreate, limits: Limits) -> Iterator[byt
 
 
 def _observations(sent: Json, simulated: Simulated) -> object:
-    model, dataset = simulated.model, simulated.dataset
+    model, dataset = simulated.model.spec, simulated.dataset
     drawn = dict(zip(dataset.source_row.tolist(), response_column(model, dataset.response).tolist(), strict=True))
 
     def filled(row: Json, position: int) -> Json:
@@ -77,12 +90,16 @@ def _observations(sent: Json, simulated: Simulated) -> object:
 
 
 def _site_columns(simulated: Simulated) -> Columns:
-    dataset = simulated.dataset
-    if dataset.sites_are_regions and dataset.regions is not None:
-        places: Columns = {"region": np.array(dataset.regions.ids, dtype=object)}
+    """A row for each effect of the field."""
+    dataset, field, parts = simulated.dataset, simulated.model.field, simulated.effects[FIELD]
+    site, time = field.places()
+    if field.reads_region and dataset.regions is not None:
+        places: Columns = {"region": np.array(dataset.regions.ids, dtype=object)[site]}
     else:
-        places = {"lon": dataset.coordinates[:, 0], "lat": dataset.coordinates[:, 1]}
-    return places | {"effect": simulated.structured + simulated.independent, "structured": simulated.structured}
+        places = {"lon": dataset.coordinates[site, 0], "lat": dataset.coordinates[site, 1]}
+    if dataset.axis is not None and field.varies_in_time:
+        places["time"] = np.array(dataset.axis.labels(time), dtype=object)
+    return places | {"effect": np.sum(parts, axis=0), "structured": parts[0]}
 
 
 def _in_pieces(columns: Columns) -> Iterator[Columns]:

@@ -1,4 +1,4 @@
-"""From a model's priors to one set of parameters, site effects and responses."""
+"""From a model's priors to one set of parameters, effects and responses."""
 
 from dataclasses import dataclass, replace
 
@@ -7,20 +7,14 @@ import numpy as np
 from isopleth.arrays import Floats
 from isopleth.dataset import Dataset
 from isopleth.errors import Fault, InvalidInputError, invalid, pointer
-from isopleth.model.defaults import complete_field, complete_priors
-from isopleth.model.families import FAMILIES
-from isopleth.model.graph import Graph
-from isopleth.model.priors import (
-    coefficient_priors,
-    family_parameter,
-    parameter_names,
-    parameter_priors,
-    stated_prior,
-    with_precisions,
-)
-from isopleth.model.rules import check_priors
-from isopleth.simulation.fields import draw_areal, draw_gp
-from schemas.base import printable
+from isopleth.limits import Limits
+from isopleth.model.defaults import complete_priors
+from isopleth.model.model import Model
+from isopleth.model.parameters import Values, as_reported, own_values
+from isopleth.model.plan import settle_terms
+from isopleth.model.priors import linear_priors, parameter_priors, with_precisions
+from isopleth.model.terms.base import where
+from schemas.base import Notice, printable
 from schemas.model import ModelSpec
 
 # One dense factorisation is all that a simulation needs, so it stays exact for more sites than a fit does.
@@ -31,93 +25,92 @@ LARGEST_VALUE = 1e15
 
 @dataclass(frozen=True)
 class Simulated:
-    """A dataset whose response was drawn from ``model``, and the truth behind it.
+    """A response drawn from ``model``, and the truth behind it.
 
     Attributes:
-        structured, independent: The two parts of each site's effect.
-        predictor: Each row's linear predictor.
+        effects: By term, the effects of each of its parts.
+        addends: By term, what it adds to each row's ``predictor``.
     """
 
-    model: ModelSpec
+    model: Model
     dataset: Dataset
     parameters: dict[str, float]
     coefficients: dict[str, float]
-    structured: Floats
-    independent: Floats
+    effects: dict[str, list[Floats]]
+    addends: dict[str, Floats]
     predictor: Floats
+    warnings: list[Notice]
 
 
-def simulate(model: ModelSpec, dataset: Dataset, seed: int) -> Simulated:
-    """Draw at the places, sizes and covariates of ``dataset``; its response is not read."""
-    model, rng = _complete(model, dataset), np.random.default_rng(seed)
-    graph = Graph(dataset.num_sites, dataset.edges)
-    parameters = _draw_parameters(model, graph, rng)
-    regression = rng.normal(*coefficient_priors(model, dataset.coefficient_names))
-    if model.field.type == "gp":
-        structured, independent = draw_gp(model.field, parameters, dataset.coordinates, rng)
-    else:
-        structured, independent = draw_areal(model.field, parameters, graph, rng)
-    predictor = regression[0] + dataset.design() @ regression[1:] + (structured + independent)[dataset.site]
-    response = _draw_response(model, predictor, dataset.size, parameters.get(family_parameter(model) or "", 1.0), rng)
+def simulate(spec: ModelSpec, dataset: Dataset, seed: int, limits: Limits) -> Simulated:
+    """Draw at the places, times, sizes and covariates of ``dataset``; its response is not read."""
+    (model, warnings), rng, points = _complete(spec, dataset, limits), np.random.default_rng(seed), dataset.points
+    parameters = _draw_parameters(model, rng)
+    linear, names = rng.normal(*linear_priors(model)), dataset.coefficient_names
+    parameters |= {slope.name: float(x) for slope, x in zip(model.slopes, linear[1 + len(names) :], strict=True)}
+    effects = {name: term.draw(own_values(name, parameters), rng) for name, term in model.terms.items()}
+    addends = {name: term.design(points) @ sum(effects[name]) for name, term in model.terms.items()}
+    design = model.linear_design(points)
+    for column, slope in enumerate(model.slopes, start=1 + len(names)):
+        assert slope.term is not None
+        addends[slope.term.name] += design[:, column] * linear[column]
+    predictor = design[:, : 1 + len(names)] @ linear[: 1 + len(names)] + sum(addends.values())
+    response = _draw_response(model, predictor, parameters, rng)
     return Simulated(
         model=model,
         dataset=replace(dataset, response=response),
-        parameters={"intercept": float(regression[0])} | with_precisions(model, parameters),
-        coefficients=dict(zip(dataset.coefficient_names, regression[1:].tolist(), strict=True)),
-        structured=structured,
-        independent=independent,
+        parameters={"intercept": float(linear[0])} | with_precisions(model, parameters),
+        coefficients=dict(zip(names, linear[1:].tolist(), strict=False)),
+        effects=effects,
+        addends=addends,
         predictor=predictor,
+        warnings=warnings,
     )
 
 
-def _complete(model: ModelSpec, dataset: Dataset) -> ModelSpec:
-    if model.field.type == "gp" and model.field.approximation in (None, "auto"):
-        choice = "exact" if dataset.num_sites <= MOST_EXACT_SITES_BY_DEFAULT else "vecchia"
-        model = model.model_copy(update={"field": model.field.model_copy(update={"approximation": choice})})
-    if model.field.approximation == "exact" and dataset.num_sites > MOST_EXACT_SITES:
-        detail = f"An exact simulation takes up to {MOST_EXACT_SITES:,} sites, and there are {dataset.num_sites:,}."
-        raise invalid("/model/field/approximation", f"{detail} Use auto or vecchia.")
-    model = complete_field(model, dataset)
-    check_priors(model, dataset)
-    if missing := _missing_priors(model, dataset):
+def _complete(spec: ModelSpec, dataset: Dataset, limits: Limits) -> tuple[Model, list[Notice]]:
+    model, warnings = settle_terms(spec, dataset, limits, MOST_EXACT_SITES_BY_DEFAULT)
+    for name, term in model.terms.items():
+        if term.spec.approximation == "exact" and term.num_sites > MOST_EXACT_SITES:
+            detail = f"An exact simulation takes up to {MOST_EXACT_SITES:,} sites, and there are {term.num_sites:,}."
+            raise invalid(where(name, "approximation"), f"{detail} Use auto or vecchia.")
+    if missing := _missing_priors(model):
         names = ", ".join(printable(path[-1]) for path in missing)
         detail = f"A simulation has no response for defaults to follow, so it needs a prior for each of: {names}."
         raise InvalidInputError([Fault(pointer("model", "priors", *path), detail) for path in missing])
-    return complete_priors(model, dataset)
+    return complete_priors(model), warnings
 
 
-def _missing_priors(model: ModelSpec, dataset: Dataset) -> list[tuple[str, ...]]:
-    missing: list[tuple[str, ...]] = [
-        (name,) for name in ("intercept", *parameter_names(model)) if stated_prior(model, name)[1] is None
-    ]
-    stated = model.priors.coefficients or {}
+def _missing_priors(model: Model) -> list[tuple[str, ...]]:
+    keys = dict.fromkeys(["intercept", *(one.prior_key for one in (*model.parameters, *model.slopes))])
+    missing: list[tuple[str, ...]] = [(key,) for key in keys if model.stated_prior(key)[1] is None]
+    stated, dataset = model.spec.priors.coefficients or {}, model.dataset
     if isinstance(stated, dict):
-        unstated = (covariate for covariate in dataset.covariates if covariate.name not in stated)
-        missing += [("coefficients", name) for one in unstated for name in one.coefficient_names if name not in stated]
+        unstated = (one.coefficient_names(dataset.covariates) for one in dataset.regression if one.name not in stated)
+        missing += [("coefficients", name) for names in unstated for name in names if name not in stated]
     return missing
 
 
-def _draw_parameters(model: ModelSpec, graph: Graph, rng: np.random.Generator) -> dict[str, float]:
+def _draw_parameters(model: Model, rng: np.random.Generator) -> dict[str, float]:
     drawn = {}
-    for name, prior in parameter_priors(model, graph).items():
+    for parameter, prior in zip(model.parameters, parameter_priors(model).values(), strict=True):
+        name, (_, lower, upper, *_) = parameter.name, parameter.parameter
         if isinstance(prior, int | float):
             drawn[name] = float(prior)
             continue
         with np.errstate(all="ignore"):
-            drawn[name] = float(prior.ppf(rng.uniform()))
-        if not 1e-100 < drawn[name] < 1e100:
+            # A prior piled up at the end of a range can draw the end itself, where the model has no distribution.
+            drawn[name] = min(float(prior.ppf(rng.uniform())), upper - 1e-12)
+        if not (drawn[name] - lower > 1e-100 and abs(drawn[name]) < 1e100):
             raise invalid(
-                pointer("model", "priors", stated_prior(model, name)[0]),
+                pointer("model", "priors", model.stated_prior(parameter.prior_key)[0]),
                 f"This prior drew {name} = {drawn[name]:.3g}, from which no data can be made. State a tighter one.",
             )
-    if "alpha" in drawn:
-        # A prior piled up at 1 can draw 1 itself, where the field has no distribution.
-        drawn["alpha"] = min(drawn["alpha"], 1 - 1e-12)
-    return drawn
+    return {name: float(value) for name, value in as_reported(drawn).items()}
 
 
-def _draw_response(model: ModelSpec, eta: Floats, size: Floats, parameter: float, rng: np.random.Generator) -> Floats:
-    family = FAMILIES[model.family]
+def _draw_response(model: Model, eta: Floats, own: Values, rng: np.random.Generator) -> Floats:
+    family, size = model.family, model.dataset.size
     too_extreme = invalid(
         "/model/priors",
         f"The priors drew linear predictors from {eta.min():.3g} to {eta.max():.3g} on the {family.link.name} scale, "
@@ -125,11 +118,11 @@ def _draw_response(model: ModelSpec, eta: Floats, size: Floats, parameter: float
     )
     try:
         with np.errstate(all="ignore"):
-            response = family.distribution(eta, size, parameter).rvs(len(eta), random_state=rng).astype(float)
+            response = family.distribution(eta, size, own).rvs(len(eta), random_state=rng).astype(float)
     except ValueError:
         raise too_extreme from None
     if not np.isfinite(response).all() or (family.is_count and response.max() > LARGEST_VALUE):
         raise too_extreme
     # A continuous response can round onto the end of its range, where a fit would refuse it.
     response = np.where(family.allows(response, size), response, np.clip(response, 1e-300, 1 - 1e-16))
-    return np.where(response < model.censored_below, np.nan, response) if model.censored_below else response
+    return np.where(response < model.dataset.limits, np.nan, response)

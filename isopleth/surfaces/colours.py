@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from isopleth.arrays import Floats
 from isopleth.surfaces.surface import Surface
-from schemas.model import ModelSpec
+from schemas.model import FIELD, ModelSpec
 from schemas.surfaces import Legend, Stop, TileOptions
 
 # Viridis and magma (CC0) rise steadily in lightness, and blue against orange survives every common colour blindness.
@@ -20,10 +20,12 @@ SITES_SAMPLED = 400
 
 def legend(surface: Surface, options: TileOptions) -> Legend:
     low, high = options.range or ((0.0, 1.0) if options.statistic == "exceedance" else _range(surface, options))
-    colours = SCALES.get(options.statistic, VIRIDIS).split()
+    colours = SCALES.get(options.statistic, VIRIDIS if options.since is None else BLUE_TO_ORANGE).split()
     values = np.linspace(low, high, len(colours)).tolist()
     stops = [Stop(value=value, colour=colour) for value, colour in zip(values, colours, strict=True)]
     units = _units(surface.predictor.posterior.model, surface.predictor.family.link.name, options)
+    if options.since is not None and options.statistic != "exceedance":
+        units = f"change in {units} since {options.since}"
     return Legend(statistic=options.statistic, units=units, range=(low, high), stops=stops)
 
 
@@ -41,7 +43,7 @@ def paint(values: Floats, scale: Legend) -> NDArray[np.uint8]:
 def _range(surface: Surface, options: TileOptions) -> tuple[float, float]:
     """From the whole fit, whatever part of it is shown."""
     if options.clip not in ([], ["regions"]):
-        surface = Surface(surface.predictor, options.model_copy(update={"clip": []}))
+        surface = Surface(surface.predictor, options.model_copy(update={"clip": []}), surface.asking.limits)
     if surface.is_areal:
         points = surface.region_points()
     else:
@@ -51,6 +53,9 @@ def _range(surface: Surface, options: TileOptions) -> tuple[float, float]:
         region, on_map = surface.locate(coordinates)
         points = surface.points(coordinates[on_map], region[on_map]) if on_map.any() else surface.region_points()
     low, high = np.quantile(surface.predict(points, (options.statistic,))[options.statistic], RANGE_QUANTILES)
+    if options.since is not None and options.statistic != "sd":
+        # No change is the middle colour.
+        low, high = -max(-low, high), max(-low, high)
     if high - low <= 1e-9 * abs(high):
         half = abs(high) / 10 or 0.5
         low, high = low - half, high + half
@@ -60,7 +65,8 @@ def _range(surface: Surface, options: TileOptions) -> tuple[float, float]:
 
 def _units(model: ModelSpec, link: str, options: TileOptions) -> str:
     if options.statistic == "exceedance":
-        return f"probability above {options.threshold:g}"
+        change = "" if options.since is None else f"of a change since {options.since} "
+        return f"probability {change}above {options.threshold:g}"
     response = model.response
     if options.target == "observation":
         return response
@@ -73,4 +79,7 @@ def _units(model: ModelSpec, link: str, options: TileOptions) -> str:
     if options.target == "response":
         return response
     linear = response if link == "identity" else f"{link} of {response}"
-    return linear if options.target == "link" else f"effect on {linear}"
+    if options.target == "link":
+        return linear
+    by = model.all_terms[options.term or FIELD].by
+    return f"effect on {linear}" if by is None else f"effect of one unit of {by} on {linear}"

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 from scipy.special import ndtri
 
+from isopleth.answers.formats import Columns, Document, as_features, describe, time_columns
 from isopleth.arrays import Flags, Floats
-from isopleth.limits import Limits
-from isopleth.prediction.formats import Columns, Document, as_features, describe
-from isopleth.surfaces.lattice import Lattice, onto_the_world, polygons_of
+from isopleth.exports.lattice import Lattice, onto_the_world, polygons_of
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import ContourQuery
 
@@ -21,10 +20,10 @@ from schemas.surfaces import ContourQuery
 LARGEST_SCORE = 8.0
 
 
-def contours(surface: Surface, options: ContourQuery, limits: Limits) -> Document:
+def contours(surface: Surface, options: ContourQuery) -> Document:
     """Polygons for a field of points; for an areal field, the regions that pass."""
-    lattice = surface.lattice(options, limits)
-    described = describe(surface.predictor, options, surface.warnings(lattice.box))
+    lattice = surface.lattice(options)
+    head = describe(surface.asking, surface.warnings(lattice.box))
     box = lattice.box if options.bbox is None else (*lattice.box[:2], _east(lattice, options), options.bbox[3])
     window = shapely.multipolygons(onto_the_world(shapely.box(*box)))
     window = shapely.union_all(shapely.get_parts(window))
@@ -36,10 +35,14 @@ def contours(surface: Surface, options: ContourQuery, limits: Limits) -> Documen
         else:
             shapes = yield from _surface(surface, lattice, options.probability, window)
         same = {"threshold": options.threshold, "probability": options.probability}
-        yield table | {name: np.full(len(shapes), value) for name, value in same.items()}, list(shapes)
+        times, forecasts = time_columns(surface.predictor, np.full(len(shapes), surface.time), surface.time)
+        yield (
+            table | times | forecasts | {name: np.full(len(shapes), value) for name, value in same.items()},
+            list(shapes),
+        )
 
-    head = dict(described) | {"probability": options.probability}
-    return Document("geojson", as_features(head, features()), described.warnings)
+    members = head.members | {"probability": options.probability}
+    return Document("geojson", as_features(members, features()), head.warnings)
 
 
 def _east(lattice: Lattice, options: ContourQuery) -> float:

@@ -5,34 +5,49 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
+from isopleth.answers.asking import Asking
+from isopleth.answers.formats import Columns, Document, as_features, as_rows, describe, tiff_tags, time_columns
 from isopleth.arrays import Flags, Floats
+from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
+from isopleth.exports.geotiff import geotiff_chunks
+from isopleth.exports.lattice import Lattice, onto_the_world
+from isopleth.exports.netcdf_grid import netcdf_chunks
 from isopleth.limits import Limits
-from isopleth.prediction.formats import Columns, Document, as_features, as_rows, describe, tiff_tags
-from isopleth.prediction.summaries import Question
-from isopleth.surfaces.geotiff import geotiff_chunks
-from isopleth.surfaces.lattice import Lattice, onto_the_world
+from isopleth.prediction.predictor import Predictor
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import GridQuery, GridShape
 
 
-def grid(surface: Surface, options: GridQuery, limits: Limits) -> Document:
-    lattice = surface.lattice(options, limits)
-    described = describe(surface.predictor, options, surface.warnings(lattice.box))
+def grid(predictor: Predictor, options: GridQuery, limits: Limits) -> Document:
+    """Its times follow one another, in order."""
+    times = sorted(Asking(predictor, options, limits, "/covariate.").map_times)
+    latest = Surface(predictor, options, limits, times[-1])
+    lattice, asking = latest.lattice(options), latest.asking
+    surfaces = [*(Surface(predictor, options, limits, time) for time in times[:-1]), latest]
+    warnings = latest.warnings(lattice.box)
+    warnings += [one for surface in surfaces[:-1] for one in surface.assumed if one not in warnings]
+    head = describe(asking, warnings)
     shape = GridShape(bbox=lattice.box, step=lattice.width, columns=lattice.columns, rows=lattice.rows)
-    head = dict(described) | {"grid": shape}
-    tables = (table for _, table in _chunks(surface, lattice))
+    members, bands = head.members | {"grid": shape}, asking.question.names
+    tables = (table for surface in surfaces for _, table in _chunks(surface, lattice))
     match options.format:
         case "json":
-            chunks = as_rows(head, "predictions", tables)
+            chunks = as_rows(members, "predictions", tables)
         case "csv":
             chunks = csv_chunks(tables)
         case "geojson":
-            chunks = as_features(head, ((table, _cells(table, lattice.width)) for table in tables))
+            chunks = as_features(members, ((table, _cells(table, lattice.width)) for table in tables))
         case "geotiff":
-            bands = Question(threshold=options.threshold).names
-            chunks = geotiff_chunks(lattice, bands, _bands(surface, lattice, bands), tiff_tags(described))
-    return Document(options.format, chunks, described.warnings)
+            if len(times) > 1:
+                raise invalid("/format", "A GeoTIFF has one time. Ask for one, or for the format netcdf.")
+            chunks = geotiff_chunks(lattice, bands, _bands(latest, lattice, bands), tiff_tags(asking, head, times))
+        case "netcdf":
+            layers, axis = (_bands(surface, lattice, bands) for surface in surfaces), predictor.dataset.axis
+            chunks = netcdf_chunks(
+                lattice, bands, layers, tiff_tags(asking, head, times), axis, times, predictor.model.spec.time
+            )
+    return Document(options.format, chunks, head.warnings)
 
 
 def _chunks(surface: Surface, lattice: Lattice) -> Iterator[tuple[Flags, Columns]]:
@@ -44,7 +59,8 @@ def _chunks(surface: Surface, lattice: Lattice) -> Iterator[tuple[Flags, Columns
         table: Columns = {"lon": points.coordinates[:, 0], "lat": points.coordinates[:, 1]}
         if surface.is_areal:
             table["region"] = surface.geography.names(points.region)
-        yield on_map, table | surface.predict(points)
+        times, forecasts = time_columns(surface.predictor, points.time, max(surface.asking.map_times))
+        yield on_map, table | times | surface.predict(points) | forecasts
 
 
 def _bands(surface: Surface, lattice: Lattice, bands: list[str]) -> Iterator[Floats]:

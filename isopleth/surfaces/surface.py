@@ -1,22 +1,23 @@
 """A fit as a function of position: what grids, contours and tiles are drawn from."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from isopleth.answers import notices
+from isopleth.answers.asking import SIZE_NAMES, Asking
+from isopleth.answers.given import impossible_values, lacks_size, when
 from isopleth.arrays import Flags, Floats, Integers
+from isopleth.dataset import Points
 from isopleth.errors import Fault, invalid
+from isopleth.exports.lattice import Lattice, around_outlines, around_points, longer_side, round_step, widen
 from isopleth.inputs.ids import match_regions
 from isopleth.inputs.reading import listed
 from isopleth.limits import Limits
-from isopleth.prediction import notices
-from isopleth.prediction.given import SIZE_NAMES, observation_sizes, read_constants, require_size
-from isopleth.prediction.predictor import Points, Predictor
+from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import STATISTICS, Question, Statistics
-from isopleth.surfaces.lattice import Lattice, around_outlines, around_points, longer_side, round_step, widen
 from schemas.base import Notice, printable
 from schemas.surfaces import Box, LatticeOptions, SurfaceOptions
 
@@ -27,22 +28,34 @@ CELLS_ACROSS, SAMPLES_ACROSS = 100, 40
 
 
 class Surface:
-    """Checks a map's options against the fit, and says where the map is and what each place on it is."""
+    """Checks a map's options against the fit, and says where the map is and what each place on it is.
 
-    def __init__(self, predictor: Predictor, options: SurfaceOptions) -> None:
+    A map has one time: the one given here, or else the only one of the options.
+    """
+
+    def __init__(self, predictor: Predictor, options: SurfaceOptions, limits: Limits, time: int | None = None) -> None:
         self.predictor, self.options, self.geography = predictor, options, predictor.geography
-        self.is_areal = predictor.dataset.sites_are_regions
-        if self.is_areal and self.geography.outlines is None:
+        self.asking = asking = Asking(predictor, options, limits, "/covariate.")
+        if time is None and len(asking.map_times) > 1:
+            raise invalid("/time", "This map shows one time. Give 'time' once; a grid can have several.")
+        self.time = asking.map_times[0] if time is None else time
+        if not asking.reads.place:
+            raise invalid(
+                "/term", "This term is the same everywhere, so it has no map. Ask for its curve, under /terms."
+            )
+        self.is_areal = not asking.reads.coordinates
+        if asking.reads.region and self.geography.outlines is None:
             raise invalid("", "This fit has no outlines to draw a map with. Send 'regions' with the fit.")
-        self._warnings = notices.of_fit(predictor.posterior)
+        self.assumed: list[Notice] = []
         self.shown = self._read_clip(options.clip)
-        self.constants = read_constants(options.covariates, predictor.dataset, "/covariate.")
         self._size = np.nan
         for name in SIZE_NAMES:
             if (size := getattr(options, name)) is not None:
-                require_size(predictor, name)
+                asking.require_size(name)
                 self._size = size
-        self.needs_regions = self._check_covariates()
+        self._drawn = np.ones(len(self.geography.ids), dtype=bool) if self.shown is None else self.shown.copy()
+        self.needs_regions = self._check_covariates() or (asking.reads.region and not self.is_areal)
+        self._check_values()
 
     @property
     def outlines(self) -> NDArray[np.object_] | None:
@@ -60,7 +73,7 @@ class Surface:
         margin = MARGIN * longer_side(box) or LONE_SITE_DEGREES
         return widen(box, margin, margin)
 
-    def lattice(self, options: LatticeOptions, limits: Limits) -> Lattice:
+    def lattice(self, options: LatticeOptions) -> Lattice:
         if options.bbox is None:
             lattice = Lattice.around(self.extent, options.step or round_step(self.extent, CELLS_ACROSS))
         else:
@@ -71,7 +84,7 @@ class Surface:
             turn = 360 * ((west < -180) - (west >= 180))
             box = west + turn, south, east + turn, north
             lattice = Lattice.over(box, options.step or round_step(box, CELLS_ACROSS))
-        limits.check("max_grid_cells", lattice.size, "grid cells")
+        self.asking.limits.check("max_grid_cells", lattice.size * len(self.asking.map_times), "grid cells")
         return lattice
 
     def locate(self, coordinates: Floats) -> tuple[Integers, Flags]:
@@ -82,17 +95,11 @@ class Surface:
         return region, np.append(self._drawn, False)[region]
 
     def points(self, coordinates: Floats, region: Integers) -> Points:
-        points = self.predictor.points(coordinates, region, self.constants)
-        if self.options.target != "observation":
-            return points
-        given = np.full(len(points), self._size)
-        sized_by = region if self.is_areal else np.full(len(points), -1)
-        return replace(points, size=observation_sizes(self.predictor, given, sized_by)[0])
+        return self._sized_points(coordinates, region)[0]
 
     def predict(self, points: Points, wanted: tuple[str, ...] = STATISTICS) -> Statistics:
-        options = self.options
-        question = Question(options.level, options.threshold, wanted)
-        return self.predictor.predict(points, options.target, question, options.nugget)
+        question = Question(self.options.level, self.options.threshold, wanted)
+        return self.predictor.predict(points, self.asking.quantity, question)
 
     def nearest_regions(self, coordinates: Floats) -> Integers:
         """For places just off the map, the nearest region that is on it."""
@@ -117,17 +124,44 @@ class Surface:
 
     def warnings(self, box: Box | None = None) -> list[Notice]:
         """Those of the map, and of drawing it over a box."""
-        found = list(self._warnings)
-        if self.options.target == "observation" and np.isnan(self._size):
-            found += observation_sizes(self.predictor, np.array([np.nan]), np.array([-1]))[1]
-        if box is not None and self.predictor.is_far(self.sample(box)[0]).any():
-            found.append(notices.far_from_data("Part of the map is", self.predictor))
-        return found
+        found = list(self.assumed)
+        if self.options.target == "observation":
+            found += self._sized_points(np.zeros((1, 2)), np.array([-1]))[1]
+        points = self.region_points() if self.is_areal else self.points(*self.sample(box or self.extent))
+        if not self.is_areal:
+            is_far = self.predictor.is_far(points.coordinates)
+            if box is not None and is_far.any():
+                found.append(notices.far_from_data("Part of the map is", self.predictor))
+            # Tiles leave out what is far from the data.
+            points = points[~is_far] if box is None else points
+        return [*found, *notices.of_points(self.asking, points), *notices.runaway_means_among(self.asking, points)]
+
+    def _sized_points(self, coordinates: Floats, region: Integers) -> tuple[Points, list[Notice]]:
+        sized_by = region if self.is_areal else np.full(len(region), -1)
+        return self.asking.sized(self.asking.points(coordinates, region, self.time), self._size, sized_by)
+
+    def _check_values(self) -> None:
+        points = (
+            self.region_points()
+            if self.is_areal or self.needs_regions
+            else self.points(np.ones((1, 2)), np.array([-1]))
+        )
+        for wrong, name, detail in impossible_values(self.asking, points):
+            if wrong.any():
+                raise invalid(f"/covariate.{printable(name)}", detail)
+        if (unknown := lacks_size(points)).any():
+            key, rows = self.predictor.size_name, np.flatnonzero(unknown)
+            detail = f"has no {key}{when(self.asking, points, rows)}, and it changes over time."
+            if unknown.all():
+                raise invalid(f"/{key}", f"The map {detail} Give {key}=VALUE, or use another target.")
+            self._drawn[points.region[rows]] = False
+            names = listed(self.geography.names(points.region[rows]))
+            self.assumed.append(Notice(code="covariate_unknown", detail=f"The map is blank in {names}, as it {detail}"))
 
     def _read_clip(self, clip: list[str]) -> Flags | None:
         ids, has_outlines = self.geography.ids, self.geography.outlines is not None
         if clip == ["none"] or not (clip or has_outlines):
-            return np.ones(len(ids), dtype=bool) if self.is_areal else None
+            return np.ones(len(ids), dtype=bool) if self.asking.reads.region else None
         if not has_outlines:
             raise invalid(
                 "/clip", "This fit has no outlines to clip to. Use clip=none, or send 'regions' with the fit."
@@ -136,32 +170,33 @@ class Surface:
             return np.ones(len(ids), dtype=bool)
         named = [part for text in clip for part in ([text] if text in ids else text.split(","))]
         regions, warnings = match_regions(named, ids, lambda _, detail: Fault("/clip", detail))
-        self._warnings += warnings
+        self.assumed += warnings
         return np.isin(np.arange(len(ids)), regions)
 
     def _check_covariates(self) -> bool:
         """Leave regions that lack a covariate off the map, and say whether any value comes from the regions."""
-        ids, dataset = self.geography.ids, self.predictor.dataset
-        self._drawn = np.ones(len(ids), dtype=bool) if self.shown is None else self.shown.copy()
-        bare = self.predictor.points(np.zeros((1, 2)), np.array([-1]), self.constants).covariate_values[0]
-        if self.options.target == "field" or not np.isnan(bare).any():
+        asking, dataset, regions = self.asking, self.predictor.dataset, np.arange(len(self.geography.ids))
+        bare = self.predictor.lacking(asking.points(np.zeros((1, 2)), np.array([-1]), self.time), asking.quantity)[0]
+        if not bare.any():
             return False
-        lacking = np.isnan(self.predictor.region_points(np.arange(len(ids)), self.constants).covariate_values)
-        for column in np.flatnonzero(np.isnan(bare)):
+        points = asking.points(self.geography.region_coordinates, regions, self.time)
+        lacking = self.predictor.lacking(points, asking.quantity)
+        with_rows = dataset.region[(dataset.region >= 0) & (dataset.points.time == self.time)]
+        for column in np.flatnonzero(bare):
             name = printable(dataset.covariates[column].name)
             # Regions without rows may lack it. One that varies within regions is not theirs to give.
             absent = lacking[:, column] & self._drawn
             if (
                 self.geography.outlines is None
                 or absent[self._drawn].all()
-                or absent[dataset.region[dataset.region >= 0]].any()
+                or (absent[with_rows].any() and asking.since is None)
             ):
                 advice = f"Give covariate.{name}=VALUE, use target=field, or POST places with their own values."
                 raise invalid(f"/covariate.{name}", f"The map needs the covariate '{name}'. {advice}")
             blank = self.geography.names(np.flatnonzero(absent))
             if places := [f"in {listed(blank)}"] * bool(len(blank)) + ["outside the regions"] * (self.shown is None):
                 detail = f"The map is blank {' and '.join(places)}, where '{name}' is not known."
-                self._warnings.append(Notice(code="covariate_unknown", detail=detail))
+                self.assumed.append(Notice(code="covariate_unknown", detail=detail))
             self._drawn &= ~lacking[:, column]
         if not self._drawn.any():
             raise invalid("/clip", "No region of the map has every covariate. Give them as covariate.NAME=VALUE.")

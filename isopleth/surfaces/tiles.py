@@ -8,9 +8,9 @@ from PIL import Image
 from scipy.ndimage import distance_transform_edt, maximum_filter
 
 from isopleth.arrays import Flags, Floats, Integers
+from isopleth.exports.lattice import around_points, longer_side, widen, wrap
 from isopleth.sphere import EARTH_RADIUS_KM, to_cartesian
 from isopleth.surfaces.colours import paint
-from isopleth.surfaces.lattice import around_points, longer_side, widen, wrap
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import Box, Legend, TileJson
 
@@ -50,7 +50,8 @@ def tile_values(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> F
     region, values = np.full(visible.shape, -1), np.full(visible.shape, np.nan)
     candidates = visible.copy()
     region[candidates], visible[candidates] = surface.locate(coordinates[candidates])
-    visible[visible.copy()] = ~surface.predictor.is_far(coordinates[visible])
+    if not surface.is_areal:
+        visible[visible.copy()] = ~surface.predictor.is_far(coordinates[visible])
     if surface.is_areal:
         values[visible] = _predict(surface, scale, coordinates[visible], region[visible])
     elif visible.any():
@@ -124,5 +125,5 @@ def tile_json(surface: Surface, scale: Legend, name: str, address: str) -> TileJ
         extent=extent,
         center=(float(wrap(np.mean(extent[::2]))), float(np.mean(extent[1::2])), zoom),
         legend=scale,
-        warnings=surface.warnings(),
+        warnings=[*surface.predictor.posterior.standing_warnings, *surface.warnings()],
     )

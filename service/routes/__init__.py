@@ -12,6 +12,7 @@ from service.routes import (
     results,
     simulations,
     surfaces,
+    terms,
 )
 
 ROUTERS = [
@@ -20,6 +21,7 @@ ROUTERS = [
     surfaces.router,
     aggregates.router,
     results.router,
+    terms.router,
     covariates.router,
     checks.router,
     simulations.router,

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from isopleth.surfaces.aggregates import aggregate
+from isopleth.answers.aggregates import aggregate
 from schemas.aggregates import AggregateCreate, Aggregates
 from service.dependencies import CurrentServices, SucceededFit
 from service.documents import other_formats, send

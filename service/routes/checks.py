@@ -6,10 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.concurrency import run_in_threadpool
 
-from isopleth.checks.comparison import Entrant, compare
+from isopleth.checks.comparison import ComparedFit, compare
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit
-from isopleth.prediction.notices import of_fit
 from isopleth.storage.results import read_cross_validation
 from schemas.checks import Checks, Comparison, ComparisonParams, CrossValidation
 from service.dependencies import CurrentServices, MaySeeRows, SucceededFit
@@ -31,7 +30,7 @@ async def get_checks(fit: SucceededFit, services: CurrentServices, may_see_rows:
         update={
             "worst_rows": checks.worst_rows if may_see_rows else None,
             "cross_validation": folds,
-            "warnings": [*of_fit(fit.posterior), *checks.warnings, *(folds.warnings if folds else [])],
+            "warnings": [*fit.posterior.standing_warnings, *checks.warnings, *(folds.warnings if folds else [])],
         }
     )
 
@@ -40,8 +39,8 @@ async def get_checks(fit: SucceededFit, services: CurrentServices, may_see_rows:
 async def compare_fits(services: CurrentServices, options: Annotated[ComparisonParams, Query()]) -> Comparison:
     """Rank fits of the same observations by their leave-one-out log scores."""
     fits = [await services.succeeded_fit(fit_id) for fit_id in options.fit]
-    entrants = [Entrant(fit.id, fit.name, fit.posterior, partial(fit.derived, leave_one_out)) for fit in fits]
-    return await services.compute(compare, entrants)
+    compared = [ComparedFit(fit.id, fit.name, fit.posterior, partial(fit.derived, leave_one_out)) for fit in fits]
+    return await services.compute(compare, compared)
 
 
 def _check(fit: LoadedFit) -> Checks:

@@ -3,7 +3,7 @@
 import numpy as np
 from fastapi import APIRouter
 
-from isopleth.prediction.notices import of_fit
+from isopleth.prediction.predictor import Quantity
 from schemas.covariates import CovariateRead, Covariates
 from service.dependencies import CurrentServices, SucceededFit
 from service.documents import prepare
@@ -17,8 +17,10 @@ async def get_covariates(fit: SucceededFit, services: CurrentServices) -> Covari
     predictor = await services.compute(fit.derived, prepare)
     dataset = fit.posterior.dataset
     unknown = np.full(len(dataset.covariates), np.nan)
-    at_bare_place = predictor.points(np.zeros((1, 2)), np.array([-1]), unknown).covariate_values[0]
-    in_regions = dataset.regions.covariate_values if dataset.regions else unknown[None]
+    at_bare_place = predictor.geography.points(np.zeros((1, 2)), np.array([-1]), unknown).covariate_values[0]
+    regions = np.arange(len(predictor.geography.ids))
+    in_regions = predictor.geography.region_points(regions, time=dataset.num_times - 1).covariate_values
+    is_needed = predictor.reads(Quantity()).required
     covariates = [
         CovariateRead(
             name=covariate.name,
@@ -26,6 +28,9 @@ async def get_covariates(fit: SucceededFit, services: CurrentServices) -> Covari
             is_coordinate=not np.isnan(value),
             regions_with_value=int((~np.isnan(column)).sum()),
         )
-        for covariate, value, column in zip(dataset.covariates, at_bare_place, in_regions.T, strict=True)
+        for covariate, value, column, needed in zip(
+            dataset.covariates, at_bare_place, in_regions.T, is_needed, strict=True
+        )
+        if needed and covariate.name != fit.posterior.model.time
     ]
-    return Covariates(covariates=covariates, warnings=of_fit(fit.posterior))
+    return Covariates(covariates=covariates, warnings=fit.posterior.standing_warnings)

@@ -2,22 +2,24 @@
 
 from fastapi import APIRouter, Request, Response
 
+from isopleth.answers.asking import SIZE_NAMES, Asking
+from isopleth.answers.formats import Document
+from isopleth.answers.predictions import answer, read_request, write
+from isopleth.answers.query import QueryReader
 from isopleth.errors import invalid, pointer
-from isopleth.prediction.answers import answer
-from isopleth.prediction.formats import Document
-from isopleth.prediction.given import SIZE_NAMES, require_size
 from isopleth.prediction.predictor import Predictor
-from isopleth.prediction.single import SinglePlaces
 from schemas.base import printable
 from schemas.geojson import Json
-from schemas.predictions import PredictionCreate, PredictionOptions, PredictionQuery, Predictions
+from schemas.predictions import PredictionCreate, PredictionQuery, Predictions
 from service.dependencies import FitId
-from service.documents import MEDIA_TYPES, other_formats, send, warning_headers
+from service.documents import MEDIA_TYPES, other_formats, prepare, send, warning_headers
 from service.queries import COVARIATE, describe_query, grouped, read_query
 from service.services import Services
 from service.uploads import PLACE_PARTS, describe_body, read_body
 
 router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["predictions"])
+
+REGION_ANSWERS_KEPT, LONGEST_KEY = 4096, 500
 
 _FORMATS = other_formats("csv", "geojson", "geotiff")
 _EXAMPLES = {
@@ -33,23 +35,33 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     """Predict at `lon` and `lat`, or at a `region`; both may repeat. With neither, predict every region."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
-    # One place is sooner predicted here than handed to a thread, and so never waits behind a map that is being drawn.
-    single: SinglePlaces | None = fit.peek(SinglePlaces)
-    key = http.scope["query_string"]
-    if single and (content := single.recall(key)):
-        return Response(content, 200, warning_headers(single.warnings), MEDIA_TYPES["json"])
-    query = read_query(http, PredictionQuery, fit.posterior.model.covariates, by_place=True)
+    key, prefix, reader = http.scope["query_string"], f"/{COVARIATE}", fit.peek(QueryReader)
+    # Regions are few, so the answers about single ones are kept.
+    kept: dict[bytes, tuple[bytes, dict[str, str]]] = fit.peek("region answers")
+    if kept and key in kept:
+        return Response(kept[key][0], 200, kept[key][1], MEDIA_TYPES["json"])
+    query = read_query(http, PredictionQuery, fit.posterior, by_place=True)
     is_plain = (
         len(http.query_params) == len(http.query_params.multi_items()) and not SIZE_NAMES & http.query_params.keys()
     )
-    if single and is_plain and (content := single.answer(query, key, f"/{COVARIATE}")):
-        return Response(content, 200, warning_headers(single.warnings), MEDIA_TYPES["json"])
+    # One place is sooner predicted here than handed to a thread, and so never waits behind a map that is being drawn.
+    if reader and is_plain and query.format == "json":
+        asking = Asking(fit.peek(prepare), query, services.settings, prefix)
+        if asked := reader.read(asking, query):
+            document = write(asking, asked, "json")
+            content, headers = b"".join(document.chunks), warning_headers(document.warnings)
+            if query.region and len(key) <= LONGEST_KEY:
+                if len(kept) >= REGION_ANSWERS_KEPT:
+                    del kept[next(iter(kept))]
+                kept[key] = content, headers
+            return Response(content, 200, headers, MEDIA_TYPES["json"])
 
     def make(predictor: Predictor) -> Document:
-        fit.derived(lambda _: SinglePlaces(predictor), key=SinglePlaces)
-        options = {name: getattr(query, name) for name in (*PredictionOptions.model_fields, "crs")}
-        request = PredictionCreate(locations=_rows(http, query, predictor), **options)
-        return answer(predictor, request, services.settings, f"/{COVARIATE}")
+        fit.derived(lambda _: {}, key="region answers")
+        fit.derived(lambda _: QueryReader(predictor), key=QueryReader)
+        asking = Asking(predictor, query, services.settings, prefix)
+        request = PredictionCreate(locations=_rows(http, query, asking), crs=query.crs, format=query.format)
+        return write(asking, read_request(asking, request), query.format)
 
     return await send(services, fit, "predictions", make)
 
@@ -70,7 +82,7 @@ async def create_predictions(http: Request, fit_id: FitId) -> Response:
     return await send(services, fit, "predictions", lambda predictor: answer(predictor, request, services.settings))
 
 
-def _rows(http: Request, query: PredictionQuery, predictor: Predictor) -> list[Json] | None:
+def _rows(http: Request, query: PredictionQuery, asking: Asking) -> list[Json]:
     """The places of a query, in its order, as the rows of a POST."""
     if len(query.lon) != len(query.lat):
         detail = f"Each 'lon' needs its 'lat', but there are {len(query.lon)} and {len(query.lat)}."
@@ -80,13 +92,14 @@ def _rows(http: Request, query: PredictionQuery, predictor: Predictor) -> list[J
         "region": ({"region": region} for region in query.region),
     }
     rows: list[Json] = [next(places[key]) for key, _ in http.query_params.multi_items() if key in places]
-    rows = rows or [{"region": region} for region in predictor.geography.ids]
+    predictor = asking.predictor
+    rows = rows or ([{"region": region} for region in predictor.geography.ids] if asking.reads.place else [{}])
     if not rows:
         raise invalid("/lon", "This fit has no regions to predict. Give 'lon' and 'lat'.")
     names = [covariate.name for covariate in predictor.dataset.covariates]
     for key, values in grouped(http).items():
         if key in SIZE_NAMES:
-            require_size(predictor, key)
+            asking.require_size(key)
             _fill(rows, getattr(predictor.posterior.model, key) or key, getattr(query, key), key)
         elif key.startswith(COVARIATE) and len(values) > 1:
             if key.removeprefix(COVARIATE) not in names:

@@ -6,13 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
+from isopleth.checks.likelihood import pointwise_log_likelihood
+from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.draws import draws_csv, draws_json, draws_netcdf
 from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.exports.prior_curves import prior_curves
 from isopleth.exports.regions import neighbour_graph, region_features
 from isopleth.exports.rows import row_tables, streamed_records
-from isopleth.prediction.notices import of_fit
 from schemas.results import (
     Draws,
     DrawsParams,
@@ -22,8 +23,9 @@ from schemas.results import (
     PriorCurves,
     RegionCollection,
 )
-from service.dependencies import CurrentServices, SucceededFit
+from service.dependencies import CurrentServices, MaySeeRows, SucceededFit
 from service.documents import DOWNLOADS, MEDIA_TYPES, other_formats, warning_headers
+from service.errors import ProblemError
 from service.posteriors import LoadedFit
 
 router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["results"])
@@ -37,8 +39,17 @@ class _GeoJsonResponse(JSONResponse):
 
 
 @router.get("/draws", response_model=Draws, responses=other_formats("csv", "netcdf"))
-async def get_draws(fit: SucceededFit, options: Annotated[DrawsParams, Query()]) -> Response:
+async def get_draws(fit: SucceededFit, options: Annotated[DrawsParams, Query()], may_see_rows: MaySeeRows) -> Response:
     """The draws of parameters and coefficients by chain, and on request those of the sites."""
+    if options.log_likelihood:
+        if not may_see_rows:
+            raise ProblemError(
+                403, "read_only_key", "A read key may not see the log-likelihood, which tells of single rows."
+            )
+        if options.format != "netcdf":
+            raise invalid("/log_likelihood", "The log-likelihood comes only with the format netcdf.")
+        rows = pointwise_log_likelihood(fit.posterior)
+        return _send(fit, "draws", "netcdf", draws_netcdf(fit.posterior, with_sites=options.sites, log_likelihood=rows))
     write = {"json": draws_json, "csv": draws_csv, "netcdf": draws_netcdf}[options.format]
     return _send(fit, "draws", options.format, write(fit.posterior, with_sites=options.sites))
 
@@ -52,14 +63,14 @@ async def get_priors(fit: SucceededFit, services: CurrentServices) -> PriorCurve
 @router.get("/graph")
 async def get_graph(fit: SucceededFit, services: CurrentServices) -> NeighbourGraph:
     """Which regions are neighbours, and the pieces that the map falls into."""
-    return await services.compute(neighbour_graph, fit.posterior.dataset.regions, of_fit(fit.posterior))
+    return await services.compute(neighbour_graph, fit.posterior.dataset.regions, fit.posterior.standing_warnings)
 
 
 @router.get("/regions", response_model=RegionCollection, response_class=_GeoJsonResponse)
 async def get_regions(fit: SucceededFit) -> Response:
     """The regions' outlines as the fit used them."""
     features = Streamed(region_features(fit.posterior.dataset.regions), batch=100)
-    answer = {"type": "FeatureCollection", "warnings": of_fit(fit.posterior), "features": features}
+    answer = {"type": "FeatureCollection", "warnings": fit.posterior.standing_warnings, "features": features}
     return _send(fit, "regions", "geojson", json_chunks(answer))
 
 
@@ -68,13 +79,17 @@ async def get_observations(fit: SucceededFit, options: Annotated[ObservationsPar
     """The rows as the fit used them. A read key may not see these."""
     dataset = fit.posterior.dataset
     tables = row_tables(fit.posterior.model, dataset, options.offset, options.limit)
-    answer = {"total": len(dataset.site), "warnings": of_fit(fit.posterior), "observations": streamed_records(tables)}
+    answer = {
+        "total": len(dataset.site),
+        "warnings": fit.posterior.standing_warnings,
+        "observations": streamed_records(tables),
+    }
     chunks = csv_chunks(tables) if options.format == "csv" else json_chunks(answer)
     return _send(fit, "observations", options.format, chunks)
 
 
 def _send(fit: LoadedFit, name: str, form: str, chunks: Iterable[bytes]) -> Response:
-    headers = warning_headers(of_fit(fit.posterior))
+    headers = warning_headers(fit.posterior.standing_warnings)
     if extension := DOWNLOADS.get(form):
         headers["Content-Disposition"] = f'attachment; filename="{name}.{extension}"'
     return StreamingResponse(_joined(chunks), 200, headers, MEDIA_TYPES[form])

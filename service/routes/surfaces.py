@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Path, Request, Response
 
-from isopleth.prediction import notices
+from isopleth.limits import Limits
 from isopleth.surfaces.colours import legend
 from isopleth.surfaces.contours import contours
 from isopleth.surfaces.grids import grid
@@ -36,15 +36,13 @@ Row = Annotated[int, Path(ge=0, description="The tile's row, from the north.")]
 @router.get(
     "/grid",
     response_model=Grid,
-    responses=other_formats("csv", "geojson", "geotiff"),
+    responses=other_formats("csv", "geojson", "geotiff", "netcdf"),
     openapi_extra=describe_query(GridQuery),
 )
 async def read_grid(http: Request, services: CurrentServices, fit: SucceededFit) -> Response:
     """Predictions on a grid. A GeoTIFF has a named band for each statistic, and GeoJSON a polygon for each cell."""
-    query = read_query(http, GridQuery, fit.posterior.model.covariates)
-    return await send(
-        services, fit, "grid", lambda predictor: grid(Surface(predictor, query), query, services.settings)
-    )
+    query = read_query(http, GridQuery, fit.posterior)
+    return await send(services, fit, "grid", lambda predictor: grid(predictor, query, services.settings))
 
 
 @router.get(
@@ -55,23 +53,25 @@ async def read_contours(http: Request, services: CurrentServices, fit: Succeeded
 
     In an areal field they are the regions that pass.
     """
-    query = read_query(http, ContourQuery, fit.posterior.model.covariates)
+    query = read_query(http, ContourQuery, fit.posterior)
     return await send(
-        services, fit, "contours", lambda predictor: contours(Surface(predictor, query), query, services.settings)
+        services, fit, "contours", lambda predictor: contours(Surface(predictor, query, services.settings), query)
     )
 
 
 @router.get("/tilejson.json", openapi_extra=describe_query(TileOptions))
 async def read_tile_json(http: Request, response: Response, services: CurrentServices, fit: SucceededFit) -> TileJson:
     """The address, bounds and legend of a map's tiles, for Leaflet, MapLibre or QGIS."""
-    options = read_query(http, TileOptions, fit.posterior.model.covariates)
+    options = read_query(http, TileOptions, fit.posterior)
     query = http.query_params.multi_items()
     if services.settings.has_keys:
         query += services.signer.sign(fit.id).items()
     tiles = str(http.url_for("read_tile", fit_id=fit.id, z=0, x=0, y=0)).removesuffix("0/0/0.png")
     address = tiles + "{z}/{x}/{y}.png" + (f"?{urlencode(query)}" if query else "")
     response.headers["Cache-Control"] = "private, no-cache"
-    return await services.compute(lambda: tile_json(*_style(fit, options), fit.name or fit.id, address))
+    return await services.compute(
+        lambda: tile_json(*_style(fit, options, services.settings), fit.name or fit.id, address)
+    )
 
 
 @router.get(
@@ -84,25 +84,30 @@ async def read_tile(
     http: Request, services: CurrentServices, fit: SucceededFit, z: Zoom, x: Column, y: Row
 ) -> Response:
     """A 256-pixel Web Mercator tile, transparent outside the clip and far from all data."""
-    query = read_query(http, TileQuery, fit.posterior.model.covariates)
+    query = read_query(http, TileQuery, fit.posterior)
     if max(x, y) >= 2**z:
         raise ProblemError(404, "tile_not_found", f"At zoom {z}, columns and rows run from 0 to {2**z - 1:,}.")
     options = TileOptions(**query.model_dump(exclude={"expires", "signature"}))
     tag = hashlib.sha256(f"{_RELEASE}/{fit.id}/{z}/{x}/{y}/{options.model_dump_json()}".encode()).hexdigest()[:32]
     headers = {"Cache-Control": f"private, max-age={TILE_SECONDS}, immutable", "ETag": f'"{tag}"'}
-    headers |= warning_headers(notices.of_fit(fit.posterior))
+    headers |= warning_headers(fit.posterior.standing_warnings)
     if tag in http.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
-    return Response(await services.compute(lambda: tile(*_style(fit, options), z, x, y)), 200, headers, "image/png")
+    return Response(
+        await services.compute(lambda: tile(*_style(fit, options, services.settings), z, x, y)),
+        200,
+        headers,
+        "image/png",
+    )
 
 
-def _style(fit: LoadedFit, options: TileOptions) -> tuple[Surface, Legend]:
+def _style(fit: LoadedFit, options: TileOptions, limits: Limits) -> tuple[Surface, Legend]:
     """What all tiles of a map share; the last few are kept with the fit."""
     predictor = fit.derived(prepare)
 
     def build(described: str) -> tuple[Surface, Legend]:
         chosen = TileOptions.model_validate_json(described)
-        surface = Surface(predictor, chosen)
+        surface = Surface(predictor, chosen, limits)
         return surface, legend(surface, chosen)
 
     return fit.derived(lambda _: lru_cache(STYLES_KEPT)(build), key="styles")(options.model_dump_json())

@@ -11,10 +11,10 @@ import rasterio
 import shapely
 from pyproj import Transformer
 
+from isopleth.answers.predictions import answer
 from isopleth.dataset import Covariate
 from isopleth.errors import InvalidInputError
 from isopleth.limits import Limits
-from isopleth.prediction.answers import answer
 from isopleth.prediction.predictor import Predictor
 from schemas.base import Notice
 from schemas.predictions import PredictionCreate, Predictions

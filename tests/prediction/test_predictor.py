@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from isopleth.mixture import Mixture
 from isopleth.model.families import FAMILIES
 from isopleth.model.kernels import KERNELS
-from isopleth.prediction.mixture import Mixture
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.regions import region_summaries
 from isopleth.prediction.summaries import Question, summarise

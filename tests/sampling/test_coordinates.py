@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 from isopleth.model.graph import Graph
-from isopleth.sampling.coordinates import Coordinates
 from schemas.model import ModelSpec
 
 FINE = np.linspace(-29, 29, 400_001)[:, None]

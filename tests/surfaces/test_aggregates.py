@@ -7,11 +7,11 @@ import pytest
 import shapely
 from scipy import special
 
+from isopleth.answers.aggregates import aggregate
 from isopleth.errors import InvalidInputError
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.surfaces import joint
-from isopleth.surfaces.aggregates import aggregate
 from schemas.aggregates import AggregateCreate, Aggregates
 from tests.prediction.posteriors import (
     areal_posterior,

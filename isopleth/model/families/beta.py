@@ -6,6 +6,7 @@ from scipy.stats.distributions import rv_frozen
 
 from isopleth.arrays import Array, Flags, Floats, namespace, special
 from isopleth.model.families.base import LOGIT, Family
+from isopleth.model.parameters import Parameter, Values
 from schemas.priors import LogNormal, Prior
 
 
@@ -25,19 +26,22 @@ class Beta(Family):
     name = "beta"
     title = "Proportions (beta)"
     link = LOGIT
-    parameter_name = "concentration"
+    parameters = (Parameter("concentration"),)
+    has_scipy_form = True
     requirement = "above 0 and below 1"
 
-    def log_kernel(self, y: Array, eta: Array, size: Array, parameter: Array) -> Array:
-        xp, gammaln = namespace(y), special(eta, parameter).gammaln
-        a, b = beta_shapes(eta, parameter)
-        return a * xp.log(y) + b * xp.log1p(-y) + gammaln(parameter) - gammaln(a) - gammaln(b)
+    def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
+        concentration = own["concentration"]
+        xp, gammaln = namespace(y), special(eta, concentration).gammaln
+        a, b = beta_shapes(eta, concentration)
+        return a * xp.log(y) + b * xp.log1p(-y) + gammaln(concentration) - gammaln(a) - gammaln(b)
 
     def log_constant(self, y: Array, size: Array) -> Array:
         return -namespace(y).log(y * (1 - y))
 
-    def distribution(self, eta: Floats, size: Array, parameter: Array) -> rv_frozen:
-        return stats.beta(*beta_shapes(eta, parameter))
+    def distribution(self, eta: Floats, size: Array, own: Values) -> rv_frozen:
+        concentration = own["concentration"]
+        return stats.beta(*beta_shapes(eta, concentration))
 
     def allows(self, y: Floats, size: Floats) -> Flags:
         return (y > 0) & (y < 1)
@@ -45,5 +49,5 @@ class Beta(Family):
     def rough_predictor(self, y: Floats, size: Floats) -> Floats:
         return logit(y)
 
-    def default_prior(self, scale: float) -> Prior:
+    def default_prior(self, name: str, y: Floats, scale: float) -> Prior:
         return default_concentration()

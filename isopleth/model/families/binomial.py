@@ -6,6 +6,7 @@ from scipy.stats.distributions import rv_frozen
 
 from isopleth.arrays import Array, Flags, Floats, special
 from isopleth.model.families.base import LOGIT, Family, is_whole, softplus
+from isopleth.model.parameters import Values
 
 
 class Binomial(Family):
@@ -18,16 +19,17 @@ class Binomial(Family):
     needs_size = True
     is_count = True
     adds_up = True
+    has_scipy_form = True
     requirement = "a whole number from 0 to the row's trials"
 
-    def log_kernel(self, y: Array, eta: Array, size: Array, parameter: Array) -> Array:
+    def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
         return y * eta - size * softplus(eta)
 
     def log_constant(self, y: Array, size: Array) -> Array:
         gammaln = special(y, size).gammaln
         return gammaln(size + 1) - gammaln(y + 1) - gammaln(size - y + 1)
 
-    def distribution(self, eta: Floats, size: Array, parameter: Array) -> rv_frozen:
+    def distribution(self, eta: Floats, size: Array, own: Values) -> rv_frozen:
         return stats.binom(np.asarray(size, dtype=np.int64), self.link.inverse(eta))
 
     def allows(self, y: Floats, size: Floats) -> Flags:

@@ -7,6 +7,7 @@ from scipy.stats.distributions import rv_frozen
 from isopleth.arrays import Array, Floats, namespace, special
 from isopleth.model.families.base import softplus
 from isopleth.model.families.poisson import Poisson
+from isopleth.model.parameters import Parameter, Values
 from schemas.priors import LogNormal, Prior
 
 
@@ -15,18 +16,20 @@ class NegativeBinomial(Poisson):
 
     name = "negative_binomial"
     title = "Overdispersed counts (negative binomial)"
-    parameter_name = "dispersion"
+    parameters = (Parameter("dispersion"),)
     adds_up = False
 
-    def log_kernel(self, y: Array, eta: Array, size: Array, parameter: Array) -> Array:
-        xp, gammaln = namespace(eta, size, parameter), special(y, parameter).gammaln
-        log_ratio = eta - xp.log(parameter)
-        rising = gammaln(y + parameter) - gammaln(parameter)
-        return rising + y * log_ratio - (y + parameter) * softplus(log_ratio + xp.log(size))
+    def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
+        dispersion = own["dispersion"]
+        xp, gammaln = namespace(eta, size, dispersion), special(y, dispersion).gammaln
+        log_ratio = eta - xp.log(dispersion)
+        rising = gammaln(y + dispersion) - gammaln(dispersion)
+        return rising + y * log_ratio - (y + dispersion) * softplus(log_ratio + xp.log(size))
 
-    def distribution(self, eta: Floats, size: Array, parameter: Array) -> rv_frozen:
-        return stats.nbinom(parameter, parameter / (parameter + size * np.exp(eta)))
+    def distribution(self, eta: Floats, size: Array, own: Values) -> rv_frozen:
+        dispersion = own["dispersion"]
+        return stats.nbinom(dispersion, dispersion / (dispersion + size * np.exp(eta)))
 
-    def default_prior(self, scale: float) -> Prior:
+    def default_prior(self, name: str, y: Floats, scale: float) -> Prior:
         # 95% from 0.5 (wild counts) to 190 (all but Poisson).
         return LogNormal(dist="lognormal", mu=2.3, sigma=1.5)

@@ -8,13 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from isopleth.arrays import Array, Integers
-from isopleth.model.fields import FIELDS, Parameters, areal_scaling, areal_terms, has_independent_part
-from isopleth.model.graph import Graph
+from isopleth.model.parameters import Values
+from isopleth.model.structures.areal import ArealForm, GraphField
 from isopleth.sampling.padding import capacity, pad
-from isopleth.sampling.solvers.base import STATIC, Effects, Evidence
+from isopleth.sampling.solvers.base import STATIC, Evidence, SiteDraw
 from isopleth.sampling.solvers.sparse_cholesky import Analysis, analyse, cholesky
 from isopleth.sampling.solvers.triangular import Triangle, solve, solve_transposed
-from schemas.model import FieldName, FieldSpec
 
 # Makes an intrinsic precision invertible where a component has no data. It acts on the component's mean, which the
 # constraint removes; the next eigenvalue of a map of 100,000 regions is a million times larger.
@@ -36,7 +35,7 @@ class ArealFactor(NamedTuple):
 class ArealSolver:
     """Sites are in the factor's order; padding sites are islands without data."""
 
-    field_type: FieldName = field(metadata=STATIC)
+    form: ArealForm = field(metadata=STATIC)
     has_independent_part: bool = field(metadata=STATIC)
     analysis: Analysis
     laplacian: Triangle
@@ -48,21 +47,19 @@ class ArealSolver:
     is_exact = True
 
     @classmethod
-    def build(cls, field: FieldSpec, graph: Graph) -> tuple["ArealSolver", Integers]:
+    def build(cls, structure: GraphField, *, has_independent_part: bool) -> tuple["ArealSolver", Integers]:
         """The solver, and each site's position in it."""
-        if field.type == "iid":
-            graph = Graph(graph.num_sites, graph.edges[:0])
+        graph, scaling = structure.graph, structure.scaling
         size = capacity(graph.num_sites, least=128, steps_per_doubling=1 if graph.num_sites <= 1024 else 2)
         analysis, position, edge_entries = analyse(graph, size)
         order = np.argsort(position)
-        scaling = areal_scaling(field, graph)
         edge_scaling = scaling[graph.edges[:, 0]]
         below = np.zeros(len(analysis.pattern.rows))
         below[edge_entries] = -edge_scaling
         num_edges = capacity(len(graph.edges), least=4 * size)
         solver = cls(
-            field_type=field.type,
-            has_independent_part=has_independent_part(field),
+            form=structure.form,
+            has_independent_part=has_independent_part,
             analysis=analysis,
             laplacian=Triangle(below, pad((scaling * graph.degree)[order], size)),
             degree=pad(graph.degree[order], size),
@@ -80,8 +77,9 @@ class ArealSolver:
     def noise_size(self) -> int:
         return self.size * (1 + self.has_independent_part)
 
-    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[ArealFactor, Evidence]:
-        amplitude, coupling, ridge, independent_variance = areal_terms(self.field_type, parameters, self.degree)
+    def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[ArealFactor, Evidence]:
+        amplitude, independent_variance = self.form.sizes(parameters)
+        coupling, ridge = self.form.weights(parameters, self.degree)
         ridge += RIDGE
         retained = 1 / (1 + weights * independent_variance)
         weights = weights * retained
@@ -89,7 +87,7 @@ class ArealSolver:
         root = cholesky(self.analysis, Triangle(prior.below, prior.diagonal + amplitude**2 * weights))
         pivots = root.diagonal**2 / retained
 
-        if FIELDS[self.field_type].intrinsic:
+        if self.form.intrinsic:
             solved = self._solve(root, jnp.vstack([amplitude * weights * columns, self.degree > 0]))
             sum_variance = jnp.where(self.degree > 0, self._component_sum(solved[-1]), 1)
             gain = solved[-1] / sum_variance
@@ -108,15 +106,15 @@ class ArealSolver:
         factor = ArealFactor(root, gain, amplitude, structure, columns, retained, independent_sd)
         return factor, Evidence(log_determinant, gram)
 
-    def colour(self, factor: ArealFactor, contrast: Array, noise: Array) -> Effects:
-        wiggle = solve_transposed(self.analysis.pattern, factor.root, noise[: self.size])
-        if FIELDS[self.field_type].intrinsic:
-            wiggle -= factor.gain * self._component_sum(wiggle)
-        structured = factor.amplitude * (contrast @ factor.fitted_structure + wiggle)
+    def colour(self, factor: ArealFactor, contrast: Array, noise: Array) -> SiteDraw:
+        deviation = solve_transposed(self.analysis.pattern, factor.root, noise[: self.size])
+        if self.form.intrinsic:
+            deviation -= factor.gain * self._component_sum(deviation)
+        structured = factor.amplitude * (contrast @ factor.fitted_structure + deviation)
         if not self.has_independent_part:
-            return Effects(structured)
+            return SiteDraw(structured)
         mean = factor.retained * structured + (1 - factor.retained) * (contrast @ factor.columns)
-        return Effects(mean + factor.independent_sd * noise[self.size :], structured)
+        return SiteDraw(mean + factor.independent_sd * noise[self.size :], structured)
 
     def _solve(self, root: Triangle, vectors: Array) -> Array:
         return solve_transposed(self.analysis.pattern, root, solve(self.analysis.pattern, root, vectors))

@@ -1,4 +1,4 @@
-"""What the sampler asks of a field.
+"""What the sampler asks of a lone field.
 
 The site effects x have a prior covariance C, which depends on the parameters. Each site has a Gaussian stand-in for
 its rows: a weight w, and a value that is linear in the coefficients, ``contrast @ columns``. Given these, x is
@@ -8,7 +8,9 @@ Gaussian with precision C⁻¹ + W.
 from typing import Any, NamedTuple, Protocol
 
 from isopleth.arrays import Array
-from isopleth.model.fields import Parameters
+from isopleth.model.kernels import JITTER
+from isopleth.model.parameters import Values
+from isopleth.model.structures.areal import nugget_variance
 
 # Each solver's own record of arrays, which only it reads.
 Factor = Any
@@ -27,7 +29,7 @@ class Evidence(NamedTuple):
     gram: Array
 
 
-class Effects(NamedTuple):
+class SiteDraw(NamedTuple):
     """A draw of the site effects.
 
     Attributes:
@@ -54,8 +56,13 @@ class Solver(Protocol):
     def is_exact(self) -> bool:
         """Whether a draw has no remainder."""
 
-    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[Factor, Evidence]:
+    def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[Factor, Evidence]:
         """The costly step. ``columns`` has shape ``(num_columns, size)``."""
 
-    def colour(self, factor: Factor, contrast: Array, noise: Array) -> Effects:
+    def colour(self, factor: Factor, contrast: Array, noise: Array) -> SiteDraw:
         """Turn standard normal ``noise`` into a draw; linear in it and in ``contrast``."""
+
+
+def gp_variance(values: Values) -> Array:
+    """Of the whole effect of a `gp` at one site."""
+    return (1 + JITTER) * values["sd"] ** 2 + nugget_variance(values) + LEAST_VARIANCE

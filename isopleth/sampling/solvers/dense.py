@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from isopleth.arrays import Array, Floats
-from isopleth.model.fields import Parameters, gp_covariance, gp_independent_variance
+from isopleth.arrays import Array
+from isopleth.model.kernels import Separations, correlation
+from isopleth.model.parameters import Values
+from isopleth.model.structures.gp import ExactGp
 from isopleth.sampling.padding import capacity, pad
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects, Evidence
+from isopleth.sampling.solvers.base import STATIC, Evidence, SiteDraw, gp_variance
 from isopleth.sampling.solvers.dense_cholesky import Root, cholesky, multiply, solve, solve_transposed
-from isopleth.sphere import chord_distances
 from schemas.model import KernelName
 
 
@@ -26,33 +27,33 @@ class DenseFactor(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DenseSolver:
-    """``distances`` has each pair of sites once: the entries under the diagonal, row after row."""
+    """``apart`` has each pair of sites once: the entries under the diagonal, row after row."""
 
     kernel: KernelName = field(metadata=STATIC)
     size: int = field(metadata=STATIC)
-    distances: Array
+    apart: Separations
     num_sites: Array
 
     is_exact = True
 
     @classmethod
-    def build(cls, kernel: KernelName, coordinates: Floats) -> "DenseSolver":
-        count = len(coordinates)
+    def build(cls, structure: ExactGp) -> "DenseSolver":
+        count = structure.size
         size = capacity(count, least=128, steps_per_doubling=1 if count <= 256 else 2)
-        distances = chord_distances(coordinates, coordinates)[np.tri(count, k=-1, dtype=bool)]
-        return cls(kernel, size, pad(distances, size * (size - 1) // 2), np.uint32(count))
+        every_pair, below = (
+            structure.correlation.every_pair(structure.nodes, structure.nodes),
+            np.tri(count, k=-1, dtype=bool),
+        )
+        apart = jax.tree.map(lambda square: pad(square[below], size * (size - 1) // 2), every_pair.apart)
+        return cls(structure.correlation.kernel, size, apart, np.uint32(count))
 
     @property
     def noise_size(self) -> int:
         return 2 * self.size
 
-    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[DenseFactor, Evidence]:
-        below, root_weights, ones = (
-            gp_covariance(self.kernel, parameters, self.distances),
-            weights**0.5,
-            jnp.ones(self.size),
-        )
-        variance = parameters["field_sd"] ** 2 + gp_independent_variance(parameters) + LEAST_VARIANCE
+    def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[DenseFactor, Evidence]:
+        below = parameters["sd"] ** 2 * correlation(self.kernel, parameters, self.apart)
+        root_weights, ones, variance = weights**0.5, jnp.ones(self.size), gp_variance(parameters)
         prior_root, prior_pivots = cholesky(below, variance * ones, ones, self.num_sites)
         balanced_root, pivots = cholesky(below, 1 + variance * weights, root_weights, self.num_sites)
         whitened = solve(balanced_root, root_weights * columns)
@@ -61,11 +62,11 @@ class DenseSolver:
         factor = DenseFactor(prior_root, balanced_root, root_weights, fitted)
         return factor, Evidence(log_determinant, whitened @ whitened.T)
 
-    def colour(self, factor: DenseFactor, contrast: Array, noise: Array) -> Effects:
+    def colour(self, factor: DenseFactor, contrast: Array, noise: Array) -> SiteDraw:
         prior_noise, data_noise = jnp.split(noise, 2)
         imagined = factor.root_weights * multiply(factor.prior_root, prior_noise) + data_noise
         solved = solve_transposed(factor.balanced_root, solve(factor.balanced_root, imagined))
-        return Effects(contrast @ factor.fitted + _reciprocal(factor.root_weights) * (solved - data_noise))
+        return SiteDraw(contrast @ factor.fitted + _reciprocal(factor.root_weights) * (solved - data_noise))
 
 
 def _reciprocal(values: Array) -> Array:

@@ -11,17 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from isopleth.arrays import Array, Flags, Floats, namespace
-from isopleth.model.fields import Parameters, nugget_variance
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Effects, Evidence
+from isopleth.model.parameters import Values
+from isopleth.model.structures.areal import nugget_variance
+from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC, Evidence, SiteDraw
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import multiply_transposed
 
 NEAR_EDGE = 0.9
 
 
-def shape_of(parameters: Parameters) -> Array:
+def shape_of(parameters: Values) -> Array:
     """The lengthscale, and the variances of the nugget and the noise over the field's, along a last axis."""
-    variance = parameters["field_sd"] ** 2 + LEAST_VARIANCE
+    variance = parameters["sd"] ** 2 + LEAST_VARIANCE
     ratios = nugget_variance(parameters) / variance, parameters.get("noise_sd", 1.0) ** 2 / variance
     return namespace(variance).stack([parameters["lengthscale"], *ratios], axis=-1)
 
@@ -35,8 +36,8 @@ class _WithoutEffects:
     is_exact = True
     noise_size = 0
 
-    def colour(self, factor: None, contrast: Array, noise: Array) -> Effects:
-        return Effects(jnp.zeros(0))
+    def colour(self, factor: None, contrast: Array, noise: Array) -> SiteDraw:
+        return SiteDraw(jnp.zeros(0))
 
 
 @jax.tree_util.register_dataclass
@@ -48,7 +49,7 @@ class MarginalSolver(_WithoutEffects):
     def size(self) -> int:
         return self.neighbourhoods.size
 
-    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[None, Evidence]:
+    def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[None, Evidence]:
         weights = jnp.where(weights > 0, weights, 1)
         root = self.neighbourhoods.precision_root(parameters, 1 / weights)
         whitened = multiply_transposed(self.neighbourhoods.pattern, root, columns)
@@ -113,12 +114,12 @@ class InterpolatedSolver(_WithoutEffects):
     log_determinant: Array
     gram: Array
 
-    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[None, Evidence]:
+    def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[None, Evidence]:
         shape = shape_of(parameters)
         # Outside the box the angle is NaN, and the proposal is rejected.
         angles = jnp.arccos(self.box.place(shape))
         terms = [jnp.cos(np.arange(count) * angle) for count, angle in zip(self.gram.shape, angles, strict=False)]
         basis = jnp.einsum("i,j,k->ijk", *terms)
         log_determinant = jnp.vdot(basis, self.log_determinant) - self.num_sites * jnp.log(shape[2])
-        variance = (parameters["field_sd"] ** 2 + LEAST_VARIANCE) * total_variance(shape, self.weight)
+        variance = (parameters["sd"] ** 2 + LEAST_VARIANCE) * total_variance(shape, self.weight)
         return None, Evidence(log_determinant, jnp.tensordot(basis, self.gram, 3) / variance)

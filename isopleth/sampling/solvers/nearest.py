@@ -10,15 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from isopleth.arrays import Array, Floats, Integers
-from isopleth.model.fields import Parameters, gp_covariance, gp_independent_variance
-from isopleth.model.sizes import num_neighbours
-from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
+from isopleth.arrays import Array, Integers
+from isopleth.model.kernels import Separations, correlation
+from isopleth.model.parameters import Values
+from isopleth.model.structures.gp import VecchiaGp
+from isopleth.model.vecchia import earlier_neighbours
 from isopleth.sampling.native import Kernel, answers_query, floats, result
 from isopleth.sampling.padding import capacity
-from isopleth.sampling.solvers.base import LEAST_VARIANCE, STATIC
+from isopleth.sampling.solvers.base import STATIC, gp_variance
 from isopleth.sampling.solvers.triangular import Pattern, Triangle
-from isopleth.sphere import to_cartesian
 from schemas.model import KernelName
 
 # Sites are factored this many at a time, side by side, which vectorises and stays in the processor's cache.
@@ -36,22 +36,21 @@ class Neighbourhoods:
     Attributes:
         neighbours: Shape ``(size, num_neighbours)``, ascending.
         pattern: The same, as the pattern of U.
-        distances: Between each pair of a site's neighbours and itself, shape ``(size / LANES, num_pairs, LANES)``.
+        apart: Each pair of a site's neighbours and itself, shape ``(size / LANES, num_pairs, LANES)``.
     """
 
     kernel: KernelName = field(metadata=STATIC)
     neighbours: Array
     pattern: Pattern
-    distances: Array
+    apart: Separations
     num_sites: Array
 
     @classmethod
-    def build(cls, kernel: KernelName, coordinates: Floats) -> tuple["Neighbourhoods", Integers]:
+    def build(cls, structure: VecchiaGp) -> tuple["Neighbourhoods", Integers]:
         """The neighbourhoods, and each site's position in them."""
-        count, width = len(coordinates), num_neighbours(len(coordinates))
+        count, width = structure.size, structure.num_neighbours
         size = capacity(count + 1, least=4 * LANES, steps_per_doubling=4)
-        points = to_cartesian(coordinates)
-        order = coarse_to_fine_order(points)
+        points, order, plane = structure.nodes, structure.order, structure.correlation.plane
         earlier = earlier_neighbours(points[order], width)
         neighbours = np.full((size, width), size - 1)
         neighbours[:count] = np.sort(np.where(earlier < 0, size - 1, count - 1 - earlier)[::-1], axis=1)
@@ -59,30 +58,35 @@ class Neighbourhoods:
         members = np.column_stack([neighbours, np.arange(size)]).reshape(-1, LANES, width + 1).transpose(0, 2, 1)
         placed = np.vstack([points[order[::-1]], np.full((size - count, 3), np.nan)]).T
         first, second = np.tril_indices(width + 1, k=-1)
-        distances = np.empty((len(members), len(first), LANES))
-        for block, sites in zip(distances, members, strict=True):
+        apart = np.empty((1 if plane is None else 3, len(members), len(first), LANES))
+        for block, sites in zip(apart.swapaxes(0, 1), members, strict=True):
             offsets = placed[:, sites][:, first] - placed[:, sites][:, second]
-            block[:] = np.fmin(np.sqrt(np.einsum("kpl,kpl->pl", offsets, offsets)), FAR_KM)
+            block[0] = np.fmin(np.sqrt(np.einsum("kpl,kpl->pl", offsets, offsets)), FAR_KM)
+            if plane is not None:
+                block[1:] = np.nan_to_num(np.tensordot(plane, offsets, 1))
         starts, rows = width * np.arange(count + 1), neighbours[:count].ravel()
         pattern = Pattern.build(starts, rows, size=size, num_entries=size * width, live=count)
-        return cls(kernel, neighbours.astype(np.uint32), pattern, distances, np.int64(count)), np.argsort(order[::-1])
+        built = cls(
+            structure.correlation.kernel, neighbours.astype(np.uint32), pattern, Separations(*apart), np.int64(count)
+        )
+        return built, np.argsort(order[::-1])
 
     @property
     def size(self) -> int:
         return len(self.neighbours)
 
-    def precision_root(self, parameters: Parameters, noise: Array) -> Triangle:
+    def precision_root(self, parameters: Values, noise: Array) -> Triangle:
         """U for the site effects plus independent ``noise``, a variance a site. Padding gets the identity."""
         width = self.neighbours.shape[1]
-        variance = parameters["field_sd"] ** 2 + gp_independent_variance(parameters) + LEAST_VARIANCE + noise
+        variance = gp_variance(parameters) + noise
         variance = jnp.where(jnp.arange(self.size) < self.num_sites, variance, 1)
         variances = jnp.column_stack([variance[self.neighbours], variance]).reshape(-1, LANES, width + 1)
 
-        def regress(block: tuple[Array, Array]) -> Array:
-            covariances = gp_covariance(self.kernel, parameters, block[0])
-            return _last_rows_of_inverse([block[1].shape, block[0].shape, block[1].shape], covariances, block[1])[0]
+        def regress(block: tuple[Separations, Array]) -> Array:
+            covariances = parameters["sd"] ** 2 * correlation(self.kernel, parameters, block[0])
+            return _last_rows_of_inverse([block[1].shape, covariances.shape, block[1].shape], covariances, block[1])[0]
 
-        columns = jax.lax.map(regress, (self.distances, variances)).reshape(self.size, width + 1)
+        columns = jax.lax.map(regress, (self.apart, variances)).reshape(self.size, width + 1)
         return Triangle(columns[:, :-1].ravel(), columns[:, -1])
 
 

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from isopleth.arrays import Array
-from isopleth.model.fields import Parameters
+from isopleth.model.parameters import Values
 from isopleth.sampling.native import Kernel, answers_query, floats, indices, result
-from isopleth.sampling.solvers.base import Effects, Evidence
+from isopleth.sampling.solvers.base import Evidence, SiteDraw
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import (
     Pattern,
@@ -58,7 +58,7 @@ class VecchiaSolver:
     def noise_size(self) -> int:
         return self.size
 
-    def factor(self, parameters: Parameters, weights: Array, columns: Array) -> tuple[VecchiaFactor, Evidence]:
+    def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[VecchiaFactor, Evidence]:
         prior_root = self.neighbourhoods.precision_root(parameters, 0.0)
         shapes = [prior_root.below.shape, weights.shape, weights.shape]
         root = Triangle(*_incomplete_cholesky(shapes, *self.pattern, *prior_root, weights)[:2])
@@ -68,12 +68,12 @@ class VecchiaSolver:
         evidence = Evidence(2 * jnp.log(root.diagonal / prior_root.diagonal).sum(), gram)
         return VecchiaFactor(prior_root, root, weights, columns, fitted, gram), evidence
 
-    def colour(self, factor: VecchiaFactor, contrast: Array, noise: Array) -> Effects:
+    def colour(self, factor: VecchiaFactor, contrast: Array, noise: Array) -> SiteDraw:
         effects = contrast @ factor.fitted + solve_transposed(self.pattern, factor.root, noise)
         whitened = multiply_transposed(self.pattern, factor.prior_root, effects)
         misfit = factor.weights * (contrast @ factor.columns - effects) ** 2
         remainder = (contrast @ factor.gram @ contrast + jnp.sum(noise**2 - whitened**2 - misfit)) / 2
-        return Effects(effects, remainder=remainder)
+        return SiteDraw(effects, remainder=remainder)
 
     def _conditional_means(self, prior_root: Triangle, root: Triangle, weights: Array, columns: Array) -> Array:
         def ratio(top: Array, bottom: Array) -> Array:

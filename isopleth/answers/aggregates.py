@@ -1,0 +1,70 @@
+"""From a request for means over areas to its answer."""
+
+import numpy as np
+
+from isopleth.answers import notices
+from isopleth.answers.areas import Areas
+from isopleth.answers.asking import Asking
+from isopleth.answers.formats import Columns, Document, as_features, as_rows, describe, time_columns
+from isopleth.exports.csv_text import csv_chunks
+from isopleth.inputs.reading import listed
+from isopleth.limits import Limits
+from isopleth.prediction.averages import mean_draws
+from isopleth.prediction.predictor import Predictor
+from isopleth.prediction.summaries import summarise_draws
+from schemas.aggregates import AggregateCreate
+from schemas.base import Notice
+
+_MEAN_NOT_MEDIAN = Notice(
+    code="lognormal_mean",
+    detail="These are means of the readings, noise included. A prediction's response is their median, which is lower.",
+)
+
+
+def aggregate(predictor: Predictor, request: AggregateCreate, limits: Limits) -> Document:
+    asking = Asking(predictor, request, limits)
+    areas = Areas(asking, request)
+    times = areas.times
+    limits.check("max_places", len(areas.ids) * len(times), "areas and times")
+    by_time, warnings = zip(*(_at_time(asking, areas, time) for time in times), strict=True)
+    # An area's times stand together.
+    found = {name: np.column_stack([table[name] for table in by_time]).ravel() for name in by_time[0]}
+    labels, forecasts = time_columns(predictor, np.tile(times, len(areas.ids)), max(times))
+    table: Columns = {"id": np.repeat(np.array(areas.ids, dtype=object), len(times)), **labels, **found, **forecasts}
+    is_median = request.target == "response" and predictor.family.is_normal and predictor.family.link.name == "log"
+    # Each time warns of the same things, and the latest of the farthest forecast.
+    latest = {notice.code: notice for _, some in sorted(zip(times, warnings, strict=True)) for notice in some}
+    others = [*latest.values(), *notices.runaway_means(asking, found), *[_MEAN_NOT_MEDIAN] * is_median]
+    head = describe(asking, [*areas.warnings, *others])
+    members = head.members | {"weighting": areas.weighting}
+    if members["approximation"]:
+        members["approximation"] = (
+            f"{members['approximation']}; errors drawn jointly at a bounded number of points in each area"
+        )
+    if request.format == "csv":
+        return Document("csv", csv_chunks([table]), head.warnings)
+    if request.format == "geojson":
+        shapes = [shape for shape in areas.shapes() for _ in times]
+        return Document("geojson", as_features(members, [(table, shapes)]), head.warnings)
+    return Document("json", as_rows(members, "aggregates", [table]), head.warnings)
+
+
+def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[Columns, list[Notice]]:
+    area, points, weight = areas.members(time)
+    filled, area = np.unique(area, return_inverse=True)
+    table: Columns = {name: np.full(len(areas.ids), np.nan) for name in [*asking.question.names, "probability_highest"]}
+    warnings = notices.of_points(asking, points)
+    if len(filled):
+        draws = mean_draws(asking.predictor, points, area, weight, asking.quantity)
+        highest = draws == draws.max(axis=0)
+        found = summarise_draws(draws, asking.question) | {
+            "probability_highest": (highest / highest.sum(axis=0)).mean(axis=1)
+        }
+        for name, values in found.items():
+            table[name][filled] = values
+        if asking.reads.coordinates and (far := asking.predictor.is_far(points.coordinates)).any():
+            names = listed([areas.ids[number] for number in filled[np.unique(area[far])]])
+            warnings.append(notices.far_from_data(f"Places in {names} are", asking.predictor))
+    if empty := [areas.ids[number] for number in np.setdiff1d(np.arange(len(areas.ids)), filled)]:
+        warnings.append(notices.empty_areas(empty))
+    return table | {"places": np.bincount(filled[area], minlength=len(areas.ids))}, warnings

@@ -1,0 +1,215 @@
+"""Reads the areas of a request for aggregates, and finds the weighted places of each."""
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from isopleth.answers.asking import Asking
+from isopleth.answers.given import impossible_values, locate, require_covariates, when
+from isopleth.answers.members import Members, overlaps, spread, surface_areas, touching
+from isopleth.arrays import Floats, Integers
+from isopleth.dataset import Points
+from isopleth.errors import Fault, invalid, pointer
+from isopleth.inputs.ids import match_regions
+from isopleth.inputs.places import Places, read_areas, read_places
+from isopleth.inputs.reading import listed
+from isopleth.inputs.times import NO_TIME
+from schemas.aggregates import AggregateCreate, Weighting
+from schemas.base import Notice, printable
+
+# Points over all areas, and the least and the most in one. A large fit has finer detail to average.
+POINTS, POINTS_LARGE_FIT = (6_000, 12, 1_000), (20_000, 12, 5_000)
+# Outlines from two sources never quite agree; this share of an area may fall outside the regions unremarked.
+SLIVER = 0.01
+
+
+class Areas:
+    """Polygons, or groups of regions; ``groups`` pairs each area with each of its regions."""
+
+    def __init__(self, asking: Asking, request: AggregateCreate) -> None:
+        self.asking, self.predictor, self.request = asking, asking.predictor, request
+        self.geography = asking.predictor.geography
+        self.limits = limits = asking.limits
+        if not asking.reads.place:
+            raise invalid("/term", "This term is the same everywhere. Ask for its curve, under /terms.")
+        self.is_areal = not asking.reads.coordinates
+        self.warnings: list[Notice] = []
+        self.polygons: NDArray[np.object_] | None = None
+        self.groups = np.empty((2, 0), dtype=np.int64)
+        if request.polygons is None:
+            self.ids = self._read_groups()
+        else:
+            ids, self.polygons, warnings = read_areas(request.polygons, request, limits, "/polygons", request.region_id)
+            self.ids = list(ids)
+            self.warnings += warnings
+            if asking.reads.region and self.geography.outlines is None:
+                raise invalid(
+                    "/polygons", "This fit has no outlines to lay polygons over. Send 'groups' of its regions."
+                )
+        limits.check("max_areas", len(self.ids), "areas")
+        by_area = self.polygons is not None or (not self.is_areal and self.geography.outlines is not None)
+        default: Weighting = "area" if by_area else "equal"
+        self.weighting: Weighting = "points" if request.points is not None else request.weighting or default
+
+    @property
+    def times(self) -> list[int]:
+        """Those asked for, or else those that the weighted points give, or else the last."""
+        if self.request.points is None or len(self.asking.times):
+            return self.asking.map_times
+        own = self._weighted_points[0].time
+        return np.unique(own[own != NO_TIME]).tolist() or self.asking.map_times
+
+    def members(self, time: int) -> tuple[Integers, Points, Floats]:
+        """The area, the place and the weight of each member at one time."""
+        asking = self.asking
+        if self.request.points is not None:
+            places, place, members = self._weighted_points
+            # A point with a time of its own counts only at that time.
+            then = np.isin(places.time[place], [NO_TIME, time])
+            place, members = place[then], Members._make(column[then] for column in members)
+            points = asking.points(members.coordinates, members.region, time, places.covariate_values[place])
+            require_covariates(asking, places, place, points, np.ones(len(points), dtype=bool))
+            return members.area, points, members.weight
+        members = self._spread_out
+        weight = members.weight
+        if self.weighting == "size":
+            weight = weight * self.geography.latest_sizes(time)[members.region]
+        points = asking.points(members.coordinates, members.region, time)
+        weight = weight * self.predictor.placed(points, asking.quantity)
+        lacking = self.predictor.lacking(points, asking.quantity)
+        known = ~lacking.any(axis=1)
+        lost = np.bincount(members.area, weight * ~known) > SLIVER * np.bincount(members.area, weight)
+        if lost.any():
+            rows = np.flatnonzero(~known & lost[members.area])
+            name = printable(self.predictor.dataset.covariates[lacking[rows[0]].argmax()].name)
+            where = f"'{printable(self.ids[members.area[rows[0]]])}'{when(asking, points, rows)}"
+            advice = "Give it in 'covariates', send 'points' that carry it, or use the target 'field'."
+            raise invalid(
+                pointer("covariates", name), f"The covariate '{name}' is not known throughout {where}. {advice}"
+            )
+        for wrong, name, detail in impossible_values(asking, points):
+            if wrong.any():
+                raise invalid(pointer("covariates", printable(name)), detail)
+        used = known & (weight > 0)
+        return members.area[used], points[used], weight[used]
+
+    @cached_property
+    def _spread_out(self) -> Members:
+        members = self._wholes()
+        outlines = self.geography.outlines
+        shapes = self.polygons if self.polygons is not None or outlines is None else outlines[members.region]
+        if not self.is_areal and shapes is not None and len(shapes):
+            total, least, most = POINTS_LARGE_FIT if self.predictor.model.is_approximate else POINTS
+            self.limits.check(
+                "max_places", least * len(shapes) + int(shapely.get_num_geometries(shapes).sum()), "points to average"
+            )
+            members = spread(members, shapes, min(max(total // len(shapes), least), most))
+            if self.polygons is not None:
+                members = members._replace(region=self.geography.regions_at(members.coordinates))
+            if self.asking.reads.region:
+                inside = np.bincount(members.area, members.weight * (members.region >= 0), len(self.ids))
+                self._warn_of_outside(
+                    inside / np.maximum(np.bincount(members.area, members.weight, len(self.ids)), 1e-300)
+                )
+        self.limits.check("max_places", len(members.area) * len(self.times), "places to average")
+        return members
+
+    def shapes(self) -> list[shapely.Geometry | None]:
+        if self.polygons is not None:
+            return list(self.polygons)
+        if (outlines := self.geography.outlines) is None:
+            return [None] * len(self.ids)
+        return [shapely.union_all(outlines[self.groups[1, self.groups[0] == area]]) for area in range(len(self.ids))]
+
+    def _read_groups(self) -> list[str]:
+        ids, groups = self.geography.ids, self.request.groups
+        if not ids:
+            raise invalid("/polygons", "This fit has no regions to group. Send 'polygons'.")
+        if groups is None:
+            self.groups = np.tile(np.arange(len(ids)), (2, 1))
+            return list(ids)
+        self.limits.check("max_places", sum(map(len, groups.values())), "regions in its groups")
+        names = list(groups)
+        places = [(area, at) for area, name in enumerate(names) for at in range(len(groups[name]))]
+        if not places:
+            raise invalid("/groups", "Name at least one group.")
+
+        def fault(position: int, detail: str) -> Fault:
+            return Fault(pointer("groups", names[places[position][0]], places[position][1]), detail)
+
+        region, warnings = match_regions([one for group in groups.values() for one in group], ids, fault)
+        self.warnings += warnings
+        self.groups = np.unique([[area for area, _ in places], region], axis=1)
+        return names
+
+    def _wholes(self) -> Members:
+        """A member a polygon or region; in an areal field, a member a region's piece of a polygon."""
+        if self.polygons is None:
+            area, region = self.groups
+            weight = self._region_weights()[region]
+            members = Members(area, self.geography.region_coordinates[region], region, weight)
+            if not self.is_areal and (unplaced := np.isnan(members.coordinates[:, 0])).any():
+                names = listed([self.geography.ids[number] for number in np.unique(region[unplaced])])
+                raise invalid("/groups", f"There is no outline to place {names} by. Send 'polygons'.")
+            return Members._make(column[weight > 0] for column in members)
+        count = len(self.polygons)
+        if not self.is_areal:
+            return Members(np.arange(count), np.full((count, 2), np.nan), np.full(count, -1), np.ones(count))
+        members = overlaps(self.polygons, self.geography, self.limits)
+        self._warn_of_outside(np.bincount(members.area, members.weight, count) / surface_areas(self.polygons))
+        return members
+
+    def _warn_of_outside(self, covered: Floats) -> None:
+        if partial := [self.ids[area] for area in np.flatnonzero((covered > 0) & (covered < 1 - SLIVER))]:
+            detail = f"Part of {listed(partial)} lies outside every region, and is left out of the mean."
+            self.warnings.append(Notice(code="outside_regions", detail=detail))
+
+    def _region_weights(self) -> Floats:
+        if self.weighting == "area":
+            if self.geography.outlines is None:
+                raise invalid("/weighting", "This fit has no outlines, so its regions have no area.")
+            return surface_areas(self.geography.outlines)
+        if self.weighting == "size":
+            if not self.predictor.family.is_count:
+                raise invalid("/weighting", "Only counts have trials or an exposure. Send weighted 'points' instead.")
+            # Sizes change with time, so `members` multiplies by them.
+            return (self.geography.latest_sizes(0) > 0).astype(float)
+        return np.ones(len(self.geography.ids))
+
+    @cached_property
+    def _weighted_points(self) -> tuple[Places, Integers, Members]:
+        """The points as sent, and the row of each member among them."""
+        request, predictor = self.request, self.predictor
+        assert request.points is not None
+        places = read_places(request.points, request, self.asking.reads, self.limits, "/points", (request.weight,))
+        self.warnings += places.warnings
+        column = places.table.require(request.weight, "/weight")
+        weight = places.extra[request.weight]
+        places.table.refuse(~((weight >= 0) & (weight < 1e100)), column, f"'{printable(column)}' must be 0 or more.")
+        points = self.geography.points(*locate(self.asking, places), places.covariate_values)
+        if self.polygons is not None:
+            area, point = touching(self.polygons, shapely.STRtree(shapely.points(points.coordinates)), self.limits)
+        else:
+            region = points.region.copy()
+            region[region < 0] = self.geography.regions_at(points.coordinates[region < 0])
+            inside = np.flatnonzero(region >= 0)
+            count = len(self.geography.ids)
+            grouped = csr_array((np.ones(self.groups.shape[1]), tuple(self.groups)), (len(self.ids), count))
+            self.limits.check(
+                "max_places",
+                int(np.bincount(region[inside], minlength=count)[self.groups[1]].sum()),
+                "places to average",
+            )
+            held = csr_array((np.ones(len(inside)), (region[inside], inside)), (count, len(points)))
+            area, point = (axis.astype(np.int64) for axis in (grouped @ held).nonzero())
+        used = (weight[point] > 0) & predictor.placed(points, self.asking.quantity)[point]
+        if unused := int((weight > 0).sum()) - len(np.unique(point[used])):
+            outside = "no area or no region" if self.asking.reads.region else "no area"
+            detail = f"{unused:,} of the points lie in {outside}, and count for nothing."
+            self.warnings.append(Notice(code="points_unused", detail=detail))
+        area, point = area[used], point[used]
+        self.limits.check("max_places", len(point) * len(self.asking.map_times), "places to average")
+        return places, point, Members(area, points.coordinates[point], points.region[point], weight[point])

@@ -1,0 +1,130 @@
+"""What a request asks of a fit, apart from its places: the quantity, the times and the covariates for all."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from isopleth.arrays import Floats, Integers
+from isopleth.dataset import Points
+from isopleth.errors import Fault, invalid, pointer
+from isopleth.expressions import Covariate
+from isopleth.inputs.cells import cell_text
+from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.times import steps_on
+from isopleth.limits import Limits
+from isopleth.model.reads import Reads
+from isopleth.prediction.predictor import Predictor, Quantity
+from isopleth.prediction.summaries import Question
+from schemas.base import Notice, printable, unknown_key_hint
+from schemas.predictions import ValueOptions
+
+SIZE_NAMES = frozenset({"trials", "exposure", "standard_error"})
+TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+class Asking:
+    """A request's options, checked against a fit. ``prefix`` starts the pointer to one of its covariates.
+
+    Attributes:
+        constants: A value for each covariate, NaN where none was sent.
+        times, since: Steps of the axis, or past it; no times if the request leaves them to the defaults.
+    """
+
+    def __init__(
+        self, predictor: Predictor, options: ValueOptions, limits: Limits, prefix: str = "/covariates/"
+    ) -> None:
+        self.predictor, self.options, self.limits, self.prefix = predictor, options, limits, prefix
+        self.quantity = Quantity(options.target, self._term(), getattr(options, "nugget", False))
+        self.reads, self.question = predictor.reads(self.quantity), Question(options.level, options.threshold)
+        self.constants = _read_constants(options.covariates, self.reads, prefix)
+        self.times = self._steps("time", options.time)
+        self.since = None if options.since is None else int(self._steps("since", [options.since])[0])
+
+    @property
+    def map_times(self) -> list[int]:
+        """The times of a map or an area: those asked for, or else the last."""
+        return list(dict.fromkeys(self.times.tolist())) or [self.predictor.dataset.num_times - 1]
+
+    def points(
+        self, coordinates: Floats, region: Integers, time: Integers | int, given: Floats | None = None
+    ) -> Points:
+        """With each covariate as ``given``, or else as the request gives it for all, or else the region's own."""
+        values = self.constants if given is None else np.where(np.isnan(given), self.constants, given)
+        return self.predictor.geography.points(coordinates, region, values, time, self.since)
+
+    def sized(self, points: Points, given: Floats | float, region: Integers) -> tuple[Points, list[Notice]]:
+        """For an observation: with sizes as ``given`` (NaN if not), else those of ``region`` at their time, else 1."""
+        predictor, name = self.predictor, self.predictor.size_name
+        if self.quantity.target != "observation" or name is None:
+            return points, []
+        is_named, is_error = getattr(predictor.posterior.model, name) is not None, name == "standard_error"
+        own = predictor.geography.sizes_at(region, points.time) if is_named else np.zeros(len(points))
+        # No standard error is neutral, as one trial is, so the data's typical one is taken and said.
+        default, warnings = float(np.median(predictor.dataset.size)) if is_error else 1.0, []
+        if is_error and (np.isnan(given) & (own == 0)).any():
+            detail = f"Where neither a place nor its region has a standard error, the data's median is used: {default:.4g}."
+            warnings.append(Notice(code="standard_error_assumed", detail=detail))
+        earlier = None if points.earlier is None else self.sized(points.earlier, given, region)[0]
+        size = np.where(np.isnan(given), np.where(own == 0, default, own), given)
+        return replace(points, size=size, earlier=earlier), warnings
+
+    def require_size(self, name: str) -> None:
+        """Refuse one of `SIZE_NAMES` that means nothing to the model."""
+        if name != self.predictor.size_name:
+            raise invalid(pointer(name), f"This model has no {name.replace('_', ' ')}.")
+
+    def _term(self) -> str | None:
+        name, terms = self.options.term, self.predictor.model.terms
+        if self.options.target != "term" and name is not None:
+            raise invalid("/term", "'term' goes with the target 'term'.")
+        if self.options.target == "term" and name not in terms:
+            wrong = "The target 'term' needs 'term', its name" if name is None else f"There is no term {quoted(name)}"
+            raise invalid("/term", f"{wrong}. The fit has {listed(terms, 20)}.")
+        return name
+
+    def _steps(self, key: str, sent: list[int | str]) -> Integers:
+        if not sent:
+            return np.empty(0, dtype=np.int64)
+        if (axis := self.predictor.dataset.axis) is None:
+            raise invalid(
+                pointer(key), f"This fit has no times, so '{key}' means nothing to it. Fit it with model.time."
+            )
+        return steps_on(axis, sent, lambda _, detail: Fault(pointer(key), detail), self.limits)
+
+
+def _read_constants(sent: Mapping[str, float | bool | str], reads: Reads, prefix: str) -> Floats:
+    covariates = reads.model.dataset.covariates
+    names, values = [covariate.name for covariate in covariates], np.full(len(covariates), np.nan)
+    for name, value in sent.items():
+        where = prefix + pointer(printable(name))[1:]
+        if name == reads.model.spec.time:
+            raise invalid(where, f"{quoted(name)} is the time. Give it as 'time'.")
+        if name not in names:
+            raise invalid(where, unknown_key_hint(name, names))
+        column = names.index(name)
+        values[column] = _code(covariates[column], cell_text(value), where, reads.takes_new_levels[column])
+    return values
+
+
+def _code(covariate: Covariate, text: str, where: str, takes_new_levels: bool) -> float:
+    number = _number(text)
+    if covariate.levels is None:
+        if not abs(number) < 1e100:
+            raise invalid(where, f"The covariate {quoted(covariate.name)} takes a number, not {quoted(text)}.")
+        return number
+    alike = [level for level in covariate.levels if level == text or _number(level) == number]
+    if not alike and takes_new_levels:
+        # Apart from the codes of any new levels that the places name themselves.
+        return 1e12
+    if text not in alike and len(alike) != 1:
+        raise invalid(where, f"The fit has not seen the level {quoted(text)}. It knows {listed(covariate.levels, 30)}.")
+    return covariate.levels.index(text if text in alike else alike[0])
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return TRUTHS.get(text.lower(), math.nan)

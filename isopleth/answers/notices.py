@@ -1,0 +1,89 @@
+"""The warnings that answers share."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from isopleth.answers.asking import Asking
+from isopleth.arrays import Flags
+from isopleth.dataset import Points
+from isopleth.inputs.reading import counted, listed, quoted
+from isopleth.prediction.predictor import Predictor
+from isopleth.prediction.summaries import Question, Statistics
+from schemas.base import Notice
+
+# A covariate is far outside what the fit saw when it lies this share of that range beyond it.
+FAR_BEYOND_RANGE = 1.0
+# Means are held against their intervals at this many of an answer's places, the farthest from the data among them.
+PLACES_PROBED = 48
+
+
+def far_from_data(subject: str, predictor: Predictor) -> Notice:
+    """``subject`` ends with its verb."""
+    detail = f"{subject} over {predictor.reach_km:,.4g} km from all data, so the answer there rests on the prior."
+    return Notice(code="far_from_data", detail=detail)
+
+
+def empty_areas(ids: Sequence[str]) -> Notice:
+    return Notice(code="empty_area", detail=f"There is nothing to average in {listed(ids)}, so the answer is null.")
+
+
+def of_points(asking: Asking, points: Points) -> list[Notice]:
+    """Where answerable places lie beyond what the fit saw: in time, or in a covariate."""
+    if not len(points):
+        return []
+    of_terms = (notice for term in asking.reads.terms for notice in term.doubts(points))
+    return [*_forecast(asking, points), *of_terms, *_outside_ranges(asking, points)]
+
+
+def _forecast(asking: Asking, points: Points) -> Iterator[Notice]:
+    axis = asking.predictor.dataset.axis
+    if axis is not None and (latest := max(int(points.time.max()), asking.since or 0)) >= axis.length:
+        detail = (
+            f"Times after {axis.label(axis.length - 1)}, the last of the fit, are forecasts: up to "
+            f"{counted(latest - axis.length + 1, 'step')} ahead here. They hold only if things go on as they have."
+        )
+        yield Notice(code="forecast", detail=detail)
+
+
+def _outside_ranges(asking: Asking, points: Points) -> Iterator[Notice]:
+    covariates = asking.predictor.dataset.covariates
+    for column, low, high in asking.predictor.geography.ranges:
+        values, margin = points.covariate_values[:, column], FAR_BEYOND_RANGE * (high - low)
+        if asking.reads.required[column] and (far := (values < low - margin) | (values > high + margin)).any():
+            detail = (
+                f"{quoted(covariates[column].name)} is {values[far.argmax()]:.6g} at {counted(int(far.sum()), 'place')}"
+                f"{' or as far out' * int(far.sum() > 1)}, and the fit saw only {low:.6g} to {high:.6g}. "
+                "The answer there "
+                "is an extrapolation; check that this is not a code for a missing value."
+            )
+            yield Notice(code="outside_covariate_range", detail=detail)
+
+
+def runaway_means(asking: Asking, found: Statistics) -> list[Notice]:
+    """Under a log link a few wide draws can carry the mean past the interval."""
+    if asking.predictor.link(asking.quantity).name != "log" or asking.options.target == "observation":
+        return []
+    # A narrow interval may well leave out the mean of a skewed posterior.
+    beyond: Flags = ((found["mean"] > found["upper"]) | (found["mean"] < found["lower"])) & (
+        asking.question.level >= 0.8
+    )
+    if not beyond.any():
+        return []
+    mean, median = (found[name][beyond.argmax()] for name in ("mean", "median"))
+    detail = (
+        f"In places the mean lies beyond its own interval: it is {mean:.3g} where the median is {median:.3g}. A few "
+        "draws with a very uncertain field decide it. Use the median, and the interval in place of the sd."
+    )
+    return [Notice(code="mean_outside_interval", detail=detail)]
+
+
+def runaway_means_among(asking: Asking, points: Points) -> list[Notice]:
+    """The same before a long answer is made, from those of its answerable places that are likeliest to show it."""
+    predictor = asking.predictor
+    if predictor.link(asking.quantity).name != "log" or asking.options.target == "observation" or not len(points):
+        return []
+    spread = np.arange(0, len(points), -(-len(points) // PLACES_PROBED))
+    remote = np.lexsort((predictor.distance_from_data(points.coordinates), points.time))[-PLACES_PROBED:]
+    probes = points[np.union1d(spread, remote)]
+    return runaway_means(asking, predictor.predict(probes, asking.quantity, Question(asking.question.level)))

@@ -1,0 +1,142 @@
+"""From a request for predictions to its answer: `read_request` goes down, and `write` comes back."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from isopleth.answers import notices
+from isopleth.answers.asking import Asking
+from isopleth.answers.formats import Columns, Document, Shapes, as_features, as_rows, describe, tiff_tags, time_columns
+from isopleth.answers.given import at_their_times, lacks_size, locate, require_covariates, require_sizes
+from isopleth.arrays import Flags, Floats, Integers
+from isopleth.dataset import Points
+from isopleth.errors import invalid
+from isopleth.exports.csv_text import csv_chunks
+from isopleth.exports.regular import find_raster
+from isopleth.inputs.crs import named_crs
+from isopleth.inputs.places import Places, read_places
+from isopleth.inputs.reading import listed
+from isopleth.inputs.times import NO_TIME
+from isopleth.limits import Limits
+from isopleth.prediction.predictor import Predictor
+from schemas.base import Notice
+from schemas.predictions import Format, PredictionCreate
+
+PLACES_AT_ONCE = 4096
+# Quantiles of counts take about ten times as long, and a chunk should not hold its thread for many seconds.
+OBSERVATIONS_AT_ONCE = 1024
+
+
+class Asked(NamedTuple):
+    """The places of a request, each at each of its times; which were given by coordinates, and in what system."""
+
+    points: Points
+    by_coordinates: Flags
+    warnings: list[Notice]
+    crs: CRS | None = None
+
+
+def answer(predictor: Predictor, request: PredictionCreate, limits: Limits, prefix: str = "/covariates/") -> Document:
+    """Every fault is raised at once; the predictions of a long answer are made as it is read."""
+    asking = Asking(predictor, request, limits, prefix)
+    return write(asking, read_request(asking, request), request.format)
+
+
+def read_request(asking: Asking, request: PredictionCreate) -> Asked:
+    predictor, places = asking.predictor, _read_places(asking, request)
+    (coordinates, region), (place, time) = locate(asking, places), at_their_times(asking, places)
+    points = asking.points(coordinates[place], region[place], time, places.covariate_values[place])
+    points, assumed = asking.sized(points, places.size[place], points.region)
+    needed, gaps = _without_gaps(asking, places, place, points)
+    require_covariates(asking, places, place, points, needed)
+    require_sizes(asking, places, place, points, needed)
+    warnings = [*places.warnings, *_doubts(asking, places, coordinates, region), *assumed, *gaps]
+    warnings += notices.of_points(asking, points[predictor.answerable(points, asking.quantity)])
+    stated = places.table.features and places.table.features.crs
+    crs = stated or (named_crs(request.crs, "/crs") if request.crs and request.format == "geotiff" else None)
+    return Asked(points, ~np.isnan(places.coordinates[place, 0]), warnings, crs)
+
+
+def write(asking: Asking, asked: Asked, form: Format) -> Document:
+    predictor, (points, by_coordinates, warnings, crs) = asking.predictor, asked
+    step = OBSERVATIONS_AT_ONCE if asking.quantity.target == "observation" else PLACES_AT_ONCE
+    chunks = [slice(start, start + step) for start in range(0, max(len(points), 1), step)]
+    first = predictor.predict(points[chunks[0]], asking.quantity, asking.question)
+    runaway = notices.runaway_means(asking, first)
+    if len(chunks) > 1 and not runaway:
+        runaway = notices.runaway_means_among(asking, points[predictor.answerable(points, asking.quantity)])
+    head = describe(asking, [*warnings, *runaway])
+    has_regions = asking.reads.region or (points.region >= 0).any()
+    latest = int(points.time.max())
+
+    def table(rows: slice) -> Columns:
+        columns: Columns = {}
+        if by_coordinates.any() or (asking.reads.place and not has_regions):
+            columns["lon"], columns["lat"] = np.where(by_coordinates[rows], points.coordinates[rows].T, np.nan)
+        if has_regions:
+            columns["region"] = predictor.geography.names(points.region[rows])
+        times, forecasts = time_columns(predictor, points.time[rows], latest)
+        found = first if rows == chunks[0] else predictor.predict(points[rows], asking.quantity, asking.question)
+        return columns | times | found | forecasts
+
+    def shapes(rows: slice) -> Shapes:
+        found = shapely.points(points.coordinates[rows])
+        found[np.isnan(points.coordinates[rows, 0])] = None
+        if (outlines := predictor.geography.outlines) is not None:
+            found = np.where(by_coordinates[rows] | (points.region[rows] < 0), found, outlines[points.region[rows]])
+        return list(found)
+
+    content: Iterator[bytes]
+    match form:
+        case "json":
+            content = as_rows(head.members, "predictions", map(table, chunks))
+        case "csv":
+            content = csv_chunks(map(table, chunks))
+        case "geojson":
+            content = as_features(head.members, ((table(rows), shapes(rows)) for rows in chunks))
+        case "geotiff":
+            if points.time.min() < latest:
+                raise invalid("/format", "A GeoTIFF has one time. Ask for one, or for csv or geojson.")
+            raster = find_raster(np.where(by_coordinates[:, None], points.coordinates, np.nan), crs, asking.limits)
+            content = raster.write(
+                asking.question.names,
+                lambda rows: predictor.predict(points[rows], asking.quantity, asking.question),
+                tiff_tags(asking, head, [latest]),
+            )
+    return Document(form, content, head.warnings)
+
+
+def _read_places(asking: Asking, request: PredictionCreate) -> Places:
+    source, ids = request.locations, asking.predictor.geography.ids
+    if source is None:
+        if asking.reads.place and not ids:
+            raise invalid("/locations", "This fit has no regions to predict. Give places by 'lon' and 'lat'.")
+        source, request = [{"region": region} for region in ids] if asking.reads.place else [{}], PredictionCreate()
+    return read_places(source, request, asking.reads, asking.limits)
+
+
+def _without_gaps(asking: Asking, places: Places, place: Integers, points: Points) -> tuple[Flags, list[Notice]]:
+    """The places that must have an answer. A region's series may have gaps at times that nobody asked for by name."""
+    predictor, needed = asking.predictor, asking.predictor.placed(points, asking.quantity)
+    if predictor.dataset.axis is None or len(asking.times):
+        return needed, []
+    lacks = predictor.lacking(points, asking.quantity).any(axis=1) | lacks_size(points)
+    gaps = needed & lacks & (places.time[place] == NO_TIME) & (np.bincount(place, needed & ~lacks) > 0)[place]
+    if not gaps.any():
+        return needed, []
+    names = listed(predictor.geography.names(np.unique(points.region[gaps])), 5)
+    detail = f"The answer is null at {gaps.sum():,} times at which {names} had no row to take a covariate or size from."
+    return needed & ~gaps, [Notice(code="covariate_unknown", detail=detail)]
+
+
+def _doubts(asking: Asking, places: Places, coordinates: Floats, region: Integers) -> Iterator[Notice]:
+    if asking.reads.region and (outside := region < 0).any():
+        detail = f"The answer is null outside every region: {places.table.name_rows(outside)}."
+        yield Notice(code="outside_regions", detail=detail)
+    if asking.reads.coordinates and (far := asking.predictor.is_far(coordinates)).any():
+        yield notices.far_from_data(
+            places.table.name_rows(far) + (" is" if far.sum() == 1 else " are"), asking.predictor
+        )

@@ -1,0 +1,75 @@
+"""GeoTIFF with a named band a statistic, written as its cells arrive."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from tempfile import TemporaryFile
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from isopleth.arrays import Floats
+from isopleth.exports.lattice import Lattice
+
+WGS84 = 4326
+PIXEL_SCALE, TIE_POINT, GEO_KEYS, GDAL_METADATA, GDAL_NODATA = 33550, 33922, 34735, 42112, 42113
+MODEL_TYPE, RASTER_TYPE, GEOGRAPHIC_CRS, PROJECTED_CRS = 1024, 1025, 2048, 3072
+# A GeoKey holds 16 bits, and the codes above this one mean a system of the file's own.
+HIGHEST_EPSG = 32_766
+ROWS_A_STRIP = 16
+
+
+def geotiff_chunks(
+    lattice: Lattice,
+    bands: Sequence[str],
+    cells: Iterable[Floats],
+    tags: Mapping[str, str],
+    projected_epsg: int | None = None,
+) -> Iterator[bytes]:
+    """The file in pieces, for successive cells of shape ``(num_cells, len(bands))`` with NaN for no data."""
+    # The library lays out an empty, sparse file; the cells are sent in place of its hole.
+    with TemporaryFile() as file:
+        located = tifffile.imwrite(
+            tifffile.FileHandle(file, mode="wb", name="grid.tif"),
+            shape=(lattice.rows, lattice.columns, len(bands)),
+            dtype="<f4",
+            byteorder="<",
+            photometric="minisblack",
+            planarconfig="contig",
+            rowsperstrip=ROWS_A_STRIP,
+            metadata=None,
+            software="isopleth",
+            extratags=_geo_tags(lattice, bands, tags, projected_epsg),
+            returnoffset=True,
+        )
+        assert located is not None
+        offset, length = located
+        file.seek(0)
+        head = file.read(offset)
+        file.seek(offset + length)
+        tail = file.read()
+    yield head
+    largest = np.finfo(np.float32).max
+    for chunk in cells:
+        yield chunk.clip(-largest, largest).astype("<f4").tobytes()
+    yield tail
+
+
+def _geo_tags(
+    lattice: Lattice, bands: Sequence[str], tags: Mapping[str, str], projected_epsg: int | None
+) -> list[tuple[int, str, int, tuple[float, ...] | bytes, bool]]:
+    metadata = ElementTree.Element("GDALMetadata")
+    for name, text in tags.items():
+        ElementTree.SubElement(metadata, "Item", name=name).text = text
+    for number, band in enumerate(bands):
+        ElementTree.SubElement(metadata, "Item", name="DESCRIPTION", sample=str(number), role="description").text = band
+    model, crs = (
+        (2, (GEOGRAPHIC_CRS, 0, 1, WGS84)) if projected_epsg is None else (1, (PROJECTED_CRS, 0, 1, projected_epsg))
+    )
+    keys = (1, 1, 0, 3, MODEL_TYPE, 0, 1, model, RASTER_TYPE, 0, 1, 1, *crs)
+    return [
+        (PIXEL_SCALE, "d", 3, (lattice.width, lattice.height, 0.0), True),
+        (TIE_POINT, "d", 6, (0.0, 0.0, 0.0, lattice.west, lattice.north, 0.0), True),
+        (GEO_KEYS, "H", len(keys), keys, True),
+        (GDAL_METADATA, "s", 0, ElementTree.tostring(metadata), True),
+        (GDAL_NODATA, "s", 0, b"nan", True),
+    ]

@@ -1,0 +1,1 @@
+"""A `gp` at new places, given its draws at the nodes of the fit."""

@@ -1,0 +1,129 @@
+"""A `gp`'s draws, kriged under as few groups as its posterior allows."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from isopleth.arrays import Array, Floats, Integers
+from isopleth.mixture import Mixture
+from isopleth.model.kriging.exact import ExactKriging
+from isopleth.model.kriging.groups import Covariances
+from isopleth.model.kriging.neighbours import NearestNodes, NeighbourKriging, NodeValues
+from isopleth.model.structures.gp import ExactGp, VecchiaGp
+from isopleth.sample import PosteriorSample
+
+Kriging = ExactKriging | NeighbourKriging
+
+# More draws than these would add work, and little that is not already in their neighbours along the chain.
+MAX_DRAWS, MAX_DRAWS_LARGE_FIT = 2048, 512
+MAX_GROUPS, MAX_GROUPS_LARGE_FIT = 64, 16
+LEAST_GROUP = 8
+FACTOR_BYTES = 64_000_000
+# Fewer groups are used if they move no mean and no sd at the probes by more than this many sds.
+GROUPING_TOLERANCE, GROUPING_TOLERANCE_LARGE_FIT = 0.02, 0.05
+PROBES = 32
+# Factors of up to this many numbers predict one place in about a millisecond.
+QUICK_FACTORS = 1_500_000
+
+
+def in_groups(draws: PosteriorSample, term: str, structure: ExactGp, *, with_nugget: bool) -> PosteriorSample:
+    """As many of the draws as are worth kriging, in an order in which each run is alike."""
+    count = min(len(draws), MAX_DRAWS_LARGE_FIT if isinstance(structure, VecchiaGp) else MAX_DRAWS)
+    finest = _most_groups(count, structure)
+    draws = draws.thin(count // finest * finest)
+    return draws.take(_covariances(draws, term, with_nugget).order(finest), grouped_for=term)
+
+
+class KrigedField:
+    """Kriges a term's effects at some of its nodes.
+
+    Attributes:
+        draws: In the order of their groups, which is the order of all that `kriging` takes and gives. `restored`
+            puts columns back in the order of the draws that were given.
+    """
+
+    def __init__(
+        self, term: str, structure: ExactGp, draws: PosteriorSample, indices: Integers, *, with_nugget: bool
+    ) -> None:
+        """``indices`` are of the term's effects at the structure's nodes, which are taken ``with_nugget`` or not."""
+        self.correlation, self.nodes, self._term = structure.correlation, structure.nodes, term
+        self.is_large, self._with_nugget = isinstance(structure, VecchiaGp), with_nugget
+        self._finest, self._back = math.gcd(_most_groups(len(draws), structure), len(draws)), None
+        if draws.grouped_for != term:
+            order = _covariances(draws, term, with_nugget).order(self._finest)
+            draws, self._back = draws.take(order), np.argsort(order)
+        self.draws, self.covariances = draws, _covariances(draws, term, with_nugget)
+        self.variance = draws.values(term)["sd"] ** 2
+        self.known = NodeValues.drawn(self.effects(indices)) if draws.has_effects else NodeValues.observed(draws)
+        self.kriging = self._fewest_groups()
+
+    def effects(self, indices: Integers) -> Floats:
+        return self.draws.effects(self._term, indices, structured=not self._with_nugget)
+
+    def restored(self, columns: Array) -> Floats:
+        return columns if self._back is None else columns.take(self._back, axis=-1)
+
+    def scaled(self, shares: Floats, variance: Floats | None = None) -> Floats:
+        """From a share for each place and group to a variance for each place and draw."""
+        by_group = (self.variance if variance is None else variance).reshape(shares.shape[1], -1)
+        return (shares[:, :, None] * by_group).reshape(len(shares), by_group.size)
+
+    @cached_property
+    def nearest(self) -> NearestNodes:
+        return NearestNodes.among(self.correlation, self.nodes)
+
+    @property
+    def is_quick(self) -> bool:
+        return self.is_large or len(self.kriging.groups) * len(self.nodes) ** 2 <= QUICK_FACTORS
+
+    @property
+    def approximation(self) -> str:
+        count = len(self.kriging.groups)
+        sites = f"{self.nearest.count} neighbouring sites" if self.is_large else "every site"
+        return f"{len(self.draws):,} draws kriged from {sites}, in {count} group{'s' * (count > 1)} of like covariance"
+
+    def _fewest_groups(self) -> Kriging:
+        most = self._finest if self.is_large else min(self._finest, FACTOR_BYTES // (8 * len(self.nodes) ** 2))
+        most, probes = _power_of_two(most), self._probes()
+
+        def moments(kriging: Kriging) -> Floats:
+            means, shares = kriging(probes)
+            return np.array(Mixture(means, self.scaled(shares)).moments())
+
+        best = self._kriging(most)
+        aim = moments(best)
+        allowed = aim[1] * (GROUPING_TOLERANCE_LARGE_FIT if self.is_large else GROUPING_TOLERANCE)
+        for power in range(most.bit_length() - 1):
+            if (np.abs(moments(kriging := self._kriging(2**power)) - aim) <= allowed).all():
+                return kriging
+        return best
+
+    def _kriging(self, count: int) -> Kriging:
+        groups = self.covariances.representatives(count)
+        if self.is_large:
+            return NeighbourKriging(self.correlation, groups, self.nodes, self.nearest, self.known)
+        return ExactKriging(self.correlation, groups, self.nodes, self.known.columns)
+
+    def _probes(self) -> Floats:
+        """Points on the sphere at a hundredth of a lengthscale to two lengthscales from a node, and at its time."""
+        random, lengthscale = np.random.default_rng(0), np.median(self.covariances.values["lengthscale"])
+        starts, steps = np.hsplit(self.nodes[random.integers(len(self.nodes), size=PROBES)], [3])
+        directions = np.cross(starts, random.normal(size=(PROBES, 3)))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        points = starts + directions * lengthscale * np.linspace(0.1, 1.4, PROBES)[:, None] ** 2
+        return np.hstack([points * (np.linalg.norm(starts[0]) / np.linalg.norm(points, axis=1, keepdims=True)), steps])
+
+
+def _covariances(draws: PosteriorSample, term: str, with_nugget: bool) -> Covariances:
+    return Covariances.of(draws.values(term), with_nugget=with_nugget, with_noise=not draws.has_effects)
+
+
+def _most_groups(num_draws: int, structure: ExactGp) -> int:
+    most = MAX_GROUPS_LARGE_FIT if isinstance(structure, VecchiaGp) else MAX_GROUPS
+    return _power_of_two(min(num_draws // LEAST_GROUP, most))
+
+
+def _power_of_two(most: int) -> int:
+    """The largest that is at most ``most``, and at least 1."""
+    return 1 << (max(most, 1).bit_length() - 1)

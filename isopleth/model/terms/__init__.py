@@ -1,0 +1,17 @@
+"""The addends of the linear predictor. A module here defines a kind of term by subclassing `Term`."""
+
+import pkgutil
+from importlib import import_module
+
+from isopleth.model.terms.base import KINDS, Conditional, Term
+from schemas.model import TermSpec
+
+for module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{module.name}")
+
+__all__ = ["KINDS", "Conditional", "Term", "kind_of"]
+
+
+def kind_of(spec: TermSpec) -> type[Term] | None:
+    """None if the type needs an `over` and has none, or the other way round."""
+    return next((kind for kind in KINDS if spec.type in kind.types and kind.runs_along == bool(spec.over)), None)

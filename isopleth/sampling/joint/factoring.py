@@ -1,0 +1,126 @@
+"""A root of the stand-in's covariance: the map from white noise to the effects' deviations from their mean."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Floats
+from isopleth.lanes import LANES
+from isopleth.model.structures.gp import VecchiaGp
+from isopleth.sampling.joint import loops
+from isopleth.sampling.joint.effects import BlockPrior
+from isopleth.sampling.joint.pattern import Pattern, find_entries
+from isopleth.sampling.joint.system import System
+
+# Beyond its own neighbours, a column of an incomplete factor keeps this many entries for each further Vecchia block.
+EXTRA_ENTRIES, LEAST_EXTRA_ENTRIES = 30, 6
+
+
+class TooCostlyError(Exception):
+    """A factor that would take more work than was allowed."""
+
+
+class Factor(NamedTuple):
+    """L, as in `loops`."""
+
+    below: Floats
+    inverse: Floats
+
+    @property
+    def log_determinant(self) -> Floats:
+        """Of the map from noise to effects."""
+        return np.log(self.inverse).sum(axis=0)
+
+
+class Factoring:
+    """Factors one system again and again. Its pattern suits the given weights and priors, if it is incomplete."""
+
+    def __init__(self, system: System, weights: Floats, priors: list[BlockPrior], most_work: float = np.inf) -> None:
+        self.system, entries = system, system.entries
+        self.is_exact = system.layout.is_exact and not system.num_incomplete
+        matrix = system.data_entries(weights)
+        system.add_priors(priors, matrix)
+        is_kept, sizes, num_vecchia = np.ones(len(matrix), dtype=bool), np.ones(system.size), 0
+        for block, prior, slots in zip(system.blocks, priors, system.prior_slots, strict=True):
+            sizes[system.position[block.span]] = prior.variance[0] ** 0.5
+            if isinstance(space := block.block.space, VecchiaGp):
+                is_kept[slots[:, ~space.is_regression]], num_vecchia = False, num_vecchia + 1
+        extra = max(EXTRA_ENTRIES * (num_vecchia - 1), LEAST_EXTRA_ENTRIES)
+        floors = system.floors(priors)[:, 0].copy()
+        starts, rows = find_entries(
+            entries.starts, entries.rows, matrix[:, 0].copy(), is_kept, floors, sizes, extra, most_work
+        )
+        if not len(starts):
+            raise TooCostlyError
+        self.pattern = Pattern.build(starts, rows, system.signs, is_complete=not system.num_incomplete)
+        self._matrix_pattern = entries.starts.astype(np.uint32), entries.rows.astype(np.uint32)
+        self._multipliers = np.flatnonzero(system.signs < 0).astype(np.uint32)
+        self.signs = np.repeat(system.signs[:, None], LANES, axis=1)
+        self._border = _Border(system, self.pattern) if system.num_incomplete else None
+
+    def factor(self, data_entries: Floats, priors: list[BlockPrior]) -> Factor:
+        system, matrix = self.system, data_entries.copy()
+        system.add_priors(priors, matrix)
+        factor = Factor(np.empty((len(self.pattern.rows), LANES)), np.empty((system.size, LANES)))
+        arguments = tuple(self.pattern), *self._matrix_pattern, matrix, system.floors(priors), *factor
+        if self._border is not None:
+            loops.factor_columns(0, system.num_incomplete, *arguments)
+            self._border.correct(matrix, factor)
+        loops.factor_columns(system.num_incomplete, system.size, *arguments)
+        return factor
+
+    def solve(self, factor: Factor, gradient: Floats) -> Floats:
+        """The u that meets the constraints and at which the precision, as factored, gives ``gradient``."""
+        x = self.system.to_nodes(gradient)
+        loops.forward(*self.pattern[:2], *factor, x)
+        x *= self.signs
+        loops.backward(*self.pattern[:2], *factor, x)
+        return self.system.to_effects(x)
+
+    def colour(self, factor: Factor, noise: Floats) -> tuple[Floats, Floats]:
+        """A deviation, and S y for the y that is ``noise`` with the multipliers set. Its energy is ½ y S y."""
+        x = noise.copy()
+        loops.constrain(self._multipliers, tuple(self.pattern), *factor, x)
+        signed = x * self.signs
+        loops.backward(*self.pattern[:2], *factor, x)
+        return self.system.to_effects(x), signed
+
+    def pull_back(self, factor: Factor, gradient: Floats, signed: Floats) -> Floats:
+        """The gradient in the noise of a function of the deviation with this ``gradient``, plus that energy."""
+        x = self.system.to_nodes(gradient)
+        loops.forward(*self.pattern[:2], *factor, x)
+        x += signed
+        loops.constrain_transposed(self._multipliers, tuple(self.pattern), *factor, x)
+        return x
+
+
+class _Border:
+    """What an incomplete factor leaves of the border's precision is a small difference of large, inexact terms.
+
+    With f the factor's border rows and Z = L⁻ᵀfᵀ, adding ZᵀPZ − f fᵀ makes it the true energy of the directions that
+    the border's nodes move in: a sum of squares, whose error is of the second order.
+    """
+
+    def __init__(self, system: System, pattern: Pattern) -> None:
+        inner, entries = system.num_incomplete, system.entries
+        self._pattern, self._shape = pattern, (inner, len(system.border), LANES)
+        columns = np.repeat(np.arange(system.size), np.diff(pattern.starts))
+        self._crossing = np.flatnonzero((columns < inner) & (pattern.rows >= inner))
+        self._crossing_at = columns[self._crossing], pattern.rows[self._crossing] - inner
+        self._ends = (pattern.starts[1 : inner + 1] - np.bincount(self._crossing_at[0], minlength=inner)).astype(
+            np.uint32
+        )
+        self._inner = np.flatnonzero(entries.rows < inner)
+        self._inner_pairs = np.column_stack([entries.rows, entries.columns])[self._inner].astype(np.uint32)
+        self._corner = np.flatnonzero((entries.columns >= inner) & (entries.rows < inner + self._shape[1]))
+        self._corner_at = entries.rows[self._corner] - inner, entries.columns[self._corner] - inner
+
+    def correct(self, matrix: Floats, factor: Factor) -> None:
+        rows = np.zeros(self._shape)
+        rows[self._crossing_at] = factor.below.take(self._crossing, axis=0)
+        directions, images = rows.copy(), np.zeros(self._shape)
+        loops.backward_many(self._pattern.starts, self._ends, self._pattern.rows, *factor, directions)
+        inner = matrix.take(self._inner, axis=0)
+        loops.add_symmetric_times(self._inner_pairs, inner, directions, images, 1, *self._shape[:2])
+        z, image, f = (np.ascontiguousarray(np.moveaxis(one, 2, 0)) for one in (directions, images, rows))
+        matrix[self._corner] += np.moveaxis(z.mT @ image - f.mT @ f, 0, 2)[self._corner_at]

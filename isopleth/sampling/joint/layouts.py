@@ -1,0 +1,149 @@
+"""Ways to write the stand-in's precision, Q + AᵀWA, as a sparse matrix over nodes v, where u = B v.
+
+The direct way is exact. But a term that follows time then fills its factor in, so it may be laid out in time modes
+instead: the weights are taken as a product aᵢbₜ over places and times, and in a basis of times that suits b, each
+mode is a problem in space alone. What that leaves out costs mixing, and biases nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh, null_space
+
+from isopleth.arrays import Floats, Integers
+from isopleth.model.parameters import Values, own_values
+from isopleth.sampling.joint.effects import Block, Effects
+
+# A trend keeps the ties between its modes up to this many times; their cost grows with the cube.
+MOST_TIED_MODES = 400
+# Columns that change within a place tie all modes together, so there may be only this many.
+MOST_VARYING_COLUMNS = 200
+# A time without rows gets this share of the mean weight, which keeps the basis finite.
+LEAST_TIME_WEIGHT = 1e-6
+
+
+class Layout(NamedTuple):
+    """The data's share of the precision is ``design``ᵀ diag(``weighting`` @ the rows' weights) ``design``.
+
+    Attributes:
+        bases: Each block's B in time, with a row a step and a column a mode; None if its nodes are its effects.
+        ties_modes: For each block, whether its prior's entries between different modes are kept.
+        varying: The nodes that every mode reads.
+    """
+
+    bases: list[Floats | None]
+    ties_modes: list[bool]
+    design: sparse.csr_array
+    weighting: sparse.csr_array
+    is_exact: bool
+    varying: Integers
+
+
+def sums_to_zero_by_basis(block: Block) -> bool:
+    """A field that is a walk in time would need a constraint for each site. Its basis meets them instead."""
+    return block.time is not None and block.time.rank < block.time.size and block.space.size > 1
+
+
+def direct_layout(effects: Effects) -> Layout:
+    bases, maps = [], [sparse.eye_array(effects.num_coefficients)]
+    for block in effects.blocks:
+        steps = np.diff(np.eye(block.num_steps), axis=1) if sums_to_zero_by_basis(block) else None
+        in_time = sparse.eye_array(block.num_steps) if steps is None else sparse.csr_array(steps)
+        maps.append(sparse.kron(in_time, sparse.eye_array(block.space.size)))
+        bases.append(steps)
+    design, rows = effects.design @ sparse.block_diag(maps, format="csr"), len(effects.points)
+    return Layout(
+        bases, [True] * len(bases), design, sparse.eye_array(rows, format="csr"), True, np.empty(0, dtype=int)
+    )
+
+
+class TimeModes:
+    """The grid of places and times that the rows lie on. A place is what the terms that follow time tell apart."""
+
+    def __init__(self, effects: Effects) -> None:
+        self._effects, points = effects, effects.points
+        self._timed = [block for block in effects.blocks if block.time is not None]
+        self.num_times = self._timed[0].num_steps
+        in_space = [block.term for block in effects.blocks if block.time or block.term.spec.over is None]
+        keys = [points.region, *np.nan_to_num(points.coordinates).T, *(term.multiplier(points) for term in in_space)]
+        table = np.column_stack([key for key in keys if key is not None])
+        _, self._first, self._place = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        self._cell = points.time * len(self._first) + self._place
+        self._is_static = np.ones(effects.size, dtype=bool)
+        for block in self._timed:
+            self._is_static[block.span] = False
+        changes = effects.design - effects.design[self._first[self._place]]
+        self._varying = np.intersect1d(changes.indices[changes.data != 0], np.flatnonzero(self._is_static))
+
+    @property
+    def filled_share(self) -> float:
+        return len(np.unique(self._cell)) / (len(self._first) * self.num_times)
+
+    @property
+    def is_possible(self) -> bool:
+        return len(self._varying) <= MOST_VARYING_COLUMNS and self.filled_share > 0.02
+
+    def layout(self, weights: Floats, values: Values) -> Layout:
+        """For about these weights of the rows and these single values of the parameters."""
+        effects, num_places = self._effects, len(self._first)
+        in_time = np.bincount(effects.points.time, weights, self.num_times) / weights.sum()
+        in_time = np.maximum(in_time, LEAST_TIME_WEIGHT / self.num_times)
+        modes = self._modes(in_time / in_time.sum(), values)
+        static, within_cells = self._static_design(weights, in_time[:, None] * modes)
+
+        bases: list[Floats | None] = []
+        columns, node_of = [static[:, : effects.num_coefficients]], np.arange(effects.size)
+        for block in effects.blocks:
+            node_of[block.span] += sum(part.shape[1] for part in columns) - block.span.start
+            if block.time is None:
+                bases.append(None)
+                columns.append(static[:, block.span])
+                continue
+            skipped = int(sums_to_zero_by_basis(block))
+            bases.append(modes[:, 1:] - modes[:, 1:].mean(axis=0) if skipped else modes)
+            own_modes = sparse.eye_array(self.num_times, self.num_times - skipped, k=-skipped)
+            columns.append(sparse.kron(own_modes, block.term.site_design(effects.points[self._first])))
+        design, varying = sparse.hstack(columns, format="csr"), node_of[self._varying]
+        residuals = sparse.coo_array(within_cells)
+        residuals = sparse.csr_array(
+            (residuals.data, (residuals.row, varying[residuals.col])), (len(weights), design.shape[1])
+        )
+        rows = np.arange(len(weights))
+        by_place = sparse.csr_array((np.ones(len(rows)), (self._place, rows)), (num_places, len(rows)))
+        return Layout(
+            bases=bases,
+            ties_modes=[block.space.size == 1 and self.num_times <= MOST_TIED_MODES for block in effects.blocks],
+            design=sparse.vstack([design, residuals], format="csr"),
+            weighting=sparse.vstack([*[by_place] * self.num_times, sparse.eye_array(len(rows))], format="csr"),
+            is_exact=False,
+            varying=varying,
+        )
+
+    def _modes(self, in_time: Floats, values: Values) -> Floats:
+        """A constant, and then the vectors that are orthonormal under the weights and part the chief process."""
+        block = min(self._timed, key=lambda one: (one.space.size == 1, one.time is None or one.time.is_independent))
+        assert block.time is not None
+        weights = block.time.weights(own_values(block.term.name, values))[0][:, 0]
+        precision = sum(weight * matrix for weight, matrix in zip(weights, block.time.matrices, strict=True))
+        others = null_space(np.sqrt(in_time)[None]) / np.sqrt(in_time)[:, None]
+        return np.column_stack([np.ones(self.num_times), others @ eigh(others.T @ (precision @ others))[1]])
+
+    def _static_design(self, weights: Floats, projection: Floats) -> tuple[sparse.csc_array, Floats]:
+        """What each place and mode takes of all that does not follow time; and what the rows' cells leave of that."""
+        design, shape = self._effects.design, (self.num_times, len(self._first))
+        is_constant = self._is_static & ~np.isin(np.arange(design.shape[1]), self._varying)
+        constant = design[self._first] @ sparse.diags_array(1.0 * is_constant)
+        constant.resize(shape[0] * shape[1], design.shape[1])
+
+        columns, rows = design[:, self._varying].toarray(), np.arange(len(weights))
+        by_cell = sparse.csr_array((weights, (self._cell, rows)), (shape[0] * shape[1], len(rows)))
+        totals, sums = by_cell.sum(axis=1).reshape(*shape, 1), (by_cell @ columns).reshape(*shape, len(self._varying))
+        # An empty cell gets its time's mean plus its place's, which is exact for a function of time alone.
+        of_time = sums.sum(axis=1, keepdims=True) / np.maximum(totals.sum(axis=1, keepdims=True), 1e-300)
+        of_place = (sums - totals * of_time).sum(axis=0) / totals.sum(axis=0)
+        means = np.where(totals > 0, sums / np.maximum(totals, 1e-300), of_time + of_place)
+        projected = sparse.coo_array(np.tensordot(projection.T, means, 1).reshape(constant.shape[0], -1))
+        placed = sparse.csr_array((projected.data, (projected.row, self._varying[projected.col])), constant.shape)
+        within = columns - means.reshape(constant.shape[0], -1)[self._cell]
+        return (constant + placed).tocsc(), within * (np.bincount(self._cell)[self._cell, None] > 1)
