@@ -15,7 +15,7 @@ from isopleth.dataset import Dataset, Regions
 from isopleth.model.families import FAMILIES
 from isopleth.model.sizes import num_site_draws
 from isopleth.posterior import Posterior
-from schemas.model import ModelSpec
+from schemas.model import FIELD, ModelSpec
 from schemas.summary import Summary
 
 # Family, field, the side of a square lattice of sites, and rows a site.
@@ -59,8 +59,8 @@ def made_up_posterior(family: str, field: str, side: int, rows_each: int) -> Pos
         {name: centre * rng.lognormal(0, 0.02, (1, draws)) for name, centre in PARAMETERS.items()},
         np.empty((1, draws, 0)),
         np.arange(draws),
-        effects,
-        0.8 * effects if field == "bym2" else None,
+        {FIELD: effects},
+        {FIELD: 0.8 * effects} if field == "bym2" else {},
         stored,
     )
 

@@ -21,11 +21,13 @@ from benchmarks import servers
 from benchmarks.measuring import PeakMemory, print_header, print_row
 from isopleth.arrays import Floats
 from isopleth.model.kernels import JITTER, exponential
+from isopleth.model.kriging.field import MAX_DRAWS
 from isopleth.posterior import Posterior
-from isopleth.prediction.effects import MAX_DRAWS
+from isopleth.sample import PosteriorSample
 from isopleth.sphere import chord_distances
 from isopleth.storage.database import Database
 from isopleth.storage.results import read_posterior
+from schemas.model import FIELD
 
 MODEL = {
     "family": "binomial",
@@ -48,13 +50,15 @@ def simulated_surveys() -> pd.DataFrame:
 
 def dense_cells_a_second(posterior: Posterior, cells: Floats) -> float:
     """Krige a sample of the draws, and scale to as many as the service uses. Summaries are left out, in its favour."""
-    every, sites = Draws.of(posterior), posterior.dataset.coordinates
+    every, sites = PosteriorSample.of(posterior), posterior.dataset.coordinates
     draws = every.thin(DENSE_DRAWS)
-    effects, random = draws.site_effects(np.arange(len(sites))), np.random.default_rng(0)
+    effects, random = draws.effects(FIELD, np.arange(len(sites))), np.random.default_rng(0)
     names = ("intercept", "field_sd", "lengthscale", "nugget_sd")
     among, across = chord_distances(sites, sites), chord_distances(cells, sites).T
     values, start = np.empty((len(draws), len(cells))), time.perf_counter()
-    for draw, (intercept, sd, lengthscale, nugget) in enumerate(zip(*map(draws.parameter, names), strict=True)):
+    for draw, (intercept, sd, lengthscale, nugget) in enumerate(
+        zip(*(draws.parameters[name] for name in names), strict=True)
+    ):
         factor = cholesky(exponential(among / lengthscale) + (JITTER + (nugget / sd) ** 2) * np.eye(len(sites)), True)
         white = solve_triangular(factor, exponential(across / lengthscale), lower=True, check_finite=False)
         mean = solve_triangular(factor, effects[:, draw], lower=True) @ white

@@ -64,7 +64,9 @@ class Asking:
         # No standard error is neutral, as one trial is, so the data's typical one is taken and said.
         default, warnings = float(np.median(predictor.dataset.size)) if is_error else 1.0, []
         if is_error and (np.isnan(given) & (own == 0)).any():
-            detail = f"Where neither a place nor its region has a standard error, the data's median is used: {default:.4g}."
+            detail = (
+                f"Where neither a place nor its region has a standard error, the data's median is used: {default:.4g}."
+            )
             warnings.append(Notice(code="standard_error_assumed", detail=detail))
         earlier = None if points.earlier is None else self.sized(points.earlier, given, region)[0]
         size = np.where(np.isnan(given), np.where(own == 0, default, own), given)

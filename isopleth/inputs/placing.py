@@ -87,8 +87,10 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
         what = "'lon' and 'lat', or a 'region'" + " whose polygon is in 'regions'" * needs.coordinates
         refuse_unplaced(table, used & np.isnan(coordinates[:, 0]), what)
     if needs.on_a_graph and region_map is None and (graph is None or np.isfinite(coordinates).any()):
-        detail = (f"The field '{needs.on_a_graph}' needs regions: "
- "send their polygons, or 'neighbours.edges' and a 'region' a row.")
+        detail = (
+            f"The field '{needs.on_a_graph}' needs regions: "
+            "send their polygons, or 'neighbours.edges' and a 'region' a row."
+        )
         raise invalid("/regions", f"{detail} For bare points, use the field 'gp'.")
     if needs.on_a_graph or (needs.fields and region_map is not None):
         refuse_unplaced(table, used & (region < 0), "a 'region'" + ("" if centres is None else ", or 'lon' and 'lat'"))

@@ -50,7 +50,7 @@ def _uninformative(model: Model) -> Iterator[Notice]:
         yield Notice(
             code="constant_response",
             detail=f"The response '{model.spec.response}' is {'a success' if (side > 0).all() else what} "
- "in every row, so "
+            "in every row, so "
             "the data show no pattern and the priors decide the result. Check that it is the right column.",
         )
     elif side.any() and len(names) and (separating := _separating_direction(standardised, side)) is not None:

@@ -43,7 +43,7 @@ def confounded(model: Model) -> Iterator[Notice]:
         if first.term is not second.term and first.kind == second.kind and (first.sharing == second.sharing).all():
             yield _notice(
                 f"The terms '{first.term.name}' and '{second.term.name}' give the same rows "
- "the same kind of effect, so "
+                "the same kind of effect, so "
                 f"the data can hardly tell {first.parameter} from {second.parameter}. Their sum, and so the "
                 "predictions, are sound, but the priors decide each one's share. Leave one out, or fix one of the two."
             )

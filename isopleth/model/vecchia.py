@@ -38,7 +38,7 @@ def earlier_neighbours(points: Floats, count: int) -> Integers:
     found = np.full((len(points), count), -1)
     start = 1
     while start < len(points):
-        end = min(max(start + start // 3, count + 1), len(points))
+        end = min(max(start + start // 3, start + 1, count + 1), len(points))
         tree, pending, asked = KDTree(points[:end]), np.arange(start, end), count + count // 2 + 1
         while len(pending):
             near = tree.query(points[pending], k=np.arange(1, min(asked, end) + 1))[1]

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
-from isopleth.dataset import Covariate, Dataset, Regions
+from isopleth.dataset import Dataset, Regions
+from isopleth.expressions import Covariate
 from isopleth.model.families import FAMILIES
 from isopleth.model.kernels import JITTER, KERNELS
 from isopleth.posterior import Posterior
@@ -78,8 +79,8 @@ def make_posterior(dataset, model, parameters, regression, structured, independe
         {name: by_chain(values) for name, values in parameters.items()},
         by_chain(regression[:, 1:]),
         np.arange(count // 2),
-        by_chain(whole).astype(np.float32),
-        by_chain(structured).astype(np.float32) if keeps_structured else None,
+        {"field": by_chain(whole).astype(np.float32)},
+        {"field": by_chain(structured).astype(np.float32)} if keeps_structured else {},
     )
 
 
@@ -161,13 +162,14 @@ def weighted_prior_posterior(model, parameters, dataset, draws=4000, proposals=1
     rng, family = np.random.default_rng(0), FAMILIES[model.family]
     root, to_rows = latent_prior(model, parameters, dataset)
     latents = rng.normal(size=(proposals, len(root))) @ root.T
-    eta, own = latents @ to_rows.T, parameters.get(family.parameter_name, 1.0)
+    eta, own = latents @ to_rows.T, parameters
     logs = family.log_density(np.nan_to_num(dataset.response), eta, dataset.size, own)
     for row in np.flatnonzero(dataset.censored):
         logs[:, row] = family.distribution(eta[:, row], dataset.size[row], own).logcdf(model.censored_below - 1)
     total = logs.sum(axis=1)
     without = total[:, None] - logs
     log_scores = special.logsumexp(total) - special.logsumexp(without, axis=0)
-    means = (special.softmax(without, axis=0) * family.link.inverse(eta)).sum(axis=0) * dataset.size
+    factor = np.exp(own["noise_sd"] ** 2 / 2) if model.family == "lognormal" else 1
+    means = (special.softmax(without, axis=0) * family.link.inverse(eta)).sum(axis=0) * dataset.size * factor
     chosen = rng.choice(proposals, draws, p=special.softmax(total))
     return from_latents(dataset, model, parameters, latents[chosen]), log_scores, means

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from isopleth.checks import budget
-from isopleth.checks.comparison import Entrant, compare
+from isopleth.checks.comparison import ComparedFit, compare
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.errors import InvalidInputError
 from schemas.base import Notice
@@ -29,7 +29,7 @@ def exact(field, shuffled=False):
 
 def compared(*posteriors):
     return compare(
-        [Entrant(str(at), None, one, cache(partial(leave_one_out, one))) for at, one in enumerate(posteriors)]
+        [ComparedFit(str(at), None, one, cache(partial(leave_one_out, one))) for at, one in enumerate(posteriors)]
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from isopleth.checks import budget, site_effects, smooth
+from isopleth.checks import budget, gp, site_effects
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.pareto import smooth_log_weights
 from isopleth.checks.report import check_fit
@@ -76,7 +76,7 @@ def test_integrating_the_effect_out_succeeds_where_plain_importance_sampling_fai
     case = gaussian_case({"type": "leroux"}, [{"field_sd": 1.0, "alpha": 0.7, "noise_sd": 0.02}], range(40))
     posterior, dataset = case[0], case[0].dataset
     eta = posterior.parameters["intercept"][..., None] + posterior.coefficients @ dataset.design().T
-    plain = stats.norm.logpdf(dataset.response, eta + posterior.site_draws, 0.02).reshape(-1, 40).T
+    plain = stats.norm.logpdf(dataset.response, eta + posterior.effects["field"], 0.02).reshape(-1, 40).T
     assert (smooth_log_weights(-plain)[1] > 0.7).mean() > 0.5
     assert assert_matches_closed_form(*case).summary.pareto_k.rows_above == 0
 
@@ -95,17 +95,17 @@ def test_a_gaussian_gp_with_unknown_parameters_matches_the_closed_form():
 
 
 def test_a_gp_without_site_draws_is_kriged_from_the_nearest_data(monkeypatch):
-    monkeypatch.setattr(smooth, "MOST_DENSE_SITES", 50)
+    monkeypatch.setattr(gp, "MOST_DENSE_SITES", 50)
     site, errors = [*range(80), 3, 3, 9], np.linspace(0.1, 0.5, 83)
     field, settings = {"type": "gp", "kernel": "exponential"}, [{"field_sd": 1.0, "lengthscale": 60}]
     posterior, *exact = gaussian_case(field, settings, site, errors, standard_error="se")
-    collapsed = replace(posterior, stored_sites=np.arange(2), site_draws=posterior.site_draws[..., :2])
+    collapsed = replace(posterior, stored_sites=np.arange(2), effects={"field": posterior.effects["field"][..., :2]})
     found = assert_matches_closed_form(collapsed, *exact)
     assert "data at the 30 nearest sites" in " ".join(found.summary.approximations)
 
 
 def test_rows_of_a_crowded_site_are_reweighted_and_a_dominant_one_is_still_integrated(monkeypatch):
-    monkeypatch.setattr(site_effects, "COMPANION_DRAWS", 0)
+    monkeypatch.setattr(site_effects, "COUPLED_DRAWS", 0)
     site, errors = [*range(40), *[5] * 30, *[6] * 30], np.full(100, 0.5)
     errors[5] = 0.01
     case = gaussian_case({"type": "iid"}, [{"field_sd": 1.0}], site, errors, standard_error="se")
@@ -118,6 +118,10 @@ RESPONSES = {
     "binomial": ([0, 3, 6, 1, 4, 2, 5], 6.0, {}),
     "beta_binomial": ([0, 3, 6, 1, 4, 2, 5], 6.0, {"concentration": 8.0}),
     "bernoulli": ([0, 1, 1, 0, 1, 0, 1], 1.0, {}),
+    "lognormal": ([0.4, 1.5, 3.0, 0.7, 1.1, 0.9, 2.2], 1.0, {"noise_sd": 0.6}),
+    "gamma": ([0.4, 1.5, 3.0, 0.7, 1.1, 0.9, 2.2], 1.0, {"shape": 3.0}),
+    "student_t": ([-0.9, 0.4, 3.0, -0.3, 0.1, 0.6, 0.8], 1.0, {"noise_sd": 0.6, "degrees_of_freedom": 4.0}),
+    "tweedie": ([0, 1.5, 3.0, 0, 1.1, 0.9, 2.2], 1.0, {"scale": 1.0, "power": 1.5}),
     "beta": ([0.1, 0.5, 0.9, 0.3, 0.6, 0.4, 0.7], 1.0, {"concentration": 6.0}),
 }
 
@@ -135,11 +139,13 @@ def test_every_family_matches_leaving_the_row_out(family, field):
     else:
         places, parameters = {"edges": [[0, 1], [1, 2], [3, 4]], "num_sites": 6}, {"spatial_fraction": 0.9}
     dataset = make_dataset([0, 1, 2, 3, 4, 5, 2], response, size, **places)
+    if censored_below:
+        dataset = replace(dataset, limit=np.where(np.isnan(response), censored_below, np.nan))
     model = make_model(family, {"type": field}, censored_below=censored_below)
     posterior, log_scores, means = weighted_prior_posterior(model, {"field_sd": 0.7} | parameters | own, dataset)
     found = leave_one_out(posterior)
     assert np.abs(found.scores.log_score - log_scores).max() < 0.1
-    assert found.scores.mean == pytest.approx(means, rel=0.1)
+    assert found.scores.mean == pytest.approx(means, rel=0.1, abs=0.03 * (family == "student_t"))
 
 
 def test_a_field_fixed_at_zero_leaves_a_plain_regression():

@@ -37,7 +37,7 @@ def test_quadrature_finds_narrow_skewed_and_distant_peaks(count, mean, sd):
 def test_crps_and_rmse_match_the_normal_closed_forms():
     y = np.array([-3.0, 0.2, 1.0])
     replicates = np.tile(stats.norm.ppf((np.arange(4000) + 0.5) / 4000), (3, 1))
-    scores = summarise_scores(score_rows(y, stats.norm.logpdf(y), replicates, None))
+    scores = summarise_scores(score_rows(y, stats.norm.logpdf(y), replicates, np.full(3, np.nan)))
     crps = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - np.pi**-0.5
     assert scores.crps == pytest.approx(crps.mean(), abs=1e-3)
     assert scores.rmse == pytest.approx(np.sqrt(np.mean(y**2)))
@@ -50,7 +50,9 @@ def test_small_counts_from_the_right_model_are_calibrated_and_the_histogram_repe
     rng = np.random.default_rng(0)
     y = rng.poisson(1.2, 3000).astype(float)
     y[y < (censored_below or 0)] = np.nan
-    rows = score_rows(y, np.zeros(3000), rng.poisson(1.2, (3000, 500)).astype(float), censored_below)
+    rows = score_rows(
+        y, np.zeros(3000), rng.poisson(1.2, (3000, 500)).astype(float), np.full(3000, censored_below or np.nan)
+    )
     scores = summarise_scores(rows)
     assert stats.chisquare(scores.pit_histogram).pvalue > 0.01
     assert [coverage.share for coverage in scores.coverage] == pytest.approx([0.5, 0.8, 0.95], abs=0.02)

@@ -6,6 +6,8 @@ import pytest
 from isopleth.errors import InvalidInputError, LimitExceededError
 from isopleth.inputs.places import read_places
 from isopleth.limits import Limits
+from isopleth.model.model import Model
+from isopleth.model.reads import Reads
 from schemas.geojson import UploadedFile
 from schemas.model import ModelSpec
 from schemas.request import PlaceOptions
@@ -22,7 +24,7 @@ def places(sent, field="gp", limits=None, regions=REGIONS, **options):
     model = {"family": "poisson", "response": "y", "exposure": "people", "covariates": ["soil", "rain"]}
     model |= {"field": {"type": field}}
     dataset, _ = prepare(ROWS, model, regions=regions)
-    return read_places(sent, PlaceOptions(**options), dataset, ModelSpec(**model), limits or Limits())
+    return read_places(sent, PlaceOptions(**options), Reads(Model(ModelSpec(**model), dataset)), limits or Limits())
 
 
 def test_places_carry_covariates_and_sizes_and_lack_the_rest():

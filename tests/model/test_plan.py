@@ -20,7 +20,7 @@ def points(count, **columns):
     [
         ({"family": "binomial"}, "trials", "needs 'trials'"),
         ({"trials": "x"}, "trials", "takes no 'trials'"),
-        ({"family": "gaussian", "censored_below": 5}, "censored_below", "is for counts"),
+        ({"family": "student_t", "censored_below": 5}, "censored_below", "censored_below"),
         ({"field": {"type": "icar", "kernel": "matern32"}}, "field/kernel", "it is for gp"),
         ({"field": {"type": "bym2", "nugget": True}}, "field/nugget", "cannot be set for bym2"),
         ({"priors": {"lengthscale": HALF_NORMAL}}, "priors/lengthscale", "has no lengthscale"),

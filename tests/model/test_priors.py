@@ -4,15 +4,22 @@ from scipy.integrate import quad
 
 from isopleth.model.fraction_prior import FractionPrior, distance_from_iid
 from isopleth.model.graph import Graph
+from isopleth.model.model import Model
 from isopleth.model.priors import parameter_priors
 from schemas.model import ModelSpec
+from tests.checks.exact import make_dataset
 
 GRAPH = Graph(9, np.array([[0, 1], [0, 2], [1, 2], [2, 3], [3, 4], [4, 5], [6, 7]]))
 ONE = {"dist": "fixed", "value": 1}
 
 
 def priors_of(field, **priors):
-    return parameter_priors(ModelSpec(family="poisson", response="y", field={"type": field}, priors=priors), GRAPH)
+    return parameter_priors(
+        Model(
+            ModelSpec(family="poisson", response="y", field={"type": field}, priors=priors),
+            make_dataset([0], [0], edges=GRAPH.edges, num_sites=9),
+        )
+    )
 
 
 def test_a_pc_prior_has_the_stated_tail():

@@ -6,16 +6,19 @@ import numpy as np
 import shapely
 from scipy import optimize, special, stats
 
-from isopleth.dataset import Covariate, Dataset, Regions
+from isopleth.dataset import Dataset, Points, Regions
+from isopleth.expressions import Covariate
 from isopleth.model.kernels import JITTER, KERNELS
 from isopleth.posterior import Posterior
-from isopleth.prediction.predictor import Points
 from isopleth.sphere import chord_distances
 from schemas.model import ModelSpec
 from schemas.summary import Diagnostics, Summary
+from tests.sampling.reference import matern_by_bessel
 
 CHAINS = 2
 SIZE_COLUMNS = {"binomial": "trials", "beta_binomial": "trials", "poisson": "exposure", "negative_binomial": "exposure"}
+SMOOTHNESS = 1.2
+REFERENCE_KERNELS = KERNELS | {"matern": lambda r: matern_by_bessel(r, SMOOTHNESS)}
 
 
 def assemble(dataset, model, parameters, coefficients, site_draws, approximation="exact"):
@@ -42,7 +45,7 @@ def assemble(dataset, model, parameters, coefficients, site_draws, approximation
         {name: values.reshape(CHAINS, length) for name, values in parameters.items()},
         coefficients.reshape(CHAINS, length, coefficients.shape[1]),
         np.arange(length),
-        site_draws.reshape(CHAINS, length, -1).astype(np.float32),
+        {"field": site_draws.reshape(CHAINS, length, -1).astype(np.float32)},
     )
 
 
@@ -79,7 +82,10 @@ def gp_posterior(
     parameters = {name: centre * np.exp(width * random.normal(size=distinct)) for name, centre in centres.items()}
 
     def covariance(field_sd, lengthscale, nugget_sd):
-        return field_sd**2 * (KERNELS[kernel](distances / lengthscale) + JITTER * identity) + nugget_sd**2 * identity
+        return (
+            field_sd**2 * (REFERENCE_KERNELS[kernel](distances / lengthscale) + JITTER * identity)
+            + nugget_sd**2 * identity
+        )
 
     signal = np.linalg.cholesky(covariance(1, lengthscale, nugget) + 0.09 * identity) @ random.normal(size=sites)
     effects = np.empty((draws // distinct, distinct, sites))
@@ -91,6 +97,8 @@ def gp_posterior(
         effects[:, draw] = (free + prior @ np.linalg.solve(prior + one["noise_sd"] ** 2 * identity, misfit)).T
     parameters = {name: np.tile(values, draws // distinct) for name, values in parameters.items()}
     parameters["intercept"] = random.normal(-1, 0.1, draws)
+    if kernel == "matern":
+        parameters["smoothness"] = np.full(draws, SMOOTHNESS)
     if family != "gaussian":
         del parameters["noise_sd"]
     values = random.normal(size=(sites, int(covariate)))
@@ -106,7 +114,10 @@ def gp_posterior(
         regions=squares(west, values=np.arange(9.0)[:, None][:, : int(covariate)] / 4) if regions else None,
         sites_are_regions=False,
     )
-    model = {"family": family, "field": {"type": "gp", "kernel": kernel, "nugget": bool(nugget)}}
+    model = {
+        "family": family,
+        "field": {"type": "gp", "kernel": kernel, "nugget": bool(nugget), "approximation": approximation},
+    }
     coefficients = random.normal(0.5, 0.05, (draws, int(covariate)))
     return assemble(dataset, model, parameters, coefficients, effects.reshape(draws, sites), approximation)
 
@@ -153,7 +164,7 @@ def integrated_posterior(known_errors=False):
         dataset=replace(data, response=response, size=size, covariate_values=values, **rows),
         parameters={name: x for name, x in posterior.parameters.items() if not (known_errors and name == "noise_sd")},
         kept=np.arange(4),
-        site_draws=np.zeros((CHAINS, 4, 2), np.float32),
+        effects={"field": np.zeros((CHAINS, 4, 2), np.float32)},
         stored_sites=np.arange(2),
     )
 
@@ -182,7 +193,13 @@ def with_parameters(posterior, **values):
 def at(coordinates, covariates=None, size=1.0):
     coordinates = np.asarray(coordinates, dtype=float)
     values = np.empty((len(coordinates), 0)) if covariates is None else np.asarray(covariates, dtype=float)
-    return Points(coordinates, np.full(len(coordinates), -1), values, np.full(len(coordinates), size))
+    return Points(
+        coordinates,
+        np.full(len(coordinates), -1),
+        values,
+        np.full(len(coordinates), size),
+        np.zeros(len(coordinates), int),
+    )
 
 
 def flat(posterior, name):
@@ -191,11 +208,11 @@ def flat(posterior, name):
 
 def krige_each_draw(posterior, coordinates):
     """Yield the draws that share parameters, the smooth field's mean in each, and its covariance."""
-    kernel, sites = KERNELS[posterior.model.field.kernel], posterior.dataset.coordinates
+    kernel, sites = REFERENCE_KERNELS[posterior.model.field.kernel], posterior.dataset.coordinates
     among, across, within = (
         chord_distances(*pair) for pair in [(sites, sites), (coordinates, sites), [coordinates] * 2]
     )
-    effects = posterior.site_draws.reshape(-1, len(sites)).astype(float)
+    effects = posterior.effects["field"].reshape(-1, len(sites)).astype(float)
     settings = np.column_stack([flat(posterior, name) for name in ("field_sd", "lengthscale", "nugget_sd")])
     distinct, which = np.unique(settings, axis=0, return_inverse=True)
     for number, (field_sd, lengthscale, nugget_sd) in enumerate(distinct):

@@ -1,6 +1,7 @@
 """The models written out densely from their definitions, sharing no code with the samplers."""
 
 import numpy as np
+from scipy import special
 
 
 def chords(coordinates):
@@ -8,6 +9,11 @@ def chords(coordinates):
     haversine = np.sin((lat[:, None] - lat) / 2) ** 2
     haversine += np.outer(np.cos(lat), np.cos(lat)) * np.sin((lon[:, None] - lon) / 2) ** 2
     return 2 * 6378.137 * np.sqrt(haversine)
+
+
+def matern_by_bessel(r, smoothness):
+    x = np.maximum(np.sqrt(2 * smoothness) * r, 1e-30)
+    return 2 ** (1 - smoothness) / special.gamma(smoothness) * x**smoothness * special.kv(smoothness, x)
 
 
 def icar_covariance(adjacency, scaled):
@@ -49,7 +55,7 @@ def covariance(field, dataset, parameters):
 def columns_of(posterior):
     """A row a stored draw: every parameter, coefficient and site."""
     scalars = np.dstack([*posterior.parameters.values(), posterior.coefficients])[:, posterior.kept]
-    return np.concatenate(np.dstack([scalars, posterior.site_draws]))
+    return np.concatenate(np.dstack([scalars, posterior.effects["field"]]))
 
 
 def assert_alike(found, mean, sd, *, mean_tolerance=0.15, sd_tolerance=0.12):

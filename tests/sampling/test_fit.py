@@ -105,7 +105,7 @@ def test_sites_a_millimetre_apart_are_fitted(fit):
     rows = rows_of(lon=[10, 10, 10 + 1e-8, 11, 12, 13], lat=5, x=[0, 1, 0, 1, 0, 1], y=[1, 2.1, 1.2, 3, 0.5, 2])
     posterior = fit(plan(GP, rows))
     assert posterior.summary.diagnostics.converged
-    np.testing.assert_allclose(posterior.site_draws[..., 0], posterior.site_draws[..., 1], atol=0.01)
+    np.testing.assert_allclose(posterior.effects["field"][..., 0], posterior.effects["field"][..., 1], atol=0.01)
 
 
 def test_a_posterior_is_stored_whole_and_a_newer_format_is_refused(fit, monkeypatch):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from isopleth.model.families import FAMILIES
-from isopleth.model.priors import family_parameter, parameter_names
+from isopleth.model.model import Model
 from tests.model.requests import areal_plan, plan, rows_of
 from tests.sampling.reference import assert_alike, assert_same_posterior, columns_of, covariance
 
@@ -50,6 +50,10 @@ CASES = {
 }
 
 
+def parameter_names(plan):
+    return [parameter.name for parameter in Model(plan.model, plan.dataset).parameters]
+
+
 def planned(name, **sampler):
     model, y = CASES[name]
     columns = {"y": y, "x": X, "n": 4, "se": np.linspace(0.6, 1.4, 9)}
@@ -60,7 +64,7 @@ def planned(name, **sampler):
         lon, lat = np.random.default_rng(0).uniform(0, 1, (2, 7))[:, np.arange(9) % 7]
         return plan(model, rows_of(lon=lon, lat=lat, **columns), sampler=sampler)
 
-    priors = {name: PRIORS[name][0] for name in parameter_names(build(model).model)}
+    priors = {name: PRIORS[name][0] for name in parameter_names(build(model))}
     priors |= {"intercept": {"dist": "normal", "mean": 0.2, "sd": 0.5}, "coefficients": {"dist": "normal", "sd": 0.7}}
     return build(model | {"covariates": ["x"], "priors": priors})
 
@@ -69,11 +73,11 @@ def by_importance_sampling(plan):
     """Draws from the prior, weighted by SciPy's likelihood."""
     model, dataset, rng = plan.model, plan.dataset, np.random.default_rng(0)
     intercept, slope = rng.normal(0.2, 0.5, NUM_DRAWS), rng.normal(0, 0.7, NUM_DRAWS)
-    parameters = {name: PRIORS[name][1](rng) for name in parameter_names(model)}
+    parameters = {name: PRIORS[name][1](rng) for name in parameter_names(plan)}
     prior = covariance(model.field, dataset, {name: values[:, None, None] for name, values in parameters.items()})
     effects = (np.linalg.cholesky(prior + 1e-10 * np.eye(7)) @ rng.normal(size=(NUM_DRAWS, 7, 1)))[..., 0]
     eta = intercept[:, None] + slope[:, None] * dataset.design()[:, 0] + effects[:, dataset.site]
-    family, own = FAMILIES[model.family], parameters.get(family_parameter(model), np.ones(1))[:, None]
+    family, own = FAMILIES[model.family], {name: values[:, None] for name, values in parameters.items()}
     rows = family.distribution(eta, dataset.size, own)
     likelihoods = rows.pmf(dataset.response) if family.is_count else rows.pdf(dataset.response)
     if model.censored_below:

@@ -1,14 +1,13 @@
 """Each solver against the dense formulas."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from isopleth.model.fields import field_parameters
-from isopleth.model.graph import Graph
+from isopleth.model.parameters import full_name, own_values
+from isopleth.model.terms import kind_of
 from isopleth.sampling.padding import pad
-from schemas.model import FieldSpec
+from schemas.model import TermSpec
+from tests.checks.exact import make_dataset
 from tests.sampling.reference import covariance
 
 pytestmark = pytest.mark.slow
@@ -21,24 +20,30 @@ def regions():
     cells = np.arange(72).reshape(8, 9)
     sides = [(cells[:, :-1], cells[:, 1:]), (cells[:-1], cells[1:]), (cells[:-1, :-1], cells[1:, 1:])]
     edges = np.vstack([*(np.c_[a.ravel(), b.ravel()] for a, b in sides), [[72, 73], [72, 74], [73, 74], [75, 76]]])
-    return SimpleNamespace(num_sites=78, edges=edges)
+    return make_dataset([0], [0], edges=edges, num_sites=78)
 
 
 def points(count):
     coordinates = np.random.default_rng(1).uniform(0, 1.5, (count, 2))
-    return SimpleNamespace(num_sites=count, edges=np.empty((0, 2), int), coordinates=coordinates)
+    return make_dataset(range(count), np.zeros(count), coordinates=coordinates)
+
+
+def term_of(field, sites):
+    return kind_of(field).build("field", field, sites)
 
 
 def check(solver, position, field, sites, weights):
     import jax
 
-    parameters = {name: VALUES[name] for name in field_parameters(field)}
+    parameters = {
+        name: VALUES[name] for name in (full_name("field", one.name) for one in term_of(field, sites).parameters)
+    }
     columns, contrast = np.random.default_rng(2).normal(size=(2, sites.num_sites)), np.array([-0.3, 1])
     order = np.argsort(position)
 
     @jax.jit
     def compute(solver, weights, columns):
-        factor, evidence = solver.factor(parameters, weights, columns)
+        factor, evidence = solver.factor(own_values("field", parameters), weights, columns)
 
         def effects(noise):
             return solver.colour(factor, contrast, noise).whole[position]
@@ -64,8 +69,8 @@ def check(solver, position, field, sites, weights):
 def test_the_sparse_solver_is_exact_even_where_a_component_has_no_data(field):
     from isopleth.sampling.solvers.areal import ArealSolver
 
-    field, sites = FieldSpec(**field), regions()
-    solver, position = ArealSolver.build(field, Graph(78, sites.edges))
+    field, sites = TermSpec(**field), regions()
+    solver, position = ArealSolver.build(term_of(field, sites).structure)
     weights = np.random.default_rng(0).gamma(2, 2, 78) * ~np.isin(np.arange(78), [3, 4, 72, 73, 74])
     # The determinant may leave out a constant.
     errors = [check(solver, position, field, sites, scale * weights) for scale in (1e-6, 30)]
@@ -77,7 +82,8 @@ def test_the_dense_solver_is_exact(kernel):
     from isopleth.sampling.solvers.dense import DenseSolver
 
     sites, weights = points(45), np.random.default_rng(0).gamma(2, 2, 45)
-    solver, field = DenseSolver.build(kernel, sites.coordinates), FieldSpec(type="gp", kernel=kernel)
+    field = TermSpec(type="gp", kernel=kernel, approximation="exact")
+    solver = DenseSolver.build(term_of(field, sites).structure)
     assert check(solver, np.arange(45), field, sites, weights) == pytest.approx(0, abs=1e-4)
 
 
@@ -86,6 +92,6 @@ def test_the_vecchia_solver_is_exact_when_every_earlier_site_is_a_neighbour():
     from isopleth.sampling.solvers.vecchia import VecchiaSolver
 
     sites, weights = points(28), np.random.default_rng(0).gamma(2, 2, 28)
-    neighbourhoods, position = Neighbourhoods.build("matern32", sites.coordinates)
-    field = FieldSpec(type="gp", kernel="matern32", nugget=True)
+    field = TermSpec(type="gp", kernel="matern32", nugget=True, approximation="vecchia")
+    neighbourhoods, position = Neighbourhoods.build(term_of(field, sites).structure)
     assert check(VecchiaSolver(neighbourhoods), position, field, sites, weights) == pytest.approx(0, abs=1e-4)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from isopleth.model.graph import Graph
-from isopleth.simulation.fields import colour_exactly, colour_sequentially, draw_areal
-from schemas.model import FieldSpec
+from isopleth.model.parameters import own_values
+from isopleth.model.terms import kind_of
+from schemas.model import TermSpec
 from tests.checks.exact import field_covariances, lattice_edges, make_dataset
 
 # A component of nine regions, one of two, and an island.
@@ -17,9 +18,19 @@ class UnitVectors:
         self.position = position
 
     def normal(self, size):
-        values = 1.0 * (np.arange(size) == self.position)
-        self.position -= size
-        return values
+        values = 1.0 * (np.arange(np.prod(size)) == self.position)
+        self.position -= len(values)
+        return values.reshape(size)
+
+
+def term_of(field, dataset):
+    return kind_of(field).build("field", field, dataset)
+
+
+def draw_areal(field, parameters, graph, rng):
+    """The structured and the independent effects."""
+    term = term_of(field, make_dataset([0], [0], edges=graph.edges, num_sites=graph.num_sites))
+    return [*term.draw(own_values("field", parameters), rng), np.zeros(graph.num_sites)][:2]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +46,7 @@ class UnitVectors:
     ],
 )
 def test_an_areal_draw_has_exactly_the_fields_covariance(field, parameters):
-    field, parameters, graph = FieldSpec(**field), parameters | {"field_sd": 1.5}, Graph(12, EDGES)
+    field, parameters, graph = TermSpec(**field), parameters | {"field_sd": 1.5}, Graph(12, EDGES)
     draws = np.array([draw_areal(field, parameters, graph, UnitVectors(at)) for at in range(len(EDGES) + 24)])
     covariance, variance = field_covariances(field, parameters, make_dataset([0], [0], edges=EDGES, num_sites=12))
     assert draws[:, 0].T @ draws[:, 0] == pytest.approx(covariance, abs=1e-9)
@@ -45,24 +56,27 @@ def test_an_areal_draw_has_exactly_the_fields_covariance(field, parameters):
 
 def test_a_large_graph_is_drawn_and_sums_to_zero():
     graph = Graph(200**2, lattice_edges(200))
-    effects, _ = draw_areal(FieldSpec(type="icar"), {"field_sd": 1.0}, graph, np.random.default_rng(0))
+    effects, _ = draw_areal(TermSpec(type="icar"), {"field_sd": 1.0}, graph, np.random.default_rng(0))
     assert abs(effects.mean()) < 1e-9
     # uᵀ(D − A)u is chi-squared with n − 1 degrees of freedom.
     assert effects @ graph.laplacian @ effects == pytest.approx(200**2 - 1, abs=4 * np.sqrt(2) * 200)
 
 
 @pytest.mark.parametrize(
-    ("colour", "kernel", "sites", "tolerance"),
+    ("approximation", "kernel", "sites", "tolerance"),
     [
-        (colour_exactly, "squared_exponential", 300, 1e-9),
-        (colour_sequentially, "matern52", 20, 1e-6),
-        (colour_sequentially, "exponential", 300, 0.02),
-        (colour_sequentially, "matern32", 300, 0.02),
+        ("exact", "squared_exponential", 300, 1e-9),
+        ("vecchia", "matern52", 20, 1e-6),
+        ("vecchia", "exponential", 300, 0.02),
+        ("vecchia", "matern32", 300, 0.02),
     ],
 )
-def test_a_gp_draw_has_the_kernels_correlation(colour, kernel, sites, tolerance):
-    field, coordinates = FieldSpec(type="gp", kernel=kernel), np.random.default_rng(0).uniform(0, 3, (sites, 2))
-    root = colour(field, 50.0, coordinates, np.eye(sites))
-    dataset = make_dataset([0], [0], coordinates=coordinates)
+def test_a_gp_draw_has_the_kernels_correlation(approximation, kernel, sites, tolerance):
+    field, coordinates = (
+        TermSpec(type="gp", kernel=kernel, approximation=approximation),
+        np.random.default_rng(0).uniform(0, 3, (sites, 2)),
+    )
+    dataset = make_dataset(range(sites), np.zeros(sites), coordinates=coordinates)
+    root = term_of(field, dataset).structure.correlated({"lengthscale": 50.0}, np.eye(sites))
     expected, _ = field_covariances(field, {"field_sd": 1.0, "lengthscale": 50.0}, dataset)
     assert np.abs(root @ root.T - expected).max() < tolerance

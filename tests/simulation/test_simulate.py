@@ -14,6 +14,10 @@ from schemas.geojson import UploadedFile
 from schemas.request import FitCreate
 from schemas.simulations import Simulation, SimulationCreate
 
+OWN = dict.fromkeys(["noise_sd", "dispersion", "concentration", "shape", "degrees_of_freedom", "scale"], 3) | {
+    "power": 1.5
+}
+
 
 def fixed(value):
     return {"dist": "fixed", "value": value}
@@ -21,7 +25,7 @@ def fixed(value):
 
 def request(family="gaussian", rows=12, priors=None, **options):
     kind = FAMILIES[family]
-    own = {kind.parameter_name: fixed(3)} if kind.parameter_name else {}
+    own = {parameter.name: fixed(OWN[parameter.name]) for parameter in kind.parameters}
     model = {"family": family, "response": "y", "field": {"type": "iid"}, "covariates": ["x"]}
     model["priors"] = {"intercept": fixed(0.3), "coefficients": fixed(-0.5), "field_sd": fixed(0.6)} | own
     model["priors"] |= priors or {}
@@ -57,8 +61,9 @@ def test_responses_follow_the_truth_and_are_ready_to_fit(family):
     effects = np.array([site["effect"] for site in truth["sites"]])[[row["site"] for row in truth["rows"]]]
     eta = 0.3 - 0.5 * dataset.covariate_values[:, 0] + effects
     assert [row["link"] for row in truth["rows"]] == pytest.approx(eta)
-    distribution, y = FAMILIES[family].distribution(eta, dataset.size, 3), dataset.response
-    pit = np.random.default_rng(0).uniform(distribution.cdf(y - FAMILIES[family].is_count), distribution.cdf(y))
+    distribution, y = FAMILIES[family].distribution(eta, dataset.size, OWN), dataset.response
+    others = distribution.rvs(size=(500, len(y)), random_state=np.random.default_rng(1))
+    pit = np.random.default_rng(0).uniform((others < y).sum(axis=0), (others <= y).sum(axis=0) + 1) / 501
     assert stats.kstest(pit, "uniform").pvalue > 0.001
     assert found["observations"][5]["note"] == "kept"
 

@@ -10,8 +10,8 @@ from scipy import special
 from isopleth.answers.aggregates import aggregate
 from isopleth.errors import InvalidInputError
 from isopleth.limits import Limits
+from isopleth.model.kriging import errors
 from isopleth.prediction.predictor import Predictor
-from isopleth.surfaces import joint
 from schemas.aggregates import AggregateCreate, Aggregates
 from tests.prediction.posteriors import (
     areal_posterior,
@@ -75,8 +75,8 @@ def assert_matches(found, draws, threshold, sd_error=0.06):
 
 @pytest.mark.parametrize(("kernel", "dense_areas"), [("matern32", 40), ("matern32", 0), ("squared_exponential", 0)])
 def test_means_over_polygons_match_dense_joint_draws(kernel, dense_areas, monkeypatch):
-    monkeypatch.setattr(joint, "DENSE_AREAS", dense_areas)
-    monkeypatch.setattr(joint, "ANCHORS", 1200)
+    monkeypatch.setattr(errors, "DENSE_AREAS", dense_areas)
+    monkeypatch.setattr(errors, "KNOTS", 1200)
     posterior = gp_posterior(kernel, 0.3, draws=2048, width=0.15)
     found, document = ask(posterior, polygons=collection(BOXES), threshold=-1)
     assert (list(found["id"]), document["weighting"]) == (list(BOXES), "area")
@@ -110,7 +110,7 @@ def test_a_large_fit_gives_joint_draws_too():
 @pytest.mark.parametrize(("weighting", "weights"), [(None, [1, 1]), ("size", [20, 100]), ("area", [0.99692, 0.99540])])
 def test_a_group_of_regions_is_the_weighted_mean_of_their_draws(weighting, weights):
     found, _ = ask(AREAL, groups={"pair": ["a0", "b1"], "one": "a1"}, weighting=weighting, threshold=0.3)
-    rates = np.exp(AREAL.site_draws.reshape(-1, 9).T + flat(AREAL, "intercept"))
+    rates = np.exp(AREAL.effects["field"].reshape(-1, 9).T + flat(AREAL, "intercept"))
     draws = np.stack([np.average(rates[[0, 4]], axis=0, weights=weights), rates[3]])
     assert_close(found, statistics(draws, 0.3), sds=1e-4, exceedance=1e-3)
     assert found["probability_highest"][0] == pytest.approx((draws[0] > draws[1]).mean(), abs=1e-3)
@@ -119,7 +119,7 @@ def test_a_group_of_regions_is_the_weighted_mean_of_their_draws(weighting, weigh
 def test_a_polygon_weighs_regions_by_overlap_and_an_empty_one_is_null():
     boxes = {"across": (10.25, 4, 11.25, 5), "half out": (9, 4, 11, 5), "sea": (0, 0, 1, 1)}
     found, document = ask(AREAL, polygons=collection(boxes), target="field")
-    effects = AREAL.site_draws.astype(float).mean(axis=(0, 1))
+    effects = AREAL.effects["field"].astype(float).mean(axis=(0, 1))
     assert found["mean"][:2] == pytest.approx([0.75 * effects[0] + 0.25 * effects[1], effects[0]])
     assert (found["mean"][2], found["places"].tolist()) == (None, [2, 1, 0])
     assert [warning["code"] for warning in document["warnings"]] == ["outside_regions", "empty_area"]

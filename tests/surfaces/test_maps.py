@@ -13,7 +13,7 @@ from PIL import Image
 
 from isopleth.errors import InvalidInputError, LimitExceededError
 from isopleth.limits import Limits
-from isopleth.prediction.predictor import Predictor
+from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.prediction.summaries import Question
 from isopleth.surfaces.colours import legend, paint
 from isopleth.surfaces.contours import contours
@@ -31,7 +31,7 @@ AREAL = Predictor(areal_posterior(covariate=True, draws=200))
 
 def grid_of(predictor, **options):
     query = GridQuery(**options)
-    return b"".join(grid(Surface(predictor, query), query, Limits()).chunks)
+    return b"".join(grid(predictor, query, Limits()).chunks)
 
 
 def cells_of(predictor, **options):
@@ -40,7 +40,7 @@ def cells_of(predictor, **options):
 
 def contours_of(predictor, **options):
     query = ContourQuery(**options)
-    features = json.loads(b"".join(contours(Surface(predictor, query), query, Limits()).chunks))["features"]
+    features = json.loads(b"".join(contours(Surface(predictor, query, Limits()), query).chunks))["features"]
     shapes = [shapely.geometry.shape(feature["geometry"]) for feature in features]
     assert all(shape.is_valid for shape in shapes)
     return shapely.union_all(shapes), features
@@ -48,7 +48,7 @@ def contours_of(predictor, **options):
 
 def style(predictor, **options):
     chosen = TileOptions(**options)
-    surface = Surface(predictor, chosen)
+    surface = Surface(predictor, chosen, Limits())
     return surface, legend(surface, chosen)
 
 
@@ -58,7 +58,7 @@ def test_every_format_of_a_grid_holds_the_predictions_at_its_centres():
     cells = cells_of(POINTS, **options)
     assert len(cells) == 32
     places, expected = cells[["lon", "lat"]].to_numpy(), cells.drop(columns=["lon", "lat"])
-    assert pd.DataFrame(POINTS.predict(at(places), "response", Question(threshold=-1))).equals(expected)
+    assert pd.DataFrame(POINTS.predict(at(places), Quantity("response"), Question(threshold=-1))).equals(expected)
     pd.testing.assert_frame_equal(pd.read_csv(io.BytesIO(grid_of(POINTS, format="csv", **options))), cells)
     features = json.loads(grid_of(POINTS, format="geojson", **options))["features"]
     assert [feature["properties"] for feature in features] == cells.to_dict("records")
@@ -84,7 +84,7 @@ def test_a_grid_takes_covariates_from_regions_or_constants_and_never_assumes_the
 def test_an_areal_grid_is_a_choropleth_and_names_the_regions_left_blank():
     document = json.loads(grid_of(AREAL, step=0.1))
     cells = pd.DataFrame(document["predictions"])
-    expected = AREAL.predict(AREAL.region_points(np.arange(8)), "response", Question())["mean"]
+    expected = AREAL.predict(AREAL.geography.region_points(np.arange(8)), Quantity("response"), Question())["mean"]
     assert cells.groupby("region")["mean"].agg(set).to_dict() == {
         region: {mean} for region, mean in zip(AREAL.geography.ids, expected, strict=False)
     }
@@ -104,7 +104,7 @@ def test_a_grids_memory_does_not_grow_with_its_cells():
     for step in (0.04, 0.02):
         query = GridQuery(step=step, format="geotiff")
         tracemalloc.start()
-        for _ in grid(Surface(predictor, query), query, Limits()).chunks:
+        for _ in grid(predictor, query, Limits()).chunks:
             pass
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
@@ -117,8 +117,8 @@ def test_a_contour_holds_the_places_that_pass_and_no_others(predictor, west):
     places = np.random.default_rng(0).uniform([west, 4], [west + 3, 7], (600, 2))
     places = places[(np.abs(places - places.round()) > 0.03).all(axis=1) | (predictor is not WITH_COVARIATE)]
     places[:, 0] -= 360 * (places[:, 0] > 180)
-    points = predictor.points(places, predictor.geography.regions_at(places), np.nan)
-    exceedance = predictor.predict(points, "response", Question(threshold=-1))["exceedance"]
+    points = predictor.geography.points(places, predictor.geography.regions_at(places), np.nan)
+    exceedance = predictor.predict(points, Quantity("response"), Question(threshold=-1))["exceedance"]
     clear = np.abs(exceedance - 0.7) > 0.03
     assert 0.05 < (exceedance > 0.7).mean() < 0.95
     assert (shapely.contains_xy(shape, *places.T) == (exceedance > 0.7))[clear].all()
@@ -132,7 +132,9 @@ def test_a_contour_may_be_everything_or_nothing():
 
 
 def test_an_areal_contour_is_the_regions_that_pass():
-    exceedance = AREAL.predict(AREAL.region_points(np.arange(8)), "response", Question(threshold=0.5))["exceedance"]
+    exceedance = AREAL.predict(
+        AREAL.geography.region_points(np.arange(8)), Quantity("response"), Question(threshold=0.5)
+    )["exceedance"]
     shape, features = contours_of(AREAL, threshold=0.5)
     passing = list(AREAL.geography.names(np.flatnonzero(exceedance >= 0.8)))
     assert [feature["properties"]["region"] for feature in features] == passing
@@ -145,7 +147,9 @@ def test_a_tile_shows_the_predictions_at_its_pixels(statistic):
     coordinates, values = pixel_coordinates(7, 68, 62)[:256, :256], tile_values(surface, scale, 7, 68, 62)
     assert (np.isnan(values) == ~shapely.contains_xy(shapely.box(10, 4, 13, 7), *coordinates.T).T).all()
     chosen = np.flatnonzero(~np.isnan(values))[::23]
-    exact = POINTS.predict(at(coordinates.reshape(-1, 2)[chosen]), "response", Question(threshold=-1))[statistic]
+    exact = POINTS.predict(at(coordinates.reshape(-1, 2)[chosen]), Quantity("response"), Question(threshold=-1))[
+        statistic
+    ]
     errors = np.abs(values.ravel()[chosen].clip(*scale.range) - exact.clip(*scale.range)) / np.ptp(scale.range)
     assert np.quantile(errors, 0.99) < 0.01
     assert errors.max() < 0.04
@@ -155,7 +159,7 @@ def test_an_areal_tile_has_the_legends_colour_for_each_region():
     surface, scale = style(AREAL)
     pixels = np.asarray(Image.open(io.BytesIO(tile(surface, scale, 5, 17, 15))))
     region = AREAL.geography.regions_at(pixel_coordinates(5, 17, 15)[:256, :256].reshape(-1, 2))
-    means = AREAL.predict(AREAL.region_points(np.arange(9)), "response", Question())["mean"]
+    means = AREAL.predict(AREAL.geography.region_points(np.arange(9)), Quantity("response"), Question())["mean"]
     assert (pixels.reshape(-1, 4) == paint(np.append(means, np.nan)[region], scale)).all()
     assert 0 < pixels[..., 3].mean() < 255
     assert paint(np.array(scale.range[:1]), scale).tobytes().hex() == scale.stops[0].colour[1:] + "ff"
@@ -186,5 +190,5 @@ def test_a_tile_shows_bumps_at_sites_that_are_narrower_than_its_first_spacing():
     surface, scale = style(predictor, statistic="sd")
     values, coordinates = tile_values(surface, scale, 5, 17, 15), pixel_coordinates(5, 17, 15)[:256, :256]
     drawn = ~np.isnan(values)
-    exact = predictor.predict(at(coordinates[drawn]), "response", Question())["sd"]
+    exact = predictor.predict(at(coordinates[drawn]), Quantity("response"), Question())["sd"]
     assert np.abs(values[drawn] - exact).max() < 0.1 * np.ptp(exact)

@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from isopleth.model.graph import Graph
+from isopleth.model.model import Model
+from isopleth.sampling.scale import ParameterScale
 from schemas.model import ModelSpec
+from tests.checks.exact import make_dataset
 
 FINE = np.linspace(-29, 29, 400_001)[:, None]
 
 
-def coordinates_of(**priors):
+def scale_of(**priors):
     model = ModelSpec(family="poisson", response="y", field={"type": "iid"}, priors=priors)
-    return Coordinates.build(model, Graph(1, np.empty((0, 2), int)))
+    return ParameterScale.build(Model(model, make_dataset([0], [0], edges=[], num_sites=1)))
 
 
 @pytest.mark.parametrize(
@@ -26,9 +28,9 @@ def coordinates_of(**priors):
     ids=lambda value: value["dist"] if isinstance(value, dict) else "",
 )
 def test_the_table_implies_the_prior(prior, reference):
-    coordinates = coordinates_of(field_sd=prior)
-    mass = np.exp(coordinates.log_prior(FINE))
-    values = coordinates.parameters(FINE)["field_sd"]
+    scale = scale_of(field_sd=prior)
+    mass = np.exp(scale.log_prior(FINE))
+    values = scale.parameters(FINE)["field_sd"]
     np.testing.assert_allclose(mass.cumsum() / mass.sum(), reference.cdf(values), atol=2e-4)
 
 
@@ -47,7 +49,7 @@ def test_the_posterior_is_right_for_data_far_outside_the_prior(priors, log_prior
     def mean(sd, log_mass):
         return np.average(sd, weights=np.exp(log_mass - log_mass.max()))
 
-    coordinates, plain = coordinates_of(**priors), np.linspace(1, 100, 100_000)
-    tabulated = coordinates.parameters(FINE)["field_sd"]
-    found = mean(tabulated, coordinates.log_prior(FINE) + log_likelihood(tabulated))
+    scale, plain = scale_of(**priors), np.linspace(1, 100, 100_000)
+    tabulated = scale.parameters(FINE)["field_sd"]
+    found = mean(tabulated, scale.log_prior(FINE) + log_likelihood(tabulated))
     assert found == pytest.approx(mean(plain, log_prior(plain) + log_likelihood(plain)), rel=2e-3)
