@@ -10,6 +10,8 @@ from service.app import create_app
 RECORDED = Path(__file__).parents[2] / "docs" / "openapi.json"
 REWORDED = "is described differently"
 
+# An answer repeats these as they were sent, so a client gets a new type only by sending it.
+_ECHOED = (".model.censored_below",)
 _FIXED = ("type", "format", "default", "const", "pattern")
 _LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 _UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
@@ -79,7 +81,7 @@ class _Comparison:
 
     def members(self, where, old, new, *, is_sent):
         """Each member of a union must live on in one of the new; an answer may not gain any, such as null."""
-        if not is_sent and len(new) > len(old):
+        if not is_sent and len(new) > len(old) and not where.endswith(_ECHOED):
             yield f"{where} can now be of another type"
         for member in old:
             tried = [list(self.schema(where, member, candidate, is_sent=is_sent)) for candidate in new]
