@@ -1,4 +1,4 @@
-"""Every family with every field, on simulated data with default priors: the smallest ESS of each fit.
+"""Every family with every field and term, on simulated data with default priors: the smallest ESS of each fit.
 
 It exits with 1 unless all converge on the tuned sampler.
 """
@@ -12,11 +12,29 @@ from scipy.special import expit
 
 from benchmarks.cases import as_rows
 from benchmarks.measuring import new_service, print_header, print_row, timed_fit
-from benchmarks.servers import Document
+from benchmarks.servers import Document, Server
 from schemas.model import FamilyName, FieldName
 
-SIDE, ROWS_A_REGION, SIZE = 6, 3, 20
+SIDE, ROWS_A_REGION, SIZE, DETECTION_LIMIT = 6, 3, 20, 0.6
 COLUMNS = {"binomial": "trials", "beta_binomial": "trials", "poisson": "exposure", "negative_binomial": "exposure"}
+FAMILIES: dict[str, Document] = {
+    name: {"family": name} | ({COLUMNS[name]: "size"} if name in COLUMNS else {}) for name in get_args(FamilyName)
+}
+FAMILIES["zero_inflated"] = FAMILIES["poisson"] | {"zero_inflated": True}
+FAMILIES["censored"] = FAMILIES["lognormal"] | {"censored_below": DETECTION_LIMIT}
+TERMS: dict[str, Document] = {
+    "time, in regions": {"field": {"type": "bym2"}, "time": "year"},
+    "time, at points": {"field": {"type": "gp"}, "time": "year"},
+    "a group, a smooth and `by`": {
+        "field": {"type": "icar"},
+        "terms": {
+            "group": {"type": "iid", "over": "group"},
+            "curve": {"type": "smooth", "over": "w"},
+            "slope": {"type": "icar", "by": "x"},
+        },
+    },
+    "`matern`, anisotropic": {"field": {"type": "gp", "kernel": "matern", "anisotropy": True}},
+}
 
 
 def simulated() -> Document:
@@ -34,25 +52,40 @@ def simulated() -> Document:
         "negative_binomial": rng.poisson(SIZE * np.exp(eta) * rng.gamma(8, 1 / 8, len(eta))),
         "beta_binomial": rng.binomial(SIZE, share),
         "beta": share,
+        "lognormal": rng.lognormal(eta, 0.5),
+        "gamma": rng.gamma(4, np.exp(eta) / 4),
+        "student_t": eta + 0.4 * rng.standard_t(4, len(eta)),
+        "tweedie": rng.gamma(rng.poisson(2 * np.exp(eta / 2)), np.exp(eta / 2) / 2),
+        "zero_inflated": rng.poisson(SIZE * np.exp(eta)) * (rng.random(len(eta)) > 0.2),
     }
-    rows = pd.DataFrame({"region": region.astype(str), "lon": lon, "lat": lat, "x": x, "size": SIZE, **responses})
+    responses["censored"] = np.where(responses["lognormal"] < DETECTION_LIMIT, np.nan, responses["lognormal"])
+    year = np.tile(np.arange(ROWS_A_REGION), ids.size)
+    columns = {"x": x, "size": SIZE, "year": year, "group": rng.choice(list("abcdef"), len(x)), "w": rng.random(len(x))}
+    rows = pd.DataFrame({"region": region.astype(str), "lon": lon, "lat": lat, **columns, **responses})
     edges = np.vstack([np.stack([grid[:-1].ravel(), grid[1:].ravel()], axis=1) for grid in (ids, ids.T)])
     return {"observations": as_rows(rows), "neighbours": {"edges": edges.astype(str).tolist()}}
 
 
+def print_table(server: Server, data: Document, models: dict[str, Document]) -> bool:
+    """A row for each family, and a column for each of ``models``. Returns whether all converged."""
+    print_header("Family", *models)
+    all_converged = True
+    for name, family in FAMILIES.items():
+        cells = []
+        for model in models.values():
+            fit = timed_fit(server, data | {"model": {"response": name, "covariates": ["x"]} | family | model})
+            is_sound = fit.diagnostics["converged"] and fit.diagnostics["method"] == "auto"
+            cells.append(fit.diagnostics["min_ess_bulk"] if is_sound else "FAILS")
+            all_converged &= is_sound
+        print_row(name, *cells)
+    return all_converged
+
+
 def main() -> int:
-    data, all_converged = simulated(), True
-    print_header("Family", *get_args(FieldName))
+    fields = {name: {"field": {"type": name}} for name in get_args(FieldName)}
     with new_service() as server:
-        for family in get_args(FamilyName):
-            model = {"family": family, "response": family, "covariates": ["x"]}
-            model |= {COLUMNS[family]: "size"} if family in COLUMNS else {}
-            fits = [timed_fit(server, data | {"model": model | {"field": {"type": t}}}) for t in get_args(FieldName)]
-            sound = [fit.diagnostics["converged"] and fit.diagnostics["method"] == "auto" for fit in fits]
-            cells = (fit.diagnostics["min_ess_bulk"] if ok else "FAILS" for fit, ok in zip(fits, sound, strict=True))
-            print_row(family, *cells)
-            all_converged &= all(sound)
-    return int(not all_converged)
+        converged = [print_table(server, simulated(), models) for models in (fields, TERMS)]
+    return int(not all(converged))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import json
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -200,7 +200,7 @@ class Fit:
         self.client.request("DELETE", f"/v1/fits/{self.id}")
 
     def summary(self) -> DataFrame:
-        """A row for each parameter and coefficient; `diagnostics` and `model` are in `attrs`."""
+        """A row for each parameter and coefficient; `diagnostics`, `model`, `ratios` and `time` are in `attrs`."""
         summary = self.read("summary").json()
         estimates = [*summary.pop("parameters").items(), *summary.pop("coefficients").items()]
         return _frame(summary | {"rows": [{"name": name, **row} for name, row in estimates]}, "rows").set_index("name")
@@ -209,21 +209,27 @@ class Fit:
         return _heed(self.read("checks").json())
 
     def predict(self, locations: Data = None, *, geometry: bool | None = None, **options: Json) -> DataFrame:
-        """Predict at places, or at every region. ``options`` are `target`, `threshold`, `covariates` and so on.
+        """Predict at places, or at every region. ``options`` are `target`, `threshold`, `time`, `since` and so on.
 
-        A frame of places gives a frame with the same index, and a GeoDataFrame one with the same geometry. With
-        ``geometry``, any places give a GeoDataFrame in WGS84.
+        A frame of places gives a frame with the same index, and a GeoDataFrame one with the same geometry; a place
+        that is answered at several times repeats. With ``geometry``, any places give a GeoDataFrame in WGS84.
         """
         keeps_geometry = hasattr(locations, "crs") and geometry is not False
         form = "geojson" if geometry and not keeps_geometry else "json"
         request = {"locations": locations, **options, "format": form}
         frame = _frame(self.client.post(f"/v1/fits/{self.id}/predictions", request).json(), "predictions")
         if _is_frame(locations):
+            if len(frame) != len(locations):
+                locations = locations.iloc[self._place_of_each(frame, locations, options.get("time"))]
             frame.index = locations.index
         if keeps_geometry:
             attrs, frame = frame.attrs, type(locations)(frame, geometry=locations.geometry.array)
             frame.attrs = attrs
         return frame
+
+    def term(self, name: str, **options: Json) -> DataFrame:
+        """The curve of a trend or a smooth, or the levels of a grouped effect."""
+        return _frame(self.read(f"terms/{quote(name, safe='')}", **options).json(), "values")
 
     def grid(self, *, geometry: bool = False, **options: Json) -> DataFrame:
         """Predict on a grid. ``options`` are `step`, `bbox`, `clip` and those of `predict`."""
@@ -249,7 +255,23 @@ class Fit:
         query |= {name: value for name, value in options.items() if value is not None}
         for name in query.keys() & {"bbox", "range"}:
             query[name] = query[name] if isinstance(query[name], str) else ",".join(map(str, query[name]))
+        if "time" in query:
+            query["time"] = [str(time) for time in _as_list(query["time"])]
         return self.client.request("GET", f"/v1/fits/{self.id}/{route}".rstrip("/"), params=query)
+
+    def _place_of_each(self, predictions: DataFrame, locations: DataFrame, times: Json) -> list[int]:
+        """A place without a time of its own is answered at each of ``times``, or if it is a region at every time."""
+        axis, asked = self.read("summary").json()["time"], 0 if times is None else len(_as_list(times))
+        is_own = locations[axis["column"]].notna() if axis["column"] in locations else [False] * len(locations)
+        is_region = predictions["lon"].isna().tolist() if "lon" in predictions else [True] * len(predictions)
+        places: list[int] = []
+        for place, has_time in enumerate(is_own):
+            places += [place] * (1 if has_time else asked or (len(axis["times"]) if is_region[len(places)] else 1))
+        return places
+
+
+def _as_list(value: Json) -> list[Json]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _is_frame(data: Data) -> bool:
@@ -269,7 +291,16 @@ def _with_categories(model: Json, observations: Data) -> Json:
 
 
 def _json(value: object) -> bytes:
-    return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other)).encode()
+    return json.dumps(value, default=_plain).encode()
+
+
+def _plain(value: Json) -> Json:
+    if isinstance(value, range):
+        return list(value)
+    # NumPy would turn a date into a count of nanoseconds.
+    if getattr(getattr(value, "dtype", None), "kind", None) == "M":
+        value = value.astype(str)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _content(data: Data) -> bytes:

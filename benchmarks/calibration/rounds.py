@@ -25,6 +25,9 @@ def run_round(client: httpx.Client, design: Design, seed: int, **sampler: int) -
         for name, value in truth[group].items():
             values, estimate = np.ravel(draws[group][name]), summary[group][name]
             intervals = [np.quantile(values, [0.25, 0.75]), (estimate["lower"], estimate["upper"])]
+            if name.endswith("bearing"):
+                # The summary's interval of an angle may run through 180°.
+                intervals[1] = np.quantile(values, [0.025, 0.975])
             inside = [bool(lower <= value <= upper) for lower, upper in intervals]
             quantities[name] = {"rank": float(np.mean(values < value)), "inside": inside}
 

@@ -1,4 +1,4 @@
-"""Two small public data sets, with a model for each. CREDITS.md names their sources and licences."""
+"""Three small public data sets, with a model for each. CREDITS.md names their sources and licences."""
 
 import json
 from dataclasses import dataclass
@@ -45,4 +45,9 @@ NC_SIDS = Example(
     "North Carolina SIDS",
     Path(__file__).parent / "nc_sids",
     {"family": "poisson", "response": "sids_1974", "exposure": "births_1974", "field": {"type": "bym2"}},
+)
+US_INCOME = Example(
+    "US income by state and year",
+    Path(__file__).parent / "us_income",
+    {"family": "lognormal", "response": "income", "time": "year", "field": {"type": "bym2"}},
 )

@@ -1,4 +1,4 @@
-"""Serve, fit the two shipped examples over HTTP, print their predictions, and keep serving."""
+"""Serve, fit the shipped examples over HTTP, print their predictions, and keep serving."""
 
 import argparse
 import os
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _RADON_ACTION_LEVEL = 1.411
 _TOWNS = {"Minneapolis": (-93.27, 44.98), "Duluth": (-92.10, 46.79), "Marshall": (-95.79, 44.45)}
 _DEATHS_A_BIRTH = 0.003
+_THEN, _NOW = 1950, 2009
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _show_examples(url: str) -> None:
-    from isopleth.examples import NC_SIDS, RADON
+    from isopleth.examples import NC_SIDS, RADON, US_INCOME
 
     key = os.environ.get("ISOPLETH_API_KEYS", "").split(",")[0]
     print(f"The service is at {url}. The first fit of a kind also compiles its sampler.", flush=True)
@@ -70,6 +71,12 @@ def _show_examples(url: str) -> None:
         )
         columns = ["county", "region", *columns[3:]]
         remote.print_table(columns, rates.assign(county=rates["region"].map(names))[columns].to_numpy().tolist())
+
+        incomes = _fit(client, US_INCOME).predict(target="term", term="local", time=_NOW, since=_THEN, threshold=0)
+        names = {row["region"]: row["name"] for row in US_INCOME.request()["observations"]}
+        print(f"\nThe five states that gained most on the others from {_THEN} to {_NOW}, in log income:")
+        gains, columns = incomes.nlargest(5, "mean"), ["state", *columns[1:]]
+        remote.print_table(columns, gains.assign(state=gains["region"].map(names))[columns].to_numpy().tolist())
 
 
 def _fit(client: "Client", example: "Example") -> "Fit":

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -12,8 +14,18 @@ from service.cli import remote
 if TYPE_CHECKING:
     from isopleth.client import Json
 
-_MODEL_KEYS = ("family", "response", "trials", "exposure", "standard_error", "censored_below", "missing")
-_SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds")
+_MODEL_KEYS: tuple[str, ...] = (
+    "family",
+    "response",
+    "trials",
+    "exposure",
+    "standard_error",
+    "censored_below",
+    "missing",
+)
+_MODEL_KEYS += ("zero_inflated", "time", "time_step")
+_FIELD_KEYS = ("kernel", "nugget", "approximation", "anisotropy", "by")
+_SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds", "forecast_steps")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,13 +45,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--trials", metavar="COLUMN", help="for binomial and beta_binomial")
     model.add_argument("--exposure", metavar="COLUMN", help="population or expected counts")
     model.add_argument("--standard-error", metavar="COLUMN", help="known errors of a gaussian response")
-    model.add_argument("--covariates", "--covariate", action="append", metavar="A,B", help="columns to regress on")
+    model.add_argument(
+        "--covariates",
+        "--covariate",
+        action="append",
+        metavar="A,B",
+        help="columns to regress on, or log(A), sqrt(A), A:B",
+    )
     model.add_argument("--categorical", action="append", metavar="A,B", help="covariates whose numbers are categories")
-    model.add_argument("--censored-below", type=int, metavar="N", help="an empty count is known to be under N")
+    model.add_argument(
+        "--censored-below", type=_number_or_text, metavar="N|COLUMN", help="an empty response is known to be under this"
+    )
+    model.add_argument("--zero-inflated", action="store_true", default=None, help="give counts extra zeros")
     model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
     model.add_argument("--kernel", help="for gp: " + ", ".join(get_args(KernelName)))
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
     model.add_argument("--approximation", help="for gp: auto, exact or vecchia")
+    model.add_argument("--anisotropy", action="store_true", default=None, help="for gp: a range that follows direction")
+    model.add_argument("--by", metavar="COVARIATE", help="make the field this covariate's varying coefficient")
+
+    terms = parser.add_argument_group("time and further terms")
+    terms.add_argument(
+        "--time", metavar="COLUMN", help="whole numbers or dates; alone, it adds a trend and local change"
+    )
+    terms.add_argument(
+        "--time-step", type=_number_or_text, metavar="STEP", help="bins: day, week, month, quarter, year or N"
+    )
+    terms.add_argument("--field-time", metavar="PROCESS", help="let the field itself follow iid, ar1 or rw1")
+    terms.add_argument(
+        "--term",
+        action="append",
+        default=[],
+        metavar="NAME=TYPE[,KEY=VALUE]",
+        help="as in trend=rw1,over=year or local=icar,time=ar1 or slope=gp,by=floor; repeats",
+    )
 
     regions = parser.add_argument_group("regions")
     regions.add_argument("--regions", type=Path, metavar="FILE", help="GeoJSON, zipped shapefile or GeoPackage")
@@ -53,6 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sampler.add_argument("--draws", type=int, metavar="N", help="draws a chain (default: until it has converged)")
     sampler.add_argument("--seed", type=int, metavar="N", help="the random seed (default: 0)")
     sampler.add_argument("--folds", type=int, metavar="K", help="add spatially blocked cross-validation")
+    sampler.add_argument("--forecast-steps", type=int, metavar="K", help="also score forecasts of the last K times")
     remote.add_file_arguments(parser)
     remote.add_connection_arguments(parser)
 
@@ -71,12 +111,15 @@ def run(arguments: argparse.Namespace) -> int:
             remote.print_json(fit.state | fit.read("summary").json())
         else:
             remote.print_summary(fit)
+            if request.get("sampler", {}).get("forecast_steps"):
+                remote.print_forecast_scores(fit)
     return 0
 
 
 def _request(arguments: argparse.Namespace) -> "Json":
-    field = {"type": arguments.field} | {key: getattr(arguments, key) for key in ("kernel", "nugget", "approximation")}
-    model = {key: getattr(arguments, key) for key in _MODEL_KEYS} | {"field": field}
+    field = {"type": arguments.field, "time": arguments.field_time}
+    field |= {key: getattr(arguments, key) for key in _FIELD_KEYS}
+    model = {key: getattr(arguments, key) for key in _MODEL_KEYS} | {"field": field, "terms": _terms(arguments.term)}
     for key in ("covariates", "categorical"):
         if lists := getattr(arguments, key):
             model[key] = [name.strip() for names in lists for name in names.split(",")]
@@ -89,6 +132,26 @@ def _request(arguments: argparse.Namespace) -> "Json":
         "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS},
         **remote.file_options(arguments),
     }
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return number if math.isfinite(number := float(text)) else text
+    except ValueError:
+        return text
+
+
+def _terms(texts: list[str]) -> "Json":
+    terms = {}
+    for text in texts:
+        # A comma that no KEY= follows is part of a column's name.
+        (name, _, kind), *options = (part.partition("=") for part in re.split(r",\s*(?=\w+=)", text))
+        if not (name and kind):
+            raise IsoplethError("Write a term as NAME=TYPE and then its options, as in --term trend=rw1,over=year.")
+        if name in terms:
+            raise IsoplethError(f"Two terms have the name {remote.plain(name)}.")
+        terms[name] = {"type": kind} | {key: value for key, _, value in options}
+    return terms
 
 
 def _read_spec(path: Path | None) -> "Json":

@@ -1,10 +1,11 @@
-"""Ask a running service for a fit's predictions, and write them as CSV, GeoJSON, a GeoPackage or a GeoTIFF."""
+"""Ask a running service for a fit's predictions, and write them as a table, as features or as a raster."""
 
 import argparse
 import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from isopleth.errors import IsoplethError
 from service.cli import remote
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from isopleth.client import Fit, Json
 
 # What to ask the service for. CSV is written here, from JSON, which also carries the warnings.
-_SOURCE_OF = {"csv": "json", "json": "json", "geojson": "geojson", "gpkg": "geojson", "tif": "geotiff"}
+_SOURCE_OF = {"csv": "json", "json": "json", "geojson": "geojson", "gpkg": "geojson", "tif": "geotiff", "nc": "netcdf"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bbox", nargs=4, type=float, metavar=("W", "S", "E", "N"), help="the grid's edges")
     parser.add_argument("--clip", help="for the grid: regions, none, or region IDs separated by commas")
     parser.add_argument("--covariate", action="append", default=[], metavar="NAME=VALUE", help="a value for all places")
-    parser.add_argument("--target", help="response (the default), link, field or observation")
+    parser.add_argument("--target", help="response (the default), link, field, observation or term")
+    parser.add_argument(
+        "--term", metavar="NAME", help="one term alone; with no places, a term along a column gives its curve"
+    )
+    parser.add_argument("--time", action="append", default=[], help="a time, which may be a forecast; repeats")
+    parser.add_argument("--since", metavar="TIME", help="give the change since this time")
+    parser.add_argument("--areas", type=Path, metavar="FILE", help="polygons to average over")
     parser.add_argument("--threshold", type=float, help="add the probability of exceeding this value")
     parser.add_argument("--level", type=float, help="the probability of the interval (default: 0.95)")
     parser.add_argument("--nugget", action="store_true", default=None, help="include a gp's nugget")
@@ -40,10 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
     with remote.connected(arguments.url, arguments.key, arguments.json) as client:
         fit = client.get(arguments.fit)
         content = _ask(fit, arguments, _SOURCE_OF[form])
-        # A GeoTIFF keeps its warnings in its tags; those of the fit include any about convergence.
-        answer = fit.state if form == "tif" else json.loads(content)
+        # A raster keeps its warnings in its tags; those of the fit include any about convergence.
+        answer = fit.state if form in ("tif", "nc") else json.loads(content)
         if form == "csv":
-            content = _as_csv(answer["predictions"])
+            content = _as_csv(next(answer[key] for key in ("predictions", "aggregates", "values") if key in answer))
         if form == "gpkg":
             _write_geopackage(answer, arguments.output)
         elif arguments.output:
@@ -60,32 +67,44 @@ def _format(arguments: argparse.Namespace) -> str:
     form = arguments.format or ending or ("json" if arguments.json else "csv")
     if form not in _SOURCE_OF:
         raise IsoplethError(f"The output's name must end in one of .{', .'.join(_SOURCE_OF)}; or set --format.")
-    if form in ("gpkg", "tif") and not arguments.output:
+    if form in ("gpkg", "tif", "nc") and not arguments.output:
         raise IsoplethError(f"The format {form} needs a file. Name one with --output.")
     return form
 
 
 def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     rows = [{"lon": lon, "lat": lat} for lon, lat in arguments.at] + [{"region": name} for name in arguments.region]
-    if bool(rows) + (arguments.locations is not None) + (arguments.grid is not None) > 1:
-        raise IsoplethError("Give the places in one way: a file, --at and --region, or --grid.")
+    ways = bool(rows) + sum(way is not None for way in (arguments.locations, arguments.grid, arguments.areas))
+    if ways > 1:
+        raise IsoplethError("Give the places in one way: a file, --at and --region, --areas, or --grid.")
+    if form == "netcdf" and arguments.grid is None:
+        raise IsoplethError("NetCDF is for grids. Add --grid STEP.")
+    if arguments.term and not (ways or arguments.time or arguments.since or arguments.covariate):
+        terms = fit.read("summary").json()["model"]["terms"]
+        if terms.get(arguments.term, {}).get("over") and form == "json" and arguments.threshold is None:
+            return fit.read(f"terms/{quote(arguments.term, safe='')}", level=arguments.level).content
     if arguments.grid is None and (arguments.bbox or arguments.clip):
         raise IsoplethError("--bbox and --clip apply to a grid. Add --grid STEP.")
     if not all("=" in setting for setting in arguments.covariate):
         raise IsoplethError("Write a covariate as NAME=VALUE, as in --covariate floor=0.")
-    options = {name: getattr(arguments, name) for name in ("target", "threshold", "level", "nugget")}
+    options = {name: getattr(arguments, name) for name in ("threshold", "level", "nugget", "term", "since")}
+    options |= {"target": arguments.target or (arguments.term and "term"), "time": arguments.time or None}
     options |= {"covariates": dict(setting.split("=", 1) for setting in arguments.covariate), "format": form}
     if arguments.grid is not None:
         return fit.read("grid", step=arguments.grid, bbox=arguments.bbox, clip=arguments.clip, **options).content
-    request = {"locations": rows or arguments.locations, **options, **remote.file_options(arguments)}
-    return fit.client.post(f"/v1/fits/{fit.id}/predictions", request).content
+    options |= remote.file_options(arguments)
+    if arguments.areas:
+        return fit.client.post(f"/v1/fits/{fit.id}/aggregates", {"polygons": arguments.areas, **options}).content
+    return fit.client.post(
+        f"/v1/fits/{fit.id}/predictions", {"locations": rows or arguments.locations, **options}
+    ).content
 
 
 def _as_csv(rows: "Json") -> bytes:
     from isopleth.exports.csv_text import csv_text
 
     present = dict.fromkeys(name for row in rows for name in row)
-    names = sorted(present, key=lambda name: name not in ("region", "lon", "lat")) or ["lon", "lat", "mean"]
+    names = sorted(present, key=lambda name: name not in ("id", "at", "region", "lon", "lat")) or ["lon", "lat", "mean"]
     return csv_text({name: [row.get(name) for row in rows] for name in names}).encode()
 
 

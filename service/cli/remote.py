@@ -22,6 +22,7 @@ _ESTIMATE_COLUMNS = {
     "rhat": "R-hat",
     "ess_bulk": "ESS",
 }
+_TERM_WORDS = {"over": "over", "time": "following", "by": "by"}
 
 
 def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
@@ -128,16 +129,41 @@ def print_summary(fit: "Fit") -> None:
     summary = fit.read("summary").json()
     model, diagnostics = summary["model"], summary["diagnostics"]
     print(f"Fit {fit.id}" + (f" ({plain(fit.state['name'])})" if fit.state["name"] else ""))
-    sites = f"{diagnostics['sites']:,} sites"
-    print(f"{plain(model['response'])}: {model['family']} family, {model['field']['type']} field, {sites}\n")
+    sites = f"{diagnostics['sites']:,} {'effects' if model['terms'] or model['field']['time'] else 'sites'}"
+    print(f"{plain(model['response'])}: {model['family']} family, {model['field']['type']} field, {sites}")
+    if axis := summary["time"]:
+        print(f"{plain(axis['column'])}: {len(axis['times']):,} times from {axis['first']} to {axis['last']}")
+    for name, term in model["terms"].items():
+        how = (f"{word} {term[key]}" for key, word in _TERM_WORDS.items() if term[key])
+        print(plain(" ".join([f"{name}: {term['type']}", *how])))
+    print()
     estimates = [*summary["parameters"].items(), *summary["coefficients"].items()]
     rows = ([name, *(_rounded(key, row[key]) for key in _ESTIMATE_COLUMNS)] for name, row in estimates)
     print_table(["", *_ESTIMATE_COLUMNS.values()], rows)
+    if ratios := summary["ratios"]:
+        print()
+        print_table(
+            ["As a ratio", "2.5%", "median", "97.5%"],
+            ([name, row["lower"], row["median"], row["upper"]] for name, row in ratios.items()),
+        )
     print(
         f"\n{'Converged' if diagnostics['converged'] else 'NOT converged'} in {diagnostics['seconds']:.1f} s: largest "
         f"R-hat {diagnostics['max_rhat']:.3f}, smallest ESS {diagnostics['min_ess_bulk']:.0f}."
     )
     print_warnings(summary["warnings"])
+
+
+def print_forecast_scores(fit: "Fit") -> None:
+    forecast = fit.read("checks").json()["forecast"]
+    print(f"\nForecasts by a fit to the times until {forecast['fitted_until']}:")
+    scores = {str(step["time"]): step["scores"] for step in forecast["steps"]}
+    rows = [
+        [time, one["rows"], one["mean_log_score"], one["rmse"], one["coverage"][-1]["share"]]
+        for time, one in (scores | {"all": forecast["scores"]}).items()
+        if one
+    ]
+    print_table(["", "rows", "mean log score", "RMSE", "share in the 95% interval"], rows)
+    print_warnings(forecast["warnings"])
 
 
 def _rounded(key: str, value: float | None) -> float | None:

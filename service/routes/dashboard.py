@@ -21,7 +21,10 @@ router = APIRouter(include_in_schema=False)
 FOLDER = Path(__file__).parents[1] / "dashboard"
 _PAGE = Template((FOLDER / "index.html").read_text(encoding="utf-8"))
 _FAMILIES_JSON = json.dumps(
-    {name: {"title": FAMILIES[name].title, "sizeColumn": FAMILIES[name].size_column} for name in get_args(FamilyName)}
+    {
+        family.name: {"title": family.title, "sizeColumn": family.size_column, "canBeCensored": family.can_be_censored}
+        for family in map(FAMILIES.__getitem__, get_args(FamilyName))
+    }
 )
 _FILES = StaticFiles(directory=FOLDER / "static")
 # File names carry no version, so a browser must ask whether each has changed.

@@ -1,6 +1,6 @@
 // The API's names in plain words.
 
-/** The service writes each family's `title` and `sizeColumn` into the page. */
+/** The service writes each family's `title`, `sizeColumn` and `canBeCensored` into the page. */
 export const FAMILIES = JSON.parse(document.body.dataset.families);
 
 export const FIELDS = {
@@ -16,6 +16,7 @@ export const FIELDS = {
 export const KERNELS = {
   matern32: "Matérn 3/2",
   matern52: "Matérn 5/2",
+  matern: "Matérn, with its smoothness estimated",
   exponential: "Exponential",
   squared_exponential: "Squared exponential",
 };
@@ -33,6 +34,18 @@ export const PARAMETERS = {
   noise_precision: "1 / noise_sd²",
   dispersion: "Smaller means more variable counts",
   concentration: "Smaller means more variable proportions",
+  shape: "Smaller means more variable amounts",
+  degrees_of_freedom: "Smaller means more outliers",
+  scale: "Larger means more variable amounts",
+  power: "How the variance grows with the mean",
+  zero_probability: "Chance of an extra zero",
+  correlation: "Likeness of one step to the next",
+  smoothness: "Smoothness of the surface",
+  anisotropy_ratio: "Longest reach over the shortest",
+  anisotropy_bearing: "Direction of the longest reach, in degrees from north",
+  sd: "Size of this term",
+  precision: "1 / sd²",
+  slope: "Rise of this term’s line over its whole range",
 };
 
 /** Headlines for warnings and failures. Any other code is its own headline. */
@@ -51,6 +64,10 @@ export const HEADLINES = {
   loo_unreliable: "Some leave-one-out scores are unreliable",
   poor_calibration: "Calibration is imperfect",
   residual_autocorrelation: "The model has missed a spatial pattern",
+  time_terms_added: "Terms for time were added",
+  times_pooled: "Several times were pooled",
+  mean_outside_interval: "Use the median here",
+  residuals_persist: "The model has missed a pattern in time",
   sampling_failed: "The sampler could not fit this model",
   time_limit: "The fit ran out of time",
   memory_limit: "The fit ran out of memory",

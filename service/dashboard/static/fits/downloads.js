@@ -29,7 +29,7 @@ export function downloadsCard({ fit, regions, rows, hasMap, hasOutlines }, setti
         const asked = query(format);
         // A table or raster has no other place to say what it is not.
         const cautions = [asked.target !== "response" && asked.target, !fit.converged && "not-converged"];
-        const name = [stem, route, ...cautions].filter(Boolean).join("-");
+        const name = [stem, route, asked.time, ...cautions].filter(Boolean).join("-");
         await download(`fits/${fit.id}/${route}`, { query: asked }, `${name}.${extension}`);
       };
       return actionButton(label, problems, save, { "aria-label": `${title} as ${label}` });

@@ -87,7 +87,7 @@ async function results(fit, about, signal) {
   ]);
   const { model, diagnostics } = summary;
   const hasOutlines = features.some((feature) => feature.geometry);
-  const isSmooth = model.field.type === "gp";
+  const isSmooth = [model.field, ...Object.values(model.terms)].every(({ type, over }) => type === "gp" || over);
   /** What every part of the page knows of the fit. `rows` is null for a read key. */
   const context = {
     fit,
@@ -103,10 +103,9 @@ async function results(fit, about, signal) {
   };
   context.hasMap = isSmooth || hasOutlines || !features.length;
 
-  const size =
-    rows === null
-      ? counted(diagnostics.sites, "site")
-      : `${counted(rows, "row")} at ${counted(diagnostics.sites, "site")}`;
+  const isLone = !Object.keys(model.terms).length && !model.field.time;
+  const sites = counted(diagnostics.sites, isLone ? "site" : "effect");
+  const size = rows === null ? sites : `${counted(rows, "row")} ${isLone ? "at" : "and"} ${sites}`;
   fill(about, h("b", model.response), ` · ${FAMILIES[model.family].title} · ${FIELDS[model.field.type]} · ${size}`);
   const { node, settings } = explorer(context);
   return h(

@@ -12,7 +12,7 @@ const COLUMNS = [
 
 export function parametersCard({ parameters, coefficients, diagnostics, model }) {
   const rows = [
-    ...Object.entries(parameters).map(([name, estimate]) => row(name, PARAMETERS[name], estimate)),
+    ...Object.entries(parameters).map(([name, estimate]) => row(name, PARAMETERS[name.split(".").at(-1)], estimate)),
     ...Object.entries(coefficients).map(([name, estimate]) => row(name, "Coefficient, on the link scale", estimate)),
   ];
   const lead = `A converged fit has an R-hat of at most ${MAX_RHAT} and a bulk effective sample size (ESS) of at least ${MIN_ESS}.`;

@@ -10,7 +10,8 @@ export function modelStep() {
   const family = select(Object.entries(FAMILIES).map(([name, { title }]) => [name, title]));
   const [type, kernel] = [FIELDS, KERNELS].map((words) => select(Object.entries(words)));
   const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
-  const censored = numberInput({ min: 1, step: 1 });
+  const time = select([]);
+  const censored = numberInput();
   const drop = checkbox("Leave out rows that lack a covariate");
   const sampler = {
     draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }),
@@ -31,6 +32,7 @@ export function modelStep() {
       field("Trials", sizes.trials, "How many were examined in each row."),
       field("Exposure", sizes.exposure, "Population or expected counts, to map a rate."),
       field("Known standard error", sizes.standard_error, "For survey estimates that come with one."),
+      field("Time", time, "Years or dates, for a map that changes."),
       field("Spatial effect", type),
     ),
     h("fieldset", h("legend", "Covariates (optional)"), list),
@@ -40,7 +42,7 @@ export function modelStep() {
       h(
         "div.fields",
         field("Kernel", kernel),
-        field("Empty counts are below", censored, "For cells that were suppressed for being small."),
+        field("Empty cells are below", censored, "For counts that were suppressed, or a limit of detection."),
         field("Draws a chain", sampler.draws),
         field("Cross-validation folds", sampler.folds),
         field("Seed", sampler.seed),
@@ -57,9 +59,9 @@ export function modelStep() {
     const size = FAMILIES[family.value].sizeColumn;
     for (const [name, control] of Object.entries(sizes)) reveal(control, name === size);
     reveal(kernel, type.value === "gp");
-    reveal(censored, size === "trials" || size === "exposure");
+    reveal(censored, FAMILIES[family.value].canBeCensored);
     for (const { name, used, category, kind } of covariates) {
-      reveal(used.input, name !== response.value && name !== sizes[size]?.value);
+      reveal(used.input, ![response.value, sizes[size]?.value, time.value].includes(name));
       reveal(category.input, kind === "count" && isTicked(used));
     }
   }
@@ -77,6 +79,8 @@ export function modelStep() {
     offer(response, choices("(choose a column)"), response.value);
     for (const control of Object.values(sizes))
       offer(control, choices(control.required ? "(choose a column)" : "(none)"), control.value);
+    const times = columns.filter(({ name }) => !geography.placeColumns.includes(name)).map(({ name }) => [name]);
+    offer(time, [["", "(none)"], ...times], time.value);
     const before = new Map(covariates.map((covariate) => [covariate.name, covariate]));
     covariates = columns.map(({ name, kind }) => ({
       used: checkbox(name),
@@ -99,6 +103,7 @@ export function modelStep() {
       family: family.value,
       response: response.value,
       field: { type: type.value, kernel: kernel.disabled ? undefined : kernel.value },
+      time: time.value || undefined,
       covariates: ticked("used"),
       categorical: ticked("category"),
       censored_below: censored.disabled ? undefined : numberIn(censored),

@@ -18,8 +18,10 @@ export function overlays({ get, signal, model, regions, rows, hasOutlines, isSmo
   const graph = overlay("Neighbour graph", async () => placeGraph(await get("graph"), regions));
   const sites = overlay("Observations", async () => {
     const { observations } = await get("observations", { query: { limit: MOST_ROWS } });
-    return poolBySite(observations, model, regions);
+    const byTime = Map.groupBy(observations, (row) => model.time && String(row[model.time]));
+    return new Map([...byTime].map(([time, some]) => [time, poolBySite(some, model, regions)]));
   });
+  const dots = () => sites.shown?.get(settings.time ?? null) ?? [];
 
   function overlay(label, load) {
     const { input, node } = checkbox(label, { onchange: () => show(input.checked) });
@@ -44,15 +46,15 @@ export function overlays({ get, signal, model, regions, rows, hasOutlines, isSmo
     const sharesScale =
       legend && settings.target === "response" && ["mean", "lower", "upper"].includes(legend.statistic);
     const colour = sharesScale ? colourScale(legend) : null;
-    for (const site of sites.shown ?? []) site.colour = colour && site.size ? colour(site.total / site.size) : "#fff";
-    const caveat = settings.conditions && ", whatever its covariates";
-    const dots = sharesScale
+    for (const site of dots()) site.colour = colour && site.size ? colour(site.total / site.size) : "#fff";
+    const caveat = (settings.time ? ` at ${settings.time}` : "") + (model.covariates.length ? ", whatever its covariates" : "");
+    const caption = sharesScale
       ? `Dots show, on the same scale, what was observed at each site${caveat}.`
       : "Dots mark the sites with observations.";
     fill(
       captions,
       sites.shown &&
-        h("small", dots, rows > MOST_ROWS && ` They hold the first ${count(MOST_ROWS)} of ${count(rows)} rows.`),
+        h("small", caption, rows > MOST_ROWS && ` They hold the first ${count(MOST_ROWS)} of ${count(rows)} rows.`),
       graph.shown && h("small", graph.shown.caption),
     );
     redraw();
@@ -73,12 +75,12 @@ export function overlays({ get, signal, model, regions, rows, hasOutlines, isSmo
     paint(pen, view) {
       if (hasOutlines) paintOutlines(pen, view, regions);
       if (graph.shown) paintGraph(pen, view, graph.shown, regions);
-      if (sites.shown) paintSites(pen, view, sites.shown);
+      if (sites.shown) paintSites(pen, view, dots());
     },
     /** The site whose dot is at a place, if any is. */
     siteAt(map, lon, lat) {
       const [[x, y], reach] = [project(lon, lat), NEAR_PIXELS / map.options.crs.scale(map.getZoom())];
-      return sites.shown?.find(
+      return dots().find(
         ({ point }) => Math.abs(point[1] - y) < reach && Math.abs(point[0] - x - Math.round(point[0] - x)) < reach,
       );
     },

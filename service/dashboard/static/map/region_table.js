@@ -59,7 +59,8 @@ export function regionTable({ get, signal, model }, settings, onPick) {
       show(2 * limit);
       body.querySelectorAll("button.link")[limit].focus();
     };
-    const shown = `${quantity(target, model)}, highest first: ${count(rows.length)} of ${count(matches.length)} regions`;
+    const what = quantity(target, model) + (settings.time ? ` at ${settings.time}` : "");
+    const shown = `${what}, highest first: ${count(rows.length)} of ${count(matches.length)} regions`;
     const more = rows.length < matches.length && h("div.actions", h("button", { onclick: showMore }, "Show more"));
     fill(body, newWarnings(warnings), h("small", shown), table("Predictions by region", columns, rows), more);
   }

@@ -17,14 +17,17 @@ export class Settings extends EventTarget {
   #clip = checkbox("Clip to regions", { checked: true });
   #target;
   #covariates;
+  #time;
 
-  constructor({ model, covariates, regions, hasMap, hasOutlines, isSmooth }) {
+  constructor({ model, summary, covariates, regions, hasMap, hasOutlines, isSmooth }) {
     super();
     this.#target = select([
       ["response", model.response],
       ["field", "Spatial effect alone"],
       ["link", "Linear predictor"],
     ]);
+    const times = summary.time?.times.map((time) => [String(time)]);
+    this.#time = times && { column: summary.time.column, input: select(times.toReversed()) };
     this.#covariates = covariates
       .filter((covariate) => !covariate.is_coordinate)
       .map((covariate) => {
@@ -42,6 +45,7 @@ export class Settings extends EventTarget {
     this.node = h(
       "div.settings",
       field("Show", this.#target),
+      this.#time && field(this.#time.column, this.#time.input),
       hasMap && field("Statistic", this.#statistic),
       field("Threshold", this.#threshold),
       this.#covariates.length > 0 &&
@@ -82,18 +86,23 @@ export class Settings extends EventTarget {
     return this.target !== "field" && this.#covariates.some(({ input }) => input.value === "");
   }
 
-  /** In words, what the covariates are taken to be. */
+  /** Undefined in a fit without time. */
+  get time() {
+    return this.#time?.input.value;
+  }
+
+  /** In words, the time and what the covariates are taken to be. */
   get conditions() {
-    if (this.target === "field") return "";
-    return this.#covariates
-      .map(({ name, input }) => (input.value === "" ? `${name} as in each region` : `${name} = ${input.value}`))
-      .join(", ");
+    const covariates = (this.target === "field" ? [] : this.#covariates).map(({ name, input }) =>
+      input.value === "" ? `${name} as in each region` : `${name} = ${input.value}`,
+    );
+    return [...(this.#time ? [`${this.#time.column} = ${this.time}`] : []), ...covariates].join(", ");
   }
 
   valueQuery() {
     const covariates =
       this.target === "field" ? [] : this.#covariates.map(({ name, input }) => [`covariate.${name}`, input.value]);
-    return { target: this.target, threshold: this.threshold, ...Object.fromEntries(covariates) };
+    return { target: this.target, threshold: this.threshold, time: this.time, ...Object.fromEntries(covariates) };
   }
 
   surfaceQuery() {
