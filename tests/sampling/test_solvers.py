@@ -70,7 +70,8 @@ def test_the_sparse_solver_is_exact_even_where_a_component_has_no_data(field):
     from isopleth.sampling.solvers.areal import ArealSolver
 
     field, sites = TermSpec(**field), regions()
-    solver, position = ArealSolver.build(term_of(field, sites).structure)
+    term = term_of(field, sites)
+    solver, position = ArealSolver.build(term.structure, has_independent_part=len(term.parts) > 1)
     weights = np.random.default_rng(0).gamma(2, 2, 78) * ~np.isin(np.arange(78), [3, 4, 72, 73, 74])
     # The determinant may leave out a constant.
     errors = [check(solver, position, field, sites, scale * weights) for scale in (1e-6, 30)]
