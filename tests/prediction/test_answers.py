@@ -12,8 +12,8 @@ import shapely
 from pyproj import Transformer
 
 from isopleth.answers.predictions import answer
-from isopleth.dataset import Covariate
 from isopleth.errors import InvalidInputError
+from isopleth.expressions import Covariate
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from schemas.base import Notice

@@ -109,7 +109,8 @@ def test_no_route_or_option_is_left_untried(schema):
 def test_to_every_route_another_teams_fit_is_one_that_does_not_exist(clients, schema, northern):
     def ask(client, route, fit_id):
         method, template = route.split(" ")
-        return client.request(method, re.sub(r"\{.*?\}", "0", template.replace("{fit_id}", fit_id)))
+        path = template.replace("{fit_id}", fit_id).replace("{name}", "field")
+        return client.request(method, re.sub(r"\{.*?\}", "0", path))
 
     def refusal(answer, fit_id):
         return problem(answer, 404)["code"], answer.json()["detail"].replace(fit_id, "")

@@ -3,8 +3,8 @@ import pytest
 from pyproj import CRS, Transformer
 
 from isopleth.errors import InvalidInputError
+from isopleth.exports.regular import find_raster
 from isopleth.limits import Limits
-from isopleth.surfaces.regular import find_raster
 
 
 def test_a_system_whose_code_a_geotiff_cannot_hold_is_refused_and_its_official_twin_is_not():
