@@ -3,6 +3,9 @@
 import codecs
 import re
 import unicodedata
+from collections import deque
+from collections.abc import Iterator
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 from isopleth.errors import invalid
@@ -22,6 +25,7 @@ _CODE_PAGES = ("cp", "iso8859", "mac-", "utf-8", "koi8", "gb", "big5", "shift_ji
 _DOUBLE_BYTE_PAGES = ("gb", "big5", "shift_jis", "euc_", "cp932", "cp949", "cp950")
 _ASCII = bytes(range(128))
 _CHUNK = 1 << 22
+_CHUNKS_JUDGED = 4
 _FIRST_OF_THREE_BYTES = "\u0800"
 
 
@@ -57,7 +61,9 @@ def code_page(name: str) -> str | None:
 def decode(content: bytes, stated: str | None) -> tuple[str, str | None]:
     """The text, and a sentence about the code page if one had to be assumed."""
     encoding = choose_encoding(content, stated)
-    return "".join(_parts(as_utf8(content), encoding.name, "replace")), encoding.assumption
+    content = as_utf8(content)
+    text = content.decode() if content.isascii() else "".join(_parts(content, encoding.name, "replace"))
+    return text, encoding.assumption
 
 
 def choose_encoding(content: bytes, stated: str | None) -> Encoding:
@@ -79,7 +85,7 @@ def choose_encoding(content: bytes, stated: str | None) -> Encoding:
         return Encoding(page)
     # A whole file in a code page is far from valid UTF-8, so this is UTF-8 with a few bad bytes.
     num_bad = num_foreign = 0
-    for part in _parts(content, "utf-8", "replace"):
+    for part in islice(filterfalse(str.isascii, _parts(content, "utf-8", "replace")), _CHUNKS_JUDGED):
         num_bad += part.count("\ufffd")
         num_foreign += len(part) - len(part.encode("ascii", "ignore"))
     if num_foreign > 3 * num_bad:
@@ -112,14 +118,14 @@ def _rules_out(utf8: bytes, page: str) -> bool:
 
 def _is_valid(content: bytes, encoding: str) -> bool:
     try:
-        _parts(content, encoding, "strict")
+        deque(_parts(content, encoding, "strict"), maxlen=0)
     except UnicodeError:
         return False
     return True
 
 
-def _parts(content: bytes, encoding: str, errors: str) -> list[str]:
+def _parts(content: bytes, encoding: str, errors: str) -> Iterator[str]:
     """Decoded a chunk at a time, so that other threads get their turn."""
     decoder = codecs.getincrementaldecoder(encoding)(errors)
-    parts = [decoder.decode(content[start : start + _CHUNK]) for start in range(0, len(content), _CHUNK)]
-    return [*parts, decoder.decode(b"", final=True)]
+    for start in range(0, len(content), _CHUNK):
+        yield decoder.decode(content[start : start + _CHUNK], final=start + _CHUNK >= len(content))

@@ -3,6 +3,8 @@
 import re
 from enum import Enum, auto
 
+from isopleth.inputs.cells import MISSING_MARKS
+
 _LONGEST_MARK = 60
 _NUMBER = r"\d[\d.,]*(?:e[+-]?\d+)?"
 
@@ -20,7 +22,7 @@ class Mark(Enum):
 
 _PATTERNS = {
     Mark.UNAVAILABLE: (
-        r"#(?:div/0|value|ref|name|num|null|spill|calc|valeur|wert|bezug|zahl|nombre)[!?]|#¡\w+(?:/0)?!|#n/?[vd]|#{3,}"
+        r"#(?:div/0|value|ref|name|num|null|spill|calc|valeur|wert|bezug|zahl|nombre)[!?]|#¡\w+(?:/0)?!|#n/?[vd]"
         r"|err:\d+|:(?: ?[uz])?|\.{3,}|…|\?+|\[[xzuw]\]|\([xn]\)|\(na\)|<na>|<null>|\\n|\.[a-z]|n\. ?a\.?"
         r"|missing|no data|not (?:available|applicable|reported|recorded|measured|sampled|collected|analy[sz]ed)"
     ),
@@ -38,18 +40,18 @@ _PATTERNS = {
     Mark.UNCLEAR: r"[-–—−_/#]+",
 }
 _MARK = re.compile("|".join(f"(?P<{mark.name}>{pattern})" for mark, pattern in _PATTERNS.items()), re.IGNORECASE)
-_UNDER = re.compile(r"(?:<|less than|fewer than|under|below) ?(\d{1,9})\*?", re.IGNORECASE)
+_UNDER = re.compile(r"(?:[a-z]{4,12} [(\[]?)?(?:<|less than|fewer than|under|below) ?(\d{1,9})[)\]*]?", re.IGNORECASE)
 _UP_TO = re.compile(r"(?:<=|≤|[01] ?(?:-|–|—|to|à|bis)) ?(\d{1,9})|(\d{1,9}) or (?:fewer|less|under)", re.IGNORECASE)
 
-_ADVICE = {
-    Mark.UNAVAILABLE: "It marks a value that is not known. Correct it, or leave the cell empty.",
+_ADVICE: dict[Mark | None, str] = {
     Mark.SUPPRESSED: (
         "It looks like a value that was hidden for being small, and leaving such rows out would bias the result. "
         "Only the counts of a response can be fitted as hidden, with model.censored_below."
     ),
     Mark.BELOW_LIMIT: (
         "It looks like a result below a detection limit. Such results are the lowest, so leaving them out would bias "
-        "the fit. Written with its limit, as in '<0.5', a gaussian or lognormal response is fitted as censored."
+        "the fit. A gaussian or lognormal response is fitted as censored if it is written with its limit, as in "
+        "'<0.5', or if model.censored_below gives the limit."
     ),
     Mark.ABOVE_LIMIT: (
         "It looks like a result above the upper detection limit, which cannot be fitted as it is. Such results are the "
@@ -58,10 +60,10 @@ _ADVICE = {
     ),
     Mark.UNCLEAR: (
         "Some tables write this for zero, and others for a hidden or an unknown value. See the table's notes: write 0 "
-        "for zero, '<10' or the like for a hidden count, and 'NA' only for a value that is unknown whatever its size."
+        "for zero, '<10' or the like for a hidden count, and 'not available' only if its size is unknown."
     ),
 }
-_GENERAL_ADVICE = "Correct it. Write 'NA' only if the value is unknown for a reason unrelated to its size."
+_GENERAL_ADVICE = "Correct it. Write 'not available' only if it is unknown for a reason unrelated to its size."
 
 
 def mark_of(text: str) -> Mark | None:
@@ -79,5 +81,16 @@ def count_limit(text: str) -> int | None:
 
 def advice_for(text: str) -> str:
     """What to do about text in a column of numbers. Followed, it must not drop the smallest or the largest values."""
-    mark = mark_of(text)
-    return _GENERAL_ADVICE if mark is None else _ADVICE[mark]
+    return _ADVICE.get(mark_of(text), _GENERAL_ADVICE)
+
+
+def is_missing_level(text: str) -> bool:
+    """Whether a cell among categories is a sign for "no value". Words such as "Not reported" may be a category."""
+    is_sign = not text[:1].isalpha() or text.lower().startswith("err:")
+    return text.lower() in MISSING_MARKS or (is_sign and mark_of(text) is Mark.UNAVAILABLE)
+
+
+def is_doubtful_level(text: str) -> bool:
+    """Whether a category may be a mark. Letters, ranges and limits such as `D`, `1-9` and `<5` are usual categories."""
+    is_usual = (text.isalpha() and len(text) < 3) or any(map(str.isdigit, text))
+    return not is_usual and mark_of(text) in (Mark.UNAVAILABLE, Mark.SUPPRESSED, Mark.UNCLEAR)

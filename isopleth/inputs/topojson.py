@@ -9,6 +9,8 @@ from isopleth.errors import invalid
 from isopleth.inputs.reading import Reading, choose_layer
 from schemas.geojson import Json
 
+_POSITIONS_AT_ONCE = 100_000
+
 
 def topology_features(reading: Reading, topology: dict[str, Json], where: str, limit: str) -> dict[str, Json]:
     """The only object of a topology, or the one that `files.layer` names, as a FeatureCollection."""
@@ -25,6 +27,7 @@ def topology_features(reading: Reading, topology: dict[str, Json], where: str, l
                 {"id": member.get("id"), "properties": member.get("properties"), "geometry": arcs.geometry(member)}
                 for member in members
             ]
+            arcs.fill_rings()
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         detail = "The TopoJSON is damaged: its geometries must refer to its arcs, which are lists of positions."
         raise invalid(where, detail) from None
@@ -35,6 +38,7 @@ class _Arcs:
     def __init__(self, reading: Reading, topology: dict[str, Json]) -> None:
         self._limits = reading.limits
         self._num_vertices = 0
+        self._rings: list[tuple[list[Json], Floats]] = []
         transform = topology.get("transform")
         self._scale: Floats = _pairs([transform["scale"] if transform else [1, 1]])
         self._shift: Floats = _pairs([transform["translate"] if transform else [0, 0]])
@@ -69,20 +73,29 @@ class _Arcs:
     def _polygon(self, rings: list[list[int]]) -> list[Json]:
         """Rounding to a grid leaves some small rings with no corners, and those are dropped."""
         self._count(not rings)
-        built = [self._ring(arcs) for arcs in rings]
-        return [ring for ring in built if len(ring) > 2] if built and len(built[0]) > 2 else []
+        traced = [self._trace(arcs) for arcs in rings]
+        kept: list[tuple[list[Json], Floats]] = [
+            ([], positions) for positions in traced if len(positions) > 2 and len(traced[0]) > 2
+        ]
+        self._rings += kept
+        return [ring for ring, _ in kept]
 
-    def _ring(self, arcs: list[int]) -> list[Json]:
-        ring: list[Json] = []
+    def fill_rings(self) -> None:
+        """Rings are empty until all have been counted, since a list of positions takes eight times an array's room."""
+        for ring, positions in self._rings:
+            for start in range(0, len(positions), _POSITIONS_AT_ONCE):
+                ring += positions[start : start + _POSITIONS_AT_ONCE].tolist()
+
+    def _trace(self, arcs: list[int]) -> Floats:
+        parts: list[Floats] = []
         self._count(not arcs)
         for arc in arcs:
             # A negative number stands for an arc that is run backwards.
             index = arc if arc >= 0 else ~arc
             positions = self._positions[self._starts[index] : self._starts[index + 1]]
-            positions = (positions if arc >= 0 else positions[::-1])[bool(ring) :]
-            self._count(len(positions) or 1)
-            ring += positions.tolist()
-        return ring
+            parts.append((positions if arc >= 0 else positions[::-1])[bool(parts) :])
+            self._count(len(parts[-1]) or 1)
+        return np.concatenate([np.empty((0, 2)), *parts])
 
     def _count(self, num_vertices: int) -> None:
         """One long arc may be used any number of times."""

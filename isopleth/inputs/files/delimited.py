@@ -16,6 +16,8 @@ from isopleth.inputs.table import MOST_COLUMNS
 
 _DELIMITERS = ",;\t| "
 _STATED_DELIMITER = re.compile(r'"?sep=([,;\t|])"?(?=[\r\n])', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_TOO_WIDE = f"A line of the file has over {MOST_COLUMNS:,} cells."
 _SAMPLE_LETTERS = 1 << 18
 _BLANK_LETTERS = " \t\u00a0\ufeff"
 _BLOCK_LETTERS = 1 << 20
@@ -53,7 +55,7 @@ def read_delimited(reading: Reading, content: bytes, where: str, limit: str, wan
     if len(rows) > most:
         reading.limits.check(limit, len(rows), "lines or more")
     if max(map(len, rows), default=0) > MOST_COLUMNS:
-        raise invalid(where, f"A line of the file has over {MOST_COLUMNS:,} cells.")
+        raise invalid(where, _TOO_WIDE)
     raw_lines = list(_lines(_blocks(text, where))) if delimiter == " " else ()
     return Grid(rows, lines, num_lines, delimiter, None if last_lines == lines else last_lines, raw_lines)
 
@@ -64,6 +66,8 @@ def _measure(reading: Reading, text: str, delimiter: str, where: str, limit: str
     for block in _blocks(text, where):
         num_lines += block.count("\n") + (block.count("\r") - block.count("\r\n") if "\r" in block else 0)
         num_cells += block.count(delimiter)
+        if len(block) > 2 * _BLOCK_LETTERS and _QUOTED.sub("", block).count(delimiter) > 2 * _BLOCK_LETTERS:
+            raise invalid(where, _TOO_WIDE)
         # Each cell costs at least a pointer, however few bytes it took in the file.
         reading.limits.check("max_inflated_bytes", 8 * num_cells, "bytes or more once its cells are read")
         if num_lines > _SPARE_LINES + _LINES_A_ROW * getattr(reading.limits, limit):
@@ -123,5 +127,5 @@ def _fitness(sample: str, delimiter: str, wanted: Collection[str]) -> tuple[bool
     lengths = [len(row) for row in rows[header.position :]]
     evenness = lengths.count(lengths[0]) / len(lengths) if lengths else 0
     # Spaces are a last resort: they also part the words of a name.
-    is_credible = header.width > 1 and (delimiter != " " or evenness == 1)
+    is_credible = header.width > 1 and (delimiter != " " or evenness == 1 or (header.matches > 2 and evenness > 0.5))
     return is_credible, header.matches, delimiter != " ", evenness, header.width

@@ -189,6 +189,11 @@ def _check_widths(reading: Reading, rows: list[Row], lines: list[int], width: in
         return Fault(f"{where}/{row}", f"{found} Put quotes around any value that holds the delimiter.")
 
     refuse(too_long, fault)
+    # A stray delimiter does the same where the last cell was empty, and then shows only in the line's length.
+    longer = [row for row in np.flatnonzero(lengths > width) if rows[row][width - 1].strip()]
+    if longer and np.count_nonzero(lengths == width) >= len(longer):
+        detail = f"{counted(len(longer), 'line')} had an empty cell too many, the first being line {lines[longer[0]]}."
+        reading.warn("long_lines", f"{detail} If a value there holds the delimiter, the next ones were misread.")
     if (short := np.flatnonzero(lengths < width)).size:
         detail = (
             f"{counted(len(short), 'line')} had fewer cells than the header, the first being line {lines[short[0]]}."

@@ -20,6 +20,9 @@ HEADER_SEARCH = 60
 
 _COLUMNS_SEARCHED = 2_000
 _COLUMNS_SHAPED = 200
+# A few columns of numbers tell a row from a note as well as all of them.
+_MOST_NUMERIC = 8
+_RUN = 64
 _COMMENT_MARK = re.compile(r"(?:#+|//|%|!)\s*(?!\s*of\b)")
 
 
@@ -43,7 +46,8 @@ class Shape(NamedTuple):
             for column, text in enumerate(map(cell_text, row[:_COLUMNS_SHAPED])):
                 numbers[column] += is_number(text)
                 words[column] += is_word(text)
-        return cls([column for column, count in numbers.most_common() if count and count >= words[column]])
+        numeric = [column for column, count in numbers.most_common() if count and count >= words[column]]
+        return cls(numeric[:_MOST_NUMERIC])
 
     def texts(self, row: Row) -> list[str]:
         """A line's cells in the columns of numbers."""
@@ -67,6 +71,8 @@ def is_word(text: str) -> bool:
 def filled_width(row: Row) -> int:
     """The length of a row, less the empty cells at its end."""
     width = len(row)
+    while width > _RUN and not any(map(cell_text, set(row[width - _RUN : width]))):
+        width -= _RUN
     while width and not cell_text(row[width - 1]):
         width -= 1
     return width

@@ -19,6 +19,7 @@ _ROOT = re.compile(rb"<(\w{1,20}:)?kml[\s>]")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w-]{1,30})", re.IGNORECASE)
 # ArcGIS writes a layer's attributes only as a table in the description.
 _DESCRIBED = re.compile(r"<tr[^<>]*>\s*<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)
+_HAS_HEIGHT = re.compile(r"\s*[^\s,]+\s*,\s*[^\s,]+\s*,")
 _LONGEST_DESCRIPTION = 100_000
 _BLOCK_LETTERS = 1 << 20
 # A value takes about as much memory as so many bytes of an ordinary file do.
@@ -61,8 +62,9 @@ def _features(reading: Reading, elements: Iterator[Element], where: str, limit: 
     num_vertices = num_values = num_features = 0
     for name, parent, attributes, text in elements:
         if name == "coordinates" and parent in ("LinearRing", "Point"):
-            # A position has two commas at most, so this refuses before any is built.
-            reading.limits.check("max_vertices", num_vertices + text.count(",") // 2, "vertices or more")
+            # Counted by their commas, before any is built.
+            expected = text.count(",") // (2 if _HAS_HEIGHT.match(text[:1_000]) else 1)
+            reading.limits.check("max_vertices", num_vertices + expected, "vertices or more")
             positions = _positions(text)
             num_vertices += len(positions) or 1
             if parent == "Point":

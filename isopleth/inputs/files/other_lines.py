@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 from isopleth.errors import InvalidInputError, invalid
 from isopleth.inputs.cells import cell_text
@@ -10,6 +11,9 @@ from isopleth.inputs.numbers import is_number
 from isopleth.inputs.reading import listed
 
 _MOST_LABEL_LINES = 3
+_CELLS_GLANCED_AT = 2
+# Enough for the headers of thousands of files that were joined end to end.
+_MOST_CELLS_COMPARED = 1_000_000
 _RULE = re.compile(r"[-=_*+:| ]*(?:---|===|___|\*\*\*)[-=_*+:| ]*")
 _ROW_COUNT = re.compile(r"\(?\d+ rows?\b.*")
 # The tags of HXL, the widths and types of USGS files, and a unit in brackets.
@@ -33,7 +37,8 @@ def _is_label_line(row: Row, below: Sequence[Row], names: Sequence[str]) -> bool
     # The unit of a pure number is "1".
     texts = {at: text for at, text in zip(shape.numeric, shape.texts(row), strict=True) if text not in ("", "1")}
     words = {column: text for column, text in texts.items() if is_word(text)}
-    if not words or any(map(is_number, texts.values())) or shape.texts(row).count("1") >= len(words):
+    has_numbers = any(is_number(text) and text != "1" for text in map(cell_text, row[:200]))
+    if not words or has_numbers or shape.texts(row).count("1") >= len(words):
         return False
     if all(_TAG.fullmatch(text[:200]) for text in words.values()):
         return True
@@ -47,8 +52,9 @@ def _is_label_line(row: Row, below: Sequence[Row], names: Sequence[str]) -> bool
 
 
 def is_rule(row: Row) -> bool:
-    texts = [text for cell in row[:200] if (text := cell_text(cell))]
-    return bool(texts) and all(len(text) < 2_000 and _RULE.fullmatch(text[:40]) for text in texts)
+    texts = filter(None, map(cell_text, row[:200]))
+    first = next(texts, "")
+    return all(_RULE.fullmatch(text[:40]) for text in chain([first], texts))
 
 
 def first_note(rows: Sequence[Row], lines: Sequence[int], shape: Shape, width: int) -> int:
@@ -88,11 +94,21 @@ def find_interruptions(
     """
     names = line_names(header)
     known = {_texts(row) for row in heading}
+    starts = {texts[:_CELLS_GLANCED_AT] for texts in known}
     found: dict[str, list[int]] = {"repeats the header": [], "is a comment or a rule": []}
+    num_compared = 0
     for at in _unlike_rows(rows, shape, header):
         row = rows[at]
-        if len(names & (own := line_names(row))) > max(len(names) / 2, 1) or (len(names) > 1 and _texts(row) in known):
-            if _texts(row) not in known and (own != names or _texts(row)[1:] != _texts(header)[1:]):
+        if shape.fits(row) and row != header:
+            continue
+        start = row[: 4 * _CELLS_GLANCED_AT]
+        is_alike = len(names & line_names(start)) > 1 or _texts(start)[:_CELLS_GLANCED_AT] in starts
+        num_compared += len(row) * is_alike
+        if num_compared > _MOST_CELLS_COMPARED:
+            raise second_table(row, lines[at], where)
+        own, texts = (line_names(row), _texts(row)) if is_alike else (set(), ())
+        if len(names & own) > max(len(names) / 2, 1) or (len(names) > 1 and texts in known):
+            if texts not in known and (own != names or texts[1:] != _texts(header)[1:]):
                 raise second_table(row, lines[at], where)
             if own == names and at and _is_title(rows[at - 1], shape) and _texts(rows[at - 1]) not in known:
                 raise second_table(row, lines[at], where)

@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 
 from isopleth.errors import invalid
 from isopleth.inputs.files.header import Row, Shape
+from isopleth.inputs.numbers import is_number
 
 _WORD = re.compile(r'"[^"]*"|[^ \r\n]+')
 _LINES_MEASURED = 200
@@ -40,23 +41,25 @@ def refuse_stray_quotes(
 
 def _spans_rows(row: Row, delimiter: str, shape: Shape, width: int) -> bool:
     """Whether at least two of a record's lines would be rows if its quotes were plain letters."""
+    if not any(delimiter in cell and ("\n" in cell or "\r" in cell) for cell in row):
+        return False
     lines = delimiter.join(_unquoted(cell, delimiter) for cell in row).splitlines()
     num_rows = 0
     for line in islice(filter(None, lines), _LINES_OF_A_CELL):
-        parts = line.split() if delimiter == " " else line.split(delimiter)
-        if shape.numeric:
+        if delimiter == " ":
+            # Blank cells leave no trace, so the numbers cannot be looked for in their columns.
+            words = line.split()
+            num_rows += len(words) <= width + 1 and sum(map(is_number, words)) >= max(len(shape.numeric) - 2, 1)
+        elif shape.numeric:
+            parts = line.split(delimiter)
             num_rows += max(shape.numeric) < len(parts) and shape.fits(parts)
         else:
-            num_rows += len(parts) == width > 1
+            num_rows += line.count(delimiter) + 1 == width
     return num_rows > 1
 
 
 def _unquoted(cell: str, delimiter: str) -> str:
-    if "\n" not in cell and "\r" not in cell:
-        return cell[:200].replace(delimiter, "_")
-    # Between spaces, a lone quote at either end was a cell.
-    before, after = ("NA" * (delimiter == " " and edge.isspace()) for edge in (cell[0], cell[-1]))
-    return before + cell[:100_000] + after
+    return cell[:100_000] if "\n" in cell or "\r" in cell else cell[:200].replace(delimiter, "_")
 
 
 def realign(
