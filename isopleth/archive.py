@@ -20,6 +20,7 @@ from isopleth.expressions import Covariate, Expression, Factor
 from isopleth.posterior import Plan, Posterior
 from schemas.base import Notice
 from schemas.checks import ForecastValidation
+from schemas.inspections import Account
 from schemas.model import FIELD, ModelSpec, SamplerSpec
 from schemas.summary import Summary
 
@@ -130,6 +131,7 @@ def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
         "regressors": [written(one) for one in dataset.regression],
         "term_inputs": [written(one) for one in dataset.term_inputs.values()],
         "axis": None if dataset.axis is None else _stored(dataset.axis, _AXIS),
+        "account": dataset.account and dataset.account.model_dump(),
         "sites_are_regions": dataset.sites_are_regions,
         "region_ids": None if dataset.regions is None else dataset.regions.ids,
     }
@@ -178,6 +180,7 @@ def _dataset(header: Header, arrays: Arrays) -> Dataset:
         regions=regions,
         sites_are_regions=header["sites_are_regions"],
         axis=None if header["axis"] is None else Axis(**_read(header["axis"], _AXIS)),
+        account=header.get("account") and Account.model_validate(header["account"]),
         regressors=tuple(map(expression, header["regressors"])),
         term_inputs={written["name"]: expression(written) for written in header["term_inputs"]},
         **_read(arrays, _DATASET),

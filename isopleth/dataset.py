@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.axis import Axis
 from isopleth.expressions import Covariate, Expression, Factor
+from schemas.inspections import Account
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class Dataset:
         time, axis: Each row's step, and the axis that it is a step of; None without time.
         regressors: What the coefficients multiply, in the model's order; None if that is each covariate as it is.
         term_inputs: What the terms' `over` and `by` name, other than the time.
+        account: What became of every line of the table that the rows came from.
     """
 
     response: Floats
@@ -105,6 +107,7 @@ class Dataset:
     axis: Axis | None = None
     regressors: tuple[Expression, ...] | None = None
     term_inputs: dict[str, Expression] = field(default_factory=dict)
+    account: Account | None = None
 
     @property
     def num_sites(self) -> int:

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from schemas.base import Answer, Notice
+from schemas.inspections import Account
 from schemas.model import ModelSpec
 
 
@@ -107,6 +108,8 @@ class Summary(Answer):
     """Under a log or logit link: each coefficient as a rate ratio or an odds ratio."""
     time: TimeAxis | None = None
     """The time axis; null without `model.time`."""
+    account: Account | None = None
+    """What became of every line of the observations; null for a fit that release 0.1.0 stored."""
     diagnostics: Diagnostics
     """Convergence, and how the fit was sampled."""
     model: ModelSpec

@@ -12,6 +12,7 @@ from isopleth.errors import InvalidInputError
 from isopleth.expressions import Covariate
 from isopleth.inputs.cells import MISSING_MARKS, Coded, code_cells, without_zero_fraction
 from isopleth.inputs.ids import check_storable, join_ids
+from isopleth.inputs.marks import is_doubtful_level, is_missing_level
 from isopleth.inputs.numbers import is_number, parse_numbers, refuse_stray
 from isopleth.inputs.reading import listed, nearest, quoted
 from isopleth.inputs.responses import warn_of_labelled_codes
@@ -61,7 +62,7 @@ def read_covariate(table: Table, column: str, name: str, is_categorical: bool) -
     num_numbers = int(np.isfinite(values).sum())
     # A word that fills most rows, such as "unknown", still leaves the column one of numbers.
     if num_numbers >= stray.sum() or len(np.unique(values[np.isfinite(values)])) > is_word.sum():
-        advice = f"Correct it or leave it empty; or if the column holds categories, list '{name}' in model.categorical."
+        advice = f"Correct it; or if the column holds categories, list '{name}' in model.categorical."
         refuse_stray(table, column, stray, advice)
     with_units = [text for text in words.texts if _WITH_A_UNIT.fullmatch(text)]
     are_amounts = all(_AMOUNT.fullmatch(text) for text, word in zip(words.texts, is_word, strict=True) if word)
@@ -121,7 +122,7 @@ def constant_by_region(values: Floats, region: Integers, num_regions: int) -> Fl
 def _known_levels(table: Table, column: str, levels: tuple[str, ...]) -> tuple[Integers, Coded]:
     """Each row's level: -1 if it is missing, and lower if it is not among ``levels``."""
     join = join_ids(table.labelled(column), levels)
-    is_missing = join.failed & join.sent.where([text.lower() in MISSING_MARKS for text in join.sent.texts])
+    is_missing = join.failed & join.sent.where(list(map(is_missing_level, join.sent.texts)))
     return np.where(is_missing, -1, join.matched), join.sent
 
 
@@ -149,12 +150,21 @@ def _warn_of_codes(table: Table, column: str) -> None:
         table.reading.warn("read_as_numbers", f"{detail} For categories, list it in model.categorical.")
 
 
+def _warn_of_marks(table: Table, column: str, texts: list[str]) -> None:
+    if signs := [text for text in texts if is_missing_level(text) and text.lower() not in MISSING_MARKS]:
+        table.reading.warn("read_as_missing", f"In {quoted(column)}, these were read as missing: {listed(signs)}.")
+    if doubtful := [text for text in texts if is_doubtful_level(text) and not is_missing_level(text)]:
+        detail = f"In {quoted(column)}, these may mark a missing or hidden value, and were fitted as levels"
+        table.reading.warn("doubtful_levels", f"{detail}: {listed(doubtful)}.")
+
+
 def _as_categories(table: Table, column: str, name: str, is_listed: bool) -> Column:
     coded = check_storable(
         code_cells(table.labelled(column)) if column in table.value_labels else table.coded(column),
         table.fault_in(column),
     )
-    levels = [text for text in coded.texts if text.lower() not in MISSING_MARKS]
+    levels = [text for text in coded.texts if not is_missing_level(text)]
+    _warn_of_marks(table, column, coded.texts)
     are_numbers = all(map(is_number, levels))
     if is_listed and not are_numbers and "NA" in coded.texts:
         table.reading.warn("read_as_categories", f"'NA' in {quoted(column)} was read as a level, not as missing.")

@@ -11,8 +11,9 @@ from isopleth.inputs.covariates import TREND_AXES, Column, constant_by_region, o
 from isopleth.inputs.crs import settle_crs
 from isopleth.inputs.model_columns import likely_columns, read_model_columns
 from isopleth.inputs.placing import Needs, Placement, place_rows
-from isopleth.inputs.reading import Reading
+from isopleth.inputs.reading import Reading, quoted
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
+from isopleth.inputs.screening import find_totals, warn_of_outliers
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
 from isopleth.limits import Limits
@@ -42,14 +43,20 @@ def prepare_dataset(
     if table.num_rows == 0:
         raise invalid("/observations", "There are no observations. Send at least one row.")
 
-    response, size, limit, used = read_responses(table, model, with_response)
+    responses = read_responses(table, model, with_response)
+    response, size, limit, used = responses
     times = None if model.time is None else read_times(table, model)
     if times is not None:
         used &= ~drop_or_refuse(table, model, table.require(model.time or "", ""), used & (times.step == NO_TIME))
     needs = Needs.of(model)
     placement = place_rows(table, request, needs, used, named)
     settle_crs(reading)
+    if with_response:
+        totals = find_totals(table, model, responses, placement, used)
+        # Totals must not count towards their region's size or covariates either.
+        used, placement = used & ~totals, replace(placement, region=np.where(totals, -1, placement.region))
     columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used)
+    warn_of_outliers(table, model, responses, placement, columns, used)
 
     sites_are_regions = not needs.coordinates and placement.map is not None
     site_coordinates, site = placement.centroids, placement.region[used]
@@ -63,6 +70,8 @@ def prepare_dataset(
         regions = _in_time(regions, placement.region, times, columns, size, are_errors=bool(model.standard_error))
     # A simulation censors what it draws, so it keeps the limit of every row.
     limit = np.where(np.isnan(response) | (not with_response), limit, np.nan)[used]
+    censored = used & np.isnan(response)
+    table.enter("censored", f"The value of {quoted(model.response)} is hidden or empty, and under a limit.", censored)
     dataset = Dataset(
         response=response[used],
         size=size[used],
@@ -79,6 +88,7 @@ def prepare_dataset(
         axis=None if times is None else times.axis,
         regressors=regressors,
         term_inputs=term_inputs,
+        account=table.ledger.account(int((used & ~censored).sum())),
     )
     limits.check("max_sites", dataset.num_sites, "sites")
     if with_response and dataset.time is not None and np.ptp(dataset.time) == 0:

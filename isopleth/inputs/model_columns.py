@@ -101,7 +101,9 @@ def _complete_rows(table: Table, model: ModelSpec, columns: list[Column], used: 
     incomplete = np.zeros(table.num_rows, dtype=bool)
     for column in columns:
         name = column.covariate.name
-        incomplete |= drop_or_refuse(table, model, table.find(name) or name, used & np.isnan(column.values))
+        incomplete |= drop_or_refuse(
+            table, model, table.find(name) or name, used & ~incomplete & np.isnan(column.values)
+        )
     used = used & ~incomplete
     if not used.any():
         reasons = " ".join(

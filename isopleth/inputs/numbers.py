@@ -9,7 +9,7 @@ from isopleth.arrays import Flags, Floats
 from isopleth.errors import InvalidInputError
 from isopleth.inputs.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
 from isopleth.inputs.marks import Mark, advice_for, mark_of
-from isopleth.inputs.reading import quoted
+from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.table import Table
 
 # What a column should hold, which can settle whether 1.234 is a fraction or thousands.
@@ -66,7 +66,7 @@ def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "") -> Non
         def detail(row: int) -> str:
             text = cell_text(cells[row])
             # A caller's advice is for words in general, and could bias the fit if it were followed for a mark.
-            cure = advice if advice and mark_of(text) in (None, Mark.UNAVAILABLE) else advice_for(text)
+            cure = advice if advice and mark_of(text) is None else advice_for(text)
             return f"{quoted(text)} in {quoted(name)} is not a number. {cure}"
 
         table.refuse(stray, name, detail)
@@ -86,21 +86,33 @@ def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Number
         parsed = _parse_texts(table, name, coded.texts, mark)
         values = np.empty(len(cells))
         values[~is_text], values[is_text] = _as_floats(cells[~is_text]), coded.spread(parsed, np.nan)
-        unread = np.isnan(parsed)
-        for position in np.flatnonzero(unread):
-            unread[position] = coded.texts[position].lower() not in MISSING_MARKS
-        stray[is_text] = coded.where(unread.tolist())
+        stray[is_text] = coded.where(_are_stray(table, name, coded.texts, np.isnan(parsed)))
     detail = f"The number in {quoted(name)} is too large: beyond {LARGEST:g}. Change its units, or mark it as missing."
     table.refuse(np.abs(values) > LARGEST, name, detail)
     _refuse_no_data_values(table, name, values)
     return Numbers(values, stray)
 
 
+def _are_stray(table: Table, name: str, texts: list[str], unread: Flags) -> list[bool]:
+    """Which of the texts that are not numbers do not say that the value is missing, either."""
+    marks = []
+    for position in np.flatnonzero(unread):
+        text = texts[position]
+        is_usual = text.lower() in MISSING_MARKS
+        if is_usual or mark_of(text) is Mark.UNAVAILABLE:
+            unread[position] = False
+            marks += [] if is_usual else [text]
+    # A column with other words may turn out to hold categories.
+    if marks and unread.sum() <= len(texts) / 2:
+        table.reading.warn("read_as_missing", f"In {quoted(name)}, these were read as missing: {listed(marks)}.")
+    return unread.tolist()
+
+
 def _refuse_no_data_values(table: Table, name: str, values: Floats) -> None:
     sizes = np.abs(values)
     is_huge, is_ordinary = sizes >= _SMALLEST_NO_DATA, sizes < _SMALLEST_NO_DATA / 1e10
     if is_huge.any() and (is_huge | is_ordinary | np.isnan(sizes)).all():
-        cure = "It looks like a raster's no-data value. If it is, write 'NA' instead."
+        cure = "It looks like a raster's no-data value. If it is, write 'not available' instead."
         table.refuse(is_huge, name, lambda row: f"{quoted(name)} is {values[row]:.8g}, which is too large. {cure}")
 
 

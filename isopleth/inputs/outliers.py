@@ -53,8 +53,12 @@ def _far_codes(distinct: Floats) -> list[float]:
     return []
 
 
+def could_be_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(f"{value:.12g}"))
+
+
 def _num_codes(values: Floats) -> int:
-    return next((at for at, value in enumerate(values) if not _CODE.fullmatch(f"{value:.12g}")), len(values))
+    return next((at for at, value in enumerate(values) if not could_be_code(value)), len(values))
 
 
 def _is_apart(code: float, others: Floats) -> bool:

@@ -10,6 +10,7 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import invalid
 from isopleth.inputs.antimeridian import centroids
 from isopleth.inputs.cells import Cells, code_cells
+from isopleth.inputs.geometry_text import with_polygons
 from isopleth.inputs.ids import check_storable, refuse_failed
 from isopleth.inputs.locations import (
     id_spellings,
@@ -55,10 +56,12 @@ class Placement:
 
     Attributes:
         coordinates: Each row's own, else its region's centroid, else NaN.
+        has_point: Whether the row has coordinates of its own.
         region: Each row's region, or -1.
     """
 
     coordinates: Floats
+    has_point: Flags
     region: Integers
     map: Map | None
     centroids: Floats | None
@@ -76,12 +79,12 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
     else:
         coordinates, region_map, region = _join(table, request, needs, graph, used, taken)
 
-    centres = None
+    has_point, centres = ~np.isnan(coordinates[:, 0]), None
     if region_map is not None:
         reading.limits.check("max_regions", len(region_map.ids), "regions")
         if region_map.outlines is not None:
             centres = centroids(region_map.outlines.degrees)
-            by_region = np.isnan(coordinates[:, 0]) & (region >= 0)
+            by_region = ~has_point & (region >= 0)
             coordinates[by_region] = centres[region[by_region]]
     if needs.coordinates or (region_map is None and not needs.on_a_graph):
         what = "'lon' and 'lat', or a 'region'" + " whose polygon is in 'regions'" * needs.coordinates
@@ -99,7 +102,7 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
     if region_map is not None:
         rule = request.neighbours if isinstance(request.neighbours, Neighbours) else Neighbours()
         edges = find_edges(reading, region_map, graph or rule, needed=bool(needs.on_a_graph))
-    return Placement(coordinates, region, region_map, centres, edges)
+    return Placement(coordinates, has_point, region, region_map, centres, edges)
 
 
 def _join(
@@ -113,14 +116,14 @@ def _join(
     has_point = ~np.isnan(coordinates[:, 0])
     region = np.full(table.num_rows, -1)
     if request.regions is not None:
-        polygons = read_table(table.reading, request.regions, "/regions", "max_regions")
+        polygons = with_polygons(read_table(table.reading, request.regions, "/regions", "max_regions"))
         if column is None and not has_point.any():
             column = shared_id_column(table, polygons, request.region_id, taken)
         wanted: list[Cells | None] = [None] if graph is None else [graph.cells[2 * graph.may_have_header :]]
         if column is not None:
             # A `gp` of points needs no join: its polygons may be only an outline to clip to.
             wanted = [*id_spellings(table, column), *([None] if not needs.fields and has_point[used].all() else [])]
-        region_map = map_from_polygons(polygons, request.region_id, wanted)
+        region_map = map_from_polygons(polygons, request.region_id, wanted, column)
     elif column is not None and needs.fields:
         region_map = _map_without_polygons(table, column, graph)
     else:

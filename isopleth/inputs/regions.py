@@ -49,7 +49,7 @@ def map_from_polygons(
     elif region_id:
         column, advice = table.require(region_id, "/region_id"), ""
     else:
-        column, advice = choose_id_property(table, wanted, called or table.reading.options.columns.region or "region")
+        column, advice = choose_id_property(table, wanted, called)
     coded, fault_at = _read_ids(table, column)
     counts = np.bincount(coded.codes)
     if len(counts) < table.num_rows:

@@ -8,7 +8,10 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats
 from isopleth.inputs.cells import code_cells
+from isopleth.inputs.hidden_responses import find_non_detects, find_suppressed_counts
+from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
+from isopleth.inputs.outliers import could_be_code
 from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
 from isopleth.model.families import FAMILIES
@@ -22,7 +25,6 @@ YES_OR_NO = {
     **dict.fromkeys(("yes", "y", "true", "t", "positive"), 1.0),
     **dict.fromkeys(("no", "n", "false", "f", "negative"), 0.0),
 }
-_BELOW = re.compile(r"(<=|≤|<)\s*([0-9]{1,9})")
 _LESS_THAN = re.compile(r"^\s*(<=|≤|<)\s*")
 
 
@@ -61,9 +63,14 @@ def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Respo
     values, limit = np.zeros(table.num_rows), _stated_limits(table, model)
     if with_response:
         values, limit = _read_values(table, column, model, limit)
+        if np.isnan(values).any() and str in table.kinds(column):
+            # A value that is said to be unknown is not thereby small.
+            coded = table.coded(column)
+            limit = np.where(coded.where([mark_of(text) is Mark.UNAVAILABLE for text in coded.texts]), np.nan, limit)
     null = np.isnan(values)
     used = ~null | ~np.isnan(limit)
     if not used.all():
+        table.enter("missing", f"The row has no {quoted(column)}.", ~used)
         table.reading.warn("missing_response", f"Left out, with no {quoted(column)}: {table.name_rows(~used)}.")
 
     size = np.ones(table.num_rows)
@@ -75,6 +82,7 @@ def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Respo
         detail = f"{quoted(column)} is {{:.10g}} where {quoted(name)} is 0, which cannot be."
         table.refuse(empty & (values > 0), column, lambda row: detail.format(values[row]))
         if empty.any():
+            table.enter("skipped", f"The row's {quoted(name)} is 0.", empty)
             detail = f"Left out, though their places are still predicted, as {quoted(name)} is 0: "
             table.reading.warn("zero_size", f"{detail}{table.name_rows(empty)}.")
     else:
@@ -99,6 +107,7 @@ def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) 
         cure = 'Fill it in, or set model.missing to "drop" to leave such rows out.'
         table.refuse(missing, column, f"{quoted(column)} is missing. {cure}")
     elif missing.any():
+        table.enter("missing", f"The row has no {quoted(column)}.", missing)
         table.reading.warn("rows_dropped", f"Left out, with no {quoted(column)}: {table.name_rows(missing)}.")
     return missing
 
@@ -106,6 +115,8 @@ def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) 
 def _better_family(model: ModelSpec, values: Floats, row: int) -> str:
     """A family that can take every response, where the model's cannot take that of ``row``."""
     family, known = FAMILIES[model.family], values[~np.isnan(values)]
+    if values[row] < 0 and all(map(could_be_code, np.unique(known[known < 0]))):
+        return " If it is a code, write what it stands for: 'not available', or a limit such as '<5'."
     if family.size_column == "trials" and values[row] >= 0 and values[row] % 1 == 0:
         return ""
     others = [one for one in FAMILIES.values() if not one.needs_size and one.allows(known, np.ones(1)).all()]
@@ -145,13 +156,11 @@ def _read_values(table: Table, column: str, model: ModelSpec, limit: Floats) -> 
             table.reading.warn("yes_no_response", f"In {quoted(column)}, words were read as numbers: {meanings}.")
         values, stray = np.where(is_answer, answers, values), stray & ~is_answer
     elif is_count:
-        marks = [_BELOW.fullmatch(text) for text in coded.texts]
-        below = coded.spread([int(mark[2]) + (mark[1] != "<") if mark else -1 for mark in marks], -1)
-        _check_censoring(table, column, limit, below)
-        values, stray = np.where(below >= 0, np.nan, values), stray & (below < 0)
+        stray &= ~find_suppressed_counts(table, column, stray, limit)
     else:
         below = _detection_limits(table, column, model, stray)
         limit, stray = np.where(np.isnan(below), limit, below), stray & np.isnan(below)
+        stray &= ~find_non_detects(table, column, stray, limit)
     if model.family != "bernoulli":
         warn_of_labelled_codes(table, column)
     refuse_stray(table, column, stray, "Use 0 and 1, or yes and no." if model.family == "bernoulli" else "")
@@ -178,20 +187,6 @@ def _detection_limits(table: Table, column: str, model: ModelSpec, stray: Flags)
         )
         table.reading.warn("censored_readings", f"{detail} below that limit: {table.name_rows(read)}.")
     return limits
-
-
-def _check_censoring(table: Table, column: str, limit: Floats, below: Floats) -> None:
-    def detail(row: int) -> str:
-        found = f"The count is given as under {below[row]}"
-        if np.isnan(limit[row]):
-            return f"{found}. To fit such suppressed counts, set model.censored_below to {below[row]}."
-        return f"{found}, but model.censored_below is {limit[row]:.0f}. They must agree."
-
-    suppressed = below >= 0
-    table.refuse(suppressed & (below != limit), column, detail)
-    if suppressed.any():
-        counts = f"Read as counts under {limit[suppressed.argmax()]:.0f}, as any empty cells of {quoted(column)} are"
-        table.reading.warn("censored_counts", f"{counts}: {table.name_rows(suppressed)}.")
 
 
 def warn_of_labelled_codes(table: Table, column: str) -> None:

@@ -92,6 +92,7 @@ class Outcome:
             coefficients=dict(zip(plan.dataset.coefficient_names, estimates[len(self.parameters) :], strict=True)),
             ratios=self._ratios(),
             time=plan.dataset.axis and plan.dataset.axis.describe(plan.model.time or ""),
+            account=plan.dataset.account,
             diagnostics=diagnostics,
             model=plan.model,
             warnings=[*plan.warnings, *self._warnings(diagnostics)],

@@ -38,6 +38,7 @@ from tests.inputs.support import (
     written,
     zipped,
 )
+from tests.inputs.test_boundaries import FORMS
 
 ROUNDS = 250
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
@@ -84,6 +85,9 @@ def accepted_or_refused(request):
     assert (dataset.size > 0).all()
     assert ((dataset.site >= 0) & (dataset.site < dataset.num_sites)).all()
     assert dataset.site_coordinates is None or (np.abs(dataset.coordinates) <= [180, 90]).all()
+    account = dataset.account
+    assert account.used + account.censored == len(dataset.response)
+    assert account.used + account.censored + account.missing + account.skipped == account.lines
     assert dump_plan(plan)
     return True
 
@@ -121,7 +125,9 @@ def damaged(content, rng):
     return bytes(content[: rng.randrange(len(content))] if rng.random() < 0.1 else content)
 
 
-@pytest.mark.parametrize("kind", ["csv", "gzip", "xlsx", "stata", "geojson", "shapefile", "geopackage", "matrix"])
+@pytest.mark.parametrize(
+    "kind", ["csv", "gzip", "xlsx", "stata", "geojson", "shapefile", "geopackage", "matrix", "kml", "topojson"]
+)
 def test_a_damaged_file_is_accepted_or_refused(kind, tmp_path):
     frame = pd.DataFrame(ROWS)
     layer = geopandas.GeoDataFrame(frame, geometry=[shapely.box(x, 0, x + 1, 1) for x in range(4)], crs=4326)
@@ -134,6 +140,8 @@ def test_a_damaged_file_is_accepted_or_refused(kind, tmp_path):
         "stata": written(lambda file: frame.to_stata(file, version=118)),
         "geojson": layer.to_json(drop_id=True).encode(),
         "geopackage": (tmp_path / "layer.gpkg").read_bytes(),
+        "kml": FORMS["kml with data and label points"],
+        "topojson": FORMS["topojson"],
         "matrix": b",01,02,03\n01,0,1,0\n02,1,0,1\n03,0,1,0\n",
     }
     rng = random.Random(kind)
@@ -144,7 +152,7 @@ def test_a_damaged_file_is_accepted_or_refused(kind, tmp_path):
             content = zipped(members | {name: damaged(members[name], rng)})
         else:
             content = damaged(files[kind], rng)
-        part = "neighbours" if kind == "matrix" else "observations"
+        part = {"matrix": "neighbours", "kml": "regions", "topojson": "regions"}.get(kind, "observations")
         outcomes.append(accepted_or_refused(REQUESTS["regions"] | {part: UploadedFile(content)}))
     assert False in outcomes
 

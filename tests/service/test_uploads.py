@@ -38,6 +38,29 @@ def test_gzipped_files_with_shuffled_rows_give_the_fit_of_the_json_request(clien
     pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-6, atol=0)
 
 
+def test_a_fit_and_an_inspection_account_for_every_line(client):
+    header, first, second, *rows = FILES["observations"].decode().splitlines()
+    response = header.split(",").index(NC_SIDS.model["response"])
+
+    def marked(row, mark):
+        return ",".join(mark if position == response else cell for position, cell in enumerate(row.split(",")))
+
+    lines = ["Deaths by county", "", header, marked(first, "Suppressed"), marked(second, ":"), *rows, "Source: ours"]
+    files = FILES | {"observations": "\n".join(lines).encode()}
+    found = client.post("/v1/inspections", files=files).json()["observations"]
+    assert [found["account"][key] for key in ("lines", "used", "skipped")] == [104, 100, 4]
+    assert [found["columns"][response][key] for key in ("censored", "missing")] == [1, 1]
+    spec = json.dumps({"model": NC_SIDS.model | {"censored_below": 5}, "sampler": {"draws": 100}})
+    address = client.post("/v1/fits", data={"spec": spec}, files=files).headers["Location"]
+    client.get(address, params={"wait": 60})
+    account = client.get(f"{address}/summary").json()["account"]
+    assert [account[key] for key in ("lines", "used", "censored", "missing", "skipped")] == [104, 98, 1, 1, 4]
+    assert [(group["outcome"], group["first"]) for group in account["reasons"][3:5]] == [
+        ("censored", [4]),
+        ("missing", [5]),
+    ]
+
+
 def test_a_repeat_is_known_whatever_its_boundary_or_compression(client):
     key = {"Idempotency-Key": "the same files"}
     first = client.post("/v1/fits", data={"spec": SPEC}, files=FILES, headers=key)

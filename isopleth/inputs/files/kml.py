@@ -35,7 +35,9 @@ def read_kml(reading: Reading, content: bytes, where: str, limit: str) -> Table:
     text, assumption = decode(content, reading.options.files.encoding or (declared[1].decode() if declared else None))
     if assumption:
         reading.warn("encoding_assumed", assumption)
-    elements = XmlBudget(reading.limits).elements(text.lstrip().encode(), "utf-8")
+    content = (content if content.isascii() and len(content) == len(text) else text.encode()).lstrip()
+    del text
+    elements = XmlBudget(reading.limits).elements(content, "utf-8")
     try:
         features = list(_features(reading, elements, where, limit))
     except XmlError as error:

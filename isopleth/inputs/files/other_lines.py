@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, islice
 
 from isopleth.errors import InvalidInputError, invalid
 from isopleth.inputs.cells import cell_text
@@ -14,6 +14,8 @@ _MOST_LABEL_LINES = 3
 _CELLS_GLANCED_AT = 2
 # Enough for the headers of thousands of files that were joined end to end.
 _MOST_CELLS_COMPARED = 1_000_000
+# Any further ones stay among the rows, where their words are refused as not being numbers.
+_MOST_LINES_EXAMINED = 100_000
 _RULE = re.compile(r"[-=_*+:| ]*(?:---|===|___|\*\*\*)[-=_*+:| ]*")
 _ROW_COUNT = re.compile(r"\(?\d+ rows?\b.*")
 # The tags of HXL, the widths and types of USGS files, and a unit in brackets.
@@ -97,10 +99,9 @@ def find_interruptions(
     starts = {texts[:_CELLS_GLANCED_AT] for texts in known}
     found: dict[str, list[int]] = {"repeats the header": [], "is a comment or a rule": []}
     num_compared = 0
-    for at in _unlike_rows(rows, shape, header):
+    unlike = (at for at in _unlike_rows(rows, shape, header) if rows[at] == header or not shape.fits(rows[at]))
+    for at in islice(unlike, _MOST_LINES_EXAMINED):
         row = rows[at]
-        if shape.fits(row) and row != header:
-            continue
         start = row[: 4 * _CELLS_GLANCED_AT]
         is_alike = len(names & line_names(start)) > 1 or _texts(start)[:_CELLS_GLANCED_AT] in starts
         num_compared += len(row) * is_alike

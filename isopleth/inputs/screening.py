@@ -1,0 +1,56 @@
+"""A last look at a fit's rows, for those that do not belong with the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isopleth.arrays import Flags, Integers
+from isopleth.inputs.covariates import TREND_AXES, Column
+from isopleth.inputs.locations import region_column
+from isopleth.inputs.outliers import warn_of_distant_places, warn_of_suspect_values
+from isopleth.inputs.placing import Placement
+from isopleth.inputs.responses import Responses, size_name
+from isopleth.inputs.table import Table
+from isopleth.inputs.totals import Amounts, find_summary_rows, find_totals_within_places
+from schemas.model import ModelSpec
+
+
+def find_totals(table: Table, model: ModelSpec, responses: Responses, placement: Placement, used: Flags) -> Flags:
+    """Those of the ``used`` rows that only sum or average others, and are to be left out."""
+    if model.family == "bernoulli" or not used.any():
+        return np.zeros_like(used)
+    has_sizes = size_name(model) is not None and model.standard_error is None
+    amounts = Amounts(responses.values, responses.size if has_sizes else None)
+    place = _places(placement)
+    within_places = find_totals_within_places(table, amounts, place, used)
+    used = used & ~within_places
+    degrees = np.where(placement.has_point[:, None], placement.coordinates, np.nan)
+    summaries = find_summary_rows(table, amounts, place, degrees, used)
+    used = used & ~summaries
+    if summaries.any() and placement.map is not None and placement.map.outlines is None:
+        is_own_region = summaries & ~np.isin(placement.region, placement.region[used])
+        detail = "This row is a summary of the others, and would be mapped as a region. Remove it."
+        table.refuse(is_own_region, region_column(table), detail)
+    return within_places | summaries
+
+
+def warn_of_outliers(
+    table: Table, model: ModelSpec, responses: Responses, placement: Placement, columns: Sequence[Column], used: Flags
+) -> None:
+    numbers = {model.response: responses.values}
+    if name := size_name(model):
+        numbers[name] = responses.size
+    for covariate, values in columns:
+        if covariate.levels is None and covariate.name not in (*TREND_AXES, model.time):
+            numbers[covariate.name] = values
+    for name, values in numbers.items():
+        warn_of_suspect_values(table, name, np.where(used, values, np.nan))
+    warn_of_distant_places(table, placement.coordinates, used & placement.has_point)
+
+
+def _places(placement: Placement) -> Integers:
+    """A number for each row's point, or else for its region."""
+    place = placement.region + 1
+    lon, lat = placement.coordinates[placement.has_point].T
+    place[placement.has_point] = place.max() + 1 + np.unique(lon + 1j * lat, return_inverse=True)[1]
+    return place
