@@ -51,10 +51,9 @@ def prepare_dataset(
     needs = Needs.of(model)
     placement = place_rows(table, request, needs, used, named)
     settle_crs(reading)
-    if with_response:
-        totals = find_totals(table, model, responses, placement, used)
-        # Totals must not count towards their region's size or covariates either.
-        used, placement = used & ~totals, replace(placement, region=np.where(totals, -1, placement.region))
+    totals = find_totals(table, model, responses, placement, used)
+    # Totals must not count towards their region's size or covariates either.
+    used, placement = used & ~totals, replace(placement, region=np.where(totals, -1, placement.region))
     columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used)
     warn_of_outliers(table, model, responses, placement, columns, used)
 

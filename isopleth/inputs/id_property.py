@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.table import Table
 
 _MOST_PROPERTIES = 200
+_MOST_RESPELLED = 30
 # Properties that may be a shuffle of the numbers from 1, and yet are not what anybody joins by.
 _NOT_A_CODE = re.compile(r"rank|order|sort|^(object|ogc_f|f|o|g)_?id(_\d+)?$", re.IGNORECASE)
 
@@ -68,7 +70,8 @@ def _id_property(table: Table, wanted: Cells | None, column: str | None) -> tupl
     ids, properties = own_ids(table), unique_properties(table, column)
     for loosely in (False, True):
         own = None if ids is None else join_ids(distinct, ids, sent, loosely)
-        joins = {name: join_ids(distinct, texts, sent, loosely) for name, texts in properties.items()}
+        tried = islice(properties.items(), _MOST_RESPELLED if loosely else None)
+        joins = {name: join_ids(distinct, texts, sent, loosely) for name, texts in tried}
         joins = {name: join for name, join in joins.items() if not join.failed.any()}
         if joins or (own is not None and not own.failed.any()):
             break

@@ -33,6 +33,7 @@ from schemas.inspections import (
 _MOST_COLUMNS = 2_000
 # A kind is told from this many different values.
 _SAMPLE = 500
+_COLUMNS_RESPELLED = 4
 # Warnings that would repeat the answer, or that matter only once a model uses the column.
 _ABOUT_A_MODEL = ("column_assumed", "decimal_comma", "decimal_point", "thousands_separator")
 _CENSORING = (Mark.SUPPRESSED, Mark.BELOW_LIMIT, Mark.ABOVE_LIMIT)
@@ -142,12 +143,13 @@ def _join(rows: Table, polygons: Table | None) -> tuple[str | None, str | None]:
     keys.update(list(unique_properties(polygons).items())[:20])
     best: tuple[str | None, str | None] = named, None
     best_score = 0.0, False, False
+    likeliest = [named] if named else rows.names[:_COLUMNS_RESPELLED]
     for column, coded in properties_as_text(rows).items():
         if (named and column != named) or not 0 < len(coded.texts) <= 2 * polygons.num_rows:
             continue
         sample = np.array(coded.texts[:_SAMPLE], dtype=object)
         for key, ids in keys.items():
-            share = float((join_ids(sample, ids, loosely=True).matched >= 0).mean())
+            share = float((join_ids(sample, ids, loosely=column in likeliest).matched >= 0).mean())
             # Of joins that are as good, row numbers are the likeliest to be so by accident.
             score = share * len(coded.texts), plain_name(column) == plain_name(key or ""), not is_running_number(ids)
             if share > 0.8 and score > best_score:

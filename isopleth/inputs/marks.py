@@ -27,8 +27,8 @@ _PATTERNS = {
         r"|missing|no data|not (?:available|applicable|reported|recorded|measured|sampled|collected|analy[sz]ed)"
     ),
     Mark.SUPPRESSED: (
-        r"(?:data |value |count |cell )?(?:su?pp?ress\w*|withheld|masked|redacted|censored|confidential|hidden)\b.*"
-        r"|supp?\.?|too (?:few|small)\b.*|(?:small|low) (?:count|number|cell)s?|not (?:shown|disclosed|published)"
+        r"(?:data |value |count |cell )?(?:su?pp?r(?:ess|im)\w*|withheld|masked|redacted|censored|confidential)\b.*"
+        r"|hidden|supp?\.?|too (?:few|small)\b.*|(?:small|low) (?:count|number|cell)s?|not (?:shown|disclosed|published)"
         r"|n\.?p\.?|lne|dsu|ds|secret|geheim|\*+|[†‡§^~]+|[scdx]|: ?c|\.\.c|\[(?:[a-z]|low|\*)\]|\((?:[a-z]|\*)\)"
         r"|\d{1,4} ?(?:-|–|—|to|à|bis) ?\d{1,4}|\d{1,4} or (?:fewer|less|under)|(?:fewer than|under) \d{1,4}"
     ),
@@ -60,7 +60,8 @@ _ADVICE: dict[Mark | None, str] = {
     ),
     Mark.UNCLEAR: (
         "Some tables write this for zero, and others for a hidden or an unknown value. See the table's notes: write 0 "
-        "for zero, '<10' or the like for a hidden count, and 'not available' only if its size is unknown."
+        "for zero, '<10' or the like for a hidden count (with model.censored_below), "
+        "and 'not available' only if its size is unknown."
     ),
 }
 _GENERAL_ADVICE = "Correct it. Write 'not available' only if it is unknown for a reason unrelated to its size."

@@ -11,7 +11,7 @@ from isopleth.sphere import to_cartesian
 
 _CODE = re.compile(
     # Surveys' runs of nines and their neighbours, as in 99, 998, -9999.9 and 888; and censuses' -666666666.
-    r"-?(?:9+[5-9]|9+\.9+|9+0|9+00|88+|77+)(?:\.9+|\.8+)?|-(\d)\1{2,}|-[1789]"
+    r"-?(?:9+[5-9]|9+\.9+|999+0+|88+|77+)(?:\.9+|\.8+)?|-(\d)\1{2,}|-[1789]"
     # The ends of the integer types.
     r"|-12[78]|127|25[45]|-?3276[678]|6553[45]|-?214748364[678]|429496729[45]|-?9\.22337\d*e\+18"
 )
@@ -68,6 +68,8 @@ def _is_apart(code: float, others: Floats) -> bool:
         return code <= -77 or (len(others) > 3 and gap > span / 4 and gap > 3 * np.median(np.diff(others)))
     if len(others) < 2:
         return abs(code) >= 999 and abs(code) > 10 * abs(others[0])
+    if abs(code) >= 999:
+        return gap > max(span / 4, abs(code) / 5, np.diff(others).max())
     # Short codes are also plausible counts, and skewed data leave wide gaps of their own.
     return gap > max(span * (1 if abs(code) > 97 else 3), 4 * np.diff(others).max())
 

@@ -69,7 +69,7 @@ class Placement:
 
 
 def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, taken: Collection[str]) -> Placement:
-    """Place the rows. Those that are ``used`` must have the kind of place that the model needs."""
+    """Place the rows. Those that are ``used`` must have the kind of place that the model needs, or be called totals."""
     reading = table.reading
     graph = read_stated_graph(reading, request.neighbours)
     region_map: Map | None
@@ -86,6 +86,8 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
             centres = centroids(region_map.outlines.degrees)
             by_region = ~has_point & (region >= 0)
             coordinates[by_region] = centres[region[by_region]]
+    if (placeless := used & (region < 0) & ~has_point).any() and not placeless[used].all():
+        used = used & ~(placeless & table.summary_rows)
     if needs.coordinates or (region_map is None and not needs.on_a_graph):
         what = "'lon' and 'lat', or a 'region'" + " whose polygon is in 'regions'" * needs.coordinates
         refuse_unplaced(table, used & np.isnan(coordinates[:, 0]), what)

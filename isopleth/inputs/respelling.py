@@ -14,6 +14,7 @@ _ACCENTS = re.compile("[\u0300-\u036f]")
 _SEPARATORS = re.compile(r"[\s_,:/]+|(?<=.)[-–]")
 _LONGEST_ID = 200
 _LONGEST_AFFIX = 40
+_CUTS_TRIED = 3
 # With fewer IDs, a word that they share may well be part of their names.
 _FEWEST_WITH_A_WORD = 3
 
@@ -78,11 +79,15 @@ def _without_affix(texts: Sequence[str]) -> Iterator[tuple[list[str], str]]:
     """The texts less each start or end that they all share, cut only between words or before a number."""
     prefix = _shared_start(texts)
     allows_words = len(texts) >= _FEWEST_WITH_A_WORD
-    for length, letter in enumerate(prefix, 1):
-        before_number = not letter.isdigit() and all(text[length : length + 1].isdigit() for text in texts)
-        if before_number or (letter == " " and allows_words):
-            yield [text[length:] for text in texts], "prefix"
+    cuts = [
+        length
+        for length, letter in enumerate(prefix, 1)
+        if (letter == " " and allows_words)
+        or (not letter.isdigit() and all(text[length : length + 1].isdigit() for text in texts))
+    ]
+    for length in cuts[-_CUTS_TRIED:]:
+        yield [text[length:] for text in texts], "prefix"
     suffix = _shared_start([text[::-1] for text in texts])
-    for length, letter in enumerate(suffix, 1):
-        if letter == " " and allows_words:
-            yield [text[:-length] for text in texts], "suffix"
+    cuts = [length for length, letter in enumerate(suffix, 1) if letter == " " and allows_words]
+    for length in cuts[-_CUTS_TRIED:]:
+        yield [text[:-length] for text in texts], "suffix"

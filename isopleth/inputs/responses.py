@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
-from isopleth.inputs.cells import code_cells
+from isopleth.inputs.cells import cell_text, code_cells
 from isopleth.inputs.hidden_responses import find_non_detects, find_suppressed_counts
 from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
@@ -25,6 +25,10 @@ YES_OR_NO = {
     **dict.fromkeys(("yes", "y", "true", "t", "positive"), 1.0),
     **dict.fromkeys(("no", "n", "false", "f", "negative"), 0.0),
 }
+_ADVICE_ON_COUNTS = (
+    "Correct it. If it hides a small count, write 'suppressed' and set model.censored_below; write 'not available' "
+    "only if the count is unknown for a reason unrelated to its size."
+)
 _LESS_THAN = re.compile(r"^\s*(<=|≤|<)\s*")
 
 
@@ -105,7 +109,12 @@ def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) 
     """Deal with rows that lack a value which the model needs, and return them."""
     if model.missing == "error":
         cure = 'Fill it in, or set model.missing to "drop" to leave such rows out.'
-        table.refuse(missing, column, f"{quoted(column)} is missing. {cure}")
+
+        def detail(row: int) -> str:
+            mark = cell_text(table.cells(column)[row]) if column in table.names else ""
+            return f"{quoted(column)} is missing{f' (it is {quoted(mark)})' if mark else ''}. {cure}"
+
+        table.refuse(missing, column, detail)
     elif missing.any():
         table.enter("missing", f"The row has no {quoted(column)}.", missing)
         table.reading.warn("rows_dropped", f"Left out, with no {quoted(column)}: {table.name_rows(missing)}.")
@@ -163,7 +172,8 @@ def _read_values(table: Table, column: str, model: ModelSpec, limit: Floats) -> 
         stray &= ~find_non_detects(table, column, stray, limit)
     if model.family != "bernoulli":
         warn_of_labelled_codes(table, column)
-    refuse_stray(table, column, stray, "Use 0 and 1, or yes and no." if model.family == "bernoulli" else "")
+    advice = "Use 0 and 1, or yes and no." if model.family == "bernoulli" else _ADVICE_ON_COUNTS * is_count
+    refuse_stray(table, column, stray, advice)
     return values, limit
 
 

@@ -11,14 +11,17 @@ from isopleth.inputs.outliers import warn_of_distant_places, warn_of_suspect_val
 from isopleth.inputs.placing import Placement
 from isopleth.inputs.responses import Responses, size_name
 from isopleth.inputs.table import Table
-from isopleth.inputs.totals import Amounts, find_summary_rows, find_totals_within_places
+from isopleth.inputs.totals import Amounts, find_placeless_totals, find_summary_rows, find_totals_within_places
 from schemas.model import ModelSpec
 
 
 def find_totals(table: Table, model: ModelSpec, responses: Responses, placement: Placement, used: Flags) -> Flags:
     """Those of the ``used`` rows that only sum or average others, and are to be left out."""
-    if model.family == "bernoulli" or not used.any():
-        return np.zeros_like(used)
+    placeless = find_placeless_totals(table, used & (placement.region < 0) & ~placement.has_point)
+    used = used & ~placeless
+    # A simulation has no responses to add up.
+    if model.family == "bernoulli" or not responses.values[used].any():
+        return placeless
     has_sizes = size_name(model) is not None and model.standard_error is None
     amounts = Amounts(responses.values, responses.size if has_sizes else None)
     place = _places(placement)
@@ -31,7 +34,7 @@ def find_totals(table: Table, model: ModelSpec, responses: Responses, placement:
         is_own_region = summaries & ~np.isin(placement.region, placement.region[used])
         detail = "This row is a summary of the others, and would be mapped as a region. Remove it."
         table.refuse(is_own_region, region_column(table), detail)
-    return within_places | summaries
+    return placeless | within_places | summaries
 
 
 def warn_of_outliers(

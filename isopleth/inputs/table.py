@@ -13,6 +13,7 @@ from isopleth.errors import Fault, InvalidInputError, invalid, pointer
 from isopleth.inputs.account import Ledger
 from isopleth.inputs.cells import Cells, Coded, UnsavedFormula, as_cells, cell_text, code_cells, plain_name
 from isopleth.inputs.reading import Reading, counted, listed, nearest, quoted
+from isopleth.inputs.summary_words import names_a_summary
 from schemas.base import printable
 from schemas.inspections import Outcome
 
@@ -21,6 +22,7 @@ Geometries = NDArray[np.object_]
 MAX_FAULTS = 100
 # More than a spreadsheet or a household survey has.
 MOST_COLUMNS = 50_000
+_LABEL_COLUMNS, _LAST_ROWS = 5, 3
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,16 @@ class Table:
         for position, name in enumerate(self.names):
             positions.setdefault(plain_name(name), []).append(position)
         return positions
+
+    @cached_property
+    def summary_rows(self) -> Flags:
+        """Those of the last rows whose first cells call them a total or a mean."""
+        flags = np.zeros(self.num_rows, dtype=bool)
+        for position in range(min(len(self.names), _LABEL_COLUMNS)):
+            last = self.load(position)[-_LAST_ROWS:]
+            named = [isinstance(cell, str) and names_a_summary(cell.strip()) for cell in last]
+            flags[-_LAST_ROWS:] |= np.array(named, dtype=bool)
+        return flags
 
     def has(self, name: str) -> bool:
         return plain_name(name) in self._positions
@@ -166,6 +178,8 @@ class Table:
         parts: list[str | int] = [row] if self.features is None else ["features", row]
         if column is not None:
             parts += [printable(column)] if self.features is None else ["properties", printable(column)]
+        if row >= self.num_rows - _LAST_ROWS and self.summary_rows[row]:
+            detail += " The row looks like a summary, such as a total or a mean: if it is one, remove it."
         line = "" if self.lines is None else f" (Line {self.lines[row]} of the file.)"
         return Fault(self.where + pointer(*parts), detail + line)
 

@@ -3,30 +3,17 @@
 A row is left out only if both its words and its numbers say so. If just one of them does, it is kept and named.
 """
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.inputs.cells import Coded, cell_text, code_cells
+from isopleth.inputs.cells import Coded, as_cells, cell_text, code_cells
 from isopleth.inputs.reading import quoted
+from isopleth.inputs.summary_words import may_name_a_summary, names_a_summary
 from isopleth.inputs.table import Table
 
-_TOTAL_WORDS = (
-    r"(?:sub|grand )?totals?|totale?s?|totaal|totalt|totaux|sum|summe|suma|somme|overall|insgesamt|gesamt|zusammen"
-    r"|ensemble|ogółem|razem|celkem|yhteensä|i alt|összesen|toplam|jumlah|всего|итого|合计|总计|合計|総数"
-    r"|average|avg|mean|moyenne|mittelwert|durchschnitt|promedio|gemiddelde?|median"
-)
-# What can only be a summary, whichever column it stands in.
-_SUMMARY = re.compile(rf"(?:\w+ )?(?:{_TOTAL_WORDS})(?: \w+)?:?|all (?!saints)\w+s", re.IGNORECASE)
-# What is a summary if the numbers agree.
-_PERHAPS_SUMMARY = re.compile(
-    rf".*\b(?:{_TOTAL_WORDS}|all|alle|tous|toutes|todos|todas|tutti|both|ambos|beide|persons|people|combined|any"
-    r"|national|statewide|t|_t|tot|min|max|minimum|maximum|sd|std|stdev)\b.*|",
-    re.IGNORECASE,
-)
 _COLUMNS_SEARCHED = 40
 _ROWS_SAMPLED = 20_000
 _MOST_LEVELS = 200
@@ -60,13 +47,13 @@ def find_totals_within_places(table: Table, amounts: Amounts, place: Integers, u
         levels = coded.codes + 1
         texts = ["", *coded.texts]
         group = np.unique(place[sample], return_inverse=True)[1]
-        sums = _Sums.of(_taken(amounts, sample[kept]), group[kept], levels[kept], len(texts))
+        sums = _Sums(_taken(amounts, sample[kept]), group[kept], levels[kept], len(texts))
         for level, text in enumerate(texts):
-            says_so = bool(_PERHAPS_SUMMARY.fullmatch(text[:100]))
+            says_so = may_name_a_summary(text)
             adds_up = sums.adds_up(level, with_words=says_so and bool(text))
-            if not adds_up and not (_SUMMARY.fullmatch(text[:100]) and sums.has_parts(level)):
+            if not adds_up and not (names_a_summary(text) and sums.is_a_stratum(level)):
                 continue
-            whole = table.coded(name)
+            whole = code_cells(as_cells([cell_text(cell) for cell in table.load(table.names.index(name))]))
             rows = used & ~left_out & (whole.codes == (whole.texts.index(text) if text else -1))
             # Where a place has only its total, that is all that is known of it.
             rows &= np.isin(place, place[used & ~left_out & ~rows])
@@ -105,10 +92,17 @@ def find_summary_rows(table: Table, amounts: Amounts, place: Integers, degrees: 
     named[[*whole, *proven]] = True
     if named.any():
         _name(table, named, "These hold the total or the mean of all other rows, and look like a summary")
-    elif worded := {row: label for row, label in labels.items() if _SUMMARY.fullmatch(label)}:
+    elif worded := {row: label for row, label in labels.items() if names_a_summary(label)}:
         named[list(worded)] = True
         _name(table, named, f"{quoted(next(iter(worded.values())))} looks like a summary, such as a total or a mean")
     return left_out
+
+
+def find_placeless_totals(table: Table, placeless: Flags) -> Flags:
+    """Leave out the last rows that are called totals and have no place, as in the exports of CDC WONDER."""
+    if placeless.any():
+        _leave_out(table, placeless, "The row has no place, and is called a total or a mean")
+    return placeless
 
 
 def _leave_out(table: Table, rows: Flags, finding: str) -> None:
@@ -123,48 +117,45 @@ def _name(table: Table, rows: Flags, finding: str) -> None:
     table.reading.warn("possible_totals", f"{detail}, or the same data count twice.")
 
 
-class _Sums(NamedTuple):
+class _Sums:
     """By place and by level of one column: the number of rows, and the sums of their amounts."""
 
-    rows: Floats
-    response: Floats
-    size: Floats | None
-
-    @classmethod
-    def of(cls, amounts: Amounts, group: Integers, level: Integers, num_levels: int) -> "_Sums":
-        shape = (int(group.max(initial=0)) + 1, num_levels)
+    def __init__(self, amounts: Amounts, place: Integers, level: Integers, num_levels: int) -> None:
+        shape = (int(place.max(initial=0)) + 1, num_levels)
 
         def summed(values: Floats | None) -> Floats:
-            return np.bincount(group * num_levels + level, values, shape[0] * shape[1]).reshape(shape).astype(float)
+            return np.bincount(place * num_levels + level, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
-        return cls(summed(None), summed(amounts.response), None if amounts.size is None else summed(amounts.size))
+        self._rows, self._response = summed(None), summed(amounts.response)
+        self._size = None if amounts.size is None else summed(amounts.size)
+        self._num_levels = np.count_nonzero(self._rows, axis=1)
+        self._all_rows, self._all_response = self._rows.sum(axis=1), self._response.sum(axis=1)
+        self._all_size = None if self._size is None else self._size.sum(axis=1)
 
-    def _places(self, level: int) -> Flags:
-        """Those that have this level and at least two others."""
-        return (self.rows[:, level] > 0) & (np.count_nonzero(self.rows, axis=1) > 2)
-
-    def has_parts(self, level: int) -> bool:
-        return bool(((self.rows[:, level] > 0) & (np.count_nonzero(self.rows, axis=1) > 1)).any())
+    def is_a_stratum(self, level: int) -> bool:
+        """Whether most places have the level, as often as each of their others; an answer in a survey is not so."""
+        is_even = (self._rows[:, level] * self._num_levels == self._all_rows) & (self._num_levels > 1)
+        return bool(is_even.mean() > 0.5)
 
     def adds_up(self, level: int, with_words: bool) -> bool:
         """Whether the level is the sum of the others in nearly all places, and in too many for that to be chance."""
-        places = self._places(level)
-        if not places.any():
+        places = (self._rows[:, level] > 0) & (self._num_levels > 2)
+        if not places.any() or (not with_words and places.sum() < (self._num_levels > 2).sum() / 2):
             return False
-        response = self.response[places]
-        total, parts = response[:, level], np.delete(response, level, axis=1).sum(axis=1)
-        agrees = _is_close(total, parts) & (total > 0)
+        total = self._response[places, level]
+        parts = self._all_response[places] - total
         # Zeros add up by chance, and hidden counts cannot be added.
-        is_telling = (total > 0) | (parts > 0)
-        is_telling &= ~np.isnan(total + parts)
+        is_telling = (total + parts > 0) & ~np.isnan(total + parts)
+        agrees = _is_close(total, parts) & is_telling
         evidence = np.log1p(total[agrees]).sum() / 2
-        if self.size is not None:
-            size, part_sizes = self.size[places, level], np.delete(self.size[places], level, axis=1).sum(axis=1)
-            if _is_close(size, part_sizes).mean() >= _SHARE_THAT_MUST_AGREE:
+        if self._size is not None and self._all_size is not None:
+            size = self._size[places, level]
+            if _is_close(size, self._all_size[places] - size).mean() >= _SHARE_THAT_MUST_AGREE:
                 # Counts may have been rounded to fives, while the sizes prove the point.
-                agrees |= np.abs(total - parts) <= (5 if with_words else 0) * np.sqrt(self.rows[places].sum(axis=1))
+                agrees |= is_telling & with_words & (np.abs(total - parts) <= 5 * np.sqrt(self._all_rows[places]))
                 evidence += np.log1p(np.unique(size)).sum() / 2
-        is_usual = agrees[is_telling].sum() >= _SHARE_THAT_MUST_AGREE * is_telling.sum()
+        is_usual = agrees.sum() >= _SHARE_THAT_MUST_AGREE * is_telling.sum()
+        # The evidence is about minus the logarithm of the chance that counts of these sizes add up by accident.
         return bool(is_usual and evidence > (1 if with_words else 6))
 
 
@@ -199,7 +190,7 @@ def _name_unlabelled_totals(table: Table, amounts: Amounts, place: Integers, sam
     _, firsts, group = np.unique(place[order], return_index=True, return_inverse=True)
     rank = np.minimum(np.arange(len(order)) - firsts[group], 2)
     # Of three small counts the largest is often the sum of the other two, so only large ones tell.
-    if np.median(largest[order[firsts]]) >= 20 and _Sums.of(_taken(amounts, order), group, rank, 3).adds_up(0, False):
+    if np.median(largest[order[firsts]]) >= 20 and _Sums(_taken(amounts, order), group, rank, 3).adds_up(0, False):
         rows = np.zeros(table.num_rows, dtype=bool)
         rows[order[firsts][np.bincount(group) > 2]] = True
         _name(table, rows, "The largest row of each place is the total of its other rows")
@@ -228,7 +219,7 @@ def _summary_labels(table: Table, ends: Integers, rows: Integers) -> dict[int, s
         cells = table.load(position)
         texts = [cell_text(cell[:100]) if isinstance(cell, str) else "" for cell in cells[ends]]
         for row, text in zip(ends.tolist(), texts, strict=True):
-            is_label = _SUMMARY.fullmatch(text) or (_PERHAPS_SUMMARY.fullmatch(text) and len(text.split()) < 4)
+            is_label = names_a_summary(text) or (may_name_a_summary(text) and len(text.split()) < 4)
             if is_label and len(text) > 1 and texts.count(text) == 1 and text not in cells[middle].tolist():
                 labels.setdefault(row, text)
     return labels

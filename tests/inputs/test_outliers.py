@@ -166,3 +166,28 @@ def test_a_code_among_counts_is_not_answered_with_another_family():
     advice = faults(points(y=[3, -9999, 5]), GP | {"family": "poisson"})["/observations/1/y"]
     assert "code" in advice
     assert "gaussian" not in advice
+
+
+def test_a_last_row_that_is_called_a_total_is_left_out_if_it_has_no_place_and_else_named():
+    rows = [{"notes": None, "region": region, "y": 2, "n": 9} for region in "abc"]
+    total = {"notes": "Total", "region": None, "y": 6, "n": 27}
+    dataset, warnings = prepare([*rows, total], POISSON, regions=REGIONS)
+    assert (dataset.account.used, dataset.account.skipped, list(warnings)) == (3, 1, ["totals_left_out"])
+    assert "summary" in faults([*rows, total | {"region": "US"}], POISSON, regions=REGIONS)["/observations/3/region"]
+    assert "no place" in faults([*rows, total | {"notes": "new"}], POISSON, regions=REGIONS)["/observations/3"]
+
+
+def test_rates_for_both_sexes_are_named_but_an_answer_of_average_is_not():
+    model = IID | {"family": "gaussian", "exposure": None}
+    rates = [row | {"y": row["y"] / row["n"]} for row in strata("Both sexes")]
+    assert "'Both sexes'" in prepare(rates, model)[1]["possible_totals"]
+    rng = np.random.default_rng(0)
+    answers = rng.choice(["Poor", "Average", "Good"], 120)
+    assert not prepare(
+        [{"region": "abcd"[n % 4], "health": str(answers[n]), "y": rng.normal()} for n in range(120)], model
+    )[1]
+
+
+def test_a_long_code_is_named_though_the_values_range_widely():
+    heights = [-40, 15, 380, 910, 1400, 2100, 2650, -999]
+    assert "-999 in 1 row" in prepare(points(x=heights), GP | {"covariates": "x"})[1]["suspect_values"]

@@ -81,7 +81,7 @@ def accepted_or_refused(request):
         return False
     dataset = plan.dataset
     assert np.isfinite(dataset.design()).all()
-    assert np.isfinite(dataset.response).all()
+    assert np.isfinite(dataset.response).sum() == dataset.account.used
     assert (dataset.size > 0).all()
     assert ((dataset.site >= 0) & (dataset.site < dataset.num_sites)).all()
     assert dataset.site_coordinates is None or (np.abs(dataset.coordinates) <= [180, 90]).all()

@@ -111,7 +111,8 @@ class Worksheet:
         kind = attributes.get("t", "n")
         if not saved:
             # A formula that gave an empty text has that saved.
-            return None if kind == "str" and saved is not None else UnsavedFormula(f"={formula}")
+            is_result = kind == "str" and saved is not None and not self._conventions.is_uncalculated
+            return None if is_result else UnsavedFormula(f"={formula}")
         if kind == "s":
             return self._conventions.texts[int(saved)]
         if kind == "b":
