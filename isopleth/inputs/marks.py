@@ -28,7 +28,8 @@ _PATTERNS = {
     ),
     Mark.SUPPRESSED: (
         r"(?:data |value |count |cell )?(?:su?pp?r(?:ess|im)\w*|withheld|masked|redacted|censored|confidential)\b.*"
-        r"|hidden|supp?\.?|too (?:few|small)\b.*|(?:small|low) (?:count|number|cell)s?|not (?:shown|disclosed|published)"
+        r"|hidden|supp?\.?|too (?:few|small)\b.*|(?:small|low) (?:count|number|cell)s?"
+        r"|not (?:shown|disclosed|published)"
         r"|n\.?p\.?|lne|dsu|ds|secret|geheim|\*+|[†‡§^~]+|[scdx]|: ?c|\.\.c|\[(?:[a-z]|low|\*)\]|\((?:[a-z]|\*)\)"
         r"|\d{1,4} ?(?:-|–|—|to|à|bis) ?\d{1,4}|\d{1,4} or (?:fewer|less|under)|(?:fewer than|under) \d{1,4}"
     ),

@@ -26,6 +26,8 @@ EXTRA_LINES = {
     "labels": [HEADER, ["Name of site", "Longitude", "Latitude", "2021 reading", "Height above sea"], *ROWS],
     "units": [HEADER, ["", "degrees_east", "degrees_north", "1", "m"], *ROWS],
     "one unit": [HEADER, ["", "", "", "mg/L", ""], *ROWS],
+    "no units": [HEADER, ["", "-", "-", "-", "-"], *ROWS],
+    "code fence": ["```csv", HEADER, *ROWS, "```"],
     "tags": [HEADER, ["#loc+name", "#geo+lon", "#geo+lat", "#indicator", ""], *ROWS],
     "widths": ["# retrieved today", HEADER, ["5s", "16n", "16n", "8n", "8n"], *ROWS],
     "labels and units": [HEADER, ["Site", "East", "North", "Reading", "Height"], ["", "°", "°", "%", "m"], *ROWS],
@@ -59,6 +61,14 @@ def test_the_account_names_the_lines_of_each_reason():
         "continues a quoted cell.": [5],
         "is a note under the table.": [8],
     }
+
+
+@pytest.mark.parametrize("position", [0, 2])
+def test_words_in_columns_that_are_not_used_leave_a_row_a_row(position):
+    rows = ["a,yes,31,4", "b,no,45,2", "a,no,28,1", "b,yes,52,3"]
+    rows.insert(position, "b,yes,refused,unknown")
+    dataset, _ = prepare(text("region,y,age,rooms", *rows), AREAL | {"family": "bernoulli"}, regions=strip("a", "b"))
+    assert len(dataset.response) == 5
 
 
 def test_a_rule_in_a_column_of_notes_does_not_become_a_censored_row():

@@ -128,12 +128,13 @@ def test_the_decimal_mark_is_told_from_the_column_or_the_rest_of_the_table(conte
         (b"long,lng,lat,y\n1,2,3,4\n", "/observations", "columns.lon"),
         (b"1,2,3\n4,5,6\n", "/observations", "names of the columns"),
         (b" \n", "/observations", "empty"),
+        (b'// rows\n[{"y": 1}]', "/observations", "not JSON"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "/observations", "xlsx or CSV"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "/observations", "not text"),
         (gzip.compress(CSV.encode())[:-9], "/observations", "cut short"),
         (workbook(A=[HEADER, *ROWS], B=[HEADER, *ROWS]), "/files/sheet", "'A', 'B'"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_an_ambiguous_or_broken_table_is_refused_with_the_cause(content, where, cause):
     assert cause in faults(content, GP)[where]

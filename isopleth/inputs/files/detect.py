@@ -22,6 +22,7 @@ from schemas.geojson import UploadedFile
 _DATA_ENDINGS = (".csv", ".tsv", ".dta", ".geojson", ".gpkg", ".xlsx", ".kml", ".topojson")
 _FALLBACK_ENDINGS = (".json", ".txt")
 _JSON_START = re.compile(rb"\s*(\{|\[\s*[\[{\]])")
+_JSON_AFTER_A_LINE = re.compile(rb'(?:```|//|/\*|#)[^\n]*\n\s*(?:\[\s*)?\{\s*"')
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "This is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.",
     SHAPEFILE_MARK: "A .shp file is only part of a shapefile. Zip it with its .shx, .dbf and .prj files.",
@@ -78,6 +79,8 @@ def _read(
             return read_kml(reading, content, where, limit)
         detail = "XML other than KML, such as GML, VRT or a web page, is not read. Export the data as GeoJSON or CSV."
         raise invalid(where, detail)
+    if _JSON_AFTER_A_LINE.match(start):
+        raise invalid(where, "This is JSON under a comment or a code fence. Remove all that is not JSON.")
     if not _JSON_START.match(start):
         return read_delimited(reading, content, where, limit, wanted)
     # JSON is UTF-8 by its standard, so a stated code page is only a last resort.

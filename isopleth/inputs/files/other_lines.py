@@ -16,7 +16,7 @@ _CELLS_GLANCED_AT = 2
 _MOST_CELLS_COMPARED = 1_000_000
 # Any further ones stay among the rows, where their words are refused as not being numbers.
 _MOST_LINES_EXAMINED = 100_000
-_RULE = re.compile(r"[-=_*+:| ]*(?:---|===|___|\*\*\*)[-=_*+:| ]*")
+_RULE = re.compile(r"[-=_*+:| ]*(?:---|===|___|\*\*\*)[-=_*+:| ]*|```\w*")
 _ROW_COUNT = re.compile(r"\(?\d+ rows?\b.*")
 # The tags of HXL, the widths and types of USGS files, and a unit in brackets.
 _TAG = re.compile(r"#[a-z]\w*(?: ?\+\w+)*|\d{1,3}[sdn]|\(.+\)|\[.+\]", re.IGNORECASE)
@@ -39,18 +39,26 @@ def _is_label_line(row: Row, below: Sequence[Row], names: Sequence[str]) -> bool
     # The unit of a pure number is "1".
     texts = {at: text for at, text in zip(shape.numeric, shape.texts(row), strict=True) if text not in ("", "1")}
     words = {column: text for column, text in texts.items() if is_word(text)}
+    if {cell_text(cell) for cell in row[:200]} <= {"", "-"}:
+        return True
     has_numbers = any(is_number(text) and text != "1" for text in map(cell_text, row[:200]))
     if not words or has_numbers or shape.texts(row).count("1") >= len(words):
         return False
     if all(_TAG.fullmatch(text[:200]) for text in words.values()):
         return True
-    # A word that stands for a number tends to come again in its column, and a label does not.
-    recurs = any(other[at : at + 1] == row[at : at + 1] for at in words for other in below if shape.has_values(other))
-    if recurs or not all(_LABEL.match(text[:200]) for text in words.values()):
+    if _has_usual_cell(row, list(filter(shape.has_values, below))) or not all(
+        _LABEL.match(text[:200]) for text in words.values()
+    ):
         return False
     others = [(cell_text(row[at]) if at < len(row) else "", name) for at, name in enumerate(names) if at not in texts]
     has_no_id = all(not text or text == name or _NAMES_AN_ID.search(text[:200]) for text, name in others)
     return len(set(words.values())) > 1 or (has_no_id and bool(others))
+
+
+def _has_usual_cell(row: Row, others: Sequence[Row]) -> bool:
+    """A category, or a word that stands for a number, tends to come again in its column, and a label does not."""
+    cells = [(at, cell) for at, cell in enumerate(row[:200]) if cell_text(cell) not in ("", "1")]
+    return any(at < len(other) and other[at] == cell for other in others for at, cell in cells)
 
 
 def is_rule(row: Row) -> bool:
@@ -98,7 +106,7 @@ def find_interruptions(
     known = {_texts(row) for row in heading}
     starts = {texts[:_CELLS_GLANCED_AT] for texts in known}
     found: dict[str, list[int]] = {"repeats the header": [], "is a comment or a rule": []}
-    num_compared = 0
+    num_compared, usual_rows = 0, list(filter(shape.fits, rows[:HEADER_SEARCH]))
     unlike = (at for at in _unlike_rows(rows, shape, header) if rows[at] == header or not shape.fits(rows[at]))
     for at in islice(unlike, _MOST_LINES_EXAMINED):
         row = rows[at]
@@ -116,7 +124,7 @@ def find_interruptions(
             found["repeats the header"].append(at)
         elif is_rule(row) or (cell_text(row[0]).startswith("#") and _could_be_note(row, shape)):
             found["is a comment or a rule"].append(at)
-        elif at + 1 < len(rows) and _is_other_header(row, shape):
+        elif at + 1 < len(rows) and _is_other_header(row, shape) and not _has_usual_cell(row, usual_rows):
             raise second_table(row, lines[at], where)
     return found
 
