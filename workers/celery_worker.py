@@ -13,7 +13,15 @@ from workers.process import threads_for_each
 
 # After a failover or a dropped route, a connection stays open and silent. Kombu gives up on a wait for messages that
 # is overdue by the health check's interval, and on any other command at the timeout.
-_TRANSPORT = {"socket_timeout": 3, "socket_connect_timeout": 3, "socket_keepalive": True, "health_check_interval": 2}
+_TRANSPORT = {
+    "socket_timeout": 3,
+    "socket_connect_timeout": 3,
+    "socket_keepalive": True,
+    "health_check_interval": 2,
+    # An acknowledgement that fails to reach Redis keeps its place among the unfinished messages, and the worker never
+    # takes another. None need be sent, since the API replaces any message that is lost.
+    "ack_emulation": False,
+}
 
 
 def run_celery_worker(settings: Settings, concurrency: int) -> int:

@@ -112,10 +112,19 @@ def test_without_redis_fits_are_accepted_and_predictions_answered(service, fault
 @celery
 def test_a_worker_whose_connections_fall_silent_connects_again(service):
     service.ended(service.submit(BRIEF))
+    # At the worst moment: the parent has taken a message, and its child has yet to accept it.
+    (child,) = service.workers.children()
+    with redis.Redis.from_url(service.cluster.redis.url) as own_redis:
+        wait_until(lambda: not own_redis.llen("isopleth"))
+        child.suspend()
+        own_redis.config_resetstat()
+        addresses = [service.submit(BRIEF), service.submit(BRIEF)]
+        wait_until(lambda: own_redis.info("commandstats").get("cmdstat_lpush", {}).get("calls", 0) > 2)
     service.cluster.relay.silence()
-    address = service.submit(BRIEF)
-    wait_until(lambda: service.row(address).attempt, 30, "the worker to connect again")
-    service.assert_succeeds_once(address, attempt=1)
+    child.resume()
+    service.assert_succeeds_once(addresses[0], attempt=1)
+    wait_until(lambda: service.row(addresses[1]).attempt, 30, "the worker to connect again")
+    service.assert_succeeds_once(addresses[1], attempt=1)
 
 
 @celery
