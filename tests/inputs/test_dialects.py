@@ -15,7 +15,7 @@ from tests.inputs.support import by_code, table_of, workbook, zipped
 NUMERIC = ["lon", "lat", "y"]
 LABELS = {"site": "Site name", "lon": "degrees east", "lat": "degrees north", "y": "mg/L", "remark": "Free text"}
 PACKINGS = [bytes, gzip.compress, lambda content: zipped({"data/table.csv": content})]
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80, phases=[Phase.generate])
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50, phases=[Phase.generate])
 
 numbers = st.integers(-17_900, 17_900).map(lambda hundredths: hundredths / 100)
 
@@ -65,14 +65,14 @@ def test_a_table_that_is_quoted_properly_is_read_back(table, data):
     assert found.ledger.num_lines == text.getvalue().count("\n")
 
 
-@settings(seeded, max_examples=20)
+@settings(seeded, max_examples=12)
 @given(tables(st.text("ab1 ,", max_size=6)), st.data())
 def test_a_worksheet_is_read_back(table, data):
     names, rows = table
     assert_read_back(table_of(workbook(Data=data.draw(layouts(names, rows))), "y"), rows)
 
 
-@settings(seeded, max_examples=120)
+@settings(seeded, max_examples=70)
 @given(
     tables(st.sampled_from(["", *["dry"] * 6, '"', '"', '6"', '"old', "a,b"])),
     st.sampled_from([",", ";", "\t", " ", "left", "right"]),

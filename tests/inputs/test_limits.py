@@ -54,6 +54,26 @@ def test_a_zip_that_understates_its_size_is_not_inflated():
         prepare(content, GP, Limits(max_inflated_bytes=5_000))
 
 
+SMALL = Limits(max_rows=9, max_places=9, max_regions=9, max_edges=9, max_vertices=9, max_inflated_bytes=3_000_000)
+
+
+@pytest.mark.parametrize(
+    ("content", "limit"),
+    [
+        # None of these is whole, so a refusal for its size comes before it is parsed to the end.
+        (b"[" + b"[]," * 50, "VERTICES"),
+        (b"[{}," + b"0," * 600_000, "INFLATED_BYTES"),
+        (b"[{}," + b"12345678," * 300_000, "ROWS"),
+        (CSV + b"\n" * 1_100_000 + b'"', "ROWS"),
+        (b"<kml>" + b"<a/>" * 400_000, "INFLATED_BYTES"),
+    ],
+    ids=["lists", "values", "a long list", "blank lines", "elements"],
+)
+def test_a_file_is_measured_by_what_it_would_become(content, limit):
+    with pytest.raises(LimitExceededError, match=f"MAX_{limit}"):
+        prepare(content, GP, SMALL)
+
+
 def test_a_heap_of_overlapping_polygons_is_refused():
     heap = collection(feature(square(0), name, y=1) for name in range(100))
     with pytest.raises(LimitExceededError, match="MAX_EDGES"):

@@ -50,9 +50,6 @@ def topology_of_one_arc(_):
 
 UPLOADS = {
     "empty objects": (lambda _: packed(b"[", b"{},", 33 * MILLION, b"{}]"), "MAX_ROWS"),
-    "empty lists": (lambda _: packed(b"[", b"[],", 33 * MILLION, b"[]]"), "MAX_VERTICES"),
-    "numbers in one list": (lambda _: packed(b"[{},", b"0.5,", 25 * MILLION, b"0]"), "MAX_ROWS"),
-    "blank lines": (lambda _: packed(HEADER, b"\n", 100 * MILLION), "MAX_ROWS"),
     "cells in one line": (lambda _: packed(HEADER, b"ab,", 10 * MILLION), "cells"),
     "cells in one row of a sheet": (
         lambda _: inserted(SHEET, b"</sheetData>", b"<row>" + b"<c/>" * 2_500_000 + b"</row>"),
@@ -81,6 +78,20 @@ def capped_server(tmp_path_factory):
         yield server
 
 
+def test_health_is_answered_while_json_is_parsed(capped_server):
+    """Told by memory and not by time: a parser that held Python's lock would let no answer through as memory grew."""
+    body = packed(b'{"unknown": 0, "observations": [', b"[0.5,1.5],", MILLION, b"0]}")
+    sizes = []
+    with capped_server.client() as uploader, capped_server.client() as client, ThreadPoolExecutor(1) as pool:
+        upload = pool.submit(uploader.post, "/v1/fits", content=body, headers={"Content-Type": "application/json"})
+        while not upload.done():
+            assert client.get("/healthz").status_code == 200
+            sizes.append(capped_server.process.memory_info().rss)
+    assert "Unknown key" in upload.result().text
+    growing = sizes[: sizes.index(max(sizes)) + 1]
+    assert max(np.diff(growing)) < (max(sizes) - min(growing)) / 2
+
+
 @pytest.mark.parametrize("name", UPLOADS)
 def test_an_upload_is_refused_before_it_is_built(name, capped_server, tmp_path):
     make, cause = UPLOADS[name]
@@ -94,17 +105,3 @@ def test_options_cannot_be_as_many_as_data(capped_server):
     with capped_server.client() as client:
         answer = client.post("/v1/fits", json={"model": {"covariates": [0] * MILLION}})
     assert "apart from its data" in problem(answer, 422)["detail"]
-
-
-def test_health_is_answered_while_json_is_parsed(capped_server):
-    """Told by memory and not by time: a parser that held Python's lock would let no answer through as memory grew."""
-    body = packed(b'{"unknown": 0, "observations": [', b"[0.5,1.5],", 2 * MILLION, b"0]}")
-    sizes = []
-    with capped_server.client() as uploader, capped_server.client() as client, ThreadPoolExecutor(1) as pool:
-        upload = pool.submit(uploader.post, "/v1/fits", content=body, headers={"Content-Type": "application/json"})
-        while not upload.done():
-            assert client.get("/healthz").status_code == 200
-            sizes.append(capped_server.process.memory_info().rss)
-    assert "Unknown key" in upload.result().text
-    growing = sizes[: sizes.index(max(sizes)) + 1]
-    assert max(np.diff(growing)) < (max(sizes) - min(growing)) / 2

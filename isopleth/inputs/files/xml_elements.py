@@ -14,8 +14,8 @@ _DEEPEST = 100
 _MOST_NAMES = 5_000
 # Expat reads an unfinished tag or comment again with each chunk.
 _LONGEST_TAG = 4 << 20
-# No ordinary document has tags shorter than this, on average, with the text between them.
-_BYTES_A_TAG = 5
+# Reading an element takes as long as reading so many bytes of an ordinary document does.
+_BYTES_AN_ELEMENT = 12
 
 
 class XmlError(ValueError):
@@ -55,14 +55,14 @@ class XmlBudget:
         parser.StartDoctypeDeclHandler = refuse_doctype
         for offset in range(0, len(content) or 1, _CHUNK):
             chunk = content[offset : offset + _CHUNK]
-            self._spent += max(len(chunk), _BYTES_A_TAG * chunk.count(b"<"))
-            if self._spent > 2 * _CHUNK + self._limits.max_inflated_bytes:
-                self._limits.check("max_inflated_bytes", self._spent, "bytes or more once its XML is read")
             try:
                 parser.Parse(chunk, offset + _CHUNK >= len(content))
             except (expat.ExpatError, LookupError, ValueError) as error:
                 raise XmlError(str(error)) from None
             if len(opened) > _DEEPEST or len(names) > _MOST_NAMES or offset - parser.CurrentByteIndex > _LONGEST_TAG:
                 raise XmlError("its tags are too long, too deeply nested or of too many kinds")
+            self._spent += max(len(chunk), _BYTES_AN_ELEMENT * len(ended))
+            if self._spent > 2 * _CHUNK + self._limits.max_inflated_bytes:
+                self._limits.check("max_inflated_bytes", self._spent, "bytes or more once its XML is read")
             yield from ended
             ended.clear()
