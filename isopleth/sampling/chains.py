@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopleth.arrays import Floats
+from isopleth.arrays import Flags, Floats
 from isopleth.sampling.job import Job
 from isopleth.sampling.proposal import Proposal
 from isopleth.sampling.stand_in import Expansion
@@ -71,9 +71,11 @@ class Runner(ABC):
         return False
 
 
-def random_moves(rng: np.random.Generator, tuning: Tuning, noise_size: int, length: int, used: int) -> Moves:
-    """Those of a chunk of ``length`` steps, of which the first ``used`` will be taken."""
-    walks = rng.random(length) < tuning.walk_share
+def random_moves(
+    rng: np.random.Generator, tuning: Tuning, noise_size: int, length: int, used: int, walks: Flags | None = None
+) -> Moves:
+    """Those of a chunk of ``length`` steps, of which the first ``used`` will be taken, and ``walks`` are walks."""
+    walks = rng.random(length) < tuning.walk_share if walks is None else walks
     momentum = np.empty((length, noise_size))
     rng.standard_normal(out=momentum[:used])
     # A quarter turn gives an independent draw. A rare short one frees a chain from where the kicks are violent.

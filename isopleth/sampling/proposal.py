@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopleth.arrays import Array, Flags, Floats, namespace, special
+from isopleth.arrays import Array, Flags, Floats, namespace
 
 DEGREES_OF_FREEDOM = 6
 NUM_PARTS = 4
@@ -41,7 +41,10 @@ class Proposal(NamedTuple):
         return self.log_weights + log_scales - power * xp.log1p((standardised**2).sum(axis=-1) / DEGREES_OF_FREEDOM)
 
     def log_density(self, position: Array) -> Array:
-        return special(position).logsumexp(self.log_parts(position), axis=-1)
+        parts, xp = self.log_parts(position), namespace(position)
+        # SciPy's logsumexp takes a millisecond, which is much of a small model's step.
+        highest = parts.max(axis=-1)
+        return highest + xp.log(xp.exp(parts - highest[..., None]).sum(axis=-1))
 
     def sample(self, rng: np.random.Generator, walks: Flags, walk_scale: float) -> Floats:
         """A candidate for each of ``walks``; where that is true, a step from wherever the chain then is."""

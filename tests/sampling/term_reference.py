@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 
 from tests.sampling.reference import chords, icar_covariance, matern_by_bessel
 
-PARAMETER_DRAWS, EFFECT_DRAWS = 4_000, 60
+PARAMETER_DRAWS, EFFECT_DRAWS = 3_000, 100
 
 
 def walk_covariance(order, length, longer):
@@ -84,10 +84,12 @@ def term_prior(term, own, places, num_rows, adjacency):
     return own.get("slope", 0) * (line - 0.5), covariance
 
 
-def brute_force(model, draw_parameter, places, num_rows, adjacency, log_likelihood):
+def brute_force(model, priors, places, num_rows, adjacency, log_likelihood):
     """Draws from the prior, by name, each with a column for each place or else one; and each row's log-likelihood."""
     rng, count = np.random.default_rng(0), len(places["x"])
-    found = {name: draw(rng, PARAMETER_DRAWS)[:, None, None] for name, draw in draw_parameter.items()}
+    # Covariances are dear, so each serves many draws of the effects and of the coefficients.
+    repeats = {name: EFFECT_DRAWS if name.endswith(("intercept", "x", "slope")) else 1 for name in priors}
+    found = {name: prior.rvs((PARAMETER_DRAWS, repeats[name], 1), random_state=rng) for name, prior in priors.items()}
     eta = found["intercept"] + found["x"] * np.array(places["x"])
     for name, term in {"field": model["field"], **model.get("terms", {})}.items():
         prefix = "" if name == "field" else f"{name}."

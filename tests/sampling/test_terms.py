@@ -55,7 +55,7 @@ PRIORS = {
     "zero_probability": ({"dist": "beta", "a": 2, "b": 6}, stats.beta(2, 6)),
 }
 COUNTS = [0, 3, 1, 4, 0, 2, 2, 0, 1, 4, 1, 2]
-AMOUNTS = [0.4, 2.1, 1.0, 3.2, 0.5, 1.1, 2.4, 0.3, 0.9, 3.5, 1.2, 1.6]
+AMOUNTS = [0.7, 2.1, 1.0, 2.6, 0.5, 1.1, 0.5, 0.4, 0.9, 3.0, 2.2, 1.6]
 GP = {"type": "gp", "nugget": False}
 
 
@@ -130,14 +130,15 @@ def reference(name):
     model, y = Model(request.model, request.dataset), request.dataset.response
     priors = {"intercept": PRIORS["intercept"], "x": PRIORS["slope"]}
     priors |= {one.name: prior_of(one.prior_key) for one in (*model.parameters, *model.slopes)}
-    draw = {key: lambda rng, count, prior=prior: prior.rvs(count, rng) for key, (_, prior) in priors.items()}
 
     def log_likelihood(eta, own):
         seen = model.family.log_density(np.nan_to_num(y, nan=1), eta, 1.0, own)
         return np.where(np.isnan(y), stats.norm.logcdf(np.log(0.6), eta, own.get("noise_sd", 1)), seen)
 
     spec = CASES[name][1] | {"terms": CASES[name][2]}
-    return brute_force(spec, draw, places_of(name), ROWS, ADJACENCY, log_likelihood)
+    return brute_force(
+        spec, {key: prior for key, (_, prior) in priors.items()}, places_of(name), ROWS, ADJACENCY, log_likelihood
+    )
 
 
 def assert_predicts(predictor, places, draws, logs, **options):

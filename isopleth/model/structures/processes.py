@@ -111,7 +111,11 @@ class Autoregression(Process):
         return np.array([rho, (1 - rho) ** 2, rho * (1 - rho)]) / fresh, -(self.size - 1) * np.log(fresh)
 
     def between(self, values: Values, first: Array, second: Array) -> Array:
-        return values["correlation"] ** np.abs(first - second).astype(int)
+        rho, lags = values["correlation"], np.abs(first - second).astype(int)
+        if np.ndim(rho) == 2 and np.shape(rho)[1] == 1 and lags.ndim == 1 and lags.size:
+            # Powers are dear, and a sampler's many pairs have few lags.
+            return (rho ** np.arange(lags.max() + 1)).take(lags, axis=1)
+        return rho**lags
 
     def carried(self, values: Values, ahead: Array) -> list[Array]:
         return [values["correlation"] ** ahead]

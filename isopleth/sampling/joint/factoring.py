@@ -13,7 +13,7 @@ from isopleth.sampling.joint.pattern import Pattern, find_entries
 from isopleth.sampling.joint.system import System
 
 # Beyond its own neighbours, a column of an incomplete factor keeps this many entries for each further Vecchia block.
-EXTRA_ENTRIES, LEAST_EXTRA_ENTRIES = 30, 6
+EXTRA_ENTRIES, LEAST_EXTRA_ENTRIES = 22, 6
 
 
 class TooCostlyError(Exception):

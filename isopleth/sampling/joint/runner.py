@@ -16,10 +16,10 @@ from isopleth.sampling.runtime import RUNTIME
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.transition import Moves, Record
 
-# A chunk has about this many multiplications, which take under a second.
-CHUNK_WORK, MOST_CHUNK_STEPS = 2e8, 125
-# With this many in a step, the next step's factorisation is worth handing to another thread.
-THREADED_WORK = 1e6
+# A chunk has about this many multiplications, which take about a second.
+CHUNK_WORK, MOST_CHUNK_STEPS = 4e8, 125
+# With this many in a step, the next steps' candidates are factored in other threads while the noise moves.
+THREADED_WORK, STEPS_AHEAD = 1e6, 2
 
 
 class JointRunner(Runner):
@@ -123,7 +123,9 @@ class JointRunner(Runner):
     ) -> tuple[Factored, Record]:
         """Lanes beyond the chains repeat them."""
         posterior, condition, lanes = self._posterior, self._condition(tuning.expansion), np.arange(LANES) % len(chains)
-        own_moves = [random_moves(chain.rng, tuning, self.noise_size, steps, steps) for chain in chains]
+        # The chains walk at the same steps, so that at all others the candidates are known ahead.
+        walks = chains[0].rng.random(steps) < tuning.walk_share
+        own_moves = [random_moves(chain.rng, tuning, self.noise_size, steps, steps, walks) for chain in chains]
         moves = Moves(*(np.stack([column[lane] for lane in lanes], axis=-1) for column in zip(*own_moves, strict=True)))
         # The constraints' multipliers take no noise.
         is_free = posterior.factoring.signs > 0
@@ -131,24 +133,24 @@ class JointRunner(Runner):
         given = given or condition(np.column_stack([chains[lane].position for lane in lanes]))
         draw, records = posterior.draw(given, noise), []
 
-        def propose(step: int) -> Callable[[], Factored]:
-            candidate = moves.is_walk[step] * given.position + moves.candidate[step]
-            return (
-                self._threads.submit(condition, candidate).result
-                if self._is_threaded
-                else partial(condition, candidate)
-            )
+        proposed: dict[int, Callable[[], Factored]] = {}
 
-        proposed = propose(0)
+        def propose_from(step: int) -> None:
+            """A walk's candidate needs the position, so of those only the next can be begun."""
+            for later in range(step, min(step + (STEPS_AHEAD if self._is_threaded else 1), steps)):
+                if later not in proposed and (later == step or not walks[later]):
+                    work = partial(condition, walks[later] * given.position + moves.candidate[later])
+                    proposed[later] = self._threads.submit(work).result if self._is_threaded else work
+
+        propose_from(0)
         for step in range(steps):
-            other = proposed()
+            other = proposed.pop(step)()
             other_draw = posterior.draw(other, noise)
             here, there = tuning.proposal.log_density(np.stack([given.position.T, other.position.T]))
             log_ratio = other.log_weight + other_draw.remainder - given.log_weight - draw.remainder
             log_ratio += np.where(moves.is_walk[step], 0, here - there)
             moved = _accept(log_ratio, moves.position_threshold[step], (other, other_draw), (given, draw))
-            # The next candidate needs only the position, so it is factored while the noise moves.
-            proposed = propose(step + 1) if step + 1 < steps else proposed
+            propose_from(step + 1)
             momentum = moves.momentum[step] * is_free
             turned, energy_gain = self._trajectory(given, noise, momentum, moves.angle[step], tuning.num_kicks)
             other_draw = posterior.draw(given, turned)
