@@ -106,10 +106,13 @@ class Mixture:
     def __getitem__(self, draws: Integers) -> "Mixture":
         return Mixture(self.means[:, draws], None if self.variances is None else self.variances[:, draws])
 
-    def compress(self) -> Normals:
-        """Merge draws of like variance and like mean into the normal that has their first two moments."""
+    def compress(self, fineness: int = 1) -> Normals:
+        """Merge draws of like variance and like mean into the normal that has their first two moments.
+
+        ``fineness`` multiplies the number of strata, and of bins in each.
+        """
         places, size = self.means.shape
-        strata, starts, counts, stratum_of_bin, stratum_size = _bins(size, self.variances is not None)
+        strata, starts, counts, stratum_of_bin, stratum_size = _bins(size, self.variances is not None, fineness)
         if self.variances is None:
             ordered, within = self.means.copy(), np.zeros((places, 1))
         else:
@@ -126,12 +129,13 @@ class Mixture:
 
 
 @cache
-def _bins(size: int, is_stratified: bool) -> tuple[Integers, ...]:
+def _bins(size: int, is_stratified: bool, fineness: int) -> tuple[Integers, ...]:
     """The bounds of the strata, and for each bin its start, its size, its stratum and the size of that."""
     edges, shifts = (STRATUM_EDGES, BIN_SHIFTS) if is_stratified else ((0.0,), (0.0,))
-    count = BINS_A_STRATUM * len(STRATUM_EDGES) // len(edges)
-    bounds = (np.array([*edges, 1]) * size).astype(np.int64)
-    shares = ndtr(((np.arange(1, count) + np.array(shifts)[:, None]) / count * 2 - 1) * BIN_SPAN)
+    count, steps = fineness * BINS_A_STRATUM * len(STRATUM_EDGES) // len(edges), np.arange(len(edges) + 1)
+    parts = fineness if is_stratified else 1
+    bounds = (np.interp(np.arange(parts * len(edges) + 1) / parts, steps, [*edges, 1]) * size).astype(np.int64)
+    shares = ndtr(((np.arange(1, count) + np.tile(shifts, parts)[:, None]) / count * 2 - 1) * BIN_SPAN)
     starts = np.union1d(bounds[:-1], (bounds[:-1, None] + np.diff(bounds)[:, None] * shares).astype(np.int64))
     strata = np.unique(bounds)
     stratum = np.searchsorted(strata, starts, side="right") - 1

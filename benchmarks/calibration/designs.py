@@ -108,6 +108,7 @@ _AREAL_IN_TIME = _model(
     _FRACTION | _of_term("trend", {}) | _of_term("local", _FRACTION | _CORRELATION),
     exposure="n",
     time="t",
+    terms={"trend": {"type": "rw1", "over": "t"}, "local": {"type": "bym2", "time": "ar1"}},
 )
 _POINTS_IN_TIME = _model(
     "gaussian",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from threading import Lock
 from typing import NamedTuple, TypeVar
@@ -219,6 +220,8 @@ class Predictor:
 
     def _summarise(self, points: Points, quantity: Quantity, question: Question) -> Statistics:
         own, link = self.draws.family_values, self.link(quantity)
+        if (fineness := max(conditional.fineness for conditional in self.conditionals.values())) > 1:
+            question = replace(question, fineness=fineness)
         factor = self.family.response_factor(own) if quantity.target == "response" else None
         if points.earlier is None and quantity.target == "observation":
             return summarise_observations(self.mixture(points, quantity), self.family, own, points.size, question)

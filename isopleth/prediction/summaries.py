@@ -23,11 +23,12 @@ Statistics = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Question:
-    """What to say of each place. Statistics that are not `wanted` may be skipped."""
+    """What to say of each place. Statistics that are not `wanted` may be skipped; ``fineness`` is `compress`'s."""
 
     level: float = 0.95
     threshold: float | None = None
     wanted: Collection[str] = STATISTICS
+    fineness: int = 1
 
     @property
     def names(self) -> list[str]:
@@ -60,7 +61,7 @@ def summarise(mixture: Mixture, link: Link, question: Question, factor: Floats |
         return merged
     names, probabilities = question.names, question.probabilities
     found: Statistics = {}
-    normals = mixture.compress()
+    normals = mixture.compress(question.fineness)
     if "mean" in names or "sd" in names:
         found["mean"], found["sd"] = moments(mixture, normals, link)
     if probabilities:

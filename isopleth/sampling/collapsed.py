@@ -23,8 +23,8 @@ from isopleth.sampling.solvers.marginal import (
     Box,
     InterpolatedSolver,
     MarginalSolver,
+    added_variances,
     shape_of,
-    total_variance,
 )
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.stand_in import fit_stand_in
@@ -37,7 +37,7 @@ FIRST_NODES, MOST_NODES, MOST_TABLES = 8, 40, 8
 # Tables of up to this many nodes a side share a compiled sampler.
 PADDED_NODES = 12
 # A larger table would cost about as much as sampling without one.
-MOST_TABLE_VALUES = 2_000
+MOST_TABLE_VALUES = 4_000
 # In the log density: an error of this size changes a probability by 2%.
 TOLERANCE = 0.02
 # With a larger error than this, where the chains went says nothing of where the posterior lies.
@@ -57,7 +57,8 @@ class CollapsedSampler:
         self._exact = build_runner(job, MarginalSolver(neighbourhoods), self._site_columns)
         target = self._exact.target
         self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, {}, target.solver.size)
-        self._least_weight = np.asarray(self._stand_in.site_weights)[self._site_columns].min()
+        self._weights = np.asarray(self._stand_in.site_weights)[self._site_columns]
+        self._weight_range = np.array([self._weights.min(), self._weights.max()])
         self._chains: list[Chain] = []
         self._tuning: Tuning
         self._runner: LoneFieldRunner
@@ -89,7 +90,7 @@ class CollapsedSampler:
         shapes = self._shapes(np.vstack([self._outline(tuning), *(chain.position for chain in chains)]))
         box, nodes = Box.around(shapes, self._negligible(shapes[:, 0].max())), FIRST_NODES
         for _ in range(MOST_TABLES):
-            if nodes ** box.varies.sum() > MOST_TABLE_VALUES:
+            if np.prod(_counts(box, nodes)) > MOST_TABLE_VALUES:
                 break
             # A poor table may have led the chains astray, so they start afresh on each.
             self._runner, self._chains = self._interpolated(box, nodes), [replace(chain) for chain in chains]
@@ -107,7 +108,7 @@ class CollapsedSampler:
     def _negligible(self, lengthscale: float) -> Floats:
         """For each part of the shape, the size at which it equals the least variance that a site's neighbours leave."""
         least = float(_least_variance(self._exact.on_device.solver, lengthscale))
-        return least * np.array([0, 1, self._least_weight])
+        return least * np.array([0, 1, 0])
 
     def sample(self, length: int) -> Traced:
         done = sum(positions.shape[1] for positions, _ in self._parts)
@@ -122,7 +123,7 @@ class CollapsedSampler:
         return Traced(positions, coefficients, effects, kept, effects[:, kept], None, sites)
 
     def _shapes(self, positions: Floats) -> Floats:
-        return shape_of(own_values(FIELD, self._job.scale.parameters(positions)))
+        return shape_of(own_values(FIELD, self._job.scale.parameters(positions)), self._weight_range)
 
     def _outline(self, tuning: Tuning) -> Floats:
         """Points on the ellipsoid that lies `REACH` sds from the mode."""
@@ -133,22 +134,22 @@ class CollapsedSampler:
 
     def _interpolated(self, box: Box, nodes: int) -> LoneFieldRunner:
         job, solver = self._job, self._exact.on_device.solver
-        counts = [nodes if varies else 1 for varies in box.varies]
+        counts = _counts(box, nodes)
         places = np.array(list(product(*(np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in counts))))
         shapes, found = box.shape(places), []
 
         def evaluate(shape: Floats) -> Evidence:
-            return jax.device_get(_evidence(solver, shape, self._stand_in.site_weights, self._stand_in.site_columns))
+            weights = np.zeros(solver.size)
+            weights[self._site_columns] = precisions = 1 / added_variances(shape, self._weights, self._weight_range)
+            of_rows, gram = jax.device_get(_evidence(solver, shape[0], weights, self._stand_in.site_columns))
+            return Evidence(of_rows - np.log(precisions / self._weights).sum(), gram * (1 + shape[1]))
 
         found.append(evaluate(shapes[0]))
         for start in range(1, len(shapes), 4):
             found.extend(job.threads.map(evaluate, shapes[start : start + 4]))
             job.progress.advance(0)
-        num_sites = float(job.plan.dataset.num_sites)
-        log_determinants, grams = (np.array(values) for values in zip(*found, strict=True))
-        grams *= total_variance(shapes, self._least_weight)[:, None, None]
-        series = (_chebyshev(values, counts) for values in (log_determinants + num_sites * np.log(shapes[:, 2]), grams))
-        table = InterpolatedSolver(solver.size, np.float64(num_sites), self._least_weight, box, *series)
+        series = (_chebyshev(np.array(values), counts) for values in zip(*found, strict=True))
+        table = InterpolatedSolver(solver.size, np.float64(len(self._weights)), self._weight_range, box, *series)
         return LoneFieldRunner(replace(self._exact.target, solver=table), CHUNK, job)
 
     def _interpolation_error(self, pilot: Floats, places: Floats) -> float:
@@ -165,9 +166,13 @@ def _least_variance(solver: MarginalSolver, lengthscale: float) -> Array:
 
 
 @jax.jit
-def _evidence(solver: MarginalSolver, shape: Array, weights: Array, columns: Array) -> Evidence:
-    parameters = {"sd": 1.0, "lengthscale": shape[0], "nugget_sd": shape[1] ** 0.5}
-    return solver.factor(parameters, weights / shape[2], columns)[1]
+def _evidence(solver: MarginalSolver, lengthscale: float, weights: Array, columns: Array) -> Evidence:
+    return solver.factor({"sd": 1.0, "lengthscale": lengthscale}, weights, columns)[1]
+
+
+def _counts(box: Box, nodes: int) -> list[int]:
+    """Along each axis. The last changes the variance of only some sites, and so needs fewer."""
+    return np.where(box.varies, [nodes, nodes, 2 * nodes // 3], 1).tolist()
 
 
 def _chebyshev(values: Floats, counts: list[int]) -> Floats:

@@ -9,8 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from isopleth.model.model import Model
+from isopleth.model.sizes import is_collapsed
 from isopleth.posterior import Plan
 from isopleth.sampling.basis import Basis
+from isopleth.sampling.polar_scale import PolarScale
 from isopleth.sampling.scale import ParameterScale
 from isopleth.sampling.trace import Traced
 
@@ -49,7 +51,8 @@ class Job:
 
     @cached_property
     def scale(self) -> ParameterScale:
-        return ParameterScale.build(self.model)
+        scale = ParameterScale.build(self.model)
+        return PolarScale.over(scale, self.model) if is_collapsed(self.model) else scale
 
     @cached_property
     def basis(self) -> Basis:

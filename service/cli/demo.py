@@ -54,8 +54,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _show_examples(url: str) -> None:
     from isopleth.examples import NC_SIDS, RADON, US_INCOME
+    from isopleth.settings import Settings
 
-    key = os.environ.get("ISOPLETH_API_KEYS", "").split(",")[0]
+    settings = Settings()
+    key = next(iter([*settings.api_keys, *settings.team_of_key]), None)
     print(f"The service is at {url}. The first fit of a kind also compiles its sampler.", flush=True)
     with remote.connected(url, key) as client:
         towns = [{"lon": lon, "lat": lat, "floor": 0} for lon, lat in _TOWNS.values()]

@@ -40,6 +40,13 @@ def test_grouped_draws_match_kriging_each_draw(kernel, nugget):
     assert_close({k: v[:16] for k, v in found.items()}, {k: v[:16] for k, v in expected.items()}, 0.12, 0.02)
 
 
+@pytest.mark.parametrize("nugget", [0.0, 0.4])
+def test_the_smoothest_kernel_is_within_a_twentieth_of_an_sd_even_if_its_lengthscale_is_vague(nugget):
+    posterior = gp_posterior("squared_exponential", nugget, width=0.5)
+    found = Predictor(posterior).predict(at(PLACES), Quantity("link"), QUESTION)
+    assert_close(found, mixture_statistics(*dense_mixture(posterior, PLACES), -0.5), sds=0.05)
+
+
 def test_a_narrow_posterior_takes_fewer_groups_and_says_so():
     narrow, wide = (Predictor(gp_posterior(nugget=0.4, width=width)) for width in (0.02, 0.5))
     assert "in 1 group " in narrow.approximation(Quantity())

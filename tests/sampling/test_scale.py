@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from isopleth.model.model import Model
+from isopleth.sampling.polar_scale import PolarScale
 from isopleth.sampling.scale import ParameterScale
 from schemas.model import ModelSpec
 from tests.checks.exact import make_dataset
@@ -53,3 +54,16 @@ def test_the_posterior_is_right_for_data_far_outside_the_prior(priors, log_prior
     tabulated = scale.parameters(FINE)["field_sd"]
     found = mean(tabulated, scale.log_prior(FINE) + log_likelihood(tabulated))
     assert found == pytest.approx(mean(plain, log_prior(plain) + log_likelihood(plain)), rel=2e-3)
+
+
+def test_polar_coordinates_imply_the_same_priors():
+    priors = {"field_sd": {"dist": "fixed", "value": 1}, "nugget_sd": {"dist": "uniform", "lower": 0.1, "upper": 2}}
+    priors["noise_sd"] = {"dist": "gamma", "shape": 3, "rate": 2}
+    spec = ModelSpec(family="gaussian", response="y", field={"type": "bym"}, priors=priors)
+    model = Model(spec, make_dataset([0, 0, 0, 1], [0, 1, 2, 3], edges=[[0, 1]], num_sites=2))
+    scale = PolarScale.over(ParameterScale.build(model), model)
+    grid = np.stack(np.meshgrid(*[np.linspace(-6, 6, 700)] * 2), axis=-1).reshape(-1, 2)
+    mass, values = np.exp(scale.log_prior(grid)), scale.parameters(grid)
+    below = (values["nugget_sd"] < 0.6) & (values["noise_sd"] < 1.2)
+    assert np.average(below, weights=mass) == pytest.approx(0.5 / 1.9 * stats.gamma(3, 0, 0.5).cdf(1.2), abs=2e-3)
+    assert np.average(values["noise_sd"], weights=mass) == pytest.approx(1.5, rel=5e-3)

@@ -13,14 +13,15 @@ pytestmark = pytest.mark.slow
 COUNT = 120
 
 
-def planned(approximation, model, field_sd=1):
+def planned(approximation, model, field_sd=1, nugget=None, repeats=0):
     rng = np.random.default_rng(3)
     coordinates, x = rng.uniform(0, 2, (COUNT, 2)), rng.normal(size=COUNT)
     root = np.linalg.cholesky(np.exp(-chord_distances(coordinates, coordinates) / 40))
     eta = field_sd * root @ rng.normal(size=COUNT) + x / 2
     y = rng.binomial(15, 1 / (1 + np.exp(-eta))) if "trials" in model else eta + rng.normal(0, 0.4, COUNT)
-    field = {"type": "gp", "kernel": "exponential", "approximation": approximation}
+    field = {"type": "gp", "kernel": "exponential", "approximation": approximation, "nugget": nugget}
     rows = rows_of(lon=coordinates[:, 0], lat=coordinates[:, 1], x=x, y=y, n=15)
+    rows += [row | {"y": row["y"] + rng.normal(0, 0.4)} for row in rows[:repeats]]
     return plan(model | {"covariates": ["x"], "field": field}, rows, sampler={"draws": 1_500})
 
 
@@ -44,3 +45,13 @@ def test_a_gaussian_fit_with_the_field_integrated_out_agrees(fit, monkeypatch, f
     assert diagnostics.interpolation_error < 0.02 if has_table else diagnostics.interpolation_error is None
     exact = exact[:, [*range(5), *(5 + found.stored_sites)]]
     assert_alike(columns_of(found), exact.mean(axis=0), exact.std(axis=0), mean_tolerance=0.2, sd_tolerance=0.2)
+
+
+def test_a_nugget_beside_the_noise_keeps_the_table_and_agrees(fit, monkeypatch):
+    model, options = {"family": "gaussian"}, {"nugget": True, "repeats": 25}
+    exact = columns_of(fit(planned("exact", model, **options)))[:, :6]
+    monkeypatch.setattr(sizes, "MOST_SITES_CHECKED", 100)
+    monkeypatch.setattr(sizes, "SITES_SAMPLED", 10)
+    found = fit(planned("vecchia", model, **options))
+    assert found.summary.diagnostics.converged and found.summary.diagnostics.interpolation_error < 0.02
+    assert_alike(columns_of(found)[:, :6], exact.mean(axis=0), exact.std(axis=0), mean_tolerance=0.2, sd_tolerance=0.2)

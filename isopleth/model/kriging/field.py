@@ -17,14 +17,19 @@ Kriging = ExactKriging | NeighbourKriging
 
 # More draws than these would add work, and little that is not already in their neighbours along the chain.
 MAX_DRAWS, MAX_DRAWS_LARGE_FIT = 2048, 512
-MAX_GROUPS, MAX_GROUPS_LARGE_FIT = 64, 16
+MAX_GROUPS, MAX_GROUPS_LARGE_FIT, MAX_GROUPS_TOUCHY = 64, 16, 256
 LEAST_GROUP = 8
 FACTOR_BYTES = 64_000_000
 # Fewer groups are used if they move no mean and no sd at the probes by more than this many sds.
-GROUPING_TOLERANCE, GROUPING_TOLERANCE_LARGE_FIT = 0.02, 0.05
+GROUPING_TOLERANCE, GROUPING_TOLERANCE_LARGE_FIT, GROUPING_TOLERANCE_TOUCHY = 0.02, 0.05, 0.004
 PROBES = 32
 # Factors of up to this many numbers predict one place in about a millisecond.
 QUICK_FACTORS = 1_500_000
+
+
+def is_touchy(structure: ExactGp) -> bool:
+    """Whether a small change of the lengthscale changes the kriging variance manyfold."""
+    return structure.correlation.kernel == "squared_exponential"
 
 
 def in_groups(draws: PosteriorSample, term: str, structure: ExactGp, *, with_nugget: bool) -> PosteriorSample:
@@ -56,7 +61,8 @@ class KrigedField:
         self.draws, self.covariances = draws, _covariances(draws, term, with_nugget)
         self.variance = draws.values(term)["sd"] ** 2
         self.known = NodeValues.drawn(self.effects(indices)) if draws.has_effects else NodeValues.observed(draws)
-        self.kriging = self._fewest_groups()
+        usual = GROUPING_TOLERANCE_LARGE_FIT if self.is_large else GROUPING_TOLERANCE
+        self.kriging = self._fewest_groups(GROUPING_TOLERANCE_TOUCHY if is_touchy(structure) else usual)
 
     def effects(self, indices: Integers) -> Floats:
         return self.draws.effects(self._term, indices, structured=not self._with_nugget)
@@ -83,7 +89,7 @@ class KrigedField:
         sites = f"{self.nearest.count} neighbouring sites" if self.is_large else "every site"
         return f"{len(self.draws):,} draws kriged from {sites}, in {count} group{'s' * (count > 1)} of like covariance"
 
-    def _fewest_groups(self) -> Kriging:
+    def _fewest_groups(self, tolerance: float) -> Kriging:
         most = self._finest if self.is_large else min(self._finest, FACTOR_BYTES // (8 * len(self.nodes) ** 2))
         most, probes = _power_of_two(most), self._probes()
 
@@ -93,7 +99,7 @@ class KrigedField:
 
         best = self._kriging(most)
         aim = moments(best)
-        allowed = aim[1] * (GROUPING_TOLERANCE_LARGE_FIT if self.is_large else GROUPING_TOLERANCE)
+        allowed = aim[1] * tolerance
         for power in range(most.bit_length() - 1):
             if (np.abs(moments(kriging := self._kriging(2**power)) - aim) <= allowed).all():
                 return kriging
@@ -120,8 +126,11 @@ def _covariances(draws: PosteriorSample, term: str, with_nugget: bool) -> Covari
 
 
 def _most_groups(num_draws: int, structure: ExactGp) -> int:
-    most = MAX_GROUPS_LARGE_FIT if isinstance(structure, VecchiaGp) else MAX_GROUPS
-    return _power_of_two(min(num_draws // LEAST_GROUP, most))
+    if isinstance(structure, VecchiaGp):
+        return _power_of_two(min(num_draws // LEAST_GROUP, MAX_GROUPS_LARGE_FIT))
+    if is_touchy(structure):
+        return _power_of_two(min(2 * num_draws // LEAST_GROUP, MAX_GROUPS_TOUCHY))
+    return _power_of_two(min(num_draws // LEAST_GROUP, MAX_GROUPS))
 
 
 def _power_of_two(most: int) -> int:

@@ -274,10 +274,12 @@ class Conditional(ABC):
     Attributes:
         approximation: In words, what stands in for the exact conditional, if anything does.
         is_quick: Whether one place takes only about a millisecond.
+        fineness: How finely its draws must be merged; above 1 if their variances differ by orders of magnitude.
     """
 
     approximation: str | None = None
     is_quick = True
+    fineness = 1
 
     def __init__(self, term: Term, draws: PosteriorSample) -> None:
         self.term, self.draws, self.values = term, draws, draws.values(term.name)

@@ -9,7 +9,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Points
 from isopleth.mixture import Mixture
 from isopleth.model.kriging.errors import joint_errors
-from isopleth.model.kriging.field import KrigedField, Kriging
+from isopleth.model.kriging.field import KrigedField, Kriging, is_touchy
 from isopleth.model.kriging.neighbours import NeighbourKriging, error_correlation
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.gp import ExactGp
@@ -19,6 +19,7 @@ from isopleth.sample import PosteriorSample
 # The correlation of errors at two times changes little from draw to draw.
 CORRELATION_GROUPS = 2
 TIMES_KEPT = 4
+TOUCHY_FINENESS = 3
 
 
 class Kriged(Conditional):
@@ -31,6 +32,7 @@ class Kriged(Conditional):
         last = np.arange(term.size - term.num_sites, term.size)
         self.field = KrigedField(term.name, structure, draws, last, with_nugget=not term.stores_structured)
         self._nodes_at, self.approximation, self.is_quick = nodes_at, self.field.approximation, self.field.is_quick
+        self.fineness = TOUCHY_FINENESS if is_touchy(structure) else 1
 
     @property
     def averaged_variance(self) -> Floats | float:

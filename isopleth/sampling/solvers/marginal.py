@@ -1,7 +1,7 @@
 """A Gaussian response with the field integrated out: the Vecchia approximation applied to the sites' noisy means.
 
-Apart from a change of scale, the costly terms depend only on the lengthscale and on the ratios of nugget and noise to
-the field, and they do so smoothly. So they are computed on a small Chebyshev grid and interpolated.
+Apart from a change of scale, the costly terms depend only on the lengthscale and on the variances that nugget and noise
+add to those means, and they do so smoothly. So they are computed on a small Chebyshev grid and interpolated.
 """
 
 from dataclasses import dataclass, field
@@ -20,16 +20,24 @@ from isopleth.sampling.solvers.triangular import multiply_transposed
 NEAR_EDGE = 0.9
 
 
-def shape_of(parameters: Values) -> Array:
-    """The lengthscale, and the variances of the nugget and the noise over the field's, along a last axis."""
+def shape_of(parameters: Values, weight_range: Array) -> Array:
+    """Along a last axis: the lengthscale; the variance that is added at the site of least weight, over the field's; and
+    that at the site of most weight, as a share of it.
+
+    Data that cannot tell the nugget from the noise still know their sum. The share is constant unless there is a nugget
+    and the weights differ, so that most tables need no axis for it.
+    """
+    noise = parameters.get("noise_sd", 1.0) ** 2 + LEAST_VARIANCE
+    most, least = (nugget_variance(parameters) + noise / weight_range[end] for end in (0, 1))
     variance = parameters["sd"] ** 2 + LEAST_VARIANCE
-    ratios = nugget_variance(parameters) / variance, parameters.get("noise_sd", 1.0) ** 2 / variance
-    return namespace(variance).stack([parameters["lengthscale"], *ratios], axis=-1)
+    return namespace(variance).stack([parameters["lengthscale"], most / variance, least / most + 0 * variance], axis=-1)
 
 
-def total_variance(shape: Array, weight: Array) -> Array:
-    """Of the mean at a site of this weight, over the field's."""
-    return 1 + shape[..., 1] + shape[..., 2] / weight
+def added_variances(shape: Floats, weights: Floats, weight_range: Floats) -> Floats:
+    """What nugget and noise add at sites of these weights, over the field's variance."""
+    most, least = 1 / weight_range
+    between = (1 / weights - least) / (most - least) if most > least else np.ones(len(weights))
+    return shape[1] * (shape[2] + (1 - shape[2]) * between)
 
 
 class _WithoutEffects:
@@ -103,23 +111,23 @@ class InterpolatedSolver(_WithoutEffects):
     """Chebyshev series, with an axis for each part of the shape, of the evidence for a field of unit variance.
 
     Attributes:
-        log_determinant: Less the part that is infinite without noise, −``num_sites`` × log of the noise ratio.
-        gram: Times the `total_variance` at ``weight``, so that it keeps its relative accuracy as the field vanishes.
+        log_determinant: Of the covariance of the sites' means.
+        gram: Times the largest variance of such a mean, so that it keeps its relative accuracy as the field vanishes.
     """
 
     size: int = field(metadata=STATIC)
     num_sites: Array
-    weight: Array
+    weight_range: Array
     box: Box
     log_determinant: Array
     gram: Array
 
     def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[None, Evidence]:
-        shape = shape_of(parameters)
+        shape = shape_of(parameters, self.weight_range)
         # Outside the box the angle is NaN, and the proposal is rejected.
         angles = jnp.arccos(self.box.place(shape))
         terms = [jnp.cos(np.arange(count) * angle) for count, angle in zip(self.gram.shape, angles, strict=False)]
         basis = jnp.einsum("i,j,k->ijk", *terms)
-        log_determinant = jnp.vdot(basis, self.log_determinant) - self.num_sites * jnp.log(shape[2])
-        variance = (parameters["sd"] ** 2 + LEAST_VARIANCE) * total_variance(shape, self.weight)
-        return None, Evidence(log_determinant, jnp.tensordot(basis, self.gram, 3) / variance)
+        variance, noise = parameters["sd"] ** 2 + LEAST_VARIANCE, parameters.get("noise_sd", 1.0) ** 2
+        log_determinant = jnp.vdot(basis, self.log_determinant) + self.num_sites * jnp.log(variance / noise)
+        return None, Evidence(log_determinant, jnp.tensordot(basis, self.gram, 3) / (variance * (1 + shape[1])))
