@@ -140,7 +140,10 @@ def _stated_limits(table: Table, model: ModelSpec) -> Floats:
     if not isinstance(model.censored_below, str):
         return np.full(table.num_rows, model.censored_below, dtype=float)
     column = table.require(model.censored_below, "/model/censored_below")
-    return _checked_limits(table, column, model, read_numbers(table, column))
+    limits = read_numbers(table, column)
+    # Laboratories write 0 where no limit applied. No response of this family lies under that.
+    is_none = (limits == 0) & limit_rule(model)[0](limits)
+    return _checked_limits(table, column, model, np.where(is_none, np.nan, limits))
 
 
 def _checked_limits(table: Table, column: str, model: ModelSpec, limits: Floats) -> Floats:

@@ -13,6 +13,8 @@ from isopleth.examples import NC_SIDS, RADON
 from isopleth.model.families import FAMILIES
 from schemas.request import FIT_EXAMPLES
 from tests.dashboard.chromium import enter, settled
+from tests.service.test_time import REQUEST as IN_TIME
+from tests.service.test_time import RISING
 from tests.support import READ_KEY, WRITE_KEY
 
 MARKUP = "<img src=x id=injected>"
@@ -220,3 +222,14 @@ def test_a_key_is_asked_for_opens_tiles_and_downloads_and_stays_out_of_addresses
     assert [url for url in page.requested if key in url] == []
     page.get_by_role("button", name="Forget key").click()
     expect(page.get_by_label("API key")).to_be_visible()
+
+
+def test_a_fit_with_time_shows_the_time_that_is_chosen(visit, server, client, fitted):
+    page = visit(server, address := fitted(IN_TIME))
+    page.get_by_text("All regions as a table").click()
+    page.get_by_role("button", name=RISING, exact=True).click()
+    for year in ("2006", "2001"):
+        page.get_by_label("year", exact=True).select_option(year)
+        expect(page.locator(".answer")).to_contain_text(f"year = {year}")
+        assert shown(page)[1] == predicted(client, address, {"region": RISING, "time": year})["mean"]
+        expect(page.locator(".region-table")).to_contain_text(f"at {year}, highest first: 9 of 9 regions")

@@ -18,7 +18,7 @@ from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from schemas.base import Notice
 from schemas.predictions import PredictionCreate, Predictions
-from tests.prediction.posteriors import areal_posterior, gp_posterior
+from tests.prediction.posteriors import areal_posterior, gp_posterior, with_parameters
 
 POINTS = Predictor(gp_posterior(regions=True))
 WITH_COVARIATE = Predictor(gp_posterior(covariate=True, regions=True, draws=256))
@@ -166,3 +166,12 @@ def test_a_rounded_table_with_holes_comes_back_as_a_raster(epsg, origin, step):
 def test_scattered_places_are_not_made_a_raster(digits):
     rows = [{"lon": x, "lat": y} for x, y in np.random.default_rng(0).uniform(4, 7, (30, 2)).round(digits).tolist()]
     assert "regular grid" in refusal(POINTS, rows, format="geotiff").detail
+
+
+def test_a_mean_that_runs_beyond_its_own_interval_points_to_the_median():
+    posterior = gp_posterior(family="poisson", draws=256)
+    place = [{"lon": 13.6, "lat": 7.6}]
+    assert "mean_outside_interval" not in codes(ask(Predictor(posterior), place))
+    found = ask(Predictor(with_parameters(posterior, field_sd=7.0)), place)
+    assert found["predictions"][0]["mean"] > found["predictions"][0]["upper"]
+    assert "mean_outside_interval" in codes(found)

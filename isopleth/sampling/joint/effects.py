@@ -16,6 +16,8 @@ from isopleth.sampling.job import Job
 from isopleth.sampling.joint import loops
 from isopleth.sampling.solvers.base import LEAST_VARIANCE
 
+_WITHOUT_TIME = np.ones((1, LANES))
+
 
 class SharedMatrix:
     """A sparse matrix that is the same for every chain."""
@@ -62,7 +64,7 @@ class Block:
         variance = self.part.variance(values) + LEAST_VARIANCE + np.zeros(LANES)
         entries, log_determinant, pivots = self.space.precision(values)
         log_determinant = self._ranks[1] * (log_determinant - self._ranks[0] * np.log(variance))
-        in_time = weights = np.ones((1, LANES))
+        in_time = weights = _WITHOUT_TIME
         if self.time is not None:
             weights, of_time = self.time.weights(values)
             weights, log_determinant = weights + np.zeros(LANES), log_determinant + self._ranks[0] * of_time
@@ -73,7 +75,7 @@ class Block:
     def add_precision_times(self, prior: BlockPrior, x: Floats, out: Floats) -> None:
         size = self.space.size
         if self.time is not None and not self.time.is_independent:
-            x, given = np.zeros_like(x), x
+            x, given = np.zeros(x.shape), x
             loops.add_symmetric_times(self._time_pairs, prior.in_time, given, x, 1, self.num_steps, size)
         loops.add_symmetric_times(self._space_pairs, prior.in_space, x, out, self.num_steps, size, 1)
 
@@ -106,7 +108,7 @@ class Effects:
         return [prior for prior, _ in found], sum(log_determinant for _, log_determinant in found) / 2 + np.zeros(LANES)
 
     def precision_times(self, priors: list[BlockPrior], u: Floats) -> Floats:
-        product = np.zeros_like(u)
+        product = np.zeros(u.shape)
         np.matmul(self.coefficient_precision, u[: self.num_coefficients], out=product[: self.num_coefficients])
         for block, prior in zip(self.blocks, priors, strict=True):
             block.add_precision_times(prior, u[block.span], product[block.span])

@@ -168,7 +168,7 @@ class JointRunner(Runner):
         """Where the noise gets to, and how much the Gaussian part of the energy gains on the way."""
         before, turn, noise = loops.dot(noise, noise) + loops.dot(momentum, momentum), angle / num_kicks, noise.copy()
         half, whole = (np.array([np.cos(share * turn), np.sin(share * turn), turn]) for share in (0.5, 1))
-        loops.kick_and_rotate(noise, momentum, np.zeros_like(noise), half)
+        loops.kick_and_rotate(noise, momentum, np.zeros(noise.shape), half)
         for kick in range(num_kicks):
             force = self._posterior.force(given, noise)
             loops.kick_and_rotate(noise, momentum, force, whole if kick + 1 < num_kicks else half)
@@ -194,5 +194,6 @@ def _accept(log_ratio: Floats, threshold: Floats, proposed: Array, current: Arra
     log_ratio = np.where(np.isnan(log_ratio), -np.inf, log_ratio)
     if (flags := (log_ratio >= threshold).astype(float)).any():
         for new, kept in zip(jax.tree.leaves(proposed), jax.tree.leaves(current), strict=True):
-            loops.take_where(flags, new.reshape(-1, LANES), kept.reshape(-1, LANES))
+            if new is not kept and new.size:
+                loops.take_where(flags, new.reshape(-1, LANES), kept.reshape(-1, LANES))
     return np.exp(np.minimum(log_ratio, 0))
