@@ -1,4 +1,4 @@
-"""Small requests for exercising the queue. All share one model, so they share few compiled samplers."""
+"""Small requests for exercising the queue. They share one or two models, so they share few compiled samplers."""
 
 import numpy as np
 
@@ -16,3 +16,10 @@ def small_fit(seed: int = 0, *, regions: int = 12, **sampler: int) -> Document:
         "neighbours": {"edges": [[str(i), str(i + 1)] for i in range(regions - 1)]},
         "sampler": {"seed": seed, **sampler},
     }
+
+
+def small_fit_in_time(seed: int = 0, **sampler: int) -> Document:
+    """The same regions in four years, with the default terms in time."""
+    request, years = small_fit(seed, **sampler), range(2001, 2005)
+    rows = [row | {"year": year} for year in years for row in small_fit(seed + year)["observations"]]
+    return request | {"model": request["model"] | {"time": "year"}, "observations": rows}

@@ -1,4 +1,4 @@
-"""Many small fits on two Celery workers, while things break and clients poll and predict.
+"""Many small fits, some with time, on two Celery workers, while things break and clients poll and predict.
 
 Workers and Redis are killed, and connections to Redis fall silent.
 The run fails if a fit is lost or stored twice, if any request gets a server error, or if the workers stay deaf.
@@ -21,10 +21,10 @@ import psycopg
 
 from benchmarks import servers
 from benchmarks.cluster import Cluster, cluster
-from benchmarks.small_fits import small_fit
+from benchmarks.small_fits import small_fit, small_fit_in_time
 
 SETTINGS = {"lease_seconds": 5, "worker_threads": 1, "worker_niceness": 0}
-DRAWS = 500
+DRAWS, DRAWS_IN_TIME, IN_TIME_EVERY = 500, 100, 10
 RECONNECT_SECONDS = 30
 FAULTS = ("worker process", "Redis", "whole worker", "Redis connections")
 
@@ -89,13 +89,14 @@ class Soak:
 
     def run(self, fits: int, clients: int, interval: float) -> bool:
         with self.service.server.client() as client, ThreadPoolExecutor(clients + 1) as threads:
-            self.addresses.append(servers.fit(client, small_fit(0, draws=DRAWS)))  # It compiles the sampler.
+            # These compile the samplers.
+            self.addresses += [servers.fit(client, _request(seed)) for seed in range(2)]
             began = time.monotonic()
             try:
                 browsing = [threads.submit(self.browse, seed) for seed in range(clients)]
                 breaking = threads.submit(self.break_things, interval)
-                for seed in range(1, fits):
-                    self.addresses.append(servers.submit(client, small_fit(seed, draws=DRAWS)))
+                for seed in range(2, fits):
+                    self.addresses.append(servers.submit(client, _request(seed)))
                     time.sleep(0.1)
                 outcomes = [servers.ended(client, address) for address in self.addresses]
             finally:
@@ -122,6 +123,10 @@ class Soak:
         )
         print(f"Lost: {lost}; stored twice: {twice}")
         return not lost and not twice and endings.keys() <= {"succeeded", "worker_lost"}
+
+
+def _request(seed: int) -> servers.Document:
+    return small_fit(seed, draws=DRAWS) if seed % IN_TIME_EVERY else small_fit_in_time(seed, draws=DRAWS_IN_TIME)
 
 
 def _has_stored_a_fit(worker: servers.Program) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import sys
 import tempfile
 from contextlib import closing
 from importlib.metadata import version
@@ -11,7 +12,7 @@ import numpy as np
 from sqlalchemy import DateTime, MetaData, create_engine, insert, select, text
 
 from benchmarks import servers
-from benchmarks.small_fits import small_fit
+from benchmarks.small_fits import small_fit, small_fit_in_time
 from isopleth.storage.database import Database
 from isopleth.storage.migrate import migrate
 from isopleth.storage.tables import UtcDateTime
@@ -65,29 +66,47 @@ def _requests():
     squares = [_square(str(i), i % 4, i // 4, 1) for i in range(12)]
     regions = small_fit(draws=100) | {"name": "Regions", "regions": {"type": "FeatureCollection", "features": squares}}
     del regions["neighbours"]
-    return points, regions
+    in_time = small_fit_in_time(draws=20) | {"name": "Regions in time", "regions": regions["regions"]}
+    in_time["model"]["terms"] = {"trend": {"type": "rw2", "over": "year"}, "local": {"type": "bym2", "time": "ar1"}}
+    terms = {"local": {"type": "gp", "time": "ar1"}, "group": {"type": "iid", "over": "soil"}}
+    terms["curve"] = {"type": "smooth", "over": "log(depth)"}
+    model = {"family": "lognormal", "response": "level", "time": "day", "field": {"type": "gp"}, "terms": terms}
+    readings = [
+        row | {"day": f"2020-0{1 + at % 4}-01", "depth": at + 1, "level": np.exp(row["level"]) if at else "<0.5"}
+        for at, row in enumerate(rows)
+    ]
+    return (
+        points,
+        regions,
+        in_time,
+        {"name": "Readings", "model": model, "observations": readings, "sampler": {"draws": 20}},
+    )
 
 
 def _make(folder):
     with servers.serve(folder, worker_niceness=0) as server, server.client() as client:
-        points, regions = (servers.fit(client, request) for request in _requests())
+        points, regions, in_time, readings = (servers.fit(client, request) for request in _requests())
         places = "lon=1.5&lat=1.5&lon=0.2&lat=2.9&covariate.soil=sand"
         queries = [f"{points}/predictions?{places}&target={target}&threshold=0.5" for target in TARGETS]
         queries += [f"{regions}/predictions?target={target}" for target in TARGETS]
         queries += [f"{regions}/predictions?lon=1.5&lat=1.5&threshold=0.03"]
+        queries += [f"{in_time}/predictions?region=3", f"{in_time}/predictions?time=2006&since=2002&threshold=0"]
+        place = "lon=1.5&lat=1.5&covariate.depth=4&covariate.soil=clay&time=2020-02-01&time=2020-06-01"
+        queries += [f"{readings}/predictions?{place}&target={target}" for target in TARGETS]
         predictions = {query: client.get(query).raise_for_status().json()["predictions"] for query in queries}
     with servers.serve(folder, workers=0) as server, server.client() as client:
-        queued = servers.submit(client, small_fit(draws=100))
+        queued = servers.submit(client, small_fit_in_time(draws=10))
     return {"points": points, "regions": regions, "queued": queued, "predictions": predictions}
 
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     stored = FOLDER / f"{version('isopleth')}.db"
+    if stored.exists():
+        sys.exit(f"{stored.name} exists, and a released database is never made again. Raise the version first.")
     with tempfile.TemporaryDirectory() as scratch:
         answers = _make(Path(scratch))
         with closing(sqlite3.connect(Path(scratch) / "isopleth.db")) as database:
             database.executescript("DELETE FROM secrets; DELETE FROM workers; UPDATE fits SET worker = NULL")
-            stored.unlink(missing_ok=True)
             database.execute("VACUUM INTO ?", [str(stored)])
     stored.with_suffix(".json").write_text(json.dumps(answers, indent=1) + "\n")
