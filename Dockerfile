@@ -9,6 +9,8 @@ COPY . .
 RUN uv pip install --no-deps .
 
 FROM python:3.11-slim-bookworm
+# The GDAL in rasterio's wheel needs Expat, which the slim image lacks.
+RUN apt-get update && apt-get install --yes --no-install-recommends libexpat1 && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --create-home isopleth && install --directory --owner isopleth --mode 700 /data
 COPY --from=build /opt/isopleth /opt/isopleth
 ENV PATH=/opt/isopleth/bin:$PATH ISOPLETH_DATA_DIR=/data

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -33,8 +34,10 @@ Data = Any
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 ENDED = ("succeeded", "failed", "cancelled")
+FILE_PARTS = ("observations", "regions", "neighbours", "locations", "polygons", "points", "candidates", "raster")
+# Where a raster is wanted, text of this form is an ID, and any other a path.
+RASTER_ID = re.compile("[0-9a-f]{32}")
 
-_FILE_PARTS = ("observations", "regions", "neighbours", "locations", "polygons", "points")
 _OUTAGE_SECONDS = 120
 
 
@@ -100,13 +103,31 @@ class Client:
 
     def fits(self, status: str | None = None) -> Iterator[Fit]:
         """All fits, newest first."""
-        query = {"status": status} if status else {}
+        return (Fit(self, state) for state in self._listed("fits", {"status": status} if status else {}))
+
+    def _listed(self, things: str, query: dict[str, str]) -> Iterator[Json]:
         while True:
-            page = self.request("GET", "/v1/fits", params=query).json()
-            yield from (Fit(self, state) for state in page["fits"])
+            page = self.request("GET", f"/v1/{things}", params=query).json()
+            yield from page[things]
             if not page["next_cursor"]:
                 return
             query["cursor"] = page["next_cursor"]
+
+    def add_raster(self, raster: Data, **options: Json) -> Json:
+        """Store a GeoTIFF or a table of grid points. ``options`` are `name`, `band`, `times`, `column` and `no_data`.
+
+        What it returns, or its `id`, serves in a model's `rasters` and as a `population`. So does a path.
+        """
+        if options.get("times") is not None:
+            options["times"] = [str(time) for time in _as_list(options["times"])]
+        return self.post("/v1/rasters", {"raster": raster, **options}).json()
+
+    def rasters(self) -> Iterator[Json]:
+        """All stored rasters, newest first."""
+        return self._listed("rasters", {})
+
+    def delete_raster(self, raster: Json) -> None:
+        self.request("DELETE", f"/v1/rasters/{quote(_raster_id(raster) or str(raster), safe='')}")
 
     def compare(self, *fits: Fit | str) -> DataFrame:
         """Fits of the same observations, best first."""
@@ -124,8 +145,17 @@ class Client:
         if _is_frame(spec.get("neighbours")):
             edges = spec["neighbours"]
             spec["neighbours"] = edges.to_csv(index=edges.shape[1] != 2).encode()
-        names = [name for name in _FILE_PARTS if name in spec and not isinstance(spec[name], list | tuple | Mapping)]
+        names = [name for name in FILE_PARTS if name in spec and not isinstance(spec[name], list | tuple | Mapping)]
         files = {name: (name, _content(spec.pop(name))) for name in names}
+        if "population" in spec:
+            if (stored := _raster_id(spec["population"])) is None:
+                files["population"] = ("population", _content(spec.pop("population")))
+            else:
+                spec["population"] = stored
+        if isinstance(model := spec.get("model"), Mapping) and isinstance(model.get("rasters"), Mapping):
+            ids = {name: _raster_id(raster) for name, raster in model["rasters"].items()}
+            files |= {f"raster.{name}": ("raster", _content(model["rasters"][name])) for name in ids if not ids[name]}
+            spec["model"] = {**model, "rasters": {name: stored for name, stored in ids.items() if stored}}
         if files:
             return self.request("POST", path, files={"spec": ("spec", _json(spec)), **files}, headers=headers)
         return self.request(
@@ -240,9 +270,17 @@ class Fit:
         return _frame(self.read("contours", threshold=threshold, probability=probability, **options).json(), "features")
 
     def aggregates(self, polygons: Data = None, *, geometry: bool = False, **options: Json) -> DataFrame:
-        """The mean over each polygon, or each of `groups`; `points` gives weighted places such as population."""
+        """The mean over each polygon, or each of `groups`; with `total=True`, the sum.
+
+        It is weighted by a `population` raster, by weighted `points`, or else by area.
+        """
         request = {"polygons": polygons, **options, "format": "geojson" if geometry else "json"}
         return _frame(self.client.post(f"/v1/fits/{self.id}/aggregates", request).json(), "aggregates")
+
+    def design(self, count: int, candidates: Data = None, *, geometry: bool = False, **options: Json) -> DataFrame:
+        """Where to survey next, in order. ``options`` are `trials`, `exposure`, `threshold` and `population`."""
+        request = {"count": count, "candidates": candidates, **options, "format": "geojson" if geometry else "json"}
+        return _frame(self.client.post(f"/v1/fits/{self.id}/designs", request).json(), "places")
 
     def download(self, route: str, path: str | os.PathLike[str], **options: Json) -> Path:
         """Save any result, as in `download("grid", "map.tif", format="geotiff")`."""
@@ -272,6 +310,13 @@ class Fit:
 
 def _as_list(value: Json) -> list[Json]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _raster_id(raster: Data) -> str | None:
+    """None for a raster that is not yet stored."""
+    if isinstance(raster, Mapping):
+        return raster["id"]
+    return raster if isinstance(raster, str) and RASTER_ID.fullmatch(raster) else None
 
 
 def _is_frame(data: Data) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.axis import Axis
 from isopleth.expressions import Covariate, Expression, Factor
 from schemas.inspections import Account
+
+if TYPE_CHECKING:
+    from isopleth.rasters.raster import Raster
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ class Dataset:
         time, axis: Each row's step, and the axis that it is a step of; None without time.
         regressors: What the coefficients multiply, in the model's order; None if that is each covariate as it is.
         term_inputs: What the terms' `over` and `by` name, other than the time.
+        rasters: Those of the model, by covariate. They are stored apart, and whoever predicts at new places adds them.
         account: What became of every line of the table that the rows came from.
     """
 
@@ -107,6 +112,7 @@ class Dataset:
     axis: Axis | None = None
     regressors: tuple[Expression, ...] | None = None
     term_inputs: dict[str, Expression] = field(default_factory=dict)
+    rasters: dict[str, "Raster"] = field(default_factory=dict)
     account: Account | None = None
 
     @property

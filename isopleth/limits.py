@@ -22,6 +22,8 @@ class Limits(BaseModel):
     max_places: PositiveInt = 250_000
     max_grid_cells: PositiveInt = 4_000_000
     max_areas: PositiveInt = 5_000
+    max_raster_cells: PositiveInt = 500_000_000
+    max_raster_bytes: PositiveInt = 10_000_000_000
     max_queue_length: PositiveInt = 1_000
     max_job_seconds: PositiveFloat = 3_600
     max_job_memory_mb: PositiveInt = 8_000

@@ -1,4 +1,4 @@
-"""Means over areas."""
+"""Means and totals over areas."""
 
 from typing import Annotated, Literal, Self
 
@@ -7,13 +7,17 @@ from pydantic import ConfigDict, Field, model_validator
 from schemas.base import Name, ScalarAsList
 from schemas.geojson import Polygons, RowsOrFeatures
 from schemas.predictions import Described, ValueOptions, Values
+from schemas.rasters import RasterOrFile
 from schemas.request import PlaceOptions
 
-Weighting = Literal["area", "equal", "size", "points"]
+Weighting = Literal["area", "equal", "size", "points", "population"]
 
 
 class AggregateCreate(PlaceOptions, ValueOptions):
-    """Areas to average over: `polygons`, `groups`, or with neither, each region."""
+    """Areas to average over: `polygons`, `groups`, or with neither, each region.
+
+    In a fit without regions, a `population` or `points` alone make one area, `all`.
+    """
 
     target: Literal["response", "link", "field", "term"] = "response"
     """What is averaged. A `gp`'s `response` is averaged over its nugget too, and a `lognormal` one is the mean."""
@@ -31,6 +35,12 @@ class AggregateCreate(PlaceOptions, ValueOptions):
     weighting: Literal["area", "equal", "size"] | None = None
     """Without `points`, what each region of a group weighs: its `area`, the same (`equal`), or its `size` (total trials
     or exposure). By default `equal` in an areal field and `area` in a `gp`. Polygons are weighted by area."""
+    population: RasterOrFile | None = None
+    """The ID of a raster of people a cell. An area's mean is then over its people, and a cell is split between areas by
+    the share of it that each covers. As a multipart file, the raster serves for this request alone."""
+    total: bool = False
+    """Gives the sum of the `response` times its weights in place of the mean: over people, over `points`, over trials
+    or exposure, or over square kilometres."""
     format: Literal["json", "csv", "geojson"] = "json"
     """The form of the answer."""
 
@@ -40,8 +50,12 @@ class AggregateCreate(PlaceOptions, ValueOptions):
             raise ValueError("Give 'polygons' or 'groups', not both")
         if self.points is not None and self.weighting is not None:
             raise ValueError("Give 'points' or 'weighting', not both")
+        if self.population is not None and (self.points is not None or self.weighting is not None):
+            raise ValueError("Give only one of 'population', 'points' and 'weighting'")
+        if self.total and self.target != "response":
+            raise ValueError("Only the target 'response' adds up to a 'total'")
         if self.polygons is not None and self.weighting not in (None, "area"):
-            raise ValueError("Polygons are weighted by 'area', or by 'points'")
+            raise ValueError("Polygons are weighted by 'area', by 'population' or by 'points'")
         return self
 
 
@@ -59,6 +73,8 @@ class Aggregate(Values):
     """The probability that no other area of the request has a higher mean at that time. Ties share it."""
     places: int
     """How many points or regions were averaged."""
+    population: float | None = None
+    """The people that were counted; absent without a `population`."""
 
 
 class Aggregates(Described):
@@ -66,5 +82,7 @@ class Aggregates(Described):
 
     weighting: Weighting
     """What the means are weighted by."""
+    total: bool | None = None
+    """True if the values are sums; else absent."""
     aggregates: list[Aggregate]
     """In the order asked."""

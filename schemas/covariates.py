@@ -12,6 +12,8 @@ class CovariateRead(Answer):
     """A category's levels, with the baseline first; null for a number."""
     is_coordinate: bool
     """Whether it is the longitude or latitude, which every place has."""
+    raster: str | None
+    """The ID of the raster that every place reads it from; null if it has none."""
     regions_with_value: int
     """The number of regions that have a value of their own, which their predictions use unless given another."""
 

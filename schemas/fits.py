@@ -62,13 +62,16 @@ class FitPage(Answer):
     """Send this as `cursor` for the next page; null on the last."""
 
 
-class FitPageParams(Options):
-    status: Status | None = None
-    """List only fits with this status."""
+class PageParams(Options):
     limit: Annotated[int, Field(ge=1, le=1000)] = 50
-    """The most fits on a page."""
+    """The most on a page."""
     cursor: Annotated[str, Field(pattern=r"^[0-9]{1,17}-[0-9a-f]{32}$")] | None = None
     """The `next_cursor` of the page before."""
+
+
+class FitPageParams(PageParams):
+    status: Status | None = None
+    """List only fits with this status."""
 
 
 class WaitParams(Options):

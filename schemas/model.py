@@ -27,6 +27,7 @@ TimeProcess = Literal["iid", "ar1", "rw1"]
 CalendarStep = Literal["day", "week", "month", "quarter", "year"]
 
 FIELD = "field"
+EXPECTED = "expected"
 MOST_TERMS = 12
 # A term's name is a step of an address and a name in a NetCDF file.
 TermName = Annotated[Name, Field(max_length=60, pattern=r"^\w[^/\x00-\x1f]*$")]
@@ -69,6 +70,16 @@ class TermSpec(FieldSpec):
     """The column that the term runs along, which may be the time."""
 
 
+class Standardise(Options):
+    """Expected counts by indirect standardisation, from a row for each stratum of each place."""
+
+    by: Annotated[list[Name], ScalarAsList, Field(min_length=1, max_length=10)]
+    """The columns whose levels make the strata, such as age group and sex."""
+    rates: list[dict[Name, int | float | Name]] | None = None
+    """A standard: a row for each stratum, with its levels and its `rate` for one person. By default each stratum's
+    rate over all places and times."""
+
+
 class ModelSpec(Options):
     """The linear predictor is intercept + covariates · coefficients + field + the sum of the terms."""
 
@@ -83,10 +94,15 @@ class ModelSpec(Options):
     `log(x)`, `sqrt(x)` and the product `a:b` are worked out from the plain columns."""
     categorical: Annotated[list[Name], ScalarAsList] = Field(default_factory=list)
     """Covariates whose numbers name categories."""
+    rasters: Annotated[dict[Name, Name], EmptyAsDefault] = Field(default_factory=dict)
+    """Covariates that are read from stored rasters: each one's name, and its raster's ID. One that no covariate or term
+    reads joins `covariates`."""
     trials: Name | None = None
     """The column of trials, for `binomial` and `beta_binomial`."""
     exposure: Name | None = None
     """The column of population or expected counts, for `poisson` and `negative_binomial`."""
+    standardise: Standardise | None = None
+    """Turns the `exposure`, a population by stratum, into expected counts. The `response` is then a relative risk."""
     standard_error: Name | None = None
     """The column of known standard errors, for `gaussian`; it replaces `noise_sd`."""
     censored_below: Annotated[int | Number | Name | None, BeforeValidator(_whole_if_possible)] = None
@@ -107,6 +123,11 @@ class ModelSpec(Options):
     """What to do with a row that lacks a covariate."""
     priors: Priors = Field(default_factory=Priors)
     """Priors by parameter."""
+
+    @property
+    def size_column(self) -> str | None:
+        """The name under which rows and places have their trials, exposure or standard error, once they are read."""
+        return EXPECTED if self.standardise else self.trials or self.exposure or self.standard_error
 
     @property
     def all_terms(self) -> dict[str, TermSpec]:

@@ -34,7 +34,7 @@ class ValueOptions(Options):
     threshold: Number | None = None
     """Adds `exceedance`, the probability that the value is above this."""
     covariates: dict[Name, Number | bool | Name] = Field(default_factory=dict)
-    """Values, by covariate, for places that give none. They come before a region's own."""
+    """Values, by covariate, for places that give none. They come before a region's own, and before a raster's."""
 
 
 class PointOptions(ValueOptions):
@@ -106,6 +106,12 @@ class Prediction(Values):
     """The WGS84 latitude."""
     region: str | None = None
     """The region that was named or, in an areal field, that holds the coordinates."""
+    observed: float | None = None
+    """In a fit with strata: the region's count at that time. A read key is not given it."""
+    expected: float | None = None
+    """The count that its population would have at the standard rates."""
+    raw_ratio: float | None = None
+    """`observed` over `expected`: the relative risk before smoothing. A read key is not given it."""
     forecast: bool | None = None
     """Whether the time lies past those of the fit; absent unless some time of the answer does."""
 

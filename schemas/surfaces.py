@@ -37,7 +37,8 @@ class LatticeOptions(SurfaceOptions):
     """Where a surface is computed, and how finely."""
 
     step: Annotated[float, Field(ge=1e-9, le=180)] | None = None
-    """The side of a cell, in degrees. By default a round number that gives 100 to 250 cells across."""
+    """The side of a cell, in degrees. By default that of the finest raster among the covariates, or else a round
+    number that gives 100 to 250 cells across."""
     bbox: Annotated[tuple[Longitude, Latitude, Longitude, Latitude], BeforeValidator(_split)] | None = None
     """`west,south,east,north` in degrees; across 180°, west is the greater. By default the clip or the data."""
 

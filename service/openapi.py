@@ -48,6 +48,8 @@ def _complete_operation(path: str, operation: Json) -> None:
         refusals |= _WITH_INPUT
     if "{fit_id}" in path or path == "/v1/comparisons":
         refusals |= _OF_A_FIT | {422: _WITH_INPUT[422]}
+    if "{raster_id}" in path:
+        refusals |= {404: "There is no such raster, or it is another team's.", 422: _WITH_INPUT[422]}
     answers = operation["responses"] | {str(status): answer for status, answer in problems(refusals).items()}
     operation["responses"] = dict(sorted(answers.items()))
     operation["security"] = [{"key": []}, {}]

@@ -4,22 +4,26 @@ import asyncio
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TypeVar, TypeVarTuple
 
 from anyio import CapacityLimiter, to_thread
 from sqlalchemy import exc
 
+from isopleth.rasters.raster import Raster
 from isopleth.settings import Settings
 from isopleth.storage.database import Database, Record
 from isopleth.storage.fits import READ_FIT, read_fit, read_progress
 from isopleth.storage.quick_reads import QuickRead
 from isopleth.storage.results import read_posterior
 from isopleth.storage.secrets import shared_secret
+from schemas.geojson import UploadedFile
 from service.callers import current_caller
 from service.errors import ProblemError, fit_not_found
 from service.housekeeping import Housekeeper
 from service.metrics import Metrics
 from service.posteriors import LoadedFit, PosteriorCache
+from service.rasters import Rasters
 from service.signing import Signer
 from service.watcher import Watcher
 from workers.process import available_cores
@@ -42,6 +46,7 @@ class Services:
         self.database = Database(settings.database)
         self.queue = open_queue(self.database, settings, local_workers)
         self.posteriors = PosteriorCache(settings.posterior_cache_mb * 10**6)
+        self.rasters = Rasters(self.database, settings)
         self.watcher = Watcher(lambda fit_ids: self.look_up(read_progress, fit_ids))
         self.metrics = Metrics(self.database)
         self._housekeeper = Housekeeper(self.database, settings, self.queue, self.posteriors)
@@ -80,6 +85,9 @@ class Services:
         """As `compute`, in a line of its own: large uploads hold up no predictions, nor maps any submission."""
         return await to_thread.run_sync(work, *arguments, limiter=self._submissions)
 
+    async def population(self, sent: str | UploadedFile | None) -> Raster | None:
+        return None if sent is None else await self.prepare(self.rasters.population, sent)
+
     async def fit(self, fit_id: str) -> Record:
         """Every route finds its fit through here, which is what keeps one team's fits from another."""
         fit = await self._read_fit(fit_id) if _FIT_ID.fullmatch(fit_id) else None
@@ -116,6 +124,7 @@ class Services:
 
     def _load(self, fit_id: str, name: str | None) -> LoadedFit:
         posterior = read_posterior(self.database, fit_id)
-        if posterior is None:
+        if posterior is None or (rasters := self.rasters.of_fit(posterior.model)) is None:
             raise fit_not_found(fit_id)
+        posterior = replace(posterior, dataset=replace(posterior.dataset, rasters=rasters))
         return self.posteriors.add(fit_id, name, posterior)

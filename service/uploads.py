@@ -25,10 +25,12 @@ from schemas.geojson import Json, UploadedFile
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _FORMATS = "CSV, TSV, xlsx, Stata, GeoJSON, KML, a zipped shapefile or a GeoPackage"
+_RASTER, _ANY_RASTER = "raster.", "raster.NAME"
 FIT_PARTS = {
     "observations": f"The rows: {_FORMATS}.",
     "regions": "The polygons: GeoJSON, TopoJSON, KML, KMZ, a zipped shapefile or a GeoPackage.",
     "neighbours": "A table of two columns of IDs, or an adjacency matrix with IDs in its first row.",
+    _ANY_RASTER: "A GeoTIFF, or a table of grid points, for the covariate NAME. There may be several.",
 }
 PLACE_PARTS = {"locations": f"The places: {_FORMATS}."}
 
@@ -46,9 +48,16 @@ class Received(Generic[Schema]):
     parts: Mapping[str, bytes]
 
     @property
+    def rasters(self) -> dict[str, bytes]:
+        """The parts `raster.NAME`, by that name."""
+        return {name.removeprefix(_RASTER): part for name, part in self.parts.items() if name.startswith(_RASTER)}
+
+    @property
     def digest(self) -> str:
         """Equal for equal content, whatever the compression or the multipart boundary."""
-        hashes = (name.encode() + hashlib.sha256(self.parts[name]).digest() for name in sorted(self.parts))
+        hashes = (
+            name.encode(errors="replace") + hashlib.sha256(self.parts[name]).digest() for name in sorted(self.parts)
+        )
         return hashlib.sha256(b"".join(hashes)).hexdigest()
 
 
@@ -65,11 +74,11 @@ async def read_body(http: Request, schema: type[Schema], parts: Mapping[str, str
     body = await http.body()
     if encoding != "identity" or body.startswith(GZIP_MARK):
         body = await run_in_threadpool(gunzip, body, "", limits)
-    contents = {"spec": body} if is_json else await _split(http, body, ["spec", *parts])
+    contents = {"spec": body} if is_json else await _split(http, body, ["spec", *parts], limits)
     return Received(await run_in_threadpool(_validate, schema, contents, parts, limits), contents)
 
 
-async def _split(http: Request, body: bytes, known: Sequence[str]) -> dict[str, bytes]:
+async def _split(http: Request, body: bytes, known: Sequence[str], limits: Limits) -> dict[str, bytes]:
     chunks = (body[start : start + _CHUNK] for start in range(0, len(body), _CHUNK))
 
     async def replay() -> Message:
@@ -79,14 +88,17 @@ async def _split(http: Request, body: bytes, known: Sequence[str]) -> dict[str, 
         return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
 
     contents: dict[str, bytes] = {}
-    reader = Request(http.scope, replay)
+    reader, takes_rasters = Request(http.scope, replay), _ANY_RASTER in known
+    most = _MAX_PARTS + limits.max_covariates * takes_rasters
     try:
-        async with reader.form(max_files=_MAX_PARTS, max_fields=_MAX_PARTS, max_part_size=len(body)) as form:
+        async with reader.form(max_files=most, max_fields=most, max_part_size=len(body)) as form:
             for name, part in form.multi_items():
-                if name not in known:
+                if name not in known and not (takes_rasters and name.startswith(_RASTER)):
                     raise invalid(pointer(printable(name)), unknown_key_hint(name, list(known)))
                 if name in contents:
-                    detail = f"The part '{name}' was sent twice. Send a shapefile as one zip of all its files."
+                    detail = (
+                        f"The part '{printable(name)}' was sent twice. Send a shapefile as one zip of all its files."
+                    )
                     raise invalid(pointer(name), detail)
                 content = part.encode(errors="replace") if isinstance(part, str) else await part.read()
                 # A browser sends an empty, nameless part for a file input that was left alone.
@@ -102,7 +114,7 @@ def _validate(schema: type[Schema], contents: Mapping[str, bytes], parts: Collec
     if not isinstance(spec, dict):
         raise invalid("", "The request must be a JSON object.")
     _check_options(spec, parts, limits)
-    for name in sorted(contents.keys() - {"spec"}):
+    for name in sorted(name for name in contents if name != "spec" and not name.startswith(_RASTER)):
         if spec.get(name) is not None:
             raise invalid(pointer(name), f"'{name}' was sent both as a file and in 'spec'. Send it once.")
         spec[name] = UploadedFile(contents[name])

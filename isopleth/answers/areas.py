@@ -8,19 +8,22 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from isopleth.answers.asking import Asking
-from isopleth.answers.given import impossible_values, locate, require_covariates, when
-from isopleth.answers.members import Members, overlaps, spread, surface_areas, touching
+from isopleth.answers.given import impossible_values, locate, require_covariates, when, without_impossible_cells
+from isopleth.answers.members import Members, overlaps, pieces, spread, surface_areas, touching
+from isopleth.answers.population import People
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import Fault, invalid, pointer
+from isopleth.exports.lattice import WORLD
 from isopleth.inputs.ids import match_regions
 from isopleth.inputs.places import Places, read_areas, read_places
 from isopleth.inputs.reading import listed
 from isopleth.inputs.times import NO_TIME
+from isopleth.rasters.raster import Raster
 from schemas.aggregates import AggregateCreate, Weighting
 from schemas.base import Notice, printable
 
-# Points over all areas, and the least and the most in one. A large fit has finer detail to average.
+# Points over all areas, and the least and the most in one. A large fit, or a raster, has finer detail to average.
 POINTS, POINTS_LARGE_FIT = (6_000, 12, 1_000), (20_000, 12, 5_000)
 # Outlines from two sources never quite agree; this share of an area may fall outside the regions unremarked.
 SLIVER = 0.01
@@ -29,17 +32,23 @@ SLIVER = 0.01
 class Areas:
     """Polygons, or groups of regions; ``groups`` pairs each area with each of its regions."""
 
-    def __init__(self, asking: Asking, request: AggregateCreate) -> None:
+    def __init__(self, asking: Asking, request: AggregateCreate, population: Raster | None = None) -> None:
         self.asking, self.predictor, self.request = asking, asking.predictor, request
         self.geography = asking.predictor.geography
         self.limits = limits = asking.limits
         if not asking.reads.place:
             raise invalid("/term", "This term is the same everywhere. Ask for its curve, under /terms.")
-        self.is_areal = not asking.reads.coordinates
+        # Whole regions have their own value of a raster, but polygons and people are spread over its cells.
+        reads_cells = bool(asking.raster_columns) and (request.polygons is not None or population is not None)
+        self.is_areal = not (asking.reads.coordinates or reads_cells)
         self.warnings: list[Notice] = []
         self.polygons: NDArray[np.object_] | None = None
         self.groups = np.empty((2, 0), dtype=np.int64)
-        if request.polygons is None:
+        has_weights = population is not None or request.points is not None
+        self._is_everywhere = has_weights and not (self.geography.ids or request.groups) and request.polygons is None
+        if self._is_everywhere:
+            self.ids, self.polygons = ["all"], np.array([WORLD], dtype=object)
+        elif request.polygons is None:
             self.ids = self._read_groups()
         else:
             ids, self.polygons, warnings = read_areas(request.polygons, request, limits, "/polygons", request.region_id)
@@ -53,6 +62,9 @@ class Areas:
         by_area = self.polygons is not None or (not self.is_areal and self.geography.outlines is not None)
         default: Weighting = "area" if by_area else "equal"
         self.weighting: Weighting = "points" if request.points is not None else request.weighting or default
+        self.people: People | None = None
+        if population is not None:
+            self.weighting, self.people = "population", People(asking, population, *self._inhabited_shapes())
 
     @property
     def times(self) -> list[int]:
@@ -63,23 +75,27 @@ class Areas:
         return np.unique(own[own != NO_TIME]).tolist() or self.asking.map_times
 
     def members(self, time: int) -> tuple[Integers, Points, Floats]:
-        """The area, the place and the weight of each member at one time."""
+        """The area, the place and the weight of each member at one time. A raster may have no data at some."""
         asking = self.asking
         if self.request.points is not None:
             places, place, members = self._weighted_points
             # A point with a time of its own counts only at that time.
             then = np.isin(places.time[place], [NO_TIME, time])
             place, members = place[then], Members._make(column[then] for column in members)
-            points = asking.points(members.coordinates, members.region, time, places.covariate_values[place])
-            require_covariates(asking, places, place, points, np.ones(len(points), dtype=bool))
+            given, by_region = places.covariate_values[place], np.isnan(places.coordinates[place, 0])
+            points = asking.points(members.coordinates, members.region, time, given, are_regions=by_region)
+            without_impossible_cells(asking, points, given)
+            require_covariates(asking, places, place, points, asking.lacks_raster(points).sum(axis=1) == 0)
             return members.area, points, members.weight
-        members = self._spread_out
+        members = self._spread_out if self.people is None else self.people.members(time, by_region=self.is_areal)
+        self.limits.check("max_places", len(members.area) * (self.people is not None), "populated cells")
         weight = members.weight
         if self.weighting == "size":
             weight = weight * self.geography.latest_sizes(time)[members.region]
-        points = asking.points(members.coordinates, members.region, time)
+        points = asking.points(members.coordinates, members.region, time, are_regions=self.is_areal)
+        without_impossible_cells(asking, points)
         weight = weight * self.predictor.placed(points, asking.quantity)
-        lacking = self.predictor.lacking(points, asking.quantity)
+        lacking = self.predictor.lacking(points, asking.quantity) & ~asking.lacks_raster(points)
         known = ~lacking.any(axis=1)
         lost = np.bincount(members.area, weight * ~known) > SLIVER * np.bincount(members.area, weight)
         if lost.any():
@@ -102,7 +118,9 @@ class Areas:
         outlines = self.geography.outlines
         shapes = self.polygons if self.polygons is not None or outlines is None else outlines[members.region]
         if not self.is_areal and shapes is not None and len(shapes):
-            total, least, most = POINTS_LARGE_FIT if self.predictor.model.is_approximate else POINTS
+            total, least, most = (
+                POINTS_LARGE_FIT if self.predictor.model.is_approximate or self.asking.raster_columns else POINTS
+            )
             self.limits.check(
                 "max_places", least * len(shapes) + int(shapely.get_num_geometries(shapes).sum()), "points to average"
             )
@@ -118,7 +136,7 @@ class Areas:
         return members
 
     def shapes(self) -> list[shapely.Geometry | None]:
-        if self.polygons is not None:
+        if self.polygons is not None and not self._is_everywhere:
             return list(self.polygons)
         if (outlines := self.geography.outlines) is None:
             return [None] * len(self.ids)
@@ -157,14 +175,29 @@ class Areas:
             return Members._make(column[weight > 0] for column in members)
         count = len(self.polygons)
         if not self.is_areal:
-            return Members(np.arange(count), np.full((count, 2), np.nan), np.full(count, -1), np.ones(count))
+            return Members(
+                np.arange(count), np.full((count, 2), np.nan), np.full(count, -1), surface_areas(self.polygons)
+            )
         members = overlaps(self.polygons, self.geography, self.limits)
         self._warn_of_outside(np.bincount(members.area, members.weight, count) / surface_areas(self.polygons))
         return members
 
+    def _inhabited_shapes(self) -> tuple[NDArray[np.object_], Integers, Integers]:
+        """The shapes whose people count, each one's area, and its region where the model reads anything of that."""
+        asking, outlines = self.asking, self.geography.outlines
+        if self.polygons is None:
+            if outlines is None:
+                raise invalid("/population", "This fit has no outlines to count people in.")
+            return outlines[self.groups[1]], self.groups[0], self.groups[1]
+        if outlines is None or not (asking.reads.region or asking.lacking_everywhere(asking.map_times[0]).any()):
+            return self.polygons, np.arange(len(self.ids)), np.full(len(self.ids), -1)
+        area, region, shapes = pieces(self.polygons, self.geography, self.limits)
+        self._warn_of_outside(np.bincount(area, surface_areas(shapes), len(self.ids)) / surface_areas(self.polygons))
+        return shapes, area, region
+
     def _warn_of_outside(self, covered: Floats) -> None:
         if partial := [self.ids[area] for area in np.flatnonzero((covered > 0) & (covered < 1 - SLIVER))]:
-            detail = f"Part of {listed(partial)} lies outside every region, and is left out of the mean."
+            detail = f"Part of {listed(partial)} lies outside every region, and is left out."
             self.warnings.append(Notice(code="outside_regions", detail=detail))
 
     def _region_weights(self) -> Floats:
@@ -189,7 +222,7 @@ class Areas:
         column = places.table.require(request.weight, "/weight")
         weight = places.extra[request.weight]
         places.table.refuse(~((weight >= 0) & (weight < 1e100)), column, f"'{printable(column)}' must be 0 or more.")
-        points = self.geography.points(*locate(self.asking, places), places.covariate_values)
+        points = self.geography.points(*locate(self.asking, places), places.covariate_values, raster_columns=())
         if self.polygons is not None:
             area, point = touching(self.polygons, shapely.STRtree(shapely.points(points.coordinates)), self.limits)
         else:

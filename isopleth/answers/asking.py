@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from isopleth.arrays import Floats, Integers
+from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import Fault, invalid, pointer
 from isopleth.expressions import Covariate
@@ -17,6 +18,7 @@ from isopleth.limits import Limits
 from isopleth.model.reads import Reads
 from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.prediction.summaries import Question
+from isopleth.rasters.raster import NO_BAND
 from schemas.base import Notice, printable, unknown_key_hint
 from schemas.predictions import ValueOptions
 
@@ -29,6 +31,7 @@ class Asking:
 
     Attributes:
         constants: A value for each covariate, NaN where none was sent.
+        raster_columns: The covariates that are read from rasters, where a place gives none.
         times, since: Steps of the axis, or past it; no times if the request leaves them to the defaults.
     """
 
@@ -41,6 +44,12 @@ class Asking:
         self.constants = _read_constants(options.covariates, self.reads, prefix)
         self.times = self._steps("time", options.time)
         self.since = None if options.since is None else int(self._steps("since", [options.since])[0])
+        self.raster_columns = [
+            column
+            for column in predictor.geography.rasters.by_column
+            if np.isnan(self.constants[column])
+            and (self.reads.required[column] or any(column in term.columns for term in self.reads.terms))
+        ]
 
     @property
     def map_times(self) -> list[int]:
@@ -48,11 +57,40 @@ class Asking:
         return list(dict.fromkeys(self.times.tolist())) or [self.predictor.dataset.num_times - 1]
 
     def points(
-        self, coordinates: Floats, region: Integers, time: Integers | int, given: Floats | None = None
+        self,
+        coordinates: Floats,
+        region: Integers,
+        time: Integers | int,
+        given: Floats | None = None,
+        *,
+        are_regions: Flags | bool = False,
     ) -> Points:
-        """With each covariate as ``given``, or else as the request gives it for all, or else the region's own."""
+        """With each covariate as ``given``, or else as the request gives it for all, or else the place's own."""
         values = self.constants if given is None else np.where(np.isnan(given), self.constants, given)
-        return self.predictor.geography.points(coordinates, region, values, time, self.since)
+        return self.predictor.geography.points(
+            coordinates, region, values, time, self.since, are_regions=are_regions, raster_columns=self.raster_columns
+        )
+
+    def lacks_raster(self, points: Points) -> Flags:
+        """For each place and covariate, whether a raster has nothing there for a quantity that needs it."""
+        lacking = self.predictor.lacking(points, self.quantity)
+        return lacking & np.isin(np.arange(lacking.shape[1]), self.raster_columns)
+
+    def lacking_everywhere(self, time: int) -> Flags:
+        """The covariates that a place in no region lacks, wherever it lies."""
+        bare = self.predictor.geography.points(
+            np.zeros((1, 2)), np.array([-1]), self.constants, time, self.since, raster_columns=()
+        )
+        return (self.predictor.lacking(bare, self.quantity) & ~self.lacks_raster(bare))[0]
+
+    def require_bands(self, time: int) -> None:
+        """Refuse a map or an area at a time for which a raster has no band."""
+        dataset, rasters = self.predictor.dataset, self.predictor.geography.rasters
+        for column, step in product(self.raster_columns, (time, time if self.since is None else self.since)):
+            if dataset.axis is not None and rasters.bands(column, np.array([step]))[0] == NO_BAND:
+                name, has = dataset.covariates[column].name, listed(rasters.by_column[column].facts.times)
+                detail = f"The raster {quoted(name)} has no band for {dataset.axis.label(step)}. Its times are {has}."
+                raise invalid(self.prefix + pointer(printable(name))[1:], f"{detail} Ask for one, or give a value.")
 
     def sized(self, points: Points, given: Floats | float, region: Integers) -> tuple[Points, list[Notice]]:
         """For an observation: with sizes as ``given`` (NaN if not), else those of ``region`` at their time, else 1."""

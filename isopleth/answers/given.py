@@ -76,7 +76,7 @@ def require_covariates(asking: Asking, places: Places, place: Integers, points: 
 def require_sizes(asking: Asking, places: Places, place: Integers, points: Points, needed: Flags) -> None:
     if len(rows := np.flatnonzero(needed & lacks_size(points))):
         key = asking.predictor.size_name or ""
-        column = getattr(asking.predictor.posterior.model, key)
+        column = asking.predictor.posterior.model.size_column
         detail = f"{quoted(column)} changes over time, and the region has none{when(asking, points, rows)}."
         advice = f"Give it with the place (in a GET, {key}=VALUE)."
         raise InvalidInputError([places.table.fault(int(place[rows[0]]), column, f"{detail} {advice}")])
@@ -99,6 +99,16 @@ def impossible_values(asking: Asking, points: Points) -> Iterator[tuple[Flags, s
         for term in asking.reads.terms:
             if (refusal := term.refusal(end)) is not None:
                 yield refusal[0], term.spec.over or "", refusal[1]
+
+
+def without_impossible_cells(asking: Asking, points: Points, given: Floats | None = None) -> Points:
+    """Take a cell that the model has no value for, such as a 0 under `log`, as one without data; but none ``given``."""
+    columns = {asking.predictor.dataset.covariates[column].name: column for column in asking.raster_columns}
+    for wrong, name, _ in list(impossible_values(asking, points)) if columns else ():
+        if (column := columns.get(name)) is not None:
+            for end in filter(None, (points, points.earlier)):
+                end.covariate_values[wrong if given is None else wrong & np.isnan(given[:, column]), column] = np.nan
+    return points
 
 
 def when(asking: Asking, points: Points, rows: Integers) -> str:

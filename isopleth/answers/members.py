@@ -46,14 +46,21 @@ def touching(polygons: NDArray[np.object_], tree: shapely.STRtree, limits: Limit
     return np.repeat(np.arange(len(found)), [len(shapes) for shapes in found]), np.concatenate(found)
 
 
-def overlaps(polygons: NDArray[np.object_], geography: Geography, limits: Limits) -> Members:
-    """The piece of each region in each polygon."""
+def pieces(
+    polygons: NDArray[np.object_], geography: Geography, limits: Limits
+) -> tuple[Integers, Integers, NDArray[np.object_]]:
+    """The polygon, the region and the shape of each piece of a region in a polygon."""
     assert geography.outlines is not None
     area, region = touching(polygons, geography.outline_tree, limits)
-    pieces = shapely.intersection(polygons[area], geography.outlines[region])
-    weight = surface_areas(pieces)
-    real = weight > 0
-    return Members(area[real], shapely.get_coordinates(shapely.centroid(pieces[real])), region[real], weight[real])
+    shapes = shapely.intersection(polygons[area], geography.outlines[region])
+    real = surface_areas(shapes) > 0
+    return area[real], region[real], shapes[real]
+
+
+def overlaps(polygons: NDArray[np.object_], geography: Geography, limits: Limits) -> Members:
+    """A member for each of the `pieces`."""
+    area, region, shapes = pieces(polygons, geography, limits)
+    return Members(area, shapely.get_coordinates(shapely.centroid(shapes)), region, surface_areas(shapes))
 
 
 def spread(wholes: Members, shapes: NDArray[np.object_], each: int) -> Members:

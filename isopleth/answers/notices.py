@@ -28,6 +28,13 @@ def empty_areas(ids: Sequence[str]) -> Notice:
     return Notice(code="empty_area", detail=f"There is nothing to average in {listed(ids)}, so the answer is null.")
 
 
+def no_data(asking: Asking, lacks_raster: Flags, consequence: str) -> Notice:
+    """``consequence`` is a sentence without its end, which says what became of the places."""
+    names = [asking.predictor.dataset.covariates[column].name for column in np.flatnonzero(lacks_raster.any(axis=0))]
+    detail = f"{consequence}, where {listed(names)} has no data, or a value or category that the model cannot take."
+    return Notice(code="no_data", detail=detail)
+
+
 def of_points(asking: Asking, points: Points) -> list[Notice]:
     """Where answerable places lie beyond what the fit saw: in time, or in a covariate."""
     if not len(points):

@@ -10,7 +10,14 @@ from pyproj import CRS
 from isopleth.answers import notices
 from isopleth.answers.asking import Asking
 from isopleth.answers.formats import Columns, Document, Shapes, as_features, as_rows, describe, tiff_tags, time_columns
-from isopleth.answers.given import at_their_times, lacks_size, locate, require_covariates, require_sizes
+from isopleth.answers.given import (
+    at_their_times,
+    lacks_size,
+    locate,
+    require_covariates,
+    require_sizes,
+    without_impossible_cells,
+)
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import invalid
@@ -39,28 +46,43 @@ class Asked(NamedTuple):
     crs: CRS | None = None
 
 
-def answer(predictor: Predictor, request: PredictionCreate, limits: Limits, prefix: str = "/covariates/") -> Document:
+def answer(
+    predictor: Predictor,
+    request: PredictionCreate,
+    limits: Limits,
+    prefix: str = "/covariates/",
+    *,
+    may_see_rows: bool = True,
+) -> Document:
     """Every fault is raised at once; the predictions of a long answer are made as it is read."""
     asking = Asking(predictor, request, limits, prefix)
-    return write(asking, read_request(asking, request), request.format)
+    return write(asking, read_request(asking, request), request.format, may_see_rows=may_see_rows)
 
 
 def read_request(asking: Asking, request: PredictionCreate) -> Asked:
-    predictor, places = asking.predictor, _read_places(asking, request)
-    (coordinates, region), (place, time) = locate(asking, places), at_their_times(asking, places)
-    points = asking.points(coordinates[place], region[place], time, places.covariate_values[place])
-    points, assumed = asking.sized(points, places.size[place], points.region)
-    needed, gaps = _without_gaps(asking, places, place, points)
-    require_covariates(asking, places, place, points, needed)
-    require_sizes(asking, places, place, points, needed)
-    warnings = [*places.warnings, *_doubts(asking, places, coordinates, region), *assumed, *gaps]
-    warnings += notices.of_points(asking, points[predictor.answerable(points, asking.quantity)])
+    places = _read_places(asking, request)
     stated = places.table.features and places.table.features.crs
     crs = stated or (named_crs(request.crs, "/crs") if request.crs and request.format == "geotiff" else None)
-    return Asked(points, ~np.isnan(places.coordinates[place, 0]), warnings, crs)
+    return complete(asking, places)._replace(crs=crs)
 
 
-def write(asking: Asking, asked: Asked, form: Format) -> Document:
+def complete(asking: Asking, places: Places) -> Asked:
+    """Give places their times, covariates and sizes, or refuse them."""
+    predictor = asking.predictor
+    (coordinates, region), (place, time) = locate(asking, places), at_their_times(asking, places)
+    by_coordinates, given = ~np.isnan(places.coordinates[place, 0]), places.covariate_values[place]
+    points = asking.points(coordinates[place], region[place], time, given, are_regions=~by_coordinates)
+    points, assumed = asking.sized(points, places.size[place], points.region)
+    needed, no_data = _with_data(asking, places, place, points)
+    needed, gaps = _without_gaps(asking, places, place, points, needed)
+    require_covariates(asking, places, place, points, needed)
+    require_sizes(asking, places, place, points, needed)
+    warnings = [*places.warnings, *_doubts(asking, places, coordinates, region), *assumed, *no_data, *gaps]
+    warnings += notices.of_points(asking, points[predictor.answerable(points, asking.quantity)])
+    return Asked(points, by_coordinates, warnings)
+
+
+def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = True) -> Document:
     predictor, (points, by_coordinates, warnings, crs) = asking.predictor, asked
     step = OBSERVATIONS_AT_ONCE if asking.quantity.target == "observation" else PLACES_AT_ONCE
     chunks = [slice(start, start + step) for start in range(0, max(len(points), 1), step)]
@@ -80,7 +102,8 @@ def write(asking: Asking, asked: Asked, form: Format) -> Document:
             columns["region"] = predictor.geography.names(points.region[rows])
         times, forecasts = time_columns(predictor, points.time[rows], latest)
         found = first if rows == chunks[0] else predictor.predict(points[rows], asking.quantity, asking.question)
-        return columns | times | found | forecasts
+        counts = _counts(asking, points[rows], may_see_rows) if has_regions else {}
+        return columns | times | found | counts | forecasts
 
     def shapes(rows: slice) -> Shapes:
         found = shapely.points(points.coordinates[rows])
@@ -118,9 +141,37 @@ def _read_places(asking: Asking, request: PredictionCreate) -> Places:
     return read_places(source, request, asking.reads, asking.limits)
 
 
-def _without_gaps(asking: Asking, places: Places, place: Integers, points: Points) -> tuple[Flags, list[Notice]]:
+def _counts(asking: Asking, points: Points, may_see_rows: bool) -> Columns:
+    """In a fit with strata, the counts of each place's region. The observed one is a row of the data."""
+    if asking.predictor.model.spec.standardise is None or asking.since is not None or asking.quantity.lone_term:
+        return {}
+    observed, expected = asking.predictor.geography.counts_at(points.region, points.time)
+    own = asking.predictor.geography.sizes_at(points.region, points.time)
+    expected = np.where(np.isnan(expected) & (own > 0), own, expected)
+    if not may_see_rows:
+        return {"expected": expected}
+    return {"observed": observed, "expected": expected, "raw_ratio": observed / expected}
+
+
+def _with_data(asking: Asking, places: Places, place: Integers, points: Points) -> tuple[Flags, list[Notice]]:
+    """The places that lie where the model has a value, and where its rasters have data."""
+    placed = asking.predictor.placed(points, asking.quantity)
+    if not asking.raster_columns:
+        return placed, []
+    without_impossible_cells(asking, points, places.covariate_values[place])
+    lacks = asking.lacks_raster(points) & placed[:, None]
+    rows = np.bincount(place, lacks.any(axis=1), places.table.num_rows) > 0
+    said = (
+        [notices.no_data(asking, lacks, f"The answer is null in {places.table.name_rows(rows)}")] if rows.any() else []
+    )
+    return placed & ~lacks.any(axis=1), said
+
+
+def _without_gaps(
+    asking: Asking, places: Places, place: Integers, points: Points, needed: Flags
+) -> tuple[Flags, list[Notice]]:
     """The places that must have an answer. A region's series may have gaps at times that nobody asked for by name."""
-    predictor, needed = asking.predictor, asking.predictor.placed(points, asking.quantity)
+    predictor = asking.predictor
     if predictor.dataset.axis is None or len(asking.times):
         return needed, []
     lacks = predictor.lacking(points, asking.quantity).any(axis=1) | lacks_size(points)

@@ -21,6 +21,9 @@ class QueryReader:
         predictor, geography = asking.predictor, asking.predictor.geography
         if query.target == "observation" or query.crs or not predictor.is_quick():
             return None
+        # A raster may first have to be fetched from the database.
+        if asking.raster_columns:
+            return None
         if len(asking.times) > 1 or not (len(asking.times) or query.lon or predictor.dataset.axis is None):
             return None
         if len(query.region) == 1 and query.region[0] in self._position and not (query.lon or query.lat):
@@ -31,7 +34,7 @@ class QueryReader:
             region = geography.regions_at(coordinates) if asking.reads.region else np.array([-1])
         else:
             return None
-        points = asking.points(coordinates, region, asking.map_times[0])
+        points = asking.points(coordinates, region, asking.map_times[0], are_regions=not query.lon)
         if not predictor.answerable(points, asking.quantity)[0] or any(
             x[0] for x, *_ in impossible_values(asking, points)
         ):

@@ -48,6 +48,16 @@ def widen(box: Box, lon: float, lat: float) -> Box:
     return west - lon + turn, max(south - lat, -90.0), east + lon + turn, min(north + lat, 90.0)
 
 
+def overlap(first: Box, second: Box) -> Box | None:
+    """What two boxes share, in the first's longitudes; None if nothing."""
+    turn = 360 * round((first[0] + first[2] - second[0] - second[2]) / 720)
+    west, east = first[::2]
+    if second[2] - second[0] < 359:
+        west, east = max(west, second[0] + turn), min(east, second[2] + turn)
+    south, north = max(first[1], second[1]), min(first[3], second[3])
+    return (west, south, east, north) if west < east and south < north else None
+
+
 def longer_side(box: Box) -> float:
     return max(box[2] - box[0], box[3] - box[1])
 

@@ -24,7 +24,7 @@ def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> Columns:
     if not dataset.sites_are_regions:
         columns["lon"], columns["lat"] = dataset.coordinates[dataset.site[rows]].T
     columns[model.response] = response_column(model, dataset.response[rows])
-    if size_name := model.trials or model.exposure or model.standard_error:
+    if size_name := model.size_column:
         columns[size_name] = _whole_numbers(dataset.size[rows]) if model.trials else dataset.size[rows]
     for covariate, values in zip(dataset.covariates, dataset.covariate_values[rows].T, strict=True):
         levels = covariate.levels

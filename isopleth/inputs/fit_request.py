@@ -1,5 +1,6 @@
 """From a request to a dataset, and on to the plan of a fit. All validation happens here, before anything is stored."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,29 +16,38 @@ from isopleth.inputs.reading import Reading, quoted
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
 from isopleth.inputs.screening import find_totals, warn_of_outliers
 from isopleth.inputs.sources import read_table
+from isopleth.inputs.strata import expected_counts, pool_strata
 from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
 from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
 from isopleth.model.sizes import check_site_times
 from isopleth.posterior import Plan
+from isopleth.rasters.columns import RasterColumns, with_raster_covariates
+from isopleth.rasters.raster import Raster
 from schemas.base import Notice
 from schemas.model import ModelSpec
 from schemas.request import DataRequest, FitCreate
 
 
-def prepare_fit(request: FitCreate, limits: Limits) -> Plan:
-    dataset, warnings = prepare_dataset(request, request.model, limits)
-    return plan_fit(request.model, request.sampler, dataset, warnings, limits)
+def prepare_fit(request: FitCreate, limits: Limits, rasters: Mapping[str, Raster] | None = None) -> Plan:
+    """``rasters`` are those that the model names, by covariate."""
+    model = with_raster_covariates(request.model, rasters or {})
+    dataset, warnings = prepare_dataset(request, model, limits, rasters=rasters)
+    return plan_fit(model, request.sampler, dataset, warnings, limits)
 
 
 def prepare_dataset(
-    request: DataRequest, model: ModelSpec, limits: Limits, with_response: bool = True
+    request: DataRequest,
+    model: ModelSpec,
+    limits: Limits,
+    with_response: bool = True,
+    rasters: Mapping[str, Raster] | None = None,
 ) -> tuple[Dataset, list[Notice]]:
     """The usable rows in the order sent, and what was assumed. Without a response, as in a simulation, it is zero."""
     limits.check("max_covariates", len(model.covariates), "covariates")
     check_model(model)
     reading = Reading(request, limits)
-    others = (size_name(model), model.time, model.censored_below)
+    others = (size_name(model), model.time, model.censored_below, *(model.standardise.by if model.standardise else ()))
     named = [model.response, *likely_columns(model), *(name for name in others if isinstance(name, str))]
     table = read_table(reading, request.observations, "/observations", "max_rows", named)
     if table.num_rows == 0:
@@ -49,13 +59,16 @@ def prepare_dataset(
     if times is not None:
         used &= ~drop_or_refuse(table, model, table.require(model.time or "", ""), used & (times.step == NO_TIME))
     needs = Needs.of(model)
-    placement = place_rows(table, request, needs, used, named)
+    placement = place_rows(table, request, needs, used, [*named, *(TREND_AXES if rasters else ())])
     settle_crs(reading)
     totals = find_totals(table, model, responses, placement, used)
     # Totals must not count towards their region's size or covariates either.
     used, placement = used & ~totals, replace(placement, region=np.where(totals, -1, placement.region))
-    columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used)
+    of_rasters = RasterColumns(rasters or {}, table, model, placement, times)
+    columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used, of_rasters)
     warn_of_outliers(table, model, responses, placement, columns, used)
+    if model.standardise:
+        size, used = expected_counts(table, model, response if with_response else None, size, used)
 
     sites_are_regions = not needs.coordinates and placement.map is not None
     site_coordinates, site = placement.centroids, placement.region[used]
@@ -80,7 +93,7 @@ def prepare_dataset(
         region=placement.region[used],
         source_row=np.flatnonzero(used),
         site_coordinates=site_coordinates,
-        regions=regions,
+        regions=of_rasters.of_regions(regions, [column.covariate for column in columns]),
         sites_are_regions=sites_are_regions,
         limit=None if np.isnan(limit).all() else limit,
         time=None if times is None else times.step[used],
@@ -89,6 +102,9 @@ def prepare_dataset(
         term_inputs=term_inputs,
         account=table.ledger.account(int((used & ~censored).sum())),
     )
+    if model.standardise:
+        # A simulation gives a count for every row that it was sent.
+        dataset = pool_strata(dataset) if with_response else dataset.with_rows(dataset.size > 0)
     limits.check("max_sites", dataset.num_sites, "sites")
     if with_response and dataset.time is not None and np.ptp(dataset.time) == 0:
         raise invalid(

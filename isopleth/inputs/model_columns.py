@@ -15,6 +15,7 @@ from isopleth.inputs.table import Table
 from isopleth.inputs.times import RowTimes
 from isopleth.model.terms import kind_of
 from isopleth.model.terms.base import where
+from isopleth.rasters.columns import RasterColumns
 from schemas.model import ModelSpec
 
 MOST_COEFFICIENTS_OF_A_PRODUCT = 1_000
@@ -60,12 +61,13 @@ def likely_columns(model: ModelSpec) -> list[str]:
 
 
 def read_model_columns(
-    table: Table, model: ModelSpec, placement: Placement, times: RowTimes | None, used: Flags
+    table: Table, model: ModelSpec, placement: Placement, times: RowTimes | None, used: Flags, rasters: RasterColumns
 ) -> ModelColumns:
     properties, limits = placement.map.properties if placement.map else None, table.reading.limits
     wanted = wanted_by(model)
     parsed = [
-        parse(one.name, lambda name: table.has(name) or bool(properties and properties.has(name))) for one in wanted
+        parse(one.name, lambda name: name in rasters or table.has(name) or bool(properties and properties.has(name)))
+        for one in wanted
     ]
     uses: dict[str, list[Wanted]] = {}
     for one, factors in zip(wanted, parsed, strict=True):
@@ -78,6 +80,8 @@ def read_model_columns(
     columns = [
         _time_column(name, times, name in model.categorical)
         if times is not None and name == model.time
+        else rasters.read(name, name in model.categorical or only_groups[name], used)
+        if name in rasters
         else _read_column(table, placement, name, by[0].named_at, name in model.categorical or only_groups[name])
         for name, by in uses.items()
     ]

@@ -18,7 +18,7 @@ from isopleth.inputs.numbers import read_numbers
 from isopleth.inputs.outlines import has_polygons, inner_points, read_outlines
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.regions import map_from_polygons
-from isopleth.inputs.responses import read_sizes, size_name
+from isopleth.inputs.responses import read_sizes
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.table import Geometries, Table
 from isopleth.inputs.times import NO_TIME, read_known_times
@@ -65,7 +65,7 @@ def read_places(
     extra: Collection[str] = (),
 ) -> Places:
     reading, dataset, model = Reading(options, limits), reads.model.dataset, reads.model.spec
-    size_names = [name for name in (size_name(model), reads.model.family.size_column) if name]
+    size_names = [name for name in (model.size_column, reads.model.family.size_column) if name]
     named = [*(covariate.name for covariate in dataset.covariates), *size_names, *filter(None, [model.time]), *extra]
     table = read_table(reading, source, where, "max_places", named)
     if table.num_rows == 0:

@@ -88,7 +88,8 @@ def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Respo
         if empty.any():
             table.enter("skipped", f"The row's {quoted(name)} is 0.", empty)
             detail = f"Left out, though their places are still predicted, as {quoted(name)} is 0: "
-            table.reading.warn("zero_size", f"{detail}{table.name_rows(empty)}.")
+            if not model.standardise:
+                table.reading.warn("zero_size", f"{detail}{table.name_rows(empty)}.")
     else:
         empty = np.zeros(table.num_rows, dtype=bool)
 

@@ -38,7 +38,7 @@ ANSWER_COLUMNS = (
 def check_model(spec: ModelSpec) -> None:
     """Refuse a model that no data could make usable."""
     of_terms = (fault for name, term in spec.all_terms.items() for fault in _term_faults(spec, name, term))
-    _refuse([*_family_faults(spec), *_column_faults(spec), *of_terms])
+    _refuse([*_family_faults(spec), *_column_faults(spec), *_strata_faults(spec), *of_terms])
 
 
 def check_terms(model: Model) -> None:
@@ -94,6 +94,21 @@ def _column_faults(spec: ModelSpec) -> Iterator[Fault]:
         yield Fault("/model/time_step", "'time_step' needs model.time, the name of the column of times.")
     if FIELD in spec.terms:
         yield Fault(pointer("model", "terms", FIELD), "The term named 'field' is model.field. Give this another name.")
+
+
+def _strata_faults(spec: ModelSpec) -> Iterator[Fault]:
+    if spec.standardise is None:
+        return
+    if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
+        yield Fault("/model/standardise", f"'standardise' is for poisson and negative_binomial, not {spec.family}.")
+    elif spec.exposure is None:
+        yield Fault("/model/exposure", "'standardise' needs 'exposure', the column of each stratum's population.")
+    for at, name in enumerate(spec.standardise.by):
+        if name in (spec.response, spec.exposure, spec.time, "region"):
+            detail = f"'{printable(name)}' cannot make strata: their rates would take up what the model is to show."
+            yield Fault(pointer("model", "standardise", "by", at), detail)
+    if spec.time in ("observed", "expected", "raw_ratio"):
+        yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
 
 
 def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:

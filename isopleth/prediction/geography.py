@@ -1,5 +1,6 @@
-"""Where places lie with respect to a fit's regions, and what they take from those regions and from their time."""
+"""Where places lie with respect to a fit's regions, and what they take from those, from their time and from rasters."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,11 +8,13 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from isopleth.arrays import Floats, Integers
+from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.inputs.covariates import TREND_AXES
 from isopleth.inputs.outlines import locate
 from isopleth.model.model import Model
+from isopleth.model.reads import Reads
+from isopleth.rasters.covariates import RasterCovariates
 
 
 class Geography:
@@ -20,6 +23,7 @@ class Geography:
         self._model = model
         self.ids = () if dataset.regions is None else dataset.regions.ids
         self.outlines: NDArray[np.object_] | None = None if dataset.regions is None else dataset.regions.outlines
+        self.rasters = RasterCovariates(dataset, np.flatnonzero(Reads(model).takes_new_levels).tolist())
 
     def regions_at(self, coordinates: Floats) -> Integers:
         """The region that holds each point, or -1. On a border it is the first of them."""
@@ -99,22 +103,54 @@ class Geography:
         least, most = np.fmin.reduce(sizes, axis=1), np.fmax.reduce(sizes, axis=1)
         return np.where(np.isnan(least), 0.0, np.where(least == most, least, np.nan))
 
+    def counts_at(self, region: Integers, time: Integers) -> tuple[Floats, Floats]:
+        """The sums of the responses and of the sizes in each region's rows at a time; NaN if it has none."""
+        return _at_time(self._counts[0], region, time), _at_time(self._counts[1], region, time)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        dataset, shape = self.dataset, (len(self.ids), self.dataset.num_times)
+        rows = dataset.region >= 0
+        cell = (dataset.region * shape[1] + dataset.points.time)[rows]
+        sums = np.array([np.bincount(cell, x[rows], shape[0] * shape[1]) for x in (dataset.response, dataset.size)])
+        return np.where(sums[1] > 0, sums, np.nan).reshape(2, *shape)
+
     def points(
-        self, coordinates: Floats, region: Integers, given: Floats, time: Integers | int = 0, since: int | None = None
+        self,
+        coordinates: Floats,
+        region: Integers,
+        given: Floats,
+        time: Integers | int = 0,
+        since: int | None = None,
+        *,
+        are_regions: Flags | bool = False,
+        raster_columns: Collection[int] | None = None,
     ) -> Points:
-        """Places of size 1 whose missing covariates (NaN; one row will do for all) are filled in where they can be."""
+        """Places of size 1 whose missing covariates (NaN; one row will do for all) are filled in where they can be.
+
+        Those that ``are_regions`` take a raster's value over their region, and others the cell under them. Of the
+        rasters, only ``raster_columns`` are read, if it is given.
+        """
         given, time = np.broadcast_to(given, (len(region), len(self.dataset.covariates))), np.zeros_like(region) + time
-        points = Points(
-            coordinates, region, self._covariates(given, coordinates, region, time), np.ones(len(region)), time
-        )
-        return points if since is None else replace(points, earlier=self.points(coordinates, region, given, since))
+        values = self._covariates(given, coordinates, region, time)
+        for column, raster in self.rasters.by_column.items():
+            wanted = np.isnan(given[:, column]) & (raster_columns is None or column in raster_columns)
+            under = wanted & ~np.asarray(are_regions)
+            values[under, column] = self.rasters.at(column, coordinates[under], time[under])
+            unstored = wanted & are_regions & np.isnan(values[:, column]) & (region >= 0)
+            if raster.facts.times and self.outlines is not None and unstored.any():
+                values[unstored, column] = self.rasters.of_regions(column, region[unstored], time[unstored])
+        points = Points(coordinates, region, values, np.ones(len(region)), time)
+        if since is None:
+            return points
+        earlier = self.points(coordinates, region, given, since, are_regions=are_regions, raster_columns=raster_columns)
+        return replace(points, earlier=earlier)
 
     def region_points(
         self, region: Integers, given: Floats | None = None, time: Integers | int = 0, since: int | None = None
     ) -> Points:
-        return self.points(
-            self.region_coordinates[region], region, np.array(np.nan) if given is None else given, time, since
-        )
+        given = np.array(np.nan) if given is None else given
+        return self.points(self.region_coordinates[region], region, given, time, since, are_regions=True)
 
     def _covariates(self, given: Floats, coordinates: Floats, region: Integers, time: Integers) -> Floats:
         """`lon` and `lat` come from the coordinates, the time's column from the time, and the rest from the regions."""

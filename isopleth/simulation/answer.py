@@ -1,6 +1,6 @@
 """From a request for a simulation to its answer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from isopleth.limits import Limits
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import check_model
 from isopleth.model.structures.gp import SIMULATION_NEIGHBOURS
+from isopleth.rasters.columns import with_raster_covariates
+from isopleth.rasters.raster import Raster
 from isopleth.simulation.simulate import Simulated, simulate
 from schemas.base import Notice
 from schemas.geojson import Json
@@ -18,10 +20,13 @@ from schemas.model import FIELD
 from schemas.simulations import SimulationCreate
 
 
-def answer_simulation(request: SimulationCreate, limits: Limits) -> Iterator[bytes]:
+def answer_simulation(
+    request: SimulationCreate, limits: Limits, rasters: Mapping[str, Raster] | None = None
+) -> Iterator[bytes]:
     """JSON in the shape of `schemas.simulations.Simulation`. Any refusal comes before the first piece is asked for."""
+    request = request.model_copy(update={"model": with_raster_covariates(request.model, rasters or {})})
     check_model(request.model)
-    dataset, warnings = prepare_dataset(request, request.model, limits, with_response=False)
+    dataset, warnings = prepare_dataset(request, request.model, limits, with_response=False, rasters=rasters)
     seed = request.sampler.seed if request.seed is None else request.seed
     simulated = simulate(request.model, dataset, seed, limits)
     model, warnings = simulated.model, [*warnings, *simulated.warnings]

@@ -13,6 +13,7 @@ from isopleth.posterior import Plan
 from isopleth.storage.archives import write_archive
 from isopleth.storage.database import Database, Record
 from isopleth.storage.endings import end_fit
+from isopleth.storage.rasters import Uploads, keep_for_fit, write_rasters
 from isopleth.storage.tables import NO_TEAM, UtcDateTime, fits
 from schemas.fits import FitRead, Status
 
@@ -51,8 +52,9 @@ def add_fit(
     name: str | None,
     idempotency: Idempotency | None,
     max_queue_length: int,
+    uploads: Uploads | None = None,
 ) -> Record:
-    """Queue a fit, or return the one that its idempotency key has already made."""
+    """Queue a fit with any rasters that came with it, or return the one that its idempotency key has already made."""
     archive = dump_plan(plan)
     with database.transaction() as connection:
         database.take_turns(connection, "submit")
@@ -73,6 +75,9 @@ def add_fit(
         )
         fit = connection.execute(queued.returning(*_PUBLIC)).one()
         write_archive(connection, fit.id, "plan", archive)
+        if uploads is not None:
+            write_rasters(database, connection, uploads, team)
+        keep_for_fit(connection, fit.id, plan.model.rasters)
     return fit
 
 

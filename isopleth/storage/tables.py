@@ -130,6 +130,36 @@ region_summaries = Table(
     *_estimate(),
 )
 
+rasters = Table(
+    "rasters",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("team", Text, nullable=False),
+    Column("name", Text),
+    Column("created_at", UtcDateTime, nullable=False),
+    Column("bytes", BigInteger, nullable=False),
+    # As in schemas.rasters.RasterFacts.
+    Column("facts", JSON, nullable=False),
+    Index("ix_rasters_by_team_and_age", "team", "created_at", "id"),
+)
+
+# A raster's file, in the form that isopleth.rasters.raster reads.
+raster_chunks = Table(
+    "raster_chunks",
+    metadata,
+    Column("raster_id", Text, ForeignKey("rasters.id", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+)
+
+fit_rasters = Table(
+    "fit_rasters",
+    metadata,
+    _fit_id(),
+    Column("raster_id", Text, ForeignKey("rasters.id", ondelete="CASCADE"), primary_key=True),
+    Index("ix_fit_rasters_by_raster", "raster_id"),
+)
+
 workers = Table(
     "workers",
     metadata,

@@ -46,13 +46,16 @@ def _range(surface: Surface, options: TileOptions) -> tuple[float, float]:
         surface = Surface(surface.predictor, options.model_copy(update={"clip": []}), surface.asking.limits)
     if surface.is_areal:
         points = surface.region_points()
+        if surface.asking.raster_columns and len((cells := surface.sample(surface.extent))[1]):
+            points = surface.points(*cells)
     else:
         sites = surface.predictor.dataset.coordinates
         spread = surface.sample(surface.extent)[0]
         coordinates = np.vstack([spread[~surface.predictor.is_far(spread)], sites[:: len(sites) // SITES_SAMPLED + 1]])
         region, on_map = surface.locate(coordinates)
         points = surface.points(coordinates[on_map], region[on_map]) if on_map.any() else surface.region_points()
-    low, high = np.quantile(surface.predict(points, (options.statistic,))[options.statistic], RANGE_QUANTILES)
+    values = surface.predict(points, (options.statistic,))[options.statistic]
+    low, high = (0.0, 0.0) if np.isnan(values).all() else np.nanquantile(values, RANGE_QUANTILES)
     if options.since is not None and options.statistic != "sd":
         # No change is the middle colour.
         low, high = -max(-low, high), max(-low, high)
@@ -70,7 +73,9 @@ def _units(model: ModelSpec, link: str, options: TileOptions) -> str:
     response = model.response
     if options.target == "observation":
         return response
-    if link == "log":
+    if model.standardise:
+        response = f"relative risk of {response}"
+    elif link == "log":
         response += f" per unit of {model.exposure}" if model.exposure else ""
     elif model.trials:
         response += f" as a share of {model.trials}"

@@ -18,11 +18,13 @@ from schemas.surfaces import ContourQuery
 
 # Probabilities are interpolated as normal scores, which vary more evenly; 0 and 1 stand this far out.
 LARGEST_SCORE = 8.0
+# Unless a step is asked for, finer rasters are not followed cell by cell.
+MOST_RASTER_CELLS = 60_000
 
 
 def contours(surface: Surface, options: ContourQuery) -> Document:
     """Polygons for a field of points; for an areal field, the regions that pass."""
-    lattice = surface.lattice(options)
+    lattice = surface.lattice(options, MOST_RASTER_CELLS)
     head = describe(surface.asking, surface.warnings(lattice.box))
     box = lattice.box if options.bbox is None else (*lattice.box[:2], _east(lattice, options), options.bbox[3])
     window = shapely.multipolygons(onto_the_world(shapely.box(*box)))
@@ -77,7 +79,7 @@ def _surface(
     )
     region, on_map = np.empty(nodes.size, dtype=np.int64), np.empty(nodes.size, dtype=bool)
     for cells in nodes.chunks():
-        region[cells], on_map[cells] = surface.locate(nodes.places(cells))
+        region[cells], on_map[cells] = surface.clipped(nodes.places(cells))
         yield {}, []
     drawn = None
     needed = on_map

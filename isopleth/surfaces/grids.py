@@ -25,7 +25,7 @@ def grid(predictor: Predictor, options: GridQuery, limits: Limits) -> Document:
     latest = Surface(predictor, options, limits, times[-1])
     lattice, asking = latest.lattice(options), latest.asking
     surfaces = [*(Surface(predictor, options, limits, time) for time in times[:-1]), latest]
-    warnings = latest.warnings(lattice.box)
+    warnings = latest.warnings(lattice.box, lattice)
     warnings += [one for surface in surfaces[:-1] for one in surface.assumed if one not in warnings]
     head = describe(asking, warnings)
     shape = GridShape(bbox=lattice.box, step=lattice.width, columns=lattice.columns, rows=lattice.rows)

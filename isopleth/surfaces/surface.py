@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from isopleth.answers import notices
 from isopleth.answers.asking import SIZE_NAMES, Asking
-from isopleth.answers.given import impossible_values, lacks_size, when
+from isopleth.answers.given import impossible_values, lacks_size, when, without_impossible_cells
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import Fault, invalid
-from isopleth.exports.lattice import Lattice, around_outlines, around_points, longer_side, round_step, widen
+from isopleth.exports.lattice import Lattice, around_outlines, around_points, longer_side, overlap, round_step, widen
 from isopleth.inputs.ids import match_regions
 from isopleth.inputs.reading import listed
 from isopleth.limits import Limits
@@ -33,9 +33,16 @@ class Surface:
     A map has one time: the one given here, or else the only one of the options.
     """
 
-    def __init__(self, predictor: Predictor, options: SurfaceOptions, limits: Limits, time: int | None = None) -> None:
+    def __init__(
+        self,
+        predictor: Predictor,
+        options: SurfaceOptions,
+        limits: Limits,
+        time: int | None = None,
+        prefix: str = "/covariate.",
+    ) -> None:
         self.predictor, self.options, self.geography = predictor, options, predictor.geography
-        self.asking = asking = Asking(predictor, options, limits, "/covariate.")
+        self.asking = asking = Asking(predictor, options, limits, prefix)
         if time is None and len(asking.map_times) > 1:
             raise invalid("/time", "This map shows one time. Give 'time' once; a grid can have several.")
         self.time = asking.map_times[0] if time is None else time
@@ -43,6 +50,7 @@ class Surface:
             raise invalid(
                 "/term", "This term is the same everywhere, so it has no map. Ask for its curve, under /terms."
             )
+        asking.require_bands(self.time)
         self.is_areal = not asking.reads.coordinates
         if asking.reads.region and self.geography.outlines is None:
             raise invalid("", "This fit has no outlines to draw a map with. Send 'regions' with the fit.")
@@ -73,22 +81,49 @@ class Surface:
         margin = MARGIN * longer_side(box) or LONE_SITE_DEGREES
         return widen(box, margin, margin)
 
-    def lattice(self, options: LatticeOptions) -> Lattice:
-        if options.bbox is None:
-            lattice = Lattice.around(self.extent, options.step or round_step(self.extent, CELLS_ACROSS))
-        else:
+    def lattice(self, options: LatticeOptions, most_cells: float = np.inf) -> Lattice:
+        """By default the cells of the finest raster, or as few of them together as keep within ``most_cells``."""
+        box = self.extent
+        if options.bbox is not None:
             west, south, east, north = options.bbox
             east += 360 * (east < west)
             if not (south < north and 0 < east - west <= 360):
                 raise invalid("/bbox", "'bbox' is west,south,east,north, with some width and with south below north.")
             turn = 360 * ((west < -180) - (west >= 180))
             box = west + turn, south, east + turn, north
-            lattice = Lattice.over(box, options.step or round_step(box, CELLS_ACROSS))
+        if options.step is None and self.asking.raster_columns:
+            lattice = self._raster_lattice(box, options.bbox is None, most_cells)
+        else:
+            lay_out = Lattice.around if options.bbox is None else Lattice.over
+            lattice = lay_out(box, options.step or round_step(box, CELLS_ACROSS))
         self.asking.limits.check("max_grid_cells", lattice.size * len(self.asking.map_times), "grid cells")
+        return lattice
+
+    def _raster_lattice(self, box: Box, may_shrink: bool, most_cells: float) -> Lattice:
+        layouts = (self.geography.rasters.by_column[column].layout for column in self.asking.raster_columns)
+        finest = min(layouts, key=lambda layout: layout.step)
+        box = (overlap(box, finest.box) or box) if may_shrink else box
+        every, allowed = 1, self.asking.limits.max_grid_cells / len(self.asking.map_times)
+        # An odd number of cells has one of them in its middle.
+        while (lattice := finest.lattice(box, every)).size > max(min(most_cells, allowed), 4):
+            every += 2 * (1 + every // 50)
+        if every > 1 and allowed < most_cells:
+            detail = (
+                f"The rasters have too many cells for one grid, so each of its cells spans {every} × {every} of theirs"
+            )
+            self.assumed.append(Notice(code="grid_coarsened", detail=f"{detail} and has the middle one's value."))
         return lattice
 
     def locate(self, coordinates: Floats) -> tuple[Integers, Flags]:
         """Each place's region, and whether it is on the map: inside the clip, and with every covariate."""
+        region, on_map = self.clipped(coordinates)
+        if self.asking.raster_columns:
+            points = self.points(coordinates[on_map], region[on_map])
+            on_map[on_map.copy()] = ~self.asking.lacks_raster(points).any(axis=1)
+        return region, on_map
+
+    def clipped(self, coordinates: Floats) -> tuple[Integers, Flags]:
+        """As `locate`, without asking whether the rasters have data."""
         if self.shown is None and not self.needs_regions:
             return np.full(len(coordinates), -1), np.ones(len(coordinates), dtype=bool)
         region = self.geography.regions_at(coordinates)
@@ -109,25 +144,22 @@ class Surface:
 
     def sample(self, box: Box) -> tuple[Floats, Integers]:
         """Some places on the map, evenly spread over a box, and their regions."""
-        west, south, east, north = box
-        width, height = (east - west) / SAMPLES_ACROSS, (north - south) / SAMPLES_ACROSS
-        coordinates = Lattice(west, north, width, height, SAMPLES_ACROSS, SAMPLES_ACROSS).places(
-            np.arange(SAMPLES_ACROSS**2)
-        )
+        coordinates = _sparse(box).places(np.arange(SAMPLES_ACROSS**2))
         region, on_map = self.locate(coordinates)
         return coordinates[on_map], region[on_map]
 
     def region_points(self) -> Points:
         """The regions that are on the map, each at its centroid."""
         region = np.flatnonzero(self._drawn)
-        return self.points(self.geography.region_coordinates[region], region)
+        return self._sized_points(self.geography.region_coordinates[region], region, are_regions=True)[0]
 
-    def warnings(self, box: Box | None = None) -> list[Notice]:
-        """Those of the map, and of drawing it over a box."""
-        found = list(self.assumed)
+    def warnings(self, box: Box | None = None, cells: Lattice | None = None) -> list[Notice]:
+        """Those of the map, and of drawing it over a box. Gaps in rasters are looked for in every one of ``cells``."""
+        found = [*self.assumed, *self._gaps(cells or _sparse(box or self.extent))]
         if self.options.target == "observation":
             found += self._sized_points(np.zeros((1, 2)), np.array([-1]))[1]
-        points = self.region_points() if self.is_areal else self.points(*self.sample(box or self.extent))
+        by_region = self.is_areal and not self.asking.raster_columns
+        points = self.region_points() if by_region else self.points(*self.sample(box or self.extent))
         if not self.is_areal:
             is_far = self.predictor.is_far(points.coordinates)
             if box is not None and is_far.any():
@@ -136,9 +168,19 @@ class Surface:
             points = points[~is_far] if box is None else points
         return [*found, *notices.of_points(self.asking, points), *notices.runaway_means_among(self.asking, points)]
 
-    def _sized_points(self, coordinates: Floats, region: Integers) -> tuple[Points, list[Notice]]:
+    def _gaps(self, lattice: Lattice) -> list[Notice]:
+        for cells in lattice.chunks() if self.asking.raster_columns else ():
+            region, inside = self.clipped(coordinates := lattice.places(cells))
+            if (lacks := self.asking.lacks_raster(self.points(coordinates[inside], region[inside]))).any():
+                return [notices.no_data(self.asking, lacks, "Part of the map is blank")]
+        return []
+
+    def _sized_points(
+        self, coordinates: Floats, region: Integers, are_regions: bool = False
+    ) -> tuple[Points, list[Notice]]:
         sized_by = region if self.is_areal else np.full(len(region), -1)
-        return self.asking.sized(self.asking.points(coordinates, region, self.time), self._size, sized_by)
+        points = self.asking.points(coordinates, region, self.time, are_regions=are_regions)
+        return self.asking.sized(without_impossible_cells(self.asking, points), self._size, sized_by)
 
     def _check_values(self) -> None:
         points = (
@@ -148,7 +190,7 @@ class Surface:
         )
         for wrong, name, detail in impossible_values(self.asking, points):
             if wrong.any():
-                raise invalid(f"/covariate.{printable(name)}", detail)
+                raise invalid(self.asking.prefix + printable(name), detail)
         if (unknown := lacks_size(points)).any():
             key, rows = self.predictor.size_name, np.flatnonzero(unknown)
             detail = f"has no {key}{when(self.asking, points, rows)}, and it changes over time."
@@ -176,10 +218,10 @@ class Surface:
     def _check_covariates(self) -> bool:
         """Leave regions that lack a covariate off the map, and say whether any value comes from the regions."""
         asking, dataset, regions = self.asking, self.predictor.dataset, np.arange(len(self.geography.ids))
-        bare = self.predictor.lacking(asking.points(np.zeros((1, 2)), np.array([-1]), self.time), asking.quantity)[0]
+        bare = asking.lacking_everywhere(self.time)
         if not bare.any():
             return False
-        points = asking.points(self.geography.region_coordinates, regions, self.time)
+        points = asking.points(self.geography.region_coordinates, regions, self.time, are_regions=True)
         lacking = self.predictor.lacking(points, asking.quantity)
         with_rows = dataset.region[(dataset.region >= 0) & (dataset.points.time == self.time)]
         for column in np.flatnonzero(bare):
@@ -192,7 +234,8 @@ class Surface:
                 or (absent[with_rows].any() and asking.since is None)
             ):
                 advice = f"Give covariate.{name}=VALUE, use target=field, or POST places with their own values."
-                raise invalid(f"/covariate.{name}", f"The map needs the covariate '{name}'. {advice}")
+                advice = advice if asking.prefix.endswith(".") else "Give it in 'covariates'."
+                raise invalid(asking.prefix + name, f"The map needs the covariate '{name}'. {advice}")
             blank = self.geography.names(np.flatnonzero(absent))
             if places := [f"in {listed(blank)}"] * bool(len(blank)) + ["outside the regions"] * (self.shown is None):
                 detail = f"The map is blank {' and '.join(places)}, where '{name}' is not known."
@@ -201,3 +244,10 @@ class Surface:
         if not self._drawn.any():
             raise invalid("/clip", "No region of the map has every covariate. Give them as covariate.NAME=VALUE.")
         return True
+
+
+def _sparse(box: Box) -> Lattice:
+    west, south, east, north = box
+    return Lattice(
+        west, north, (east - west) / SAMPLES_ACROSS, (north - south) / SAMPLES_ACROSS, SAMPLES_ACROSS, SAMPLES_ACROSS
+    )

@@ -2,6 +2,7 @@
 
 import io
 import math
+from itertools import product
 
 import numpy as np
 from PIL import Image
@@ -24,6 +25,8 @@ COARSEST = 16
 TOLERANCE = 0.015
 # Single pixels are predicted only in a tile that needs no more than this many.
 MOST_SINGLE_PIXELS = 4_000
+# With rasters: a field hardly changes over this share of its lengthscale, and a tile makes about this many predictions.
+EVEN_SHARE, MOST_SQUARES = 0.02, 17_000
 
 
 def tile(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> bytes:
@@ -49,10 +52,12 @@ def tile_values(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> F
     visible &= coordinates[..., 1] <= north
     region, values = np.full(visible.shape, -1), np.full(visible.shape, np.nan)
     candidates = visible.copy()
-    region[candidates], visible[candidates] = surface.locate(coordinates[candidates])
+    region[candidates], visible[candidates] = surface.clipped(coordinates[candidates])
     if not surface.is_areal:
         visible[visible.copy()] = ~surface.predictor.is_far(coordinates[visible])
-    if surface.is_areal:
+    if surface.asking.raster_columns:
+        values[visible] = _by_cell(surface, scale, coordinates, region, visible)
+    elif surface.is_areal:
         values[visible] = _predict(surface, scale, coordinates[visible], region[visible])
     elif visible.any():
         if surface.needs_regions:
@@ -66,9 +71,48 @@ def _predict(surface: Surface, scale: Legend, coordinates: Floats, region: Integ
     return surface.predict(surface.points(coordinates, region), (scale.statistic,))[scale.statistic]
 
 
+def _by_cell(surface: Surface, scale: Legend, coordinates: Floats, region: Integers, visible: Flags) -> Floats:
+    """Rasters jump from cell to cell, so nothing is interpolated.
+
+    The pixels of a small square that have the same cells and region all take the prediction at the middle one.
+    """
+    points, pixel = surface.points(coordinates[visible], region[visible]), np.argwhere(visible)
+    values = np.full(len(points), np.nan)
+    known = surface.asking.lacks_raster(points).sum(axis=1) == 0
+    if not known.any():
+        return values
+    points, pixel, kind = points[known], pixel[known], points.region[known]
+    for end, column in product(filter(None, (points, points.earlier)), surface.asking.raster_columns):
+        own = np.unique(end.covariate_values[:, column], return_inverse=True)[1]
+        kind = np.unique(kind * len(own) + own, return_inverse=True)[1]
+
+    def squares(side: int, kind: Integers) -> Integers:
+        return np.unique(
+            ((kind * (PIXELS + 1)) + pixel[:, 0] // side) * (PIXELS + 1) + pixel[:, 1] // side, return_inverse=True
+        )[1]
+
+    lengthscales = (surface.predictor.draws.values(term.name).get("lengthscale") for term in surface.asking.reads.terms)
+    even_km = min((np.median(draws) * EVEN_SHARE for draws in lengthscales if draws is not None), default=0.0)
+    even = 4 if surface.is_areal else int(np.clip(even_km / _pixel_km(coordinates), 1, COARSEST))
+    groupings = (squares(side, kind) for side in range(even, max(even, 4) + 1))
+    group = next((group for group in groupings if group.max() < MOST_SQUARES), None)
+    if group is None:
+        # The cells are as small as the pixels.
+        group = squares(2, points.region)
+    middles = np.column_stack([np.bincount(group, axis) / np.bincount(group) for axis in pixel.T])
+    order = np.lexsort((((pixel - middles[group]) ** 2).sum(axis=1), group))
+    chosen = order[np.flatnonzero(np.diff(group[order], prepend=-1))]
+    values[known] = surface.predict(points[chosen], (scale.statistic,))[scale.statistic][group]
+    return values
+
+
+def _pixel_km(coordinates: Floats) -> float:
+    return float(np.linalg.norm(np.diff(to_cartesian(coordinates[:, 0]), axis=0), axis=1).max())
+
+
 def _refine(surface: Surface, scale: Legend, coordinates: Floats, region: Integers, visible: Flags) -> Floats:
     tolerance = TOLERANCE * (scale.range[1] - scale.range[0])
-    spacing, pixel_km = COARSEST, np.linalg.norm(np.diff(to_cartesian(coordinates[:, 0]), axis=0), axis=1).max()
+    spacing, pixel_km = COARSEST, _pixel_km(coordinates)
     values = np.zeros((PIXELS // spacing + 1,) * 2)
     rough, exact = np.ones(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool)
     while True:

@@ -19,6 +19,8 @@ COMMANDS = [
     "fit",
     "status",
     "predict",
+    "raster",
+    "design",
 ]
 
 

@@ -1,6 +1,7 @@
 """Upload files to a running service, wait for the fit and print its summary."""
 
 import argparse
+import csv
 import json
 import math
 import re
@@ -52,6 +53,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="columns to regress on, or log(A), sqrt(A), A:B",
     )
+    model.add_argument(
+        "--raster",
+        action="append",
+        default=[],
+        metavar="[NAME=]FILE|ID",
+        help="a covariate from a GeoTIFF, named after the file by default, or from a stored raster; repeats",
+    )
+    model.add_argument("--standardise", action="append", metavar="A,B", help="columns of strata, for expected counts")
+    model.add_argument("--rates", type=Path, metavar="FILE", help="a standard: a CSV of the strata and their rate")
     model.add_argument("--categorical", action="append", metavar="A,B", help="covariates whose numbers are categories")
     model.add_argument(
         "--censored-below", type=_number_or_text, metavar="N|COLUMN", help="an empty response is known to be under this"
@@ -123,6 +133,9 @@ def _request(arguments: argparse.Namespace) -> "Json":
     for key in ("covariates", "categorical"):
         if lists := getattr(arguments, key):
             model[key] = [name.strip() for names in lists for name in names.split(",")]
+    by = [name.strip() for names in arguments.standardise or () for name in names.split(",")]
+    model["standardise"] = {"by": by or None, "rates": arguments.rates and _read_rates(arguments.rates)}
+    model["rasters"] = _rasters(arguments.raster)
     is_rule = arguments.neighbours in (None, "queen", "rook")
     rule = {"rule": arguments.neighbours, "tolerance_m": arguments.tolerance_m}
     return {
@@ -154,6 +167,24 @@ def _terms(texts: list[str]) -> "Json":
     return terms
 
 
+def _rasters(texts: list[str]) -> dict[str, Path | str]:
+    rasters = {}
+    for text in texts:
+        name, source = text.split("=", 1) if "=" in text and not Path(text).exists() else (Path(text).stem, text)
+        if name in rasters:
+            raise IsoplethError(f"Two rasters have the name {remote.plain(name)}. Write each as NAME=FILE.")
+        rasters[name] = remote.raster(source)
+    return rasters
+
+
+def _read_rates(path: Path) -> list[dict[str, str]]:
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+    except (UnicodeError, csv.Error):
+        raise IsoplethError(f"{path} must be a CSV file in UTF-8.") from None
+
+
 def _read_spec(path: Path | None) -> "Json":
     if path is None:
         return {}
@@ -164,8 +195,14 @@ def _read_spec(path: Path | None) -> "Json":
     if not isinstance(spec, dict):
         raise IsoplethError(f"{path} must hold a JSON object, with keys such as 'model' and 'sampler'.")
     # The client would take text here for a path, and a request that someone else wrote must not upload our files.
-    if any(isinstance(spec.get(key), str) for key in ("regions", "neighbours", "locations", "polygons", "points")):
-        raise IsoplethError(f"{path} cannot name files. Use --regions and --neighbours.")
+    from isopleth.client import FILE_PARTS, RASTER_ID
+
+    rasters = spec["model"].get("rasters") if isinstance(spec.get("model"), dict) else None
+    named = [*(rasters.values() if isinstance(rasters, dict) else ()), spec.get("population")]
+    if any(isinstance(spec.get(key), str) for key in FILE_PARTS if key != "observations") or any(
+        isinstance(one, str) and not RASTER_ID.fullmatch(one) for one in named
+    ):
+        raise IsoplethError(f"{path} cannot name files. Use --regions, --neighbours and --raster.")
     return spec
 
 

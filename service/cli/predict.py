@@ -2,19 +2,18 @@
 
 import argparse
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from isopleth.errors import IsoplethError
-from service.cli import remote
+from service.cli import output, remote
 
 if TYPE_CHECKING:
     from isopleth.client import Fit, Json
 
-# What to ask the service for. CSV is written here, from JSON, which also carries the warnings.
-_SOURCE_OF = {"csv": "json", "json": "json", "geojson": "geojson", "gpkg": "geojson", "tif": "geotiff", "nc": "netcdf"}
+# What `--grid` holds when it is given without a step.
+_DEFAULT_STEP = object()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("locations", nargs="?", type=Path, help="a file of places; with no places, every region")
     parser.add_argument("--at", nargs=2, action="append", default=[], metavar=("LON", "LAT"), help="a place; repeats")
     parser.add_argument("--region", action="append", default=[], metavar="ID", help="a region; repeats")
-    parser.add_argument("--grid", type=float, metavar="STEP", help="a grid with cells of STEP degrees")
+    parser.add_argument(
+        "--grid",
+        type=float,
+        nargs="?",
+        const=_DEFAULT_STEP,
+        metavar="STEP",
+        help="a grid with cells of STEP degrees; without STEP, the rasters' own cells",
+    )
     parser.add_argument("--bbox", nargs=4, type=float, metavar=("W", "S", "E", "N"), help="the grid's edges")
     parser.add_argument("--clip", help="for the grid: regions, none, or region IDs separated by commas")
     parser.add_argument("--covariate", action="append", default=[], metavar="NAME=VALUE", help="a value for all places")
@@ -32,51 +38,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--time", action="append", default=[], help="a time, which may be a forecast; repeats")
     parser.add_argument("--since", metavar="TIME", help="give the change since this time")
-    parser.add_argument("--areas", type=Path, metavar="FILE", help="polygons to average over")
+    parser.add_argument("--areas", type=Path, action="append", metavar="FILE", help="polygons to average over; repeats")
+    parser.add_argument("--area-id", metavar="PROPERTY", help="the property that names each of the polygons")
+    parser.add_argument("--population", type=remote.raster, metavar="FILE|ID", help="average over a raster's people")
+    parser.add_argument("--points", type=Path, metavar="FILE", help="average over these weighted places")
+    parser.add_argument("--weight", metavar="COLUMN", help="the weights of --points (default: weight)")
+    parser.add_argument("--total", action="store_true", default=None, help="give each area's sum in place of its mean")
     parser.add_argument("--threshold", type=float, help="add the probability of exceeding this value")
     parser.add_argument("--level", type=float, help="the probability of the interval (default: 0.95)")
     parser.add_argument("--nugget", action="store_true", default=None, help="include a gp's nugget")
-    parser.add_argument("--output", "--out", "-o", type=Path, metavar="FILE", help="the file to write (default: print)")
-    parser.add_argument("--format", choices=list(_SOURCE_OF), help="by default the file's ending, else csv")
+    output.add_arguments(parser, output.SOURCE_OF)
     remote.add_file_arguments(parser)
     remote.add_connection_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    form = _format(arguments)
+    form = output.chosen_format(arguments, output.SOURCE_OF)
     with remote.connected(arguments.url, arguments.key, arguments.json) as client:
         fit = client.get(arguments.fit)
-        content = _ask(fit, arguments, _SOURCE_OF[form])
-        # A raster keeps its warnings in its tags; those of the fit include any about convergence.
-        answer = fit.state if form in ("tif", "nc") else json.loads(content)
-        if form == "csv":
-            content = _as_csv(next(answer[key] for key in ("predictions", "aggregates", "values") if key in answer))
-        if form == "gpkg":
-            _write_geopackage(answer, arguments.output)
-        elif arguments.output:
-            arguments.output.write_bytes(content)
-        else:
-            sys.stdout.write(content.decode().rstrip("\n") + "\n")
-        if not arguments.json:
-            remote.print_warnings(answer["warnings"])
+        output.write(arguments, form, _ask(fit, arguments, output.SOURCE_OF[form]), fit)
     return 0
-
-
-def _format(arguments: argparse.Namespace) -> str:
-    ending = arguments.output.suffix.lower().lstrip(".").replace("tiff", "tif") if arguments.output else None
-    form = arguments.format or ending or ("json" if arguments.json else "csv")
-    if form not in _SOURCE_OF:
-        raise IsoplethError(f"The output's name must end in one of .{', .'.join(_SOURCE_OF)}; or set --format.")
-    if form in ("gpkg", "tif", "nc") and not arguments.output:
-        raise IsoplethError(f"The format {form} needs a file. Name one with --output.")
-    return form
 
 
 def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     rows = [{"lon": lon, "lat": lat} for lon, lat in arguments.at] + [{"region": name} for name in arguments.region]
-    ways = bool(rows) + sum(way is not None for way in (arguments.locations, arguments.grid, arguments.areas))
+    by_area = any(getattr(arguments, name) for name in ("areas", "population", "points", "total", "weight", "area_id"))
+    ways = bool(rows) + by_area + sum(way is not None for way in (arguments.locations, arguments.grid))
     if ways > 1:
-        raise IsoplethError("Give the places in one way: a file, --at and --region, --areas, or --grid.")
+        raise IsoplethError(
+            "Give the places in one way: a file, --at and --region, --areas or --population, or --grid."
+        )
     if form == "netcdf" and arguments.grid is None:
         raise IsoplethError("NetCDF is for grids. Add --grid STEP.")
     if arguments.term and not (ways or arguments.time or arguments.since or arguments.covariate):
@@ -85,35 +76,33 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
             return fit.read(f"terms/{quote(arguments.term, safe='')}", level=arguments.level).content
     if arguments.grid is None and (arguments.bbox or arguments.clip):
         raise IsoplethError("--bbox and --clip apply to a grid. Add --grid STEP.")
-    if not all("=" in setting for setting in arguments.covariate):
-        raise IsoplethError("Write a covariate as NAME=VALUE, as in --covariate floor=0.")
     options = {name: getattr(arguments, name) for name in ("threshold", "level", "nugget", "term", "since")}
     options |= {"target": arguments.target or (arguments.term and "term"), "time": arguments.time or None}
-    options |= {"covariates": dict(setting.split("=", 1) for setting in arguments.covariate), "format": form}
+    options |= {"covariates": remote.covariate_values(arguments.covariate), "format": form}
     if arguments.grid is not None:
-        return fit.read("grid", step=arguments.grid, bbox=arguments.bbox, clip=arguments.clip, **options).content
+        step = None if arguments.grid is _DEFAULT_STEP else arguments.grid
+        return fit.read("grid", step=step, bbox=arguments.bbox, clip=arguments.clip, **options).content
     options |= remote.file_options(arguments)
-    if arguments.areas:
-        return fit.client.post(f"/v1/fits/{fit.id}/aggregates", {"polygons": arguments.areas, **options}).content
+    if by_area:
+        return _aggregates(fit, arguments, options)
     return fit.client.post(
         f"/v1/fits/{fit.id}/predictions", {"locations": rows or arguments.locations, **options}
     ).content
 
 
-def _as_csv(rows: "Json") -> bytes:
-    from isopleth.exports.csv_text import csv_text
-
-    present = dict.fromkeys(name for row in rows for name in row)
-    names = sorted(present, key=lambda name: name not in ("id", "at", "region", "lon", "lat")) or ["lon", "lat", "mean"]
-    return csv_text({name: [row.get(name) for row in rows] for name in names}).encode()
-
-
-def _write_geopackage(collection: "Json", path: Path) -> None:
-    from geopandas import GeoDataFrame
-
-    if not any(feature["geometry"] for feature in collection["features"]):
-        raise IsoplethError("These predictions have no coordinates or outlines to put in a GeoPackage. Write CSV.")
-    try:
-        GeoDataFrame.from_features(collection, crs=4326).to_file(path.absolute(), layer="predictions", driver="GPKG")
-    except RuntimeError as error:
-        raise IsoplethError(f"Cannot write {path}: {error}.") from None
+def _aggregates(fit: "Fit", arguments: argparse.Namespace, options: "Json") -> bytes:
+    """The answers for several files of areas are joined, and `areas` names the file of each row."""
+    options |= {name: getattr(arguments, name) for name in ("population", "points", "weight", "total")}
+    options["region_id"] = arguments.area_id
+    path = f"/v1/fits/{fit.id}/aggregates"
+    answers = [fit.client.post(path, {"polygons": areas, **options}) for areas in arguments.areas or [None]]
+    if len(answers) == 1:
+        return answers[0].content
+    key, joined = "features" if options["format"] == "geojson" else "aggregates", answers[0].json()
+    joined |= {key: [], "warnings": []}
+    for areas, answer in zip(arguments.areas, (answer.json() for answer in answers), strict=True):
+        for row in answer[key]:
+            (row["properties"] if key == "features" else row)["areas"] = areas.stem
+        joined[key] += answer[key]
+        joined["warnings"] += [notice for notice in answer["warnings"] if notice not in joined["warnings"]]
+    return json.dumps(joined).encode()

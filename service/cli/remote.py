@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isopleth.errors import IsoplethError
@@ -168,3 +169,16 @@ def print_forecast_scores(fit: "Fit") -> None:
 
 def _rounded(key: str, value: float | None) -> float | None:
     return round(value) if key == "ess_bulk" and value is not None else value
+
+
+def raster(text: str) -> Path | str:
+    """A stored raster's ID, or else a file."""
+    from isopleth.client import RASTER_ID
+
+    return text if RASTER_ID.fullmatch(text) else Path(text)
+
+
+def covariate_values(settings: Sequence[str]) -> dict[str, str]:
+    if not all("=" in setting for setting in settings):
+        raise IsoplethError("Write a covariate as NAME=VALUE, as in --covariate floor=0.")
+    return dict(setting.split("=", 1) for setting in settings)

@@ -13,6 +13,7 @@ router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["maps"])
 _PARTS = {
     "polygons": "The areas: GeoJSON, a zipped shapefile or a GeoPackage.",
     "points": PLACE_PARTS["locations"],
+    "population": "A GeoTIFF of people a cell, which is not stored.",
 }
 _WEST = {"type": "Polygon", "coordinates": [[[9, 4], [11, 4], [11, 6], [9, 6], [9, 4]]]}
 _EXAMPLES = {
@@ -31,6 +32,9 @@ _EXAMPLES = {
     openapi_extra=describe_body(AggregateCreate, _PARTS, _EXAMPLES),
 )
 async def create_aggregates(http: Request, services: CurrentServices, fit: SucceededFit) -> Response:
-    """The posterior of the weighted mean over each area, and the probability that it is the highest."""
+    """The posterior of the weighted mean or total over each area, and the probability that it is the highest."""
     request = (await read_body(http, AggregateCreate, _PARTS, services.settings)).request
-    return await send(services, fit, "aggregates", lambda predictor: aggregate(predictor, request, services.settings))
+    people = await services.population(request.population)
+    return await send(
+        services, fit, "aggregates", lambda predictor: aggregate(predictor, request, services.settings, people)
+    )

@@ -17,15 +17,20 @@ async def get_covariates(fit: SucceededFit, services: CurrentServices) -> Covari
     predictor = await services.compute(fit.derived, prepare)
     dataset = fit.posterior.dataset
     unknown = np.full(len(dataset.covariates), np.nan)
-    at_bare_place = predictor.geography.points(np.zeros((1, 2)), np.array([-1]), unknown).covariate_values[0]
+    at_bare_place = predictor.geography.points(
+        np.zeros((1, 2)), np.array([-1]), unknown, raster_columns=()
+    ).covariate_values[0]
     regions = np.arange(len(predictor.geography.ids))
-    in_regions = predictor.geography.region_points(regions, time=dataset.num_times - 1).covariate_values
+    in_regions = (
+        await services.compute(predictor.geography.region_points, regions, None, dataset.num_times - 1)
+    ).covariate_values
     is_needed = predictor.reads(Quantity()).required
     covariates = [
         CovariateRead(
             name=covariate.name,
             levels=None if covariate.levels is None else list(covariate.levels),
             is_coordinate=not np.isnan(value),
+            raster=fit.posterior.model.rasters.get(covariate.name),
             regions_with_value=int((~np.isnan(column)).sum()),
         )
         for covariate, value, column, needed in zip(

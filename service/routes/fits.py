@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
@@ -14,6 +13,7 @@ from fastapi.sse import EventSourceResponse, ServerSentEvent
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.storage import fits as store
 from isopleth.storage.database import UNAVAILABLE, Record
+from isopleth.storage.rasters import Uploads
 from isopleth.storage.results import read_summary
 from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
 from schemas.request import FIT_EXAMPLES, FitCreate
@@ -22,13 +22,13 @@ from service.callers import current_caller
 from service.dependencies import CurrentServices, FitId
 from service.errors import ProblemError, fit_not_found
 from service.openapi import problems
+from service.paging import cursor_after, position_of
 from service.services import Services
 from service.uploads import FIT_PARTS, describe_body, read_body
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/fits", tags=["fits"])
 
-_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _RESULTS = ("summary", "draws", "predictions", "checks", "observations")
 
 IdempotencyKey = Annotated[
@@ -56,10 +56,22 @@ async def create_fit(
     idempotency = None if key is None else store.Idempotency(key, received.digest)
     fit = await services.look_up(store.admit, team, idempotency, room)
     if fit is None:
-        plan = await services.prepare(prepare_fit, received.request, limits)
+        model, rasters, new = await services.prepare(
+            services.rasters.of_request, received.request.model, received.rasters
+        )
+        plan = await services.prepare(
+            prepare_fit, received.request.model_copy(update={"model": model}), limits, rasters
+        )
         name = received.request.name
         fit = await run_in_threadpool(
-            store.add_fit, services.database, plan, team=team, name=name, idempotency=idempotency, max_queue_length=room
+            store.add_fit,
+            services.database,
+            plan,
+            team=team,
+            name=name,
+            idempotency=idempotency,
+            max_queue_length=room,
+            uploads=Uploads(new, limits),
         )
         services.queue.wake()
         log.info("fit.accepted", extra={"fit_id": fit.id, "team": team or None})
@@ -71,14 +83,10 @@ async def create_fit(
 @router.get("")
 async def list_fits(services: CurrentServices, page: Annotated[FitPageParams, Query()]) -> FitPage:
     """List fits, newest first. A team's key lists only those of its team."""
-    before = None
-    if page.cursor is not None:
-        microseconds, _, fit_id = page.cursor.partition("-")
-        before = _EPOCH + int(microseconds) * _MICROSECOND, fit_id
+    before = position_of(page.cursor)
     found = await services.look_up(store.list_fits, page.status, before, page.limit + 1, current_caller.get().team)
     fits = [_describe(fit) for fit in found[: page.limit]]
-    cursor = f"{(fits[-1].created_at - _EPOCH) // _MICROSECOND}-{fits[-1].id}" if len(found) > page.limit else None
-    return FitPage(fits=fits, next_cursor=cursor)
+    return FitPage(fits=fits, next_cursor=cursor_after(found, page.limit))
 
 
 @router.get("/{fit_id}")

@@ -11,7 +11,8 @@ from isopleth.prediction.predictor import Predictor
 from schemas.base import printable
 from schemas.geojson import Json
 from schemas.predictions import PredictionCreate, PredictionQuery, Predictions
-from service.dependencies import FitId
+from service.callers import current_caller
+from service.dependencies import FitId, MaySeeRows
 from service.documents import MEDIA_TYPES, other_formats, prepare, send, warning_headers
 from service.queries import COVARIATE, describe_query, grouped, read_query
 from service.services import Services
@@ -35,7 +36,8 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     """Predict at `lon` and `lat`, or at a `region`; both may repeat. With neither, predict every region."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
-    key, prefix, reader = http.scope["query_string"], f"/{COVARIATE}", fit.peek(QueryReader)
+    may_see_rows, prefix, reader = current_caller.get().may_see_rows, f"/{COVARIATE}", fit.peek(QueryReader)
+    key = bytes([may_see_rows]) + http.scope["query_string"]
     # Regions are few, so the answers about single ones are kept.
     kept: dict[bytes, tuple[bytes, dict[str, str]]] = fit.peek("region answers")
     if kept and key in kept:
@@ -48,7 +50,7 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     if reader and is_plain and query.format == "json":
         asking = Asking(fit.peek(prepare), query, services.settings, prefix)
         if asked := reader.read(asking, query):
-            document = write(asking, asked, "json")
+            document = write(asking, asked, "json", may_see_rows=may_see_rows)
             content, headers = b"".join(document.chunks), warning_headers(document.warnings)
             if query.region and len(key) <= LONGEST_KEY:
                 if len(kept) >= REGION_ANSWERS_KEPT:
@@ -61,7 +63,7 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
         fit.derived(lambda _: QueryReader(predictor), key=QueryReader)
         asking = Asking(predictor, query, services.settings, prefix)
         request = PredictionCreate(locations=_rows(http, query, asking), crs=query.crs, format=query.format)
-        return write(asking, read_request(asking, request), query.format)
+        return write(asking, read_request(asking, request), query.format, may_see_rows=may_see_rows)
 
     return await send(services, fit, "predictions", make)
 
@@ -72,14 +74,19 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     responses=_FORMATS,
     openapi_extra=describe_body(PredictionCreate, PLACE_PARTS, _EXAMPLES),
 )
-async def create_predictions(http: Request, fit_id: FitId) -> Response:
+async def create_predictions(http: Request, fit_id: FitId, may_see_rows: MaySeeRows) -> Response:
     """Predict at many places, sent as JSON or as a file, each with its own covariates. Nothing is stored."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
     if unread := next(iter(http.query_params), None):
         raise invalid(pointer(printable(unread)), "A POST takes its options in the body, not in the address.")
     request = (await read_body(http, PredictionCreate, PLACE_PARTS, services.settings)).request
-    return await send(services, fit, "predictions", lambda predictor: answer(predictor, request, services.settings))
+    return await send(
+        services,
+        fit,
+        "predictions",
+        lambda predictor: answer(predictor, request, services.settings, may_see_rows=may_see_rows),
+    )
 
 
 def _rows(http: Request, query: PredictionQuery, asking: Asking) -> list[Json]:
@@ -100,7 +107,7 @@ def _rows(http: Request, query: PredictionQuery, asking: Asking) -> list[Json]:
     for key, values in grouped(http).items():
         if key in SIZE_NAMES:
             asking.require_size(key)
-            _fill(rows, getattr(predictor.posterior.model, key) or key, getattr(query, key), key)
+            _fill(rows, predictor.posterior.model.size_column or key, getattr(query, key), key)
         elif key.startswith(COVARIATE) and len(values) > 1:
             if key.removeprefix(COVARIATE) not in names:
                 raise invalid(pointer(printable(key)), "The model has no such covariate.")

@@ -21,13 +21,32 @@ UNKNOWN = "0" * 32
 OTHER_ROUTES = {
     "POST /v1/fits": "test_each_team_has_idempotency_keys_of_its_own",
     "GET /v1/fits": "test_a_list_holds_only_the_teams_fits_on_every_page",
+    "POST /v1/simulations": "test_no_request_can_name_another_teams_raster",
     "GET /v1/comparisons": "test_a_comparison_cannot_take_in_another_teams_fit",
+    **dict.fromkeys(
+        ["POST /v1/rasters", "GET /v1/rasters", "GET /v1/rasters/{raster_id}", "DELETE /v1/rasters/{raster_id}"],
+        "test_another_teams_raster_is_one_that_does_not_exist",
+    ),
     "GET /metrics": "test_the_metrics_are_not_for_a_team",
 }
-USE_NOTHING_STORED = {"POST /v1/inspections", "POST /v1/simulations"}
+USE_NOTHING_STORED = {"POST /v1/inspections"}
 # So must each option by which a request can name something that is stored.
 NAMES_SOMETHING_STORED = re.compile(r"(^|_)(fits?|rasters?|population)(_ids?)?$")
 OPTIONS = {("GET /v1/comparisons", "fit"): "test_a_comparison_cannot_take_in_another_teams_fit"}
+OPTIONS |= dict.fromkeys(
+    [
+        ("POST /v1/rasters", "raster"),
+        *((f"{method} /v1/rasters/{{raster_id}}", "raster_id") for method in ("GET", "DELETE")),
+    ],
+    "test_another_teams_raster_is_one_that_does_not_exist",
+)
+OPTIONS |= dict.fromkeys(
+    [
+        *((f"POST /v1/{route}", "rasters") for route in ("fits", "simulations")),
+        *((f"POST /v1/fits/{{fit_id}}/{route}", "population") for route in ("aggregates", "designs")),
+    ],
+    "test_no_request_can_name_another_teams_raster",
+)
 
 
 @pytest.fixture(scope="module")
@@ -172,6 +191,44 @@ def test_a_comparison_cannot_take_in_another_teams_fit(clients, northern):
     assert clients.reader.get("/v1/comparisons", params=both).status_code == 200
     for client in (clients.north, clients.south):
         assert problem(client.get("/v1/comparisons", params=both), 404)["code"] == "fit_not_found"
+
+
+def stored_raster(client):
+    points = [{"lon": lon + 0.5, "lat": lat + 0.5, "people": 9 + lon} for lon in range(12) for lat in range(2)]
+    return client.post("/v1/rasters", json={"raster": points}).raise_for_status().json()["id"]
+
+
+def test_another_teams_raster_is_one_that_does_not_exist(clients):
+    raster_id = stored_raster(clients.north)
+    address = f"/v1/rasters/{raster_id}"
+    for method in ("GET", "DELETE"):
+        assert problem(clients.south.request(method, address), 404)["code"] == "raster_not_found"
+    for client, sees in ((clients.north, True), (clients.reader, True), (clients.south, False)):
+        assert (raster_id in [raster["id"] for raster in client.get("/v1/rasters").json()["rasters"]]) == sees
+    problem(clients.reader.delete(address), 403)
+    problem(clients.reader.post("/v1/rasters", json={}), 403)
+    assert clients.north.delete(address).status_code == 204
+
+
+def test_no_request_can_name_another_teams_raster(clients, northern):
+    def requests(raster_id):
+        model = {"family": "gaussian", "response": "y", "field": {"type": "gp"}, "rasters": {"x": raster_id}}
+        fixed = ("intercept", "field_sd", "lengthscale", "noise_sd")
+        model["priors"] = {name: {"dist": "fixed", "value": 1} for name in fixed}
+        model["priors"]["coefficients"] = {"dist": "normal", "sd": 1}
+        fit = {"model": model, "observations": [{"lon": lon + 0.5, "lat": 0.5, "y": lon % 3} for lon in range(9)]}
+        return {
+            "/v1/simulations": fit,
+            f"{northern}/aggregates": {"population": raster_id},
+            f"{northern}/designs": {"population": raster_id, "count": 1},
+            "/v1/fits": fit,
+        }
+
+    for path, request in requests(stored_raster(clients.north)).items():
+        own = clients.north.post(path, json=request).raise_for_status()
+    clients.north.delete(own.headers["Location"])
+    for path, request in requests(stored_raster(clients.south)).items():
+        assert "There is no raster" in problem(clients.north.post(path, json=request), 422)["detail"]
 
 
 def test_a_signed_address_opens_the_tiles_of_one_fit_and_nothing_else(clients, northern):

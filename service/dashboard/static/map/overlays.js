@@ -96,7 +96,7 @@ function placeGraph({ edges, components, islands }, regions) {
 
 /** A site's `total / size` is its rate, share or mean, as the response is on the map. Censored rows add nothing. */
 function poolBySite(rows, model, regions) {
-  const sizeColumn = model.trials ?? model.exposure;
+  const sizeColumn = model.standardise ? "expected" : (model.trials ?? model.exposure);
   const sites = new Map();
   for (const row of rows) {
     const { lon, lat } = row.lon === undefined || row.lat === undefined ? regions.centre(row.region) : row;

@@ -57,8 +57,9 @@ export function predictionPanel({ get, signal, model, hasMap, isSmooth }, settin
   };
 }
 
-export function quantity(target, { response, trials, exposure, family }) {
+export function quantity(target, { response, trials, exposure, standardise, family }) {
   if (target !== "response") return target === "field" ? "Spatial effect alone" : "Linear predictor";
+  if (standardise) return `Relative risk of ${response}`;
   if (trials || exposure) return trials ? `${response} as a share of ${trials}` : `${response} per unit of ${exposure}`;
   if (family === "lognormal") return `Median of ${response}`;
   return family === "bernoulli" ? `Probability of ${response}` : response;

@@ -29,7 +29,7 @@ export class Settings extends EventTarget {
     const times = summary.time?.times.map((time) => [String(time)]);
     this.#time = times && { column: summary.time.column, input: select(times.toReversed()) };
     this.#covariates = covariates
-      .filter((covariate) => !covariate.is_coordinate)
+      .filter((covariate) => !covariate.is_coordinate && !covariate.raster)
       .map((covariate) => {
         const hasOwn = covariate.regions_with_value > 0 && (hasOutlines || !hasMap);
         // Any covariate is constant in a region with one row, so values in only a few regions are no default for a map.

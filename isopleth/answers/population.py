@@ -1,0 +1,78 @@
+"""The people of some areas, from a raster, as the weighted places of each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isopleth.answers.asking import Asking
+from isopleth.answers.members import Members
+from isopleth.arrays import Integers
+from isopleth.errors import invalid
+from isopleth.inputs.reading import listed
+from isopleth.rasters.coverage import populated_cells, uncovered_share
+from isopleth.rasters.raster import Raster
+from schemas.base import Notice
+
+# Beyond about this many cells, blocks of them are merged.
+MOST_CELLS = 40_000
+UNCOVERED_SHARE = 0.01
+
+
+def band_of(asking: Asking, population: Raster, time: int) -> int:
+    """The band that holds the people at a time. A raster that cannot be of people is refused."""
+    if (least := population.facts.minimum) < 0:
+        advice = "If that stands for no data, store the raster with 'no_data'."
+        raise invalid("/population", f"A population cannot be negative, and a cell holds {least:.6g}. {advice}")
+    axis = asking.predictor.dataset.axis
+    steps = population.bands_by_step(axis, "/population")
+    if steps is None or axis is None:
+        return 1
+    if time not in steps:
+        has = listed(population.facts.times)
+        raise invalid("/population", f"The population has no band for {axis.label(time)}. Its times are {has}.")
+    return steps[time]
+
+
+class People:
+    """Those of some shapes, each of which is part of an ``area`` and lies in one ``region``, or -1 if that is unknown.
+
+    Attributes:
+        merged: The most cells along a side that one place has stood for.
+        warnings: Of the bands that have been read.
+    """
+
+    def __init__(
+        self, asking: Asking, raster: Raster, shapes: NDArray[np.object_], area: Integers, region: Integers
+    ) -> None:
+        self._asking, self._raster, self._shapes, self._area, self._region = asking, raster, shapes, area, region
+        self._last: tuple[int, Members] | None = None
+        self.merged, self.warnings = 1, list(raster.facts.warnings)
+
+    def members(self, time: int, *, by_region: bool) -> Members:
+        """A member a cell; or ``by_region``, where the value is the same throughout each shape, a member a shape."""
+        band = band_of(self._asking, self._raster, time)
+        if self._last is None:
+            self._warn_of_uncovered(band)
+        if self._last is None or self._last[0] != band:
+            self._last = band, self._read(band, by_region)
+        return self._last[1]
+
+    def _read(self, band: int, by_region: bool) -> Members:
+        shape, coordinates, people, merged = populated_cells(self._shapes, self._raster, band, MOST_CELLS)
+        if by_region:
+            people = np.bincount(shape, people, len(self._shapes)).astype(float)
+            shape = np.flatnonzero(people)
+            coordinates, people = (
+                self._asking.predictor.geography.region_coordinates[self._region[shape]],
+                people[shape],
+            )
+        else:
+            self.merged = max(self.merged, merged)
+        return Members(self._area[shape], coordinates, self._region[shape], people)
+
+    def _warn_of_uncovered(self, band: int) -> None:
+        if (share := uncovered_share(self._shapes, self._raster, band)) > UNCOVERED_SHARE:
+            detail = (
+                f"{share:.1%} of the people in the cells that the areas touch are left out, as their share of a cell "
+                "lies outside every area. Along a coast they may well live inside, and totals are then too low."
+            )
+            self.warnings.append(Notice(code="population_uncovered", detail=detail))

@@ -1,0 +1,140 @@
+"""A raster over polygons. Each cell counts by the share of it that a polygon covers, which exactextract works out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from isopleth.arrays import Floats, Integers
+from isopleth.rasters.raster import BLOCK, Raster
+
+WINDOW = 2 * BLOCK
+# A share below this is rounding, where an outline runs along the edge of a cell.
+LEAST_SHARE = 1e-7
+# Cells are merged no further than would leave a polygon about this many.
+LEAST_PLACES = 16
+
+
+class Cells(NamedTuple):
+    """A row for each populated cell of each polygon.
+
+    Attributes:
+        polygon: Its position among the polygons.
+        coordinates: The cell's centre in WGS84, which may lie outside the polygon.
+        people: The cell's, times the share of it that the polygon covers.
+        merged: The most cells, along a side, that one row stands for.
+    """
+
+    polygon: Integers
+    coordinates: Floats
+    people: Floats
+    merged: int
+
+
+class _Patch(NamedTuple):
+    """The cells with data that a shape covers in one window."""
+
+    column: Integers
+    row: Integers
+    share: Floats
+    value: Floats
+
+
+def populated_cells(polygons: NDArray[np.object_], population: Raster, band: int = 1, most: float = math.inf) -> Cells:
+    """Where that would give over about ``most`` rows, square blocks of cells are merged.
+
+    A block stands at one of its cells, drawn in proportion to its people, so that sums over blocks have no bias.
+    """
+    shapes = [population.layout.outline(polygon) for polygon in polygons]
+    sizes, rng = shapely.area(shapes), np.random.default_rng(0)
+    sides = np.minimum(np.ceil(np.sqrt(sizes.sum() / most)), np.sqrt(sizes / LEAST_PLACES)).clip(1, WINDOW).astype(int)
+    rows = [np.empty((0, 4))]
+    for number, (shape, side) in enumerate(zip(shapes, sides.tolist(), strict=True)):
+        for patch in _patches(shape, population, band):
+            column, row, share, value = (part[patch.value > 0] for part in patch)
+            people = share * value
+            if side > 1:
+                block = row // side * population.facts.columns + column // side
+                order = np.lexsort((rng.exponential(size=len(people)) / people, block))
+                starts = np.flatnonzero(np.diff(block[order], prepend=-1))
+                column, row, people = column[order[starts]], row[order[starts]], np.add.reduceat(people[order], starts)
+            rows.append(np.column_stack([np.full(len(people), number), column + 0.5, row + 0.5, people]))
+    table = np.vstack(rows)
+    coordinates = population.layout.coordinates(table[:, 1:3])
+    real = np.isfinite(coordinates).all(axis=1)
+    return Cells(table[real, 0].astype(np.int64), coordinates[real], table[real, 3], int(sides.max(initial=1)))
+
+
+def uncovered_share(polygons: NDArray[np.object_], population: Raster, band: int = 1) -> float:
+    """Of the people in all cells that the polygons touch, those in the parts of cells that none of them covers."""
+    covered = touched = 0.0
+    for patch in _patches(population.layout.outline(shapely.union_all(polygons)), population, band):
+        covered, touched = covered + float(patch.share @ patch.value), touched + float(patch.value.sum())
+    return 1 - covered / touched if touched else 0.0
+
+
+def typical_values(polygons: NDArray[np.object_], raster: Raster, bands: list[int], are_categories: bool) -> Floats:
+    """The mean over the part of each polygon that has data, or the category that covers most; a column a band."""
+    found = np.full((len(polygons), len(bands)), np.nan)
+    for number, polygon in enumerate(polygons):
+        # The area of each category; or of all cells, and their sum.
+        tallies: list[Counter[float]] = [Counter() for _ in bands]
+        for window, shares in _windows(raster.layout.outline(polygon)):
+            left, top, width, height = window
+            # Across one window, the size of cells changes little from column to column.
+            middles = np.column_stack([np.full(height, left + width / 2), top + 0.5 + np.arange(height)])
+            areas = shares * raster.layout.areas(middles)[:, None]
+            for band, tally in zip(bands, tallies, strict=True):
+                values = raster.window(*window, band)
+                known = (areas > 0) & ~np.isnan(values)
+                if are_categories:
+                    kinds, kind = np.unique(values[known], return_inverse=True)
+                    tally.update(dict(zip(kinds.tolist(), np.bincount(kind, areas[known]).tolist(), strict=True)))
+                elif known.any():
+                    tally.update({0: areas[known].sum(), 1: areas[known] @ values[known]})
+        for position, tally in enumerate(tallies):
+            if tally:
+                found[number, position] = tally.most_common(1)[0][0] if are_categories else tally[1] / tally[0]
+    return found
+
+
+def _patches(shape: shapely.Geometry, raster: Raster, band: int) -> Iterator[_Patch]:
+    for window, shares in _windows(shape):
+        values = raster.window(*window, band)
+        row, column = np.nonzero((shares > 0) & ~np.isnan(values))
+        yield _Patch(column + window[0], row + window[1], shares[row, column], values[row, column].astype(float))
+
+
+def _windows(shape: shapely.Geometry) -> Iterator[tuple[tuple[int, int, int, int], Floats]]:
+    """Each window that a shape meets, as its column, row, width and height, with the covered share of its cells."""
+    if shape.is_empty:
+        return
+    shapely.prepare(shape)
+    west, north, east, south = shape.bounds
+    for top in range(int(north) // WINDOW * WINDOW, math.ceil(south), WINDOW):
+        for left in range(int(west) // WINDOW * WINDOW, math.ceil(east), WINDOW):
+            x, y = max(left, int(west)), max(top, int(north))
+            width, height = min(left + WINDOW, math.ceil(east)) - x, min(top + WINDOW, math.ceil(south)) - y
+            frame = shapely.box(x, y, x + width, y + height)
+            if shape.contains(frame):
+                yield (x, y, width, height), np.ones((height, width))
+            elif shape.intersects(frame):
+                yield (x, y, width, height), _shares(shape, x, y, width, height)
+
+
+def _shares(shape: shapely.Geometry, left: int, top: int, width: int, height: int) -> Floats:
+    from exactextract import exact_extract
+    from exactextract.raster import NumPyRasterSource
+
+    # Its rows count from the top, where y is greatest.
+    upright = shapely.transform(shape, lambda at: (at - [left, top + height]) * [1, -1])
+    cells = NumPyRasterSource(np.ones((height, width), np.float32), 0, 0, width, height)
+    feature = {"type": "Feature", "geometry": upright.__geo_interface__, "properties": {}}
+    found = exact_extract(cells, [feature], ["cell_id", "coverage"])[0]["properties"]
+    shares = np.zeros((height, width))
+    shares.flat[found["cell_id"]] = found["coverage"]
+    return np.where(shares < LEAST_SHARE, 0, shares)

@@ -1,0 +1,102 @@
+"""A raster as the service keeps it: a tiled GeoTIFF of plain values, with NaN for no data, read a block at a time."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isopleth.arrays import Floats, Integers
+from isopleth.axis import Axis
+from isopleth.errors import Fault, InvalidInputError, invalid
+from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.times import steps_on
+from isopleth.limits import Limits
+from isopleth.rasters.layout import Layout
+from schemas.rasters import RasterFacts
+
+if TYPE_CHECKING:
+    from rasterio.io import DatasetReader
+
+BLOCK = 256
+# By itself, GDAL would keep blocks up to a twentieth of the machine's memory.
+CACHE_BYTES = 32 * 2**20
+# A place on the edge between two cells is in the later one, whatever rounding has done to it.
+EDGE = 1e-7
+NO_BAND = 0
+
+
+@cache
+def load_rasterio() -> ModuleType:
+    import rasterio
+
+    rasterio.env.set_gdal_config("GDAL_CACHEMAX", CACHE_BYTES)
+    warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning)
+    return rasterio
+
+
+class Raster:
+    """Threads may share one. ``content`` gives its file in pieces, and is called when a cell is first read."""
+
+    def __init__(self, facts: RasterFacts, content: Callable[[], Iterable[bytes]]) -> None:
+        self.facts, self.content = facts, content
+        self._lock = threading.Lock()
+        self._file: DatasetReader | None = None
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.facts.crs, self.facts.transform, self.facts.columns, self.facts.rows)
+
+    def window(self, column: int, row: int, width: int, height: int, band: int = 1) -> Floats:
+        with self._lock:
+            self._file = self._file or self._open()
+            return self._file.read(band, window=((row, row + height), (column, column + width)))
+
+    def at(self, coordinates: Floats, band: Integers | int = 1) -> Floats:
+        """The value of the cell under each WGS84 place; NaN off the raster, or with `NO_BAND`."""
+        facts, bands = self.facts, np.broadcast_to(band, len(coordinates))
+        values, position = np.full(len(coordinates), np.nan), self.layout.positions(coordinates) + EDGE
+        size = np.array([facts.columns, facts.rows])
+        inside = np.flatnonzero(((position >= 0) & (position <= size + 2 * EDGE)).all(axis=1) & (bands != NO_BAND))
+        column, row = np.minimum(position[inside].astype(np.int64), size - 1).T
+        block = (bands[inside] * facts.rows + row // BLOCK) * facts.columns + column // BLOCK
+        order = np.argsort(block)
+        for some in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else ():
+            x, y = column[some], row[some]
+            left, top = int(x.min()), int(y.min())
+            cells = self.window(left, top, int(x.max()) - left + 1, int(y.max()) - top + 1, int(bands[inside[some[0]]]))
+            values[inside[some]] = cells[y - top, x - left]
+        return values
+
+    def bands_by_step(self, axis: Axis | None, where: str) -> dict[int, int] | None:
+        """The band of each step that has one, past the axis too; None if one band serves for all times."""
+        times = self.facts.times
+        if not times:
+            return None
+        if axis is None:
+            raise invalid(where, "This raster has a band for each time, and the model has no time. Store one 'band'.")
+        found: dict[int, int] = {}
+        for band, time in enumerate(times, 1):
+            step = None
+            with suppress(InvalidInputError):
+                step = int(steps_on(axis, [time], lambda _, detail: Fault(where, detail), Limits())[0])
+            if step is not None and (first := found.setdefault(step, band)) != band:
+                both = f"{quoted(times[first - 1])} and {quoted(time)}"
+                raise invalid(where, f"The raster's times {both} fall in one step of the fit, whose times run {axis}.")
+        if not found:
+            raise invalid(where, f"None of the raster's times ({listed(times, 5)}) is the fit's, which run {axis}.")
+        return found
+
+    def _open(self) -> "DatasetReader":
+        # An open file outlives its name, so nothing is left behind however the process ends.
+        with TemporaryDirectory(prefix="isopleth-", ignore_cleanup_errors=True) as folder:
+            path = Path(folder, "raster.tif")
+            with path.open("wb") as file:
+                file.writelines(self.content())
+            return load_rasterio().open(path, driver="GTiff", sharing=False)

@@ -1,0 +1,68 @@
+"""Writes an answer as a table, as features or as a raster, to a file or to the terminal."""
+
+import argparse
+import json
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from isopleth.errors import IsoplethError
+from service.cli import remote
+
+if TYPE_CHECKING:
+    from isopleth.client import Fit, Json
+
+# What to ask the service for. CSV is written here, from JSON, which also carries the warnings.
+SOURCE_OF = {"csv": "json", "json": "json", "geojson": "geojson", "gpkg": "geojson", "tif": "geotiff", "nc": "netcdf"}
+_ROWS = ("predictions", "aggregates", "values", "places")
+_FIRST_COLUMNS = ("areas", "rank", "id", "at", "region", "lon", "lat")
+
+
+def add_arguments(parser: argparse.ArgumentParser, formats: Collection[str]) -> None:
+    parser.add_argument("--output", "--out", "-o", type=Path, metavar="FILE", help="the file to write (default: print)")
+    parser.add_argument("--format", choices=list(formats), help="by default the file's ending, else csv")
+
+
+def chosen_format(arguments: argparse.Namespace, formats: Collection[str]) -> str:
+    ending = arguments.output.suffix.lower().lstrip(".").replace("tiff", "tif") if arguments.output else None
+    form = arguments.format or ending or ("json" if arguments.json else "csv")
+    if form not in formats:
+        raise IsoplethError(f"The output's name must end in one of .{', .'.join(formats)}; or set --format.")
+    if form in ("gpkg", "tif", "nc") and not arguments.output:
+        raise IsoplethError(f"The format {form} needs a file. Name one with --output.")
+    return form
+
+
+def write(arguments: argparse.Namespace, form: str, content: bytes, fit: "Fit") -> None:
+    # A raster keeps its warnings in its tags; those of the fit include any about convergence.
+    answer = fit.state if form in ("tif", "nc") else json.loads(content)
+    if form == "csv":
+        content = _as_csv(next(answer[key] for key in _ROWS if key in answer))
+    if form == "gpkg":
+        _write_geopackage(answer, arguments.output)
+    elif arguments.output:
+        arguments.output.write_bytes(content)
+    else:
+        sys.stdout.write(content.decode().rstrip("\n") + "\n")
+    if not arguments.json:
+        remote.print_warnings(answer["warnings"])
+
+
+def _as_csv(rows: "Json") -> bytes:
+    from isopleth.exports.csv_text import csv_text
+
+    present = dict.fromkeys(name for row in rows for name in row)
+    names = sorted(present, key=lambda name: name not in _FIRST_COLUMNS) or ["lon", "lat", "mean"]
+    return csv_text({name: [row.get(name) for row in rows] for name in names}).encode()
+
+
+def _write_geopackage(collection: "Json", path: Path) -> None:
+    from geopandas import GeoDataFrame
+
+    if not any(feature["geometry"] for feature in collection["features"]):
+        raise IsoplethError("These predictions have no coordinates or outlines to put in a GeoPackage. Write CSV.")
+    try:
+        GeoDataFrame.from_features(collection, crs=4326).to_file(path.absolute(), layer="predictions", driver="GPKG")
+    except RuntimeError as error:
+        raise IsoplethError(f"Cannot write {path}: {error}.") from None
