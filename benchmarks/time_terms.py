@@ -1,4 +1,4 @@
-"""Which terms in time predict best? For each case, the mean log score of each choice less that of the default.
+"""Which terms in time predict best? For each case, the mean log score of each choice less that of the first.
 
 A case is a request with `model.time`. Rows are scored left out one at a time, and as forecasts of the last times.
 """
@@ -10,7 +10,7 @@ from benchmarks.measuring import new_service, print_header, print_row, timed_fit
 from benchmarks.servers import Document, Server
 from isopleth.examples import US_INCOME
 
-# The type of `trend`, and the process that `local` follows. The first is the default.
+# The type of `trend`, and the process that `local` follows.
 CHOICES = [("rw1", "ar1"), ("rw2", "ar1"), ("ar1", "ar1"), ("rw1", "rw1"), ("rw1", "iid")]
 
 
@@ -37,8 +37,8 @@ def main() -> None:
     print_header("Case", *(f"`{trend}`, `{local}`" for trend, local in CHOICES[1:]))
     with new_service() as server:
         for name, request in cases.items():
-            default, *others = (scores(server, request, choice, sampler) for choice in CHOICES)
-            print_row(name, *(f"{left_out - default[0]:+.3f}, {ahead - default[1]:+.3f}" for left_out, ahead in others))
+            first, *others = (scores(server, request, choice, sampler) for choice in CHOICES)
+            print_row(name, *(f"{left_out - first[0]:+.3f}, {ahead - first[1]:+.3f}" for left_out, ahead in others))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from isopleth.model.families.base import spread
 from isopleth.model.model import Model, ModelParameter
 from isopleth.model.terms.base import EFFECT_SIZE, Defaults
 from schemas.base import Notice
-from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec
+from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec, TimeProcess
 from schemas.priors import Fixed, Normal, Prior, Priors
 
 # Above this the two dense factorisations of each step cost more than the whole of a Vecchia step.
@@ -27,10 +27,12 @@ def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
         return spec, []
     trend, local = (_unused(name, terms) for name in ("trend", "local"))
     like_the_field = spec.field.model_dump(include={"type", "kernel", "scaled", "approximation"})
-    added = {trend: TermSpec(type="rw1", over=spec.time), local: TermSpec(**like_the_field, time="ar1")}
+    # Regions drift, and there `ar1` is hard to tell from the field; what is measured at points mostly comes and goes.
+    process: TimeProcess = "ar1" if spec.field.type == "gp" else "rw1"
+    added = {trend: TermSpec(type="rw1", over=spec.time), local: TermSpec(**like_the_field, time=process)}
     detail = (
         f"No term used the time, so two were added: '{trend}' (rw1 over '{spec.time}') for the whole map, and "
-        f"'{local}' ({spec.field.type} following ar1) for each place's own changes. State model.terms to choose others."
+        f"'{local}' ({spec.field.type} following {process}) for each place's own changes. State model.terms to choose others."
     )
     return spec.model_copy(update={"terms": spec.terms | added}), [Notice(code="time_terms_added", detail=detail)]
 

@@ -41,10 +41,12 @@ class Runner(ABC):
         noise_size: How many standard normal numbers make a draw of the effects.
         follows_expansion: False if the stand-in is exact, and where it is fitted makes no difference.
         longest_step: The most that one Newton step may change a row's predictor.
+        spare_rounds: How often the warm-up may repeat its last round while the chains are still on their way.
     """
 
     noise_size: int
     follows_expansion: bool
+    spare_rounds = 0
 
     def __init__(self, job: Job) -> None:
         self.longest_step = 1.5 * job.model.predictor_scale
@@ -67,7 +69,7 @@ class Runner(ABC):
         """That of some draws, whose arrays have one axis for chains and steps together."""
 
     def adapt(self, expansion: Expansion, position: Floats) -> bool:
-        """Fit the algebra to the posterior's mode, and say whether that changed it."""
+        """Fit the algebra to about these values, and say whether that changed it."""
         return False
 
 

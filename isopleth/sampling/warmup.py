@@ -17,6 +17,8 @@ SECOND_ROUNDS = (250, 500)
 SETTLING_STEPS = 15
 WARMUP_STEPS = sum(ROUNDS) + SETTLING_STEPS
 
+SETTLED_SDS = 0.5
+
 MOST_KICKS = 48
 # Enough to place the stand-in, whose error costs mixing only in the second order.
 MOST_DRAWS_FOR_EXPANSION = 240
@@ -57,7 +59,9 @@ def start_chains(runner: Runner, start: Floats, rngs: list[np.random.Generator])
 
 def warm_up(runner: Runner, chains: list[Chain], tuning: Tuning, rounds: tuple[int, ...] = ROUNDS) -> Tuning:
     history: list[Floats] = []
-    for num_steps in rounds:
+    for number, num_steps in enumerate(rounds + rounds[-1:] * runner.spare_rounds):
+        if number >= len(rounds) and _has_settled(*history):
+            break
         record = _run_round(runner, chains, tuning, num_steps)
         # Each fit forgets all but the last two rounds: the earlier ones had not settled.
         history = [*history[-1:], record.position]
@@ -68,8 +72,16 @@ def warm_up(runner: Runner, chains: list[Chain], tuning: Tuning, rounds: tuple[i
             walk_share=0.1 if record.position_acceptance.mean() > 0.3 else 0.5,
             walk_scale=tuning.walk_scale * (0.5 if record.position_acceptance.mean() < 0.15 else 1),
         )
+        if len(history) > 1:
+            # The mode of a rough factor's density may lie far from where the chains have gone.
+            runner.adapt(tuning.expansion, record.position.mean(axis=0))
     _run_round(runner, chains, tuning, SETTLING_STEPS)
     return tuning
+
+
+def _has_settled(before: Floats, after: Floats) -> bool:
+    """Whether two rounds went to much the same places."""
+    return bool((np.abs(after.mean(axis=0) - before.mean(axis=0)) <= SETTLED_SDS * after.std(axis=0)).all())
 
 
 def _run_round(runner: Runner, chains: list[Chain], tuning: Tuning, num_steps: int) -> Record:

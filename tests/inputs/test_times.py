@@ -89,7 +89,7 @@ def test_time_alone_adds_terms_and_a_time_that_is_not_named_is_warned_of():
     found = planned([1, 2, 3])
     assert [(name, term.over, term.time) for name, term in found.model.terms.items()] == [
         ("trend", "when", None),
-        ("local", None, "ar1"),
+        ("local", None, "rw1"),
     ]
     assert codes(found.warnings) == {"time_terms_added"}
     assert not planned([1, 2, 3], terms={"walk": {"type": "rw1", "over": "when"}}).warnings

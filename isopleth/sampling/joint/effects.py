@@ -72,6 +72,13 @@ class Block:
         pivots = np.empty((0, LANES)) if pivots is None else pivots / variance
         return BlockPrior(np.divide(entries, variance, order="C"), in_time, weights, pivots, variance), log_determinant
 
+    def space_precision_times(self, prior: BlockPrior, x: Floats) -> Floats:
+        product = np.zeros(x.shape)
+        loops.add_symmetric_times(
+            self._space_pairs, prior.in_space, x, product, len(x) // self.space.size, self.space.size, 1
+        )
+        return product
+
     def add_precision_times(self, prior: BlockPrior, x: Floats, out: Floats) -> None:
         size = self.space.size
         if self.time is not None and not self.time.is_independent:

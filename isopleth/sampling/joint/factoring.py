@@ -10,6 +10,7 @@ from isopleth.model.structures.gp import VecchiaGp
 from isopleth.sampling.joint import loops
 from isopleth.sampling.joint.effects import BlockPrior
 from isopleth.sampling.joint.pattern import Pattern, find_entries
+from isopleth.sampling.joint.shear import SlowTies
 from isopleth.sampling.joint.system import System
 
 # Beyond its own neighbours, a column of an incomplete factor keeps this many entries for each further Vecchia block.
@@ -56,6 +57,7 @@ class Factoring:
         self._matrix_pattern = entries.starts.astype(np.uint32), entries.rows.astype(np.uint32)
         self._multipliers = np.flatnonzero(system.signs < 0).astype(np.uint32)
         self.signs = np.repeat(system.signs[:, None], LANES, axis=1)
+        self._ties = SlowTies(system)
         self._border = _Border(system, self.pattern) if system.num_incomplete else None
 
     def factor(self, data_entries: Floats, priors: list[BlockPrior]) -> Factor:
@@ -71,26 +73,36 @@ class Factoring:
 
     def solve(self, factor: Factor, gradient: Floats) -> Floats:
         """The u that meets the constraints and at which the precision, as factored, gives ``gradient``."""
-        x = self.system.to_nodes(gradient)
-        loops.forward(*self.pattern[:2], *factor, x)
-        x *= self.signs
-        loops.backward(*self.pattern[:2], *factor, x)
-        return self.system.to_effects(x)
+        return self.system.to_effects(self._solve_in_place(factor, self.system.to_nodes(gradient)))
 
-    def colour(self, factor: Factor, noise: Floats) -> tuple[Floats, Floats]:
+    def colour(self, factor: Factor, priors: list[BlockPrior], noise: Floats) -> tuple[Floats, Floats]:
         """A deviation, and S y for the y that is ``noise`` with the multipliers set. Its energy is ½ y S y."""
         x = noise.copy()
         loops.constrain(self._multipliers, tuple(self.pattern), *factor, x)
         signed = x * self.signs
         loops.backward(*self.pattern[:2], *factor, x)
+        if len(slow := self._ties.slow_nodes):
+            shift = self._solve_in_place(factor, self._ties.times(priors, x))
+            shift[slow] = 0
+            x -= shift
         return self.system.to_effects(x), signed
 
-    def pull_back(self, factor: Factor, gradient: Floats, signed: Floats) -> Floats:
+    def pull_back(self, factor: Factor, priors: list[BlockPrior], gradient: Floats, signed: Floats) -> Floats:
         """The gradient in the noise of a function of the deviation with this ``gradient``, plus that energy."""
         x = self.system.to_nodes(gradient)
+        if len(slow := self._ties.slow_nodes):
+            others = x.copy()
+            others[slow] = 0
+            x[slow] -= self._ties.transposed_times(priors, self._solve_in_place(factor, others))
         loops.forward(*self.pattern[:2], *factor, x)
         x += signed
         loops.constrain_transposed(self._multipliers, tuple(self.pattern), *factor, x)
+        return x
+
+    def _solve_in_place(self, factor: Factor, x: Floats) -> Floats:
+        loops.forward(*self.pattern[:2], *factor, x)
+        x *= self.signs
+        loops.backward(*self.pattern[:2], *factor, x)
         return x
 
 

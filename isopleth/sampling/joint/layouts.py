@@ -13,14 +13,19 @@ from scipy.linalg import eigh, null_space
 
 from isopleth.arrays import Floats, Integers
 from isopleth.model.parameters import Values, own_values
+from isopleth.model.structures.gp import VecchiaGp
 from isopleth.sampling.joint.effects import Block, Effects
 
 # A trend keeps the ties between its modes up to this many times; their cost grows with the cube.
 MOST_TIED_MODES = 400
+# The slowest modes of an autoregression mix as its correlation moves. A field keeps the ties among so many of them as
+# cost a few times what all its modes do, and at most this many.
+MOST_TIED_IN_SPACE = 4
 # Columns that change within a place tie all modes together, so there may be only this many.
 MOST_VARYING_COLUMNS = 200
 # A time without rows gets this share of the mean weight, which keeps the basis finite.
 LEAST_TIME_WEIGHT = 1e-6
+MOST_EVENING = 1.5
 
 
 class Layout(NamedTuple):
@@ -28,12 +33,12 @@ class Layout(NamedTuple):
 
     Attributes:
         bases: Each block's B in time, with a row a step and a column a mode; None if its nodes are its effects.
-        ties_modes: For each block, whether its prior's entries between different modes are kept.
+        tied_modes: For each block, among how many of its first modes the prior's entries are kept.
         varying: The nodes that every mode reads.
     """
 
     bases: list[Floats | None]
-    ties_modes: list[bool]
+    tied_modes: list[int]
     design: sparse.csr_array
     weighting: sparse.csr_array
     is_exact: bool
@@ -54,7 +59,12 @@ def direct_layout(effects: Effects) -> Layout:
         bases.append(steps)
     design, rows = effects.design @ sparse.block_diag(maps, format="csr"), len(effects.points)
     return Layout(
-        bases, [True] * len(bases), design, sparse.eye_array(rows, format="csr"), True, np.empty(0, dtype=int)
+        bases,
+        [block.num_steps for block in effects.blocks],
+        design,
+        sparse.eye_array(rows, format="csr"),
+        True,
+        np.empty(0, dtype=int),
     )
 
 
@@ -89,7 +99,11 @@ class TimeModes:
         effects, num_places = self._effects, len(self._first)
         in_time = np.bincount(effects.points.time, weights, self.num_times) / weights.sum()
         in_time = np.maximum(in_time, LEAST_TIME_WEIGHT / self.num_times)
-        modes = self._modes(in_time / in_time.sum(), values)
+        block = min(self._timed, key=lambda one: (one.space.size == 1, one.time is None or one.time.is_independent))
+        own = own_values(block.term.name, values)
+        if block.time is not None and block.time.parameters:
+            in_time = _evened(in_time, own["sd"] ** 2 * weights.sum() / (num_places * self.num_times))
+        modes = _modes(block, own, in_time / in_time.sum())
         static, within_cells = self._static_design(weights, in_time[:, None] * modes)
 
         bases: list[Floats | None] = []
@@ -113,21 +127,19 @@ class TimeModes:
         by_place = sparse.csr_array((np.ones(len(rows)), (self._place, rows)), (num_places, len(rows)))
         return Layout(
             bases=bases,
-            ties_modes=[block.space.size == 1 and self.num_times <= MOST_TIED_MODES for block in effects.blocks],
+            tied_modes=[self._tied_modes(block) for block in effects.blocks],
             design=sparse.vstack([design, residuals], format="csr"),
             weighting=sparse.vstack([*[by_place] * self.num_times, sparse.eye_array(len(rows))], format="csr"),
             is_exact=False,
             varying=varying,
         )
 
-    def _modes(self, in_time: Floats, values: Values) -> Floats:
-        """A constant, and then the vectors that are orthonormal under the weights and part the chief process."""
-        block = min(self._timed, key=lambda one: (one.space.size == 1, one.time is None or one.time.is_independent))
-        assert block.time is not None
-        weights = block.time.weights(own_values(block.term.name, values))[0][:, 0]
-        precision = sum(weight * matrix for weight, matrix in zip(weights, block.time.matrices, strict=True))
-        others = null_space(np.sqrt(in_time)[None]) / np.sqrt(in_time)[:, None]
-        return np.column_stack([np.ones(self.num_times), others @ eigh(others.T @ (precision @ others))[1]])
+    def _tied_modes(self, block: Block) -> int:
+        if block.space.size == 1:
+            return self.num_times if self.num_times <= MOST_TIED_MODES else 1
+        if block.time is None or not block.time.parameters or isinstance(block.space, VecchiaGp):
+            return 1
+        return int(np.clip(round((5 * self.num_times) ** (1 / 3)) - 1, 1, MOST_TIED_IN_SPACE))
 
     def _static_design(self, weights: Floats, projection: Floats) -> tuple[sparse.csc_array, Floats]:
         """What each place and mode takes of all that does not follow time; and what the rows' cells leave of that."""
@@ -147,3 +159,22 @@ class TimeModes:
         placed = sparse.csr_array((projected.data, (projected.row, self._varying[projected.col])), constant.shape)
         within = columns - means.reshape(constant.shape[0], -1)[self._cell]
         return (constant + placed).tocsc(), within * (np.bincount(self._cell)[self._cell, None] > 1)
+
+
+def _evened(in_time: Floats, data_over_prior: float) -> Floats:
+    """Modes that suit uneven weights part an autoregression at one correlation only, and even ones at nearly all.
+
+    So the weaker the data are, the more their weights are evened out, within a limit that keeps empty times empty.
+    """
+    even = (1 / len(in_time) + data_over_prior * in_time) / (1 + data_over_prior)
+    evened = np.clip(even, in_time / MOST_EVENING, in_time * MOST_EVENING)
+    return evened / evened.sum()
+
+
+def _modes(block: Block, own: Values, in_time: Floats) -> Floats:
+    """A constant, and then the vectors that are orthonormal under the weights and part the block's process."""
+    assert block.time is not None
+    weights = block.time.weights(own)[0][:, 0]
+    precision = sum(weight * matrix for weight, matrix in zip(weights, block.time.matrices, strict=True))
+    others = null_space(np.sqrt(in_time)[None]) / np.sqrt(in_time)[:, None]
+    return np.column_stack([np.ones(len(in_time)), others @ eigh(others.T @ (precision @ others))[1]])

@@ -118,7 +118,7 @@ class JointPosterior:
         return condition
 
     def draw(self, given: Factored, noise: Floats) -> Draw:
-        u, signed = self.factoring.colour(given.factor, noise)
+        u, signed = self.factoring.colour(given.factor, given.priors, noise)
         u += given.mean
         log_prior = loops.dot(u, self._pull - self.effects.precision_times(given.priors, u) / 2)
         log_likelihood = np.asarray(_log_kernel(self._on_device, self._design @ u, given.own))
@@ -126,11 +126,11 @@ class JointPosterior:
 
     def force(self, given: Factored, noise: Floats) -> Floats:
         """The remainder's gradient in the noise."""
-        u, signed = self.factoring.colour(given.factor, noise)
+        u, signed = self.factoring.colour(given.factor, given.priors, noise)
         u += given.mean
         gradient = self._transposed @ np.asarray(_slopes(self._on_device, self._design @ u, given.own))
         gradient += self._pull - self.effects.precision_times(given.priors, u)
-        return self.factoring.pull_back(given.factor, gradient, signed)
+        return self.factoring.pull_back(given.factor, given.priors, gradient, signed)
 
     def _stand_in(self, expansion: Expansion, values: Values) -> tuple[Floats, ...]:
         rows = Expansion(expansion.mean, expansion.sd)

@@ -23,6 +23,8 @@ THREADED_WORK, STEPS_AHEAD = 1e6, 2
 
 
 class JointRunner(Runner):
+    spare_rounds = 4
+
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._posterior = posterior = JointPosterior(job)

@@ -23,8 +23,8 @@ MOST_BORDER_NODES = 400
 class NodeBlock:
     """A block's nodes, at ``span`` in v: a field in space for each mode in time."""
 
-    def __init__(self, block: Block, basis: Floats | None, ties_modes: bool, start: int) -> None:
-        self.block, self.basis, space = block, basis, block.space
+    def __init__(self, block: Block, basis: Floats | None, tied_modes: int, start: int) -> None:
+        self.block, self.basis, self.tied_modes, space = block, basis, tied_modes, block.space
         self.num_modes = block.num_steps if basis is None else basis.shape[1]
         self.span = slice(start, start + self.num_modes * space.size)
         self.is_vecchia = isinstance(space, VecchiaGp)
@@ -36,8 +36,8 @@ class NodeBlock:
                 block.time.constraints if basis is None else block.time.constraints @ basis
             )
         in_modes = [sparse.csr_array(one if basis is None else basis.T @ (one @ basis)) for one in matrices]
-        tied = sum(map(abs, in_modes[1:]), abs(in_modes[0]))
-        self.mode_pairs = np.array(tied.nonzero() if ties_modes else [np.arange(self.num_modes)] * 2)
+        pairs = np.array(sum(map(abs, in_modes), sparse.eye_array(self.num_modes)).nonzero())
+        self.mode_pairs = pairs[:, (pairs[0] == pairs[1]) | (pairs.max(axis=0) < tied_modes)]
         self._in_modes = np.column_stack([one[tuple(self.mode_pairs)] for one in in_modes])
         self._ridge = space.ridge * (space.pairs[0] == space.pairs[1])[:, None] if space.ridge else None
 
@@ -88,8 +88,8 @@ class System:
 
     def __init__(self, effects: Effects, layout: Layout) -> None:
         self.effects, self.layout, self.blocks, start = effects, layout, [], effects.num_coefficients
-        for block, basis, ties_modes in zip(effects.blocks, layout.bases, layout.ties_modes, strict=True):
-            self.blocks.append(NodeBlock(block, basis, ties_modes, start))
+        for block, basis, tied_modes in zip(effects.blocks, layout.bases, layout.tied_modes, strict=True):
+            self.blocks.append(NodeBlock(block, basis, tied_modes, start))
             start = self.blocks[-1].span.stop
         self.num_nodes = start
         of_coefficients = sparse.csr_array((0, effects.num_coefficients))
