@@ -27,7 +27,7 @@ def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
         return spec, []
     trend, local = (_unused(name, terms) for name in ("trend", "local"))
     like_the_field = spec.field.model_dump(include={"type", "kernel", "scaled", "approximation"})
-    # Regions drift, and there `ar1` is hard to tell from the field; what is measured at points mostly comes and goes.
+    # Regions drift, and a slow `ar1` is hard to tell from the field. What is measured at points comes and goes.
     process: TimeProcess = "ar1" if spec.field.type == "gp" else "rw1"
     added = {trend: TermSpec(type="rw1", over=spec.time), local: TermSpec(**like_the_field, time=process)}
     detail = (

@@ -10,14 +10,14 @@ from isopleth.errors import IsoplethError
 from service.cli import remote, serve
 
 if TYPE_CHECKING:
-    from isopleth.client import Client, Fit
+    from isopleth.client import Client, Fit, Json
     from isopleth.examples import Example
 
 # 4 pCi/L, at which the US EPA advises action, on the scale of the data: log(4 + 0.1).
 _RADON_ACTION_LEVEL = 1.411
 _TOWNS = {"Minneapolis": (-93.27, 44.98), "Duluth": (-92.10, 46.79), "Marshall": (-95.79, 44.45)}
 _DEATHS_A_BIRTH = 0.003
-_THEN, _NOW = 1950, 2009
+_THEN, _NOW = 1990, 2009
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,16 +74,19 @@ def _show_examples(url: str) -> None:
         columns = ["county", "region", *columns[3:]]
         remote.print_table(columns, rates.assign(county=rates["region"].map(names))[columns].to_numpy().tolist())
 
-        incomes = _fit(client, US_INCOME).predict(target="term", term="local", time=_NOW, since=_THEN, threshold=0)
-        names = {row["region"]: row["name"] for row in US_INCOME.request()["observations"]}
+        rows = [row for row in US_INCOME.request()["observations"] if row["year"] >= _THEN]
+        incomes = _fit(client, US_INCOME, rows).predict(
+            target="term", term="local", time=_NOW, since=_THEN, threshold=0
+        )
+        names = {row["region"]: row["name"] for row in rows}
         print(f"\nThe five states that gained most on the others from {_THEN} to {_NOW}, in log income:")
         gains, columns = incomes.nlargest(5, "mean"), ["state", *columns[1:]]
         remote.print_table(columns, gains.assign(state=gains["region"].map(names))[columns].to_numpy().tolist())
 
 
-def _fit(client: "Client", example: "Example") -> "Fit":
+def _fit(client: "Client", example: "Example", rows: "Json" = None) -> "Fit":
     print(f"\n== {example.name} ==", flush=True)
-    fit = client.submit(example.observations, example.model, regions=example.regions, name=example.name)
+    fit = client.submit(rows or example.observations, example.model, regions=example.regions, name=example.name)
     remote.follow(fit)
     remote.print_summary(fit)
     return fit
