@@ -32,7 +32,8 @@ def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
     added = {trend: TermSpec(type="rw1", over=spec.time), local: TermSpec(**like_the_field, time=process)}
     detail = (
         f"No term used the time, so two were added: '{trend}' (rw1 over '{spec.time}') for the whole map, and "
-        f"'{local}' ({spec.field.type} following {process}) for each place's own changes. State model.terms to choose others."
+        f"'{local}' ({spec.field.type} following {process}) for each place's own changes. "
+        "State model.terms to choose others."
     )
     return spec.model_copy(update={"terms": spec.terms | added}), [Notice(code="time_terms_added", detail=detail)]
 
