@@ -13,13 +13,13 @@ from scipy.linalg import eigh, null_space
 
 from isopleth.arrays import Floats, Integers
 from isopleth.model.parameters import Values, own_values
-from isopleth.model.structures.gp import VecchiaGp
+from isopleth.model.structures.gp import ExactGp
 from isopleth.sampling.joint.effects import Block, Effects
 
 # A trend keeps the ties between its modes up to this many times; their cost grows with the cube.
 MOST_TIED_MODES = 400
-# The slowest modes of an autoregression mix as its correlation moves. A field keeps the ties among so many of them as
-# cost a few times what all its modes do, and at most this many.
+# The slowest modes of an autoregression mix as its correlation moves. A field on a graph keeps the ties among as many
+# of them as cost a few times what all its modes do, and at most this many.
 MOST_TIED_IN_SPACE = 4
 # Columns that change within a place tie all modes together, so there may be only this many.
 MOST_VARYING_COLUMNS = 200
@@ -137,7 +137,7 @@ class TimeModes:
     def _tied_modes(self, block: Block) -> int:
         if block.space.size == 1:
             return self.num_times if self.num_times <= MOST_TIED_MODES else 1
-        if block.time is None or not block.time.parameters or isinstance(block.space, VecchiaGp):
+        if block.time is None or not block.time.parameters or isinstance(block.space, ExactGp):
             return 1
         return int(np.clip(round((5 * self.num_times) ** (1 / 3)) - 1, 1, MOST_TIED_IN_SPACE))
 

@@ -27,9 +27,9 @@ from isopleth.sampling.padding import capacity, pad
 from isopleth.sampling.rows import PooledLikelihood, pool_rows
 from isopleth.sampling.stand_in import Expansion, weights_and_values
 
-# The direct layout is taken up to this many multiplications a factorisation, and up to the second where the rows fill
-# less than this share of the grid of places and times, which time modes suit badly.
-DIRECT_WORK, DIRECT_WORK_IF_SPARSE, WELL_FILLED = 2e6, 1e8, 0.6
+# The direct layout is taken up to so many multiplications a factorisation. Time modes suit gaps badly, so that grows
+# with the share of the grid of places and times that has no rows, from the least to the most.
+LEAST_DIRECT_WORK, MOST_DIRECT_WORK, DIRECT_WORK_IF_EMPTY = 2e6, 1e8, 3e8
 MOST_DIRECT_EFFECTS = 15_000
 # Conjugate-gradient steps towards the mean, if the factor is inexact. Their number is fixed, so m is a function of θ.
 REFINEMENTS = 2
@@ -73,7 +73,9 @@ class JointPosterior:
             most_work = np.inf
             in_time = [block for block in effects.blocks if block.time is not None and block.space.size > 1]
             if in_time and (modes := TimeModes(effects)).is_possible:
-                most_work = DIRECT_WORK if modes.filled_share >= WELL_FILLED else DIRECT_WORK_IF_SPARSE
+                most_work = np.clip(
+                    DIRECT_WORK_IF_EMPTY * (1 - modes.filled_share), LEAST_DIRECT_WORK, MOST_DIRECT_WORK
+                )
                 is_hopeless = effects.size > MOST_DIRECT_EFFECTS or any(
                     x.term.spec.approximation == "vecchia" for x in in_time
                 )

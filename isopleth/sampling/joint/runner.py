@@ -134,6 +134,8 @@ class JointRunner(Runner):
         noise = np.column_stack([chains[lane].noise for lane in lanes]) * is_free
         given = given or condition(np.column_stack([chains[lane].position for lane in lanes]))
         draw, records = posterior.draw(given, noise), []
+        # Only the ridge of an intrinsic term is then left in the remainder, which is too little to be worth a kick.
+        num_kicks = 0 if posterior.likelihood.is_gaussian and posterior.factoring.is_exact else tuning.num_kicks
 
         proposed: dict[int, Callable[[], Factored]] = {}
 
@@ -154,7 +156,7 @@ class JointRunner(Runner):
             moved = _accept(log_ratio, moves.position_threshold[step], (other, other_draw), (given, draw))
             propose_from(step + 1)
             momentum = moves.momentum[step] * is_free
-            turned, energy_gain = self._trajectory(given, noise, momentum, moves.angle[step], tuning.num_kicks)
+            turned, energy_gain = self._trajectory(given, noise, momentum, moves.angle[step], num_kicks)
             other_draw = posterior.draw(given, turned)
             log_ratio = other_draw.remainder - draw.remainder - energy_gain
             turned = _accept(log_ratio, moves.noise_threshold[step], (turned, other_draw), (noise, draw))
@@ -168,6 +170,8 @@ class JointRunner(Runner):
         self, given: Factored, noise: Floats, momentum: Floats, angle: Floats, num_kicks: int
     ) -> tuple[Floats, Floats]:
         """Where the noise gets to, and how much the Gaussian part of the energy gains on the way."""
+        if not num_kicks:
+            return momentum, np.zeros(LANES)
         before, turn, noise = loops.dot(noise, noise) + loops.dot(momentum, momentum), angle / num_kicks, noise.copy()
         half, whole = (np.array([np.cos(share * turn), np.sin(share * turn), turn]) for share in (0.5, 1))
         loops.kick_and_rotate(noise, momentum, np.zeros(noise.shape), half)
