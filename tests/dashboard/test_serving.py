@@ -69,4 +69,10 @@ def test_the_covariates_route_tells_levels_coordinates_and_regions_own_values(cl
     request = RADON.request() | {"model": model, "sampler": {"draws": 10}}
     floor, lat, uranium = client.get(f"{fitted(request)}/covariates").json()["covariates"]
     assert (floor["levels"], floor["is_coordinate"], lat["is_coordinate"]) == (["0", "1"], False, True)
-    assert uranium == {"name": "log_uranium", "levels": None, "is_coordinate": False, "regions_with_value": 85}
+    assert uranium == {
+        "name": "log_uranium",
+        "levels": None,
+        "is_coordinate": False,
+        "raster": None,
+        "regions_with_value": 85,
+    }
