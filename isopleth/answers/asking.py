@@ -106,7 +106,11 @@ class Asking:
                 f"Where neither a place nor its region has a standard error, the data's median is used: {default:.4g}."
             )
             warnings.append(Notice(code="standard_error_assumed", detail=detail))
-        earlier = None if points.earlier is None else self.sized(points.earlier, given, region)[0]
+        earlier = points.earlier
+        if earlier is not None:
+            # A size that fills a gap belongs to its own time, where the region has one for the earlier time.
+            then = predictor.geography.sizes_at(region, earlier.time) if is_named else own
+            earlier = self.sized(earlier, np.where(np.isnan(own) & ~np.isnan(then), np.nan, given), region)[0]
         size = np.where(np.isnan(given), np.where(own == 0, default, own), given)
         return replace(points, size=size, earlier=earlier), warnings
 

@@ -25,7 +25,7 @@ def locate(asking: Asking, places: Places) -> tuple[Floats, Integers]:
     if reads.coordinates:
         detail = "The fit has no outline to place this region by. Give 'lon' and 'lat'."
         places.table.refuse(np.isnan(coordinates[:, 0]), None, detail)
-    if reads.region and (unnamed := region < 0).any():
+    if (reads.region or (reads.place and geography.has_groups_by_region)) and (unnamed := region < 0).any():
         region = region.copy()
         region[unnamed] = geography.regions_at(coordinates[unnamed])
     return coordinates, region

@@ -67,9 +67,17 @@ def _outside_ranges(asking: Asking, points: Points) -> Iterator[Notice]:
             yield Notice(code="outside_covariate_range", detail=detail)
 
 
+def _can_run_away(asking: Asking) -> bool:
+    """The interval of an observation that is nearly always zero may be just that, and rightly leave out the mean."""
+    family = asking.predictor.family
+    if asking.options.target == "observation":
+        return family.link.name == "log" and not (family.is_count or family.has_zero_mass)
+    return asking.predictor.link(asking.quantity).name == "log"
+
+
 def runaway_means(asking: Asking, found: Statistics) -> list[Notice]:
     """Under a log link a few wide draws can carry the mean past the interval."""
-    if asking.predictor.link(asking.quantity).name != "log" or asking.options.target == "observation":
+    if not _can_run_away(asking):
         return []
     # A narrow interval may well leave out the mean of a skewed posterior.
     beyond: Flags = ((found["mean"] > found["upper"]) | (found["mean"] < found["lower"])) & (
@@ -88,7 +96,7 @@ def runaway_means(asking: Asking, found: Statistics) -> list[Notice]:
 def runaway_means_among(asking: Asking, points: Points) -> list[Notice]:
     """The same before a long answer is made, from those of its answerable places that are likeliest to show it."""
     predictor = asking.predictor
-    if predictor.link(asking.quantity).name != "log" or asking.options.target == "observation" or not len(points):
+    if not _can_run_away(asking) or not len(points):
         return []
     spread = np.arange(0, len(points), -(-len(points) // PLACES_PROBED))
     remote = np.lexsort((predictor.distance_from_data(points.coordinates), points.time))[-PLACES_PROBED:]

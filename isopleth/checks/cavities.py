@@ -15,6 +15,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.checks.blocks import along_graph
 from isopleth.checks.likelihood import Likelihood, in_chunks
 from isopleth.checks.predictive import RowPredictors
+from isopleth.checks.site_effects import RowsBySite
 from isopleth.model.graph import Graph
 from isopleth.model.model import Model
 from isopleth.model.priors import linear_priors
@@ -27,6 +28,8 @@ DRAWS_UP_TO_ROWS = {200: 256, 400: 64, 700: 32, 1_400: 16, 5_000: 8}
 FEWEST_DRAWS, DRAWS_FOR_MOMENTS = 4, 1_000
 # A fit with more rows is taken in blocks, each of which has the nearest rows in space and time of all that it scores.
 MOST_ROWS_TOGETHER, BLOCK_ROWS, NEAREST_ROWS = 2_200, 600, 60
+# And so many of each of their groups, wherever those lie.
+ROWS_A_GROUP = 20
 # No row's factor counts for less than this share of what is known of its predictor, which keeps the sums accurate.
 LEAST_LEVERAGE = 1e-4
 
@@ -41,7 +44,11 @@ class Cavities:
 
     @property
     def approximation(self) -> str:
-        others = "the other rows" if self._is_whole else f"up to {BLOCK_ROWS} rows near it in space and time"
+        others = (
+            "the other rows"
+            if self._is_whole
+            else f"up to {BLOCK_ROWS} rows near it in space and time or in its groups"
+        )
         how = "" if self._model.is_normal else ", each of whose likelihoods is taken as normal in its predictor"
         draws = f"{len(self.likelihood.draws)} draws of the parameters"
         return f"Each row's effects are integrated out given {others}{how}, at {draws}."
@@ -101,8 +108,11 @@ class Cavities:
         rows = rows[KDTree(placed[rows], leafsize=4).indices]
         scored: list[int] = []
         known: set[int] = set()
+        levels = [term.sites(self._model.dataset.points) for term in self._model.terms.values() if term.is_grouping]
+        groups = [(level, RowsBySite(level, level.max() + 1)) for level in levels]
         for row, near in zip(rows.tolist(), KDTree(placed).query(placed[rows], NEAREST_ROWS)[1].tolist(), strict=True):
-            if len(known) + NEAREST_ROWS >= BLOCK_ROWS:
+            near += [other for level, members in groups for other in members[level[row]][:ROWS_A_GROUP].tolist()]
+            if scored and len(known) + len(near) >= BLOCK_ROWS:
                 yield np.array(scored), np.array(sorted(known))
                 scored, known = [], set()
             scored.append(row)

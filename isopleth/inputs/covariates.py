@@ -36,12 +36,14 @@ class Column(NamedTuple):
     covariate: Covariate
     values: Floats
 
-    def among(self, rows: Flags) -> "Column":
-        """With only the levels that these rows have; any other becomes missing."""
+    def among(self, rows: Flags, *, takes_new_levels: bool = False) -> "Column":
+        """With only the levels that these rows have. Any other becomes missing, or else gets a code past the last."""
         if self.covariate.levels is None:
             return self
         kept = np.unique(self.values[rows]).astype(np.int64)
         renumbered = np.full(len(self.covariate.levels) + 1, np.nan)
+        if takes_new_levels:
+            renumbered[:-1] = len(kept) + np.arange(len(self.covariate.levels))
         renumbered[kept] = np.arange(len(kept))
         levels = tuple(self.covariate.levels[level] for level in kept)
         return Column(

@@ -74,7 +74,7 @@ def prepare_dataset(
     site_coordinates, site = placement.centroids, placement.region[used]
     if not sites_are_regions:
         site_coordinates, site = _distinct_places(placement.coordinates[used])
-    regions = _regions(placement, columns)
+    regions = _regions(placement, columns, has_times=times is not None)
     if times is None:
         warn_of_pooled_times(table, used, site, named)
     elif regions is not None and (needs.fields or len(regions.ids) * times.axis.length <= limits.max_site_times):
@@ -122,7 +122,7 @@ def _distinct_places(coordinates: Floats) -> tuple[Floats, Integers]:
     return np.column_stack([places.real, places.imag]), site
 
 
-def _regions(placement: Placement, columns: list[Column]) -> Regions | None:
+def _regions(placement: Placement, columns: list[Column], *, has_times: bool) -> Regions | None:
     if placement.map is None:
         return None
     ids, outlines, properties = placement.map.ids, placement.map.outlines, placement.map.properties
@@ -130,10 +130,15 @@ def _regions(placement: Placement, columns: list[Column]) -> Regions | None:
     for covariate, values in columns:
         # Rows that were left out count here, so that their regions can be predicted.
         value = constant_by_region(values, placement.region, len(ids))
+        in_rows = np.isin(np.arange(len(ids)), placement.region[~np.isnan(values)])
+        # What changes anywhere has no one value in a region, not even in one that was seen only once.
+        changing = in_rows & has_times & np.isnan(value[in_rows]).any()
         if covariate.name in TREND_AXES and covariate.levels is None and placement.centroids is not None:
-            value = placement.centroids[:, TREND_AXES[covariate.name]]
-        elif properties is not None and np.isnan(value).any():
+            own.append(placement.centroids[:, TREND_AXES[covariate.name]])
+            continue
+        if properties is not None and np.isnan(value).any():
             value = np.where(np.isnan(value), own_values(properties, covariate), value)
+        value = np.where(changing, np.nan, value)
         own.append(value)
     degrees = None if outlines is None else outlines.degrees
     return Regions(tuple(ids), degrees, placement.centroids, _side_by_side(own, len(ids)), placement.edges)

@@ -86,7 +86,7 @@ def read_model_columns(
         for name, by in uses.items()
     ]
     used = _complete_rows(table, model, columns, used)
-    columns = [column.among(used) for column in columns]
+    columns = [column.among(used, takes_new_levels=only_groups[column.covariate.name]) for column in columns]
     for covariate, _ in columns:
         limit = "max_sites" if only_groups[covariate.name] else "max_levels"
         limits.check(limit, len(covariate.levels or ()), f"levels of {quoted(covariate.name)}")

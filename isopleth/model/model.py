@@ -1,5 +1,6 @@
 """A model on its data: the family, the regression and the terms that add up to the linear predictor."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from isopleth.model.families import family_of
 from isopleth.model.parameters import Parameter, full_name, precision_name
 from isopleth.model.terms import Term, kind_of
 from isopleth.model.terms.base import SLOPE
-from schemas.model import FIELD, ModelSpec
+from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Prior
 
 
@@ -42,7 +43,7 @@ class Model:
         for name, term in spec.all_terms.items():
             kind = kind_of(term)
             assert kind is not None
-            self.terms[name] = kind.build(name, term, dataset)
+            self.terms[name] = kind.build(name, term, _without_time_input(spec, term, dataset))
 
     @property
     def field(self) -> Term:
@@ -117,3 +118,10 @@ class Model:
         if self.spec.standard_error:
             return max(float(self.filled_response.std()), float(np.median(self.dataset.size)))
         return self.family.predictor_scale(self.filled_response)
+
+
+def _without_time_input(spec: ModelSpec, term: TermSpec, dataset: Dataset) -> Dataset:
+    """Another term's `by` may make the time a plain column too. A term over it must still run along the axis."""
+    if term.over != spec.time or term.by == spec.time or spec.time not in dataset.term_inputs:
+        return dataset
+    return replace(dataset, term_inputs={name: x for name, x in dataset.term_inputs.items() if name != spec.time})

@@ -49,7 +49,8 @@ def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:
     rows += 8 * model.longest_censored_sum * int(dataset.censored.sum())
     results = draws * (num_sites_checked(effects) + 4 * columns)
     if not is_collapsed(model):
-        results += 3 * num_site_draws(effects) * effects
+        stored = effects + sum(term.size for term in model.terms.values() if term.stores_structured)
+        results += 3 * num_site_draws(effects) * stored
     algebra = 0.0
     for term in model.terms.values():
         sites = term.num_sites

@@ -23,7 +23,8 @@ class Geography:
         self._model = model
         self.ids = () if dataset.regions is None else dataset.regions.ids
         self.outlines: NDArray[np.object_] | None = None if dataset.regions is None else dataset.regions.outlines
-        self.rasters = RasterCovariates(dataset, np.flatnonzero(Reads(model).takes_new_levels).tolist())
+        self._takes_new_levels = Reads(model).takes_new_levels
+        self.rasters = RasterCovariates(dataset, np.flatnonzero(self._takes_new_levels).tolist())
 
     def regions_at(self, coordinates: Floats) -> Integers:
         """The region that holds each point, or -1. On a border it is the first of them."""
@@ -35,6 +36,17 @@ class Geography:
             west, east = -180, 180
         near = np.sort(self.outline_tree.query(shapely.box(west, south, east, north)))
         return np.append(near, -1)[locate(self.outlines[near], coordinates)]
+
+    @cached_property
+    def has_groups_by_region(self) -> bool:
+        """Whether a coordinate has to be looked up among the regions for its level of a grouped effect."""
+        regions, columns = self.dataset.regions, self._takes_new_levels.copy()
+        columns[list(self.rasters.by_column)] = False
+        if regions is None or self.outlines is None:
+            return False
+        # Any column is constant in a region with one row, so all regions with rows must have a level.
+        of_rows = regions.covariate_values[self.dataset.region[self.dataset.region >= 0]]
+        return bool(len(of_rows) and (columns & ~np.isnan(of_rows).any(axis=0)).any())
 
     def names(self, region: Integers) -> NDArray[np.object_]:
         """The IDs of regions; None for -1."""
@@ -83,7 +95,7 @@ class Geography:
         if self.dataset.axis is None:
             return np.append(self.region_errors if self._model.spec.standard_error else self.region_sizes, 0.0)[region]
         if regions is None or regions.sizes_in_time is None:
-            return np.zeros(len(region))
+            return np.append(np.where(self.region_sizes > 0, np.nan, 0.0), 0.0)[region]
         own = _at_time(regions.sizes_in_time, region, time)
         return np.where(region < 0, 0.0, np.where(np.isnan(own), self._constant_sizes[region], own))
 
@@ -91,7 +103,9 @@ class Geography:
         """Each region's total trials or exposure at a time, or else at the nearest time that has one; or zero."""
         regions = self.dataset.regions
         if regions is None or regions.sizes_in_time is None:
-            return self.region_sizes
+            dataset = self.dataset
+            rows = (dataset.region >= 0) & (dataset.points.time == min(time, dataset.num_times - 1))
+            return np.bincount(dataset.region[rows], dataset.size[rows], len(self.ids)).astype(float)
         gaps = np.where(np.isnan(regions.sizes_in_time), np.inf, np.abs(np.arange(self.dataset.num_times) + 0.1 - time))
         return np.nan_to_num(regions.sizes_in_time[np.arange(len(self.ids)), gaps.argmin(axis=1)])
 
@@ -101,7 +115,7 @@ class Geography:
         assert regions is not None and regions.sizes_in_time is not None
         sizes = regions.sizes_in_time
         least, most = np.fmin.reduce(sizes, axis=1), np.fmax.reduce(sizes, axis=1)
-        return np.where(np.isnan(least), 0.0, np.where(least == most, least, np.nan))
+        return np.where(np.isnan(least), 0.0, np.nan if (least < most).any() else least)
 
     def counts_at(self, region: Integers, time: Integers) -> tuple[Floats, Floats]:
         """The sums of the responses and of the sizes in each region's rows at a time; NaN if it has none."""
@@ -143,8 +157,22 @@ class Geography:
         points = Points(coordinates, region, values, np.ones(len(region)), time)
         if since is None:
             return points
+        if (regions := self.dataset.regions) is not None and regions.covariates_in_time is not None:
+            # What a forecast is given belongs to its own time, where the region has a value for the earlier one.
+            then = _at_time(regions.covariates_in_time, region, np.full(len(region), since))
+            is_forecast = (time >= self.dataset.num_times)[:, None]
+            given = np.where(is_forecast & self._changes_with_time & ~np.isnan(then), np.nan, given)
         earlier = self.points(coordinates, region, given, since, are_regions=are_regions, raster_columns=raster_columns)
         return replace(points, earlier=earlier)
+
+    @cached_property
+    def _changes_with_time(self) -> Flags:
+        """Which covariates have one value in each region at each time, and not the same at all times."""
+        dataset, regions, rows = self.dataset, self.dataset.regions, self.dataset.region >= 0
+        assert regions is not None and regions.covariates_in_time is not None
+        at_their_times = _at_time(regions.covariates_in_time, dataset.region[rows], dataset.points.time[rows])
+        is_constant = ~np.isnan(regions.covariate_values[dataset.region[rows]]).any(axis=0)
+        return ~np.isnan(at_their_times).any(axis=0) & ~is_constant
 
     def region_points(
         self, region: Integers, given: Floats | None = None, time: Integers | int = 0, since: int | None = None
@@ -164,7 +192,7 @@ class Geography:
                 own = np.where(np.isnan(own), _at_time(regions.covariates_in_time, region, time), own)
         for column, covariate in enumerate(self.dataset.covariates):
             if axis_in_time is not None and covariate.name == self._model.spec.time:
-                own[:, column], values[:, column] = np.nan, self._time_as_covariate(covariate.levels, time)
+                own[:, column], values[:, column] = np.nan, self._time_as_covariate(column, time)
         for column, axis, middle in self._trends:
             trend = coordinates[:, axis]
             if self.dataset.sites_are_regions:
@@ -176,13 +204,15 @@ class Geography:
             values[:, column] -= 360 * np.round((values[:, column] - middle) / 360)
         return np.where(np.isnan(values), own, values)
 
-    def _time_as_covariate(self, levels: tuple[str, ...] | None, time: Integers) -> Floats:
-        axis = self.dataset.axis
+    def _time_as_covariate(self, column: int, time: Integers) -> Floats:
+        axis, levels = self.dataset.axis, self.dataset.covariates[column].levels
         assert axis is not None
         if levels is None:
             return axis.values(time).astype(float)
         steps, position = np.unique(time, return_inverse=True)
-        return np.array([levels.index(str(x)) if str(x) in levels else np.nan for x in axis.labels(steps)])[position]
+        unseen = len(levels) + steps + (0.0 if self._takes_new_levels[column] else np.nan)
+        labels = zip(map(str, axis.labels(steps)), unseen, strict=True)
+        return np.array([levels.index(label) if label in levels else code for label, code in labels])[position]
 
     @cached_property
     def ranges(self) -> list[tuple[int, float, float]]:

@@ -42,5 +42,9 @@ def region_summaries(posterior: Posterior) -> list[RegionSummary]:
         answered = points[predictor.answerable(points, Quantity(target))]
         table = np.column_stack(list(predictor.predict(answered, Quantity(target), Question()).values())).tolist()
         places = zip(answered.region.tolist(), answered.time.tolist(), table, strict=True)
-        rows += [RegionSummary(ids[region], target, times[time], *values) for region, time, values in places]
+        rows += [
+            RegionSummary(ids[region], target, times[time], *values)
+            for region, time, values in places
+            if np.isfinite(values).all()
+        ]
     return rows

@@ -62,7 +62,8 @@ class Surface:
                 asking.require_size(name)
                 self._size = size
         self._drawn = np.ones(len(self.geography.ids), dtype=bool) if self.shown is None else self.shown.copy()
-        self.needs_regions = self._check_covariates() or (asking.reads.region and not self.is_areal)
+        by_region = asking.reads.region or self.geography.has_groups_by_region
+        self.needs_regions = self._check_covariates() or (by_region and not self.is_areal)
         self._check_values()
 
     @property

@@ -81,7 +81,10 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     options |= {"covariates": remote.covariate_values(arguments.covariate), "format": form}
     if arguments.grid is not None:
         step = None if arguments.grid is _DEFAULT_STEP else arguments.grid
-        return fit.read("grid", step=step, bbox=arguments.bbox, clip=arguments.clip, **options).content
+        grid = fit.read("grid", step=step, bbox=arguments.bbox, clip=arguments.clip, **options)
+        if form in ("geotiff", "netcdf") and (codes := grid.headers.get("Isopleth-Warnings")) and not arguments.json:
+            remote.print_warnings([{"detail": f"The file's tags explain these warnings about it: {codes}."}])
+        return grid.content
     options |= remote.file_options(arguments)
     if by_area:
         return _aggregates(fit, arguments, options)
