@@ -15,6 +15,9 @@ from isopleth.sampling.joint.system import System
 
 # Beyond its own neighbours, a column of an incomplete factor keeps this many entries for each further Vecchia block.
 EXTRA_ENTRIES, LEAST_EXTRA_ENTRIES = 22, 6
+# An incomplete factor can break down where data are strong. Its diagonal is then raised by the least of these shares
+# that averts it (Manteuffel, 1980).
+SHIFTS = (0.0, 0.002, 0.008, 0.03, 0.12, 0.5)
 
 
 class TooCostlyError(Exception):
@@ -37,10 +40,27 @@ class Factoring:
     """Factors one system again and again. Its pattern suits the given weights and priors, if it is incomplete."""
 
     def __init__(self, system: System, weights: Floats, priors: list[BlockPrior], most_work: float = np.inf) -> None:
-        self.system, entries = system, system.entries
-        self.is_exact = system.layout.is_exact and not system.num_incomplete
-        matrix = system.data_entries(weights)
+        self.system, self.is_exact = system, system.layout.is_exact and not system.num_incomplete
+        self._diagonal, data_entries = system.entries.starts[: system.num_incomplete], system.data_entries(weights)
+        for shift in SHIFTS:
+            self._find_pattern(data_entries, priors, shift, most_work)
+            if not system.num_incomplete or self._is_sound(data_entries, priors):
+                break
+        # With room for other values of the parameters.
+        self._shift = 2 * shift
+
+    def _is_sound(self, data_entries: Floats, priors: list[BlockPrior]) -> bool:
+        """No entry of an exact factor is larger than the root of its row's diagonal."""
+        matrix, factor = data_entries.copy(), self.factor(data_entries, priors)
+        self.system.add_priors(priors, matrix)
+        inner = self.pattern.rows < self.system.num_incomplete
+        is_small = factor.below[inner] ** 2 <= 1.5 * matrix[self._diagonal][self.pattern.rows[inner]]
+        return bool(is_small.all() and np.isfinite(factor.inverse).all())
+
+    def _find_pattern(self, data_entries: Floats, priors: list[BlockPrior], shift: float, most_work: float) -> None:
+        system, entries, matrix, self._shift = self.system, self.system.entries, data_entries.copy(), shift
         system.add_priors(priors, matrix)
+        matrix[self._diagonal] *= 1 + shift
         is_kept, sizes, num_vecchia = np.ones(len(matrix), dtype=bool), np.ones(system.size), 0
         for block, prior, slots in zip(system.blocks, priors, system.prior_slots, strict=True):
             sizes[system.position[block.span]] = prior.variance[0] ** 0.5
@@ -66,7 +86,10 @@ class Factoring:
         factor = Factor(np.empty((len(self.pattern.rows), LANES)), np.empty((system.size, LANES)))
         arguments = tuple(self.pattern), *self._matrix_pattern, matrix, system.floors(priors), *factor
         if self._border is not None:
+            diagonal = matrix[self._diagonal]
+            matrix[self._diagonal] = diagonal * (1 + self._shift)
             loops.factor_columns(0, system.num_incomplete, *arguments)
+            matrix[self._diagonal] = diagonal
             self._border.correct(matrix, factor)
         loops.factor_columns(system.num_incomplete, system.size, *arguments)
         return factor
