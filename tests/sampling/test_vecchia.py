@@ -1,7 +1,10 @@
 """Fits under the Vecchia approximation against exact ones."""
 
+from itertools import product
+
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from isopleth.model import sizes
 from isopleth.sphere import chord_distances
@@ -47,11 +50,23 @@ def test_a_gaussian_fit_with_the_field_integrated_out_agrees(fit, monkeypatch, f
     assert_alike(columns_of(found), exact.mean(axis=0), exact.std(axis=0), mean_tolerance=0.2, sd_tolerance=0.2)
 
 
-def test_a_nugget_beside_the_noise_keeps_the_table_and_agrees(fit, monkeypatch):
-    model, options = {"family": "gaussian"}, {"nugget": True, "repeats": 25}
-    exact = columns_of(fit(planned("exact", model, **options)))[:, :6]
+def test_a_nugget_beside_the_noise_keeps_the_table_and_has_the_dense_posterior(fit, monkeypatch):
     monkeypatch.setattr(sizes, "MOST_SITES_CHECKED", 100)
     monkeypatch.setattr(sizes, "SITES_SAMPLED", 10)
-    found = fit(planned("vecchia", model, **options))
+    priors = {name: {"dist": "fixed", "value": value} for name, value in {"field_sd": 1, "lengthscale": 40}.items()}
+    priors |= {name: {"dist": "normal", "sd": 1} for name in ("intercept", "coefficients")}
+    priors |= {name: {"dist": "half_normal", "sd": 0.5} for name in ("nugget_sd", "noise_sd")}
+    request = planned("vecchia", {"family": "gaussian", "priors": priors}, nugget=True, repeats=25)
+    found, data = fit(request), request.dataset
     assert found.summary.diagnostics.converged and found.summary.diagnostics.interpolation_error < 0.02
-    assert_alike(columns_of(found)[:, :6], exact.mean(axis=0), exact.std(axis=0), mean_tolerance=0.2, sd_tolerance=0.2)
+
+    places, x = data.coordinates[data.site], data.design()
+    known, is_one_site = 1 + x @ x.T + np.exp(-chord_distances(places, places) / 40), data.site[:, None] == data.site
+    grid = np.array(list(product(np.arange(0.0125, 0.8, 0.025), np.arange(0.1, 0.6, 0.02))))
+    logs = -2 * (grid**2).sum(axis=1)
+    for at, (nugget_sd, noise_sd) in enumerate(grid):
+        covariance = known + nugget_sd**2 * is_one_site + noise_sd**2 * np.eye(len(x))
+        logs[at] -= (np.linalg.slogdet(covariance)[1] + data.response @ np.linalg.solve(covariance, data.response)) / 2
+    mean = softmax(logs) @ grid
+    draws = np.column_stack([found.parameters[name].ravel() for name in ("nugget_sd", "noise_sd")])
+    assert_alike(draws, mean, np.sqrt(softmax(logs) @ (grid - mean) ** 2))

@@ -104,11 +104,11 @@ def test_with_json_a_refusal_is_its_problem_document(isopleth, radon):
 
 
 @pytest.mark.slow
-def test_the_demo_fits_both_examples_and_prints_predictions(worker_settings, tmp_path):
+def test_the_demo_fits_the_examples_and_prints_predictions(worker_settings, tmp_path):
     settings = {f"ISOPLETH_{name.upper()}": str(value) for name, value in worker_settings.items()}
     environment = os.environ | settings | {"ISOPLETH_API_KEYS": "a-key-for-the-demo"}
     command = [ISOPLETH, "demo", "--port", "0", "--exit"]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("\nConverged") == 2
+    assert done.stdout.count("\nConverged") == 3
     assert all(text in done.stdout for text in ("Minneapolis", "Anson", "The maps are at http://127.0.0.1:"))
