@@ -172,7 +172,7 @@ class Geography:
         assert regions is not None and regions.covariates_in_time is not None
         at_their_times = _at_time(regions.covariates_in_time, dataset.region[rows], dataset.points.time[rows])
         is_constant = ~np.isnan(regions.covariate_values[dataset.region[rows]]).any(axis=0)
-        return ~np.isnan(at_their_times).any(axis=0) & ~is_constant
+        return np.asarray(~np.isnan(at_their_times).any(axis=0) & ~is_constant)
 
     def region_points(
         self, region: Integers, given: Floats | None = None, time: Integers | int = 0, since: int | None = None

@@ -25,7 +25,7 @@ class SlowTies:
         for number, nodes in enumerate(system.blocks):
             process, basis, count = nodes.block.time, nodes.basis, nodes.tied_modes
             if process is not None and process.parameters and basis is not None and count < nodes.num_modes:
-                ties = np.stack([basis[:, count:].T @ (matrix @ basis[:, :count]) for matrix in process.matrices])
+                ties = np.hstack([basis[:, count:].T @ (matrix @ basis[:, :count]) for matrix in process.matrices])
                 slow, others = np.split(system.position[nodes.span], [count * nodes.block.space.size])
                 self._blocks.append((number, nodes.block, ties, slow, others))
         self.slow_nodes = np.array([node for *_, slow, _ in self._blocks for node in slow], dtype=np.int64)
@@ -35,7 +35,7 @@ class SlowTies:
         for number, block, ties, slow, others in self._blocks:
             in_space = block.space_precision_times(priors[number], x.take(slow, axis=0))
             weighted = priors[number].time_weights[:, None] * in_space
-            by_mode = np.hstack(ties) @ weighted.reshape(-1, block.space.size * LANES)
+            by_mode = ties @ weighted.reshape(-1, block.space.size * LANES)
             product[others] = by_mode.reshape(-1, LANES)
         return product
 
@@ -43,7 +43,7 @@ class SlowTies:
         """At the `slow_nodes` alone."""
         found = []
         for number, block, ties, slow, others in self._blocks:
-            by_mode = np.hstack(ties).T @ x.take(others, axis=0).reshape(-1, block.space.size * LANES)
+            by_mode = ties.T @ x.take(others, axis=0).reshape(-1, block.space.size * LANES)
             summed = (priors[number].time_weights[:, None] * by_mode.reshape(-1, len(slow), LANES)).sum(axis=0)
             found.append(block.space_precision_times(priors[number], summed))
         return np.concatenate(found)
