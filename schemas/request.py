@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
-from schemas.base import Name, Options
+from schemas.base import EmptyAsDefault, Name, Options
 from schemas.geojson import Json, Polygons, RowsOrFeatures, UploadedFile
 from schemas.model import ModelSpec, SamplerSpec
 
@@ -22,7 +22,6 @@ def _lists_of(item: Json, **bounds: int) -> WithJsonSchema:
 
 
 # R writes an empty list as [], whatever it stands for.
-_EmptyAsDefault = BeforeValidator(lambda sent: {} if sent in (None, []) else sent)
 
 
 def _epsg_name(sent: object) -> object:
@@ -84,11 +83,11 @@ def _neighbours(sent: object) -> Neighbours | UploadedFile:
 class PlaceOptions(Options):
     """How to read the places of a request."""
 
-    columns: Annotated[Columns, _EmptyAsDefault] = Field(default_factory=Columns)
+    columns: Annotated[Columns, EmptyAsDefault] = Field(default_factory=Columns)
     """Other names for the columns `lon`, `lat` and `region`."""
     crs: Annotated[Name, BeforeValidator(_epsg_name)] | None = None
     """The EPSG code, such as `EPSG:28992`, of coordinates that are not WGS84 and whose file does not say so."""
-    files: Annotated[FileOptions, _EmptyAsDefault] = Field(default_factory=FileOptions)
+    files: Annotated[FileOptions, EmptyAsDefault] = Field(default_factory=FileOptions)
     """What to assume where a file does not say."""
 
 
@@ -143,5 +142,5 @@ class FitCreate(DataRequest):
     """A label for people."""
     model: ModelSpec
     """The model."""
-    sampler: Annotated[SamplerSpec, _EmptyAsDefault] = Field(default_factory=SamplerSpec)
+    sampler: Annotated[SamplerSpec, EmptyAsDefault] = Field(default_factory=SamplerSpec)
     """How the posterior is sampled."""
