@@ -134,6 +134,7 @@ def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
         "account": dataset.account and dataset.account.model_dump(),
         "sites_are_regions": dataset.sites_are_regions,
         "region_ids": None if dataset.regions is None else dataset.regions.ids,
+        "region_names": None if dataset.regions is None else dataset.regions.names,
     }
     arrays = arrays | _stored(dataset, _DATASET) | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     if dataset.regions is not None:
@@ -174,7 +175,8 @@ def _dataset(header: Header, arrays: Arrays) -> Dataset:
     regions = None
     if header["region_ids"] is not None:
         outlines = shapely.get_parts(shapely.from_wkb(arrays["outlines"].tobytes())) if "outlines" in arrays else None
-        regions = Regions(tuple(header["region_ids"]), outlines, **_read(arrays, _REGIONS))
+        names = tuple(header.get("region_names") or ()) or None
+        regions = Regions(tuple(header["region_ids"]), outlines, names=names, **_read(arrays, _REGIONS))
     return Dataset(
         covariates=tuple(Covariate(name, levels and tuple(levels)) for name, levels in header["covariates"]),
         regions=regions,

@@ -1,5 +1,6 @@
 """Observations after validation: plain arrays, joined to their sites."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,6 +15,15 @@ from schemas.inspections import Account
 
 if TYPE_CHECKING:
     from isopleth.rasters.raster import Raster
+
+# What people call each region; None for one that has no name.
+RegionNames = tuple[str | None, ...]
+
+
+def region_labels(ids: Sequence[str], names: RegionNames | None) -> list[str]:
+    """For messages: each region's name with its ID after it, or its ID alone."""
+    pairs = zip(ids, names or ids, strict=True)
+    return [region if name in (None, region) else f"{name} ({region})" for region, name in pairs]
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,7 @@ class Regions:
             num_covariates)``; None without time.
         sizes_in_time: Each region's total trials or exposure at each time, or the standard error of its mean; NaN
             where it has no rows. Rows without a response count in both. None without time.
+        names: None if neither the polygons nor the rows had any.
     """
 
     ids: tuple[str, ...]
@@ -69,6 +80,7 @@ class Regions:
     edges: Integers
     covariates_in_time: Floats | None = None
     sizes_in_time: Floats | None = None
+    names: RegionNames | None = None
 
 
 @dataclass(frozen=True)

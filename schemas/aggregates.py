@@ -25,6 +25,8 @@ class AggregateCreate(PlaceOptions, ValueOptions):
     """A FeatureCollection."""
     region_id: Name | None = None
     """The property that names each polygon. By default the Feature's `id`, or else its position."""
+    region_name: Name | None = None
+    """The property that holds what people call each polygon. By default `name`, or another that looks like one."""
     groups: dict[Name, Annotated[list[Name | int], ScalarAsList, Field(min_length=1)]] | None = None
     """Region IDs, by the name of their group."""
     points: RowsOrFeatures | None = None
@@ -69,6 +71,8 @@ class Aggregate(Values):
 
     id: str
     """The polygon's ID or the group's name."""
+    name: str | None = None
+    """The name of the region or the polygon; absent if none has one."""
     probability_highest: float | None
     """The probability that no other area of the request has a higher mean at that time. Ties share it."""
     places: int

@@ -69,6 +69,8 @@ class RowCheck(Answer):
     """Its position in the request, from 0."""
     region: str | None
     """Its region, if it has one."""
+    name: str | None = None
+    """That region's name, if it has one."""
     lon: float | None
     """Its site's longitude, if known."""
     lat: float | None

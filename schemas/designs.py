@@ -53,6 +53,8 @@ class DesignPlace(Answer):
     """The WGS84 latitude."""
     region: str | None = None
     """The region that it is, or that holds it."""
+    name: str | None = None
+    """The region's name; absent if the fit's regions have none."""
     gain: float
     """By how much it is expected to lower the criterion, given the places before it."""
     remaining: float

@@ -10,6 +10,7 @@ from schemas.request import PlaceOptions
 
 Target = Literal["response", "link", "field", "observation", "term"]
 Format = Literal["json", "csv", "geojson", "geotiff"]
+Support = Literal["centroid", "area"]
 Level = Annotated[float, Field(gt=0, le=0.999999)]
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 Time = Annotated[int | Name, Field(union_mode="left_to_right")]
@@ -47,6 +48,9 @@ class PointOptions(ValueOptions):
 class PredictionOptions(PointOptions):
     """What to predict, and in what form."""
 
+    support: Support = "centroid"
+    """What stands for a region in a `gp`: its `centroid`, or the mean over its `area`, as in an aggregate. It changes
+    nothing for coordinates, or in an areal field."""
     format: Format = "json"
     """The form of the answer. `geotiff` needs places that lie on a regular grid."""
 
@@ -76,6 +80,10 @@ class PredictionCreate(PlaceOptions, PredictionOptions):
     locations: RowsOrFeatures | None = None
     """Rows or Features, placed by `lon` and `lat` or by `region`, with their time, covariates, trials or exposure
     under the model's column names. If left out, every region."""
+    trials: Annotated[int, Field(ge=1, le=10**15)] | None = None
+    """For an `observation`: the trials of places that give none. By default the region's total, else 1."""
+    exposure: Annotated[float, Field(gt=0, le=1e15)] | None = None
+    """For an `observation`: the exposure of places that give none, with the same default."""
 
 
 class Values(Answer):
@@ -106,6 +114,8 @@ class Prediction(Values):
     """The WGS84 latitude."""
     region: str | None = None
     """The region that was named or, in an areal field, that holds the coordinates."""
+    name: str | None = None
+    """The region's name; absent if the fit's regions have none."""
     observed: float | None = None
     """In a fit with strata: the region's count at that time. A read key is not given it."""
     expected: float | None = None
@@ -139,5 +149,7 @@ class Described(Answer):
 class Predictions(Described):
     """Predictions at the places asked for."""
 
+    support: Support | None = None
+    """What stands for the regions of a `gp`; absent if no place is such a region."""
     predictions: list[Prediction]
     """In the order asked."""

@@ -100,6 +100,9 @@ class DataRequest(PlaceOptions):
     """The regions' polygons. Regions without rows stay in the model and are predicted."""
     region_id: Name | None = None
     """The property that holds a region's ID. By default the Feature's `id`, or the property that matches the rows."""
+    region_name: Name | None = None
+    """The property of the polygons, or else the column of the rows, that holds a region's name. By default `name`, or
+    another that looks like one."""
     neighbours: (
         Annotated[Neighbours | UploadedFile, PlainValidator(_neighbours, json_schema_input_type=Neighbours)] | None
     ) = None

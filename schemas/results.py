@@ -55,6 +55,8 @@ class Draws(Answer):
     """Holds `not_converged` if the fit has not converged."""
     sites: SiteDraws | None = None
     """Only with `sites=true`."""
+    region_names: dict[str, str] | None = None
+    """With `sites=true`: by ID, the names of the regions that have one."""
     terms: dict[str, SiteDraws] | None = None
     """The same for each term other than the field; absent if there are none."""
 
@@ -68,6 +70,8 @@ class NeighbourGraph(Answer):
     """The connected pieces of the map, largest first; an island is a piece of its own."""
     islands: list[str]
     """Regions without a neighbour."""
+    names: dict[str, str] = Field(default_factory=dict)
+    """By ID, the names of the regions that have one."""
     warnings: list[Notice]
     """Holds `not_converged` if the fit has not converged."""
 
@@ -86,6 +90,8 @@ class RegionProperties(Answer):
 
     region: str
     """Its ID."""
+    name: str | None = None
+    """Its name; absent if the fit's regions have none."""
     lon: float | None
     """The longitude of its centroid."""
     lat: float | None

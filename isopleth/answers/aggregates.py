@@ -18,10 +18,6 @@ from isopleth.rasters.raster import Raster
 from schemas.aggregates import AggregateCreate
 from schemas.base import Notice
 
-_MEAN_NOT_MEDIAN = Notice(
-    code="lognormal_mean",
-    detail="These are means of the readings, noise included. A prediction's response is their median, which is lower.",
-)
 _WEIGHTS_HELD = Notice(
     code="weights_held",
     detail="Both ends of a change are summed over the population at the time asked for, so its growth is left out.",
@@ -40,10 +36,11 @@ def aggregate(
     found = {name: np.column_stack([table[name] for table in by_time]).ravel() for name in by_time[0]}
     labels, forecasts = time_columns(predictor, np.tile(times, len(areas.ids)), max(times))
     table: Columns = {"id": np.repeat(np.array(areas.ids, dtype=object), len(times)), **labels, **found, **forecasts}
-    is_median = request.target == "response" and predictor.family.is_normal and predictor.family.link.name == "log"
+    if areas.names is not None:
+        table.setdefault("name", np.repeat(np.array(areas.names, dtype=object), len(times)))
     # Each time warns of the same things, and the latest of the farthest forecast.
     latest = {notice.code: notice for _, some in sorted(zip(times, warnings, strict=True)) for notice in some}
-    others = [*latest.values(), *notices.runaway_means(asking, found), *[_MEAN_NOT_MEDIAN] * is_median]
+    others = [*latest.values(), *notices.runaway_means(asking, found), *notices.mean_not_median(asking)]
     others += [] if areas.people is None else areas.people.warnings
     weights_change = areas.weighting == "size" or (population is not None and bool(population.facts.times))
     others += [_WEIGHTS_HELD] * (weights_change and request.total and asking.since is not None)
@@ -86,9 +83,9 @@ def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[Columns, list[Not
         for name, values in found.items():
             table[name][filled] = values
         if asking.reads.coordinates and (far := asking.predictor.is_far(points.coordinates)).any():
-            names = listed([areas.ids[number] for number in filled[np.unique(area[far])]])
+            names = listed([areas.labels[number] for number in filled[np.unique(area[far])]])
             warnings.append(notices.far_from_data(f"Places in {names} are", asking.predictor))
-    if empty := [areas.ids[number] for number in np.setdiff1d(np.arange(len(areas.ids)), filled)]:
+    if empty := [areas.labels[number] for number in np.setdiff1d(np.arange(len(areas.ids)), filled)]:
         warnings.append(notices.empty_areas(empty))
     table["places"] = np.bincount(filled[area], minlength=len(areas.ids))
     return table | ({} if areas.people is None else {"population": sums}), warnings
@@ -97,7 +94,7 @@ def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[Columns, list[Not
 def _left_out(asking: Asking, areas: Areas, area: Integers, weight: Floats, lacks: Flags) -> Notice:
     lost, whole = (np.bincount(area, weight * counts) for counts in (lacks.any(axis=1), 1))
     shares = lost / np.maximum(whole, 1e-300)
-    worst = f"{100 * shares.max():.3g}% of that of {quoted(areas.ids[shares.argmax()])}"
+    worst = f"{100 * shares.max():.3g}% of that of {quoted(areas.labels[shares.argmax()])}"
     return notices.no_data(
         asking, lacks, f"{100 * lost.sum() / whole.sum():.3g}% of all weight is left out, and {worst}"
     )

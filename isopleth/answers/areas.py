@@ -1,6 +1,7 @@
 """Reads the areas of a request for aggregates, and finds the weighted places of each."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,7 +13,7 @@ from isopleth.answers.given import impossible_values, locate, require_covariates
 from isopleth.answers.members import Members, overlaps, pieces, spread, surface_areas, touching
 from isopleth.answers.population import People
 from isopleth.arrays import Floats, Integers
-from isopleth.dataset import Points
+from isopleth.dataset import Points, RegionNames, region_labels
 from isopleth.errors import Fault, invalid, pointer
 from isopleth.exports.lattice import WORLD
 from isopleth.inputs.ids import match_regions
@@ -29,6 +30,20 @@ POINTS, POINTS_LARGE_FIT = (6_000, 12, 1_000), (20_000, 12, 5_000)
 SLIVER = 0.01
 
 
+class PointBudget(NamedTuple):
+    """The points that stand for one area, and the fewest that could."""
+
+    each: int
+    least: int
+
+
+def point_budget(asking: Asking, num_areas: int, num_times: int) -> PointBudget:
+    """All times share half the limit on places, since a shape may take more points than it is given."""
+    total, least, most = POINTS_LARGE_FIT if asking.predictor.model.is_approximate or asking.raster_columns else POINTS
+    total = min(total, asking.limits.max_places // (2 * num_times))
+    return PointBudget(min(max(total // num_areas, least), most), least)
+
+
 class Areas:
     """Polygons, or groups of regions; ``groups`` pairs each area with each of its regions."""
 
@@ -43,6 +58,7 @@ class Areas:
         self.is_areal = not (asking.reads.coordinates or reads_cells)
         self.warnings: list[Notice] = []
         self.polygons: NDArray[np.object_] | None = None
+        self.names: RegionNames | None = None
         self.groups = np.empty((2, 0), dtype=np.int64)
         has_weights = population is not None or request.points is not None
         self._is_everywhere = has_weights and not (self.geography.ids or request.groups) and request.polygons is None
@@ -51,14 +67,17 @@ class Areas:
         elif request.polygons is None:
             self.ids = self._read_groups()
         else:
-            ids, self.polygons, warnings = read_areas(request.polygons, request, limits, "/polygons", request.region_id)
-            self.ids = list(ids)
+            properties = request.region_id, request.region_name
+            sent, warnings = read_areas(request.polygons, request, limits, "/polygons", *properties)
+            assert sent.outlines is not None
+            self.ids, self.names, self.polygons = sent.ids, sent.names, sent.outlines.degrees
             self.warnings += warnings
             if asking.reads.region and self.geography.outlines is None:
                 raise invalid(
                     "/polygons", "This fit has no outlines to lay polygons over. Send 'groups' of its regions."
                 )
         limits.check("max_areas", len(self.ids), "areas")
+        self.labels = region_labels(self.ids, self.names)
         by_area = self.polygons is not None or (not self.is_areal and self.geography.outlines is not None)
         default: Weighting = "area" if by_area else "equal"
         self.weighting: Weighting = "points" if request.points is not None else request.weighting or default
@@ -69,10 +88,11 @@ class Areas:
     @property
     def times(self) -> list[int]:
         """Those asked for, or else those that the weighted points give, or else the last."""
-        if self.request.points is None or len(self.asking.times):
-            return self.asking.map_times
-        own = self._weighted_points[0].time
-        return np.unique(own[own != NO_TIME]).tolist() or self.asking.map_times
+        return self.asking.map_times if self.request.points is None else self._times_of(self._weighted_points[0])
+
+    def _times_of(self, points: Places) -> list[int]:
+        own = [] if len(self.asking.times) else np.unique(points.time[points.time != NO_TIME]).tolist()
+        return own or self.asking.map_times
 
     def members(self, time: int) -> tuple[Integers, Points, Floats]:
         """The area, the place and the weight of each member at one time. A raster may have no data at some."""
@@ -88,7 +108,7 @@ class Areas:
             require_covariates(asking, places, place, points, asking.lacks_raster(points).sum(axis=1) == 0)
             return members.area, points, members.weight
         members = self._spread_out if self.people is None else self.people.members(time, by_region=self.is_areal)
-        self.limits.check("max_places", len(members.area) * (self.people is not None), "populated cells")
+        self.limits.check("max_places", len(members.area) * len(self.times), "places to average, over all times")
         weight = members.weight
         if self.weighting == "size":
             weight = weight * self.geography.latest_sizes(time)[members.region]
@@ -101,7 +121,7 @@ class Areas:
         if lost.any():
             rows = np.flatnonzero(~known & lost[members.area])
             name = printable(self.predictor.dataset.covariates[lacking[rows[0]].argmax()].name)
-            where = f"'{printable(self.ids[members.area[rows[0]]])}'{when(asking, points, rows)}"
+            where = f"'{printable(self.labels[members.area[rows[0]]])}'{when(asking, points, rows)}"
             advice = "Give it in 'covariates', send 'points' that carry it, or use the target 'field'."
             raise invalid(
                 pointer("covariates", name), f"The covariate '{name}' is not known throughout {where}. {advice}"
@@ -118,13 +138,11 @@ class Areas:
         outlines = self.geography.outlines
         shapes = self.polygons if self.polygons is not None or outlines is None else outlines[members.region]
         if not self.is_areal and shapes is not None and len(shapes):
-            total, least, most = (
-                POINTS_LARGE_FIT if self.predictor.model.is_approximate or self.asking.raster_columns else POINTS
-            )
+            each, least = point_budget(self.asking, len(shapes), len(self.times))
             self.limits.check(
                 "max_places", least * len(shapes) + int(shapely.get_num_geometries(shapes).sum()), "points to average"
             )
-            members = spread(members, shapes, min(max(total // len(shapes), least), most))
+            members = spread(members, shapes, each)
             if self.polygons is not None:
                 members = members._replace(region=self.geography.regions_at(members.coordinates))
             if self.asking.reads.region:
@@ -132,7 +150,6 @@ class Areas:
                 self._warn_of_outside(
                     inside / np.maximum(np.bincount(members.area, members.weight, len(self.ids)), 1e-300)
                 )
-        self.limits.check("max_places", len(members.area) * len(self.times), "places to average")
         return members
 
     def shapes(self) -> list[shapely.Geometry | None]:
@@ -143,11 +160,12 @@ class Areas:
         return [shapely.union_all(outlines[self.groups[1, self.groups[0] == area]]) for area in range(len(self.ids))]
 
     def _read_groups(self) -> list[str]:
-        ids, groups = self.geography.ids, self.request.groups
-        if not ids:
+        ids, groups, regions = self.geography.ids, self.request.groups, self.predictor.dataset.regions
+        if regions is None:
             raise invalid("/polygons", "This fit has no regions to group. Send 'polygons'.")
         if groups is None:
             self.groups = np.tile(np.arange(len(ids)), (2, 1))
+            self.names = regions.names
             return list(ids)
         self.limits.check("max_places", sum(map(len, groups.values())), "regions in its groups")
         names = list(groups)
@@ -170,7 +188,7 @@ class Areas:
             weight = self._region_weights()[region]
             members = Members(area, self.geography.region_coordinates[region], region, weight)
             if not self.is_areal and (unplaced := np.isnan(members.coordinates[:, 0])).any():
-                names = listed([self.geography.ids[number] for number in np.unique(region[unplaced])])
+                names = self.asking.list_regions(np.unique(region[unplaced]))
                 raise invalid("/groups", f"There is no outline to place {names} by. Send 'polygons'.")
             return Members._make(column[weight > 0] for column in members)
         count = len(self.polygons)
@@ -196,7 +214,7 @@ class Areas:
         return shapes, area, region
 
     def _warn_of_outside(self, covered: Floats) -> None:
-        if partial := [self.ids[area] for area in np.flatnonzero((covered > 0) & (covered < 1 - SLIVER))]:
+        if partial := [self.labels[area] for area in np.flatnonzero((covered > 0) & (covered < 1 - SLIVER))]:
             detail = f"Part of {listed(partial)} lies outside every region, and is left out."
             self.warnings.append(Notice(code="outside_regions", detail=detail))
 
@@ -244,5 +262,8 @@ class Areas:
             detail = f"{unused:,} of the points lie in {outside}, and count for nothing."
             self.warnings.append(Notice(code="points_unused", detail=detail))
         area, point = area[used], point[used]
-        self.limits.check("max_places", len(point) * len(self.asking.map_times), "places to average")
+        # A point without a time of its own counts at every time of the answer.
+        is_timeless = places.time[point] == NO_TIME
+        repeats = int(is_timeless.sum()) * (len(self._times_of(places)) - 1)
+        self.limits.check("max_places", len(point) + repeats, "places to average, over all times")
         return places, point, Members(area, points.coordinates[point], points.region[point], weight[point])

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.dataset import Points
+from isopleth.dataset import Points, region_labels
 from isopleth.errors import Fault, invalid, pointer
 from isopleth.expressions import Covariate
 from isopleth.inputs.cells import cell_text
@@ -113,6 +113,13 @@ class Asking:
             earlier = self.sized(earlier, np.where(np.isnan(own) & ~np.isnan(then), np.nan, given), region)[0]
         size = np.where(np.isnan(given), np.where(own == 0, default, own), given)
         return replace(points, size=size, earlier=earlier), warnings
+
+    def list_regions(self, region: Integers, most: int = 10) -> str:
+        """For a message: the first of some regions, by name and ID."""
+        regions = self.predictor.dataset.regions
+        assert regions is not None
+        labels = region_labels(regions.ids, regions.names)
+        return listed([labels[one] for one in region], most)
 
     def require_size(self, name: str) -> None:
         """Refuse one of `SIZE_NAMES` that means nothing to the model."""

@@ -18,6 +18,7 @@ from isopleth.dataset import Points
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.lattice import Lattice, onto_the_world
+from isopleth.exports.regions import with_names
 from isopleth.inputs.places import read_places
 from isopleth.inputs.reading import counted, quoted
 from isopleth.limits import Limits
@@ -88,6 +89,8 @@ def design(predictor: Predictor, request: DesignCreate, limits: Limits, populati
         "warnings": head.warnings,
     }
     table = _places(asking, candidates, chosen) | {"gain": gains, "remaining": (current - gains.cumsum()).clip(min=0)}
+    if "region" in table:
+        table = with_names(table, predictor.dataset.regions, candidates.points.region[chosen])
     if request.format == "csv":
         return Document("csv", csv_chunks([table]), head.warnings)
     if request.format == "geojson":
@@ -168,7 +171,7 @@ def _candidates(asking: Asking, request: DesignCreate, on_map: Points, size: flo
     places = read_places(request.candidates, request, asking.reads, asking.limits, "/candidates")
     asking.limits.check("max_areas", len(places.region), "candidates")
     places.table.refuse(places.size == 0, None, "Nothing would be observed here, as its trials or exposure are 0.")
-    points, by_coordinates, warnings, _ = complete(asking, replace(places, time=np.full(len(places.time), time)))
+    points, by_coordinates, warnings, *_ = complete(asking, replace(places, time=np.full(len(places.time), time)))
     row = np.flatnonzero(predictor.answerable(points, asking.quantity))
     points = replace(points, size=np.where(np.isnan(places.size), size, places.size))
     return Candidates(points[row], by_coordinates[row], row, warnings)

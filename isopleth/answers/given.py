@@ -10,7 +10,7 @@ from isopleth.dataset import Points
 from isopleth.errors import InvalidInputError
 from isopleth.expressions import FUNCTIONS
 from isopleth.inputs.places import Places
-from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.reading import quoted
 from isopleth.inputs.times import NO_TIME
 from schemas.base import printable
 
@@ -56,9 +56,7 @@ def require_covariates(asking: Asking, places: Places, place: Integers, points: 
         rows, name = np.flatnonzero(lacking[:, column]), predictor.dataset.covariates[column].name
         detail = f"The covariate {quoted(name)} is missing" + (f" at {len(rows):,} places." if len(rows) > 1 else ".")
         if len(regions := np.unique(points.region[rows])) and regions[0] >= 0:
-            detail += (
-                f" It has no one value in {listed(predictor.geography.names(regions), 5)}{when(asking, points, rows)}."
-            )
+            detail += f" It has no one value in {asking.list_regions(regions, 5)}{when(asking, points, rows)}."
         advice = f" Give it with each place, or once (covariate.{printable(name)}=VALUE), or use the target 'field'."
         if name == predictor.posterior.model.time:
             detail, advice = (

@@ -17,6 +17,21 @@ FAR_BEYOND_RANGE = 1.0
 # Means are held against their intervals at this many of an answer's places, the farthest from the data among them.
 PLACES_PROBED = 48
 
+AT_CENTROIDS = Notice(
+    code="centroid",
+    detail="Each region is predicted at its centroid, whose value may be far from the region's mean. To rank "
+    "regions, ask for support=area.",
+)
+
+
+def mean_not_median(asking: Asking) -> list[Notice]:
+    """For means over areas."""
+    family = asking.predictor.family
+    if asking.options.target != "response" or not (family.is_normal and family.link.name == "log"):
+        return []
+    detail = "These are means of the readings, noise included. A prediction's response is their median, which is lower."
+    return [Notice(code="lognormal_mean", detail=detail)]
+
 
 def far_from_data(subject: str, predictor: Predictor) -> Notice:
     """``subject`` ends with its verb."""

@@ -43,6 +43,8 @@ class People:
     def __init__(
         self, asking: Asking, raster: Raster, shapes: NDArray[np.object_], area: Integers, region: Integers
     ) -> None:
+        # Every cell is predicted at each time.
+        self._most_cells = min(MOST_CELLS, max(asking.limits.max_places // (2 * len(asking.map_times)), 1))
         self._asking, self._raster, self._shapes, self._area, self._region = asking, raster, shapes, area, region
         self._last: tuple[int, Members] | None = None
         self.merged, self.warnings = 1, list(raster.facts.warnings)
@@ -57,7 +59,7 @@ class People:
         return self._last[1]
 
     def _read(self, band: int, by_region: bool) -> Members:
-        shape, coordinates, people, merged = populated_cells(self._shapes, self._raster, band, MOST_CELLS)
+        shape, coordinates, people, merged = populated_cells(self._shapes, self._raster, band, self._most_cells)
         if by_region:
             people = np.bincount(shape, people, len(self._shapes)).astype(float)
             shape = np.flatnonzero(people)

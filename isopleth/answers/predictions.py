@@ -1,6 +1,7 @@
 """From a request for predictions to its answer: `read_request` goes down, and `write` comes back."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,23 +19,26 @@ from isopleth.answers.given import (
     require_sizes,
     without_impossible_cells,
 )
+from isopleth.answers.region_means import RegionMeans, has_extent
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
+from isopleth.exports.regions import with_names
 from isopleth.exports.regular import find_raster
 from isopleth.inputs.crs import named_crs
 from isopleth.inputs.places import Places, read_places
-from isopleth.inputs.reading import listed
 from isopleth.inputs.times import NO_TIME
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
+from isopleth.prediction.summaries import Statistics
 from schemas.base import Notice
-from schemas.predictions import Format, PredictionCreate
+from schemas.predictions import Format, PredictionCreate, PredictionOptions
 
 PLACES_AT_ONCE = 4096
 # Quantiles of counts take about ten times as long, and a chunk should not hold its thread for many seconds.
 OBSERVATIONS_AT_ONCE = 1024
+AREAS_AT_ONCE = 64
 
 
 class Asked(NamedTuple):
@@ -44,6 +48,7 @@ class Asked(NamedTuple):
     by_coordinates: Flags
     warnings: list[Notice]
     crs: CRS | None = None
+    means: RegionMeans | None = None
 
 
 def answer(
@@ -61,6 +66,10 @@ def answer(
 
 def read_request(asking: Asking, request: PredictionCreate) -> Asked:
     places = _read_places(asking, request)
+    for name, size in (("trials", request.trials), ("exposure", request.exposure)):
+        if size is not None:
+            asking.require_size(name)
+            places = replace(places, size=np.where(np.isnan(places.size), size, places.size))
     stated = places.table.features and places.table.features.crs
     crs = stated or (named_crs(request.crs, "/crs") if request.crs and request.format == "geotiff" else None)
     return complete(asking, places)._replace(crs=crs)
@@ -77,20 +86,32 @@ def complete(asking: Asking, places: Places) -> Asked:
     needed, gaps = _without_gaps(asking, places, place, points, needed)
     require_covariates(asking, places, place, points, needed)
     require_sizes(asking, places, place, points, needed)
-    warnings = [*places.warnings, *_doubts(asking, places, coordinates, region), *assumed, *no_data, *gaps]
+    means, averaged = None, has_extent(asking, points, by_coordinates)
+    if isinstance(asking.options, PredictionOptions) and asking.options.support == "area" and averaged.any():
+        means = RegionMeans(asking, points, given, averaged)
+    stands_alone = np.ones(len(region), dtype=bool) if means is None else np.bincount(place, averaged) == 0
+    doubts = [*_doubts(asking, places, coordinates, region, stands_alone), *(means.warnings() if means else ())]
+    warnings = [*places.warnings, *doubts, *assumed, *no_data, *gaps]
     warnings += notices.of_points(asking, points[predictor.answerable(points, asking.quantity)])
-    return Asked(points, by_coordinates, warnings)
+    return Asked(points, by_coordinates, warnings, means=means)
 
 
 def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = True) -> Document:
-    predictor, (points, by_coordinates, warnings, crs) = asking.predictor, asked
+    predictor, (points, by_coordinates, warnings, crs, means) = asking.predictor, asked
     step = OBSERVATIONS_AT_ONCE if asking.quantity.target == "observation" else PLACES_AT_ONCE
+    step = step if means is None else AREAS_AT_ONCE
     chunks = [slice(start, start + step) for start in range(0, max(len(points), 1), step)]
-    first = predictor.predict(points[chunks[0]], asking.quantity, asking.question)
+    first = _statistics(asking, asked, chunks[0])
     runaway = notices.runaway_means(asking, first)
     if len(chunks) > 1 and not runaway:
         runaway = notices.runaway_means_among(asking, points[predictor.answerable(points, asking.quantity)])
-    head = describe(asking, [*warnings, *runaway])
+    has_areas = has_extent(asking, points, by_coordinates).any()
+    head = describe(asking, [*warnings, *[notices.AT_CENTROIDS] * bool(has_areas and means is None), *runaway])
+    if has_areas:
+        head.members["support"] = "centroid" if means is None else "area"
+    if means is not None:
+        averaging = "each region is averaged over evenly spread points, whose errors are drawn jointly"
+        head.members["approximation"] = "; ".join(map(str, filter(None, [head.members["approximation"], averaging])))
     has_regions = asking.reads.region or (points.region >= 0).any()
     latest = int(points.time.max())
 
@@ -101,9 +122,10 @@ def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = Tr
         if has_regions:
             columns["region"] = predictor.geography.names(points.region[rows])
         times, forecasts = time_columns(predictor, points.time[rows], latest)
-        found = first if rows == chunks[0] else predictor.predict(points[rows], asking.quantity, asking.question)
+        found = first if rows == chunks[0] else _statistics(asking, asked, rows)
         counts = _counts(asking, points[rows], may_see_rows) if has_regions else {}
-        return columns | times | found | counts | forecasts
+        columns |= times | found | counts | forecasts
+        return with_names(columns, predictor.dataset.regions if has_regions else None, points.region[rows])
 
     def shapes(rows: slice) -> Shapes:
         found = shapely.points(points.coordinates[rows])
@@ -130,6 +152,17 @@ def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = Tr
                 tiff_tags(asking, head, [latest]),
             )
     return Document(form, content, head.warnings)
+
+
+def _statistics(asking: Asking, asked: Asked, rows: slice) -> Statistics:
+    if asked.means is None:
+        return asking.predictor.predict(asked.points[rows], asking.quantity, asking.question)
+    positions, averaged = np.arange(len(asked.points))[rows], asked.means.averaged[rows]
+    alone = asking.predictor.predict(asked.points[positions[~averaged]], asking.quantity, asking.question)
+    found = {name: np.empty(len(positions)) for name in alone}
+    for name, values in asked.means.predict(positions[averaged]).items():
+        found[name][averaged], found[name][~averaged] = values, alone[name]
+    return found
 
 
 def _read_places(asking: Asking, request: PredictionCreate) -> Places:
@@ -178,16 +211,19 @@ def _without_gaps(
     gaps = needed & lacks & (places.time[place] == NO_TIME) & (np.bincount(place, needed & ~lacks) > 0)[place]
     if not gaps.any():
         return needed, []
-    names = listed(predictor.geography.names(np.unique(points.region[gaps])), 5)
+    names = asking.list_regions(np.unique(points.region[gaps]), 5)
     detail = f"The answer is null at {gaps.sum():,} times at which {names} had no row to take a covariate or size from."
     return needed & ~gaps, [Notice(code="covariate_unknown", detail=detail)]
 
 
-def _doubts(asking: Asking, places: Places, coordinates: Floats, region: Integers) -> Iterator[Notice]:
+def _doubts(
+    asking: Asking, places: Places, coordinates: Floats, region: Integers, stands_alone: Flags
+) -> Iterator[Notice]:
+    """A place that does not stand alone is averaged over its area, and has doubts of its own."""
     if asking.reads.region and (outside := region < 0).any():
         detail = f"The answer is null outside every region: {places.table.name_rows(outside)}."
         yield Notice(code="outside_regions", detail=detail)
-    if asking.reads.coordinates and (far := asking.predictor.is_far(coordinates)).any():
+    if asking.reads.coordinates and (far := asking.predictor.is_far(coordinates) & stands_alone).any():
         yield notices.far_from_data(
             places.table.name_rows(far) + (" is" if far.sum() == 1 else " are"), asking.predictor
         )

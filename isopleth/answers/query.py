@@ -26,6 +26,8 @@ class QueryReader:
             return None
         if len(asking.times) > 1 or not (len(asking.times) or query.lon or predictor.dataset.axis is None):
             return None
+        if query.region and query.support == "area" and asking.reads.coordinates:
+            return None
         if len(query.region) == 1 and query.region[0] in self._position and not (query.lon or query.lat):
             region = np.array([self._position[query.region[0]]])
             coordinates = geography.region_coordinates[region]

@@ -11,6 +11,7 @@ import numpy as np
 from isopleth.arrays import Array, Floats
 from isopleth.exports.csv_text import csv_number_chunks
 from isopleth.exports.json_text import Streamed, json_chunks
+from isopleth.exports.regions import names_by_id
 from isopleth.model.model import Model
 from isopleth.posterior import Posterior
 from schemas.model import FIELD
@@ -33,6 +34,7 @@ def draws_json(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
         terms = {name: _term_json(posterior, name, ids) for name, ids in _labels(posterior).items()}
         answer["sites"] = terms.pop(FIELD)
         answer |= {"terms": terms} if terms else {}
+        answer |= {"region_names": names} if (names := names_by_id(posterior.dataset.regions)) else {}
     return json_chunks(answer)
 
 
@@ -89,6 +91,10 @@ def draws_netcdf(
                 title = "sites" if name == FIELD else f"term_{name}"
                 group = _group(file, title, chain=np.arange(chains), draw=posterior.kept, site=ids)
                 group.create_variable("effect", ("chain", "draw", "site"), data=posterior.effects[name])
+            if with_sites and (names := names_by_id(posterior.dataset.regions)):
+                group = _group(file, "regions", region=list(names))
+                texts = np.array(list(names.values()), dtype=h5py.string_dtype())
+                group.create_variable("name", ("region",), dtype=texts.dtype, data=texts)
             if log_likelihood is not None:
                 group = _group(
                     file, "log_likelihood", chain=np.arange(chains), draw=shown, row=posterior.dataset.source_row

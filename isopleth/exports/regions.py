@@ -1,15 +1,35 @@
 """A fit's regions: their outlines, and which are neighbours."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pydantic_core import from_json
 
+from isopleth.arrays import Integers
 from isopleth.dataset import Regions
 from isopleth.model.graph import Graph
 from schemas.base import Notice
 from schemas.results import NeighbourGraph
+
+# Columns hold numbers or text, and NumPy's types cannot say "either".
+Table = dict[str, NDArray[Any]]
+
+
+def names_by_id(regions: Regions | None) -> dict[str, str]:
+    if regions is None or regions.names is None:
+        return {}
+    return {region: name for region, name in zip(regions.ids, regions.names, strict=True) if name is not None}
+
+
+def with_names(table: Table, regions: Regions | None, region: Integers) -> Table:
+    """A table with the name of each row's ``region`` last, if regions have names and no column is called so."""
+    if regions is None or regions.names is None or "name" in table:
+        return table
+    names = (None if one < 0 else regions.names[one] for one in region.tolist())
+    return table | {"name": np.fromiter(names, object, len(region))}
 
 
 def neighbour_graph(regions: Regions | None, warnings: list[Notice]) -> NeighbourGraph:
@@ -23,6 +43,7 @@ def neighbour_graph(regions: Regions | None, warnings: list[Notice]) -> Neighbou
         edges=ids[regions.edges].tolist(),
         components=sorted(components.values(), key=len, reverse=True),
         islands=ids[graph.degree == 0].tolist(),
+        names=names_by_id(regions),
         warnings=warnings,
     )
 
@@ -37,4 +58,5 @@ def region_features(regions: Regions | None) -> Iterator[dict[str, object]]:
         if regions.outlines is not None:
             geometry = from_json(shapely.to_geojson(shapely.orient_polygons(regions.outlines[index])))
         properties = {"region": region, "lon": lon, "lat": lat}
+        properties |= {} if regions.names is None else {"name": regions.names[index]}
         yield {"type": "Feature", "id": region, "properties": properties, "geometry": geometry}

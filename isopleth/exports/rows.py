@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from isopleth.arrays import Floats
 from isopleth.dataset import Dataset
 from isopleth.exports.json_text import Streamed
+from isopleth.exports.regions import with_names
 from isopleth.model.families import FAMILIES
 from schemas.model import ModelSpec
 
@@ -33,7 +34,7 @@ def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> Columns:
         columns[model.time] = np.array(dataset.axis.labels(dataset.points.time[rows]), dtype=object)
     if (limit := dataset.limit) is not None and not np.all(limit[np.isfinite(limit)] == model.censored_below):
         columns[model.censored_below if isinstance(model.censored_below, str) else "censored_below"] = limit[rows]
-    return columns
+    return with_names(columns, dataset.regions, dataset.region[rows])
 
 
 def response_column(model: ModelSpec, response: Floats) -> NDArray[np.generic]:

@@ -14,7 +14,7 @@ from isopleth.inputs.model_columns import likely_columns, read_model_columns
 from isopleth.inputs.placing import Needs, Placement, place_rows
 from isopleth.inputs.reading import Reading, quoted
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
-from isopleth.inputs.screening import find_totals, warn_of_outliers
+from isopleth.inputs.screening import find_totals, warn_of_outliers, warn_of_unused_exposure
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata
 from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
@@ -67,6 +67,7 @@ def prepare_dataset(
     of_rasters = RasterColumns(rasters or {}, table, model, placement, times)
     columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used, of_rasters)
     warn_of_outliers(table, model, responses, placement, columns, used)
+    warn_of_unused_exposure(table, model, placement, named)
     if model.standardise:
         size, used = expected_counts(table, model, response if with_response else None, size, used)
 
@@ -141,7 +142,8 @@ def _regions(placement: Placement, columns: list[Column], *, has_times: bool) ->
         value = np.where(changing, np.nan, value)
         own.append(value)
     degrees = None if outlines is None else outlines.degrees
-    return Regions(tuple(ids), degrees, placement.centroids, _side_by_side(own, len(ids)), placement.edges)
+    values = _side_by_side(own, len(ids))
+    return Regions(tuple(ids), degrees, placement.centroids, values, placement.edges, names=placement.map.names)
 
 
 def _in_time(

@@ -28,7 +28,7 @@ def find_edges(reading: Reading, region_map: Map, stated: StatedGraph | Neighbou
         pairs = np.empty((0, 2), dtype=np.int64)
     edges = _distinct_edges(pairs)
     if needed:
-        _warn_of_pieces(reading, region_map.ids, edges)
+        _warn_of_pieces(reading, region_map.labels, edges)
     return edges
 
 

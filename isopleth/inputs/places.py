@@ -17,10 +17,10 @@ from isopleth.inputs.locations import join_column, read_coordinates, refuse_unpl
 from isopleth.inputs.numbers import read_numbers
 from isopleth.inputs.outlines import has_polygons, inner_points, read_outlines
 from isopleth.inputs.reading import Reading
-from isopleth.inputs.regions import map_from_polygons
+from isopleth.inputs.regions import Map, map_from_polygons
 from isopleth.inputs.responses import read_sizes
 from isopleth.inputs.sources import read_table
-from isopleth.inputs.table import Geometries, Table
+from isopleth.inputs.table import Table
 from isopleth.inputs.times import NO_TIME, read_known_times
 from isopleth.limits import Limits
 from isopleth.model.reads import Reads
@@ -88,14 +88,20 @@ def read_places(
 
 
 def read_areas(
-    source: Source, options: PlaceOptions, limits: Limits, where: str, id_property: str | None = None
-) -> tuple[list[str], Geometries, list[Notice]]:
-    """The IDs and WGS84 outlines of some polygons, and what was assumed."""
+    source: Source,
+    options: PlaceOptions,
+    limits: Limits,
+    where: str,
+    id_property: str | None,
+    name_property: str | None,
+) -> tuple[Map, list[Notice]]:
+    """Some polygons, and what was assumed."""
     reading = Reading(options, limits)
-    areas = map_from_polygons(read_table(reading, source, where, "max_regions"), id_property, [None])
+    table = read_table(reading, source, where, "max_regions")
+    name_property = name_property and table.require(name_property, "/region_name")
+    areas = map_from_polygons(table, id_property, [None], region_name=name_property)
     settle_crs(reading)
-    assert areas.outlines is not None
-    return areas.ids, areas.outlines.degrees, reading.warnings
+    return areas, reading.warnings
 
 
 def _place(table: Table, dataset: Dataset, reads: Reads, taken: Collection[str]) -> tuple[Floats, Integers]:

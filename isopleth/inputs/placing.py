@@ -1,7 +1,7 @@
 """Putting each row of a request at a coordinate, in a region, or both."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from isopleth.inputs.locations import (
 from isopleth.inputs.neighbours import find_edges
 from isopleth.inputs.outlines import has_polygons, inner_points, locate, read_outlines
 from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.region_names import names_of_regions
 from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, map_from_polygons
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.stated_graph import StatedGraph, read_stated_graph
@@ -80,8 +81,14 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
         coordinates, region_map, region = _join(table, request, needs, graph, used, taken)
 
     has_point, centres = ~np.isnan(coordinates[:, 0]), None
+    if region_map is None and request.region_name:
+        raise invalid("/region_name", "The fit has no regions to name. Send 'regions', or leave 'region_name' out.")
     if region_map is not None:
         reading.limits.check("max_regions", len(region_map.ids), "regions")
+        # The name in a row with a point is likelier that of a village or a station.
+        if region_map.names is None and (request.region_name or not has_point.any()):
+            names = names_of_regions(table, region, len(region_map.ids), request.region_name)
+            region_map = replace(region_map, names=names)
         if region_map.outlines is not None:
             centres = centroids(region_map.outlines.degrees)
             by_region = ~has_point & (region >= 0)
@@ -125,7 +132,7 @@ def _join(
         if column is not None:
             # A `gp` of points needs no join: its polygons may be only an outline to clip to.
             wanted = [*id_spellings(table, column), *([None] if not needs.fields and has_point[used].all() else [])]
-        region_map = map_from_polygons(polygons, request.region_id, wanted, column)
+        region_map = map_from_polygons(polygons, request.region_id, wanted, column, request.region_name)
     elif column is not None and needs.fields:
         region_map = _map_without_polygons(table, column, graph)
     else:

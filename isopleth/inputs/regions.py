@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from isopleth.arrays import Integers
+from isopleth.dataset import RegionNames, region_labels
 from isopleth.errors import Fault, invalid
 from isopleth.inputs.cells import Cells, Coded, code_cells, natural_order, without_zero_fraction
 from isopleth.inputs.geometry_text import with_polygons
@@ -14,6 +15,7 @@ from isopleth.inputs.id_property import choose_id_property, warn_numbered
 from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, number_key
 from isopleth.inputs.outlines import Outlines, read_outlines
 from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.region_names import names_of_regions
 from isopleth.inputs.table import Geometries, Table, refuse
 
 
@@ -30,10 +32,19 @@ class Map:
     outlines: Outlines | None = None
     properties: Table | None = None
     advice: str = ""
+    names: RegionNames | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        return region_labels(self.ids, self.names)
 
 
 def map_from_polygons(
-    table: Table, region_id: str | None, wanted: Sequence[Cells | None], called: str | None = None
+    table: Table,
+    region_id: str | None,
+    wanted: Sequence[Cells | None],
+    called: str | None = None,
+    region_name: str | None = None,
 ) -> Map:
     """The regions of a `regions` layer.
 
@@ -63,7 +74,11 @@ def map_from_polygons(
             return fault_at(row, f"{detail} Repeated IDs: {repeated}. {cure}")
 
         refuse(firsts[coded.codes] != np.arange(table.num_rows), fault)
-    return Map(coded.texts, read_outlines(table, coded.texts), table, advice)
+    names = None
+    # A column that the polygons lack may be among the rows.
+    if region_name is None or table.has(region_name):
+        names = names_of_regions(table, np.arange(table.num_rows), table.num_rows, region_name)
+    return Map(coded.texts, read_outlines(table, region_labels(coded.texts, names)), table, advice, names)
 
 
 def map_from_observations(table: Table, region_id: str | None) -> tuple[Map, Integers]:

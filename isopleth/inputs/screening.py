@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from isopleth.arrays import Flags, Integers
+from isopleth.inputs.cells import plain_name
+from isopleth.inputs.column_roles import exposure_columns
 from isopleth.inputs.covariates import TREND_AXES, Column
 from isopleth.inputs.locations import region_column
 from isopleth.inputs.outliers import warn_of_distant_places, warn_of_suspect_values
 from isopleth.inputs.placing import Placement
+from isopleth.inputs.reading import quoted
 from isopleth.inputs.responses import Responses, size_name
 from isopleth.inputs.table import Table
 from isopleth.inputs.totals import Amounts, find_placeless_totals, find_summary_rows, find_totals_within_places
+from isopleth.model.families import FAMILIES
 from schemas.model import ModelSpec
 
 
@@ -49,6 +53,24 @@ def warn_of_outliers(
     for name, values in numbers.items():
         warn_of_suspect_values(table, name, np.where(used, values, np.nan))
     warn_of_distant_places(table, placement.coordinates, used & placement.has_point)
+
+
+def warn_of_unused_exposure(table: Table, model: ModelSpec, placement: Placement, named: Sequence[str]) -> None:
+    """For counts without an exposure: say if the model leaves out a column that looks like one."""
+    if FAMILIES[model.family].size_column != "exposure" or model.size_column:
+        return
+    properties = placement.map.properties if placement.map else None
+    taken = set(map(plain_name, named))
+    for source in filter(None, (table, properties)):
+        likely = exposure_columns([name for name in source.names if plain_name(name) not in taken], model.response)
+        if likely:
+            cure = "set model.exposure to it" if source is table else "add it to the rows as model.exposure"
+            table.reading.warn(
+                "exposure_unused",
+                f"The counts were fitted with no exposure, though the {source.title} have {quoted(likely[0].column)}. "
+                f"The map then shows where counts are large, which is mostly where people are. To map risk, {cure}.",
+            )
+            return
 
 
 def _places(placement: Placement) -> Integers:

@@ -3,9 +3,8 @@
 import uuid
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
-from sqlalchemy import Executable, bindparam, delete, func, insert, literal, select, tuple_
+from sqlalchemy import Executable, bindparam, delete, func, insert, select
 
 from isopleth.archive import dump_plan
 from isopleth.errors import LimitExceededError, invalid
@@ -13,8 +12,9 @@ from isopleth.posterior import Plan
 from isopleth.storage.archives import write_archive
 from isopleth.storage.database import Database, Record
 from isopleth.storage.endings import end_fit
+from isopleth.storage.paging import Position, newest_first
 from isopleth.storage.rasters import Uploads, keep_for_fit, write_rasters
-from isopleth.storage.tables import NO_TEAM, UtcDateTime, fits
+from isopleth.storage.tables import NO_TEAM, fits
 from schemas.fits import FitRead, Status
 
 _PUBLIC = [fits.c[name] for name in FitRead.model_fields if name != "links"]
@@ -112,18 +112,10 @@ def read_progress(database: Database, fit_ids: Collection[str]) -> dict[str, Rec
 
 
 def list_fits(
-    database: Database, status: Status | None, before: tuple[datetime, str] | None, limit: int, team: str | None
+    database: Database, status: Status | None, before: Position | None, limit: int, team: str | None
 ) -> Sequence[Record]:
-    """Newest first, from after the fit whose `created_at` and `id` are `before`; of every team, if None."""
-    page = select(*_PUBLIC).order_by(fits.c.created_at.desc(), fits.c.id.desc()).limit(limit)
-    if team is not None:
-        page = page.where(fits.c.team == team)
-    if status is not None:
-        page = page.where(fits.c.status == status)
-    if before is not None:
-        last = tuple_(literal(before[0], UtcDateTime), literal(before[1]))
-        page = page.where(tuple_(fits.c.created_at, fits.c.id) < last)
-    return database.read(page)
+    page = newest_first(fits, _PUBLIC, before, limit, team)
+    return database.read(page if status is None else page.where(fits.c.status == status))
 
 
 def cancel_fit(database: Database, fit_id: str) -> None:

@@ -2,15 +2,15 @@
 
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
-from sqlalchemy import Connection, delete, func, insert, literal, select, tuple_
+from sqlalchemy import Connection, delete, func, insert, select
 
 from isopleth.errors import IsoplethError, invalid, pointer
 from isopleth.limits import Limits
 from isopleth.storage.database import Database, Record
-from isopleth.storage.tables import UtcDateTime, fit_rasters, fits, raster_chunks, rasters
+from isopleth.storage.paging import Position, newest_first
+from isopleth.storage.tables import fit_rasters, fits, raster_chunks, rasters
 
 if TYPE_CHECKING:
     from isopleth.rasters.intake import NewRaster
@@ -78,17 +78,8 @@ def read_rasters(database: Database, ids: Collection[str]) -> Sequence[Record]:
     return database.read(select(rasters).where(rasters.c.id.in_(ids)))
 
 
-def list_rasters(
-    database: Database, before: tuple[datetime, str] | None, limit: int, team: str | None
-) -> Sequence[Record]:
-    """As `list_fits`."""
-    page = select(rasters).order_by(rasters.c.created_at.desc(), rasters.c.id.desc()).limit(limit)
-    if team is not None:
-        page = page.where(rasters.c.team == team)
-    if before is not None:
-        last = tuple_(literal(before[0], UtcDateTime), literal(before[1]))
-        page = page.where(tuple_(rasters.c.created_at, rasters.c.id) < last)
-    return database.read(page)
+def list_rasters(database: Database, before: Position | None, limit: int, team: str | None) -> Sequence[Record]:
+    return database.read(newest_first(rasters, rasters.columns, before, limit, team))
 
 
 def read_content(database: Database, raster_id: str, size: int) -> Iterator[bytes]:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from isopleth.answers.formats import Columns, Document, as_features, describe, time_columns
 from isopleth.arrays import Flags, Floats
 from isopleth.exports.lattice import Lattice, onto_the_world, polygons_of
+from isopleth.exports.regions import with_names
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import ContourQuery
 
@@ -61,7 +62,8 @@ def _regions(surface: Surface, probability: float, window: shapely.Geometry) -> 
     for region in np.flatnonzero(passes & ~shapely.covers(window, shapes)):
         shapes[region] = shapely.multipolygons(polygons_of(shapely.intersection(shapes[region], window)))
     passes &= shapely.area(shapes) > 0
-    return {"region": surface.geography.names(points.region[passes]), "exceedance": exceedance[passes]}, shapes[passes]
+    table: Columns = {"region": surface.geography.names(points.region[passes]), "exceedance": exceedance[passes]}
+    return with_names(table, surface.predictor.dataset.regions, points.region[passes]), shapes[passes]
 
 
 def _surface(

@@ -13,6 +13,7 @@ from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.geotiff import geotiff_chunks
 from isopleth.exports.lattice import Lattice, onto_the_world
 from isopleth.exports.netcdf_grid import netcdf_chunks
+from isopleth.exports.regions import with_names
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.surfaces.surface import Surface
@@ -60,7 +61,9 @@ def _chunks(surface: Surface, lattice: Lattice) -> Iterator[tuple[Flags, Columns
         if surface.is_areal:
             table["region"] = surface.geography.names(points.region)
         times, forecasts = time_columns(surface.predictor, points.time, max(surface.asking.map_times))
-        yield on_map, table | times | surface.predict(points) | forecasts
+        table |= times | surface.predict(points) | forecasts
+        regions = surface.predictor.dataset.regions if surface.is_areal else None
+        yield on_map, with_names(table, regions, points.region)
 
 
 def _bands(surface: Surface, lattice: Lattice, bands: list[str]) -> Iterator[Floats]:

@@ -14,7 +14,6 @@ from isopleth.dataset import Points
 from isopleth.errors import Fault, invalid
 from isopleth.exports.lattice import Lattice, around_outlines, around_points, longer_side, overlap, round_step, widen
 from isopleth.inputs.ids import match_regions
-from isopleth.inputs.reading import listed
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import STATISTICS, Question, Statistics
@@ -198,7 +197,7 @@ class Surface:
             if unknown.all():
                 raise invalid(f"/{key}", f"The map {detail} Give {key}=VALUE, or use another target.")
             self._drawn[points.region[rows]] = False
-            names = listed(self.geography.names(points.region[rows]))
+            names = self.asking.list_regions(points.region[rows])
             self.assumed.append(Notice(code="covariate_unknown", detail=f"The map is blank in {names}, as it {detail}"))
 
     def _read_clip(self, clip: list[str]) -> Flags | None:
@@ -237,8 +236,8 @@ class Surface:
                 advice = f"Give covariate.{name}=VALUE, use target=field, or POST places with their own values."
                 advice = advice if asking.prefix.endswith(".") else "Give it in 'covariates'."
                 raise invalid(asking.prefix + name, f"The map needs the covariate '{name}'. {advice}")
-            blank = self.geography.names(np.flatnonzero(absent))
-            if places := [f"in {listed(blank)}"] * bool(len(blank)) + ["outside the regions"] * (self.shown is None):
+            blank = [f"in {asking.list_regions(np.flatnonzero(absent))}"] if absent.any() else []
+            if places := blank + ["outside the regions"] * (self.shown is None):
                 detail = f"The map is blank {' and '.join(places)}, where '{name}' is not known."
                 self.assumed.append(Notice(code="covariate_unknown", detail=detail))
             self._drawn &= ~lacking[:, column]

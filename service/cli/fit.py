@@ -93,6 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     regions = parser.add_argument_group("regions")
     regions.add_argument("--regions", type=Path, metavar="FILE", help="GeoJSON, zipped shapefile or GeoPackage")
     regions.add_argument("--region-id", metavar="PROPERTY", help="the polygons' property that holds their IDs")
+    regions.add_argument("--region-name", metavar="PROPERTY", help="the property or column of their names")
     regions.add_argument("--neighbours", metavar="RULE|FILE", help="queen, rook, or a file of edges or a matrix")
     regions.add_argument("--tolerance-m", type=float, metavar="M", help="polygons this many metres apart still touch")
 
@@ -139,7 +140,7 @@ def _request(arguments: argparse.Namespace) -> "Json":
     is_rule = arguments.neighbours in (None, "queen", "rook")
     rule = {"rule": arguments.neighbours, "tolerance_m": arguments.tolerance_m}
     return {
-        **{key: getattr(arguments, key) for key in ("name", "observations", "regions", "region_id")},
+        **{key: getattr(arguments, key) for key in ("name", "observations", "regions", "region_id", "region_name")},
         "model": model,
         "neighbours": rule if is_rule else Path(arguments.neighbours),
         "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS},

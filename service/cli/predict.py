@@ -47,6 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threshold", type=float, help="add the probability of exceeding this value")
     parser.add_argument("--level", type=float, help="the probability of the interval (default: 0.95)")
     parser.add_argument("--nugget", action="store_true", default=None, help="include a gp's nugget")
+    parser.add_argument("--trials", type=int, metavar="N", help="for an observation: the trials at every place")
+    parser.add_argument("--exposure", type=float, help="for an observation: the exposure at every place")
+    parser.add_argument(
+        "--support",
+        choices=["area", "centroid"],
+        help="what stands for a region in a gp (default: area, but centroid for an observation or with --nugget)",
+    )
     output.add_arguments(parser, output.SOURCE_OF)
     remote.add_file_arguments(parser)
     remote.add_connection_arguments(parser)
@@ -79,6 +86,10 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     options = {name: getattr(arguments, name) for name in ("threshold", "level", "nugget", "term", "since")}
     options |= {"target": arguments.target or (arguments.term and "term"), "time": arguments.time or None}
     options |= {"covariates": remote.covariate_values(arguments.covariate), "format": form}
+    sizes = {name: size for name in ("trials", "exposure") if (size := getattr(arguments, name)) is not None}
+    if sizes and (arguments.target != "observation" or by_area):
+        raise IsoplethError("--trials and --exposure are the size of a new observation. Add --target observation.")
+    options |= sizes
     if arguments.grid is not None:
         step = None if arguments.grid is _DEFAULT_STEP else arguments.grid
         grid = fit.read("grid", step=step, bbox=arguments.bbox, clip=arguments.clip, **options)
@@ -88,6 +99,8 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     options |= remote.file_options(arguments)
     if by_area:
         return _aggregates(fit, arguments, options)
+    has_noise = arguments.target == "observation" or arguments.nugget
+    options["support"] = arguments.support or ("centroid" if has_noise else "area")
     return fit.client.post(
         f"/v1/fits/{fit.id}/predictions", {"locations": rows or arguments.locations, **options}
     ).content

@@ -9,10 +9,13 @@ from fastapi.concurrency import run_in_threadpool
 from isopleth.checks.comparison import ComparedFit, compare
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit
+from isopleth.exports.regions import names_by_id
+from isopleth.posterior import Posterior
 from isopleth.storage.results import read_cross_validation
 from schemas.checks import Checks, Comparison, ComparisonParams, CrossValidation
 from service.dependencies import CurrentServices, MaySeeRows, SucceededFit
 from service.posteriors import LoadedFit
+from service.services import Services
 
 router = APIRouter(prefix="/v1", tags=["checks"])
 
@@ -23,6 +26,10 @@ async def get_checks(fit: SucceededFit, services: CurrentServices, may_see_rows:
 
     The first request for a fit works these out, which can take some seconds.
     """
+    return await read_checks(fit, services, may_see_rows)
+
+
+async def read_checks(fit: LoadedFit, services: Services, may_see_rows: bool) -> Checks:
     checks: Checks = fit.peek(Checks) or await services.compute(_check, fit)
     stored = await run_in_threadpool(read_cross_validation, services.database, fit.id)
     folds = None if stored is None else CrossValidation.model_validate(stored)
@@ -44,4 +51,10 @@ async def compare_fits(services: CurrentServices, options: Annotated[ComparisonP
 
 
 def _check(fit: LoadedFit) -> Checks:
-    return fit.derived(lambda posterior: check_fit(posterior, fit.derived(leave_one_out)), key=Checks)
+    def check(posterior: Posterior) -> Checks:
+        checks, names = check_fit(posterior, fit.derived(leave_one_out)), names_by_id(posterior.dataset.regions)
+        for row in checks.worst_rows or ():
+            row.name = names.get(row.region or "")
+        return checks
+
+    return fit.derived(check, key=Checks)

@@ -11,11 +11,13 @@ import rasterio
 import shapely
 from pyproj import Transformer
 
+from isopleth.answers.aggregates import aggregate
 from isopleth.answers.predictions import answer
 from isopleth.errors import InvalidInputError
 from isopleth.expressions import Covariate
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
+from schemas.aggregates import AggregateCreate
 from schemas.base import Notice
 from schemas.predictions import PredictionCreate, Predictions
 from tests.prediction.posteriors import areal_posterior, gp_posterior, with_parameters
@@ -175,3 +177,25 @@ def test_a_mean_that_runs_beyond_its_own_interval_points_to_the_median():
     found = ask(Predictor(with_parameters(posterior, field_sd=7.0)), place)
     assert found["predictions"][0]["mean"] > found["predictions"][0]["upper"]
     assert "mean_outside_interval" in codes(found)
+
+
+def test_a_regions_mean_over_its_area_is_that_of_its_cells_whatever_else_is_asked():
+    predictor = Predictor(gp_posterior(covariate=True, regions=True, draws=256, lengthscale=40.0))
+    cells = [{"lon": 11 + (i + 0.5) / 20, "lat": 5 + (j + 0.5) / 20} for i in range(20) for j in range(20)]
+    expected = ask(predictor, [cell | {"x": 0.3} for cell in cells])["predictions"]
+    region, one_area = {"region": "b1", "x": 0.3}, {"groups": {"one": "b1"}, "covariates": {"x": 0.3}}
+    alone, at_centroid = ask(predictor, [region], support="area"), ask(predictor, [region])
+    (found,) = alone["predictions"]
+    assert found["mean"] == pytest.approx(np.mean([row["mean"] for row in expected]), abs=0.2 * found["sd"])
+    (whole,) = json.loads(b"".join(aggregate(predictor, AggregateCreate(**one_area), Limits()).chunks))["aggregates"]
+    assert found["sd"] == pytest.approx(whole["sd"], rel=0.15)
+    assert found["sd"] < 0.7 * at_centroid["predictions"][0]["sd"]
+    assert (codes(alone), codes(at_centroid), alone["support"]) == ([], ["centroid"], "area")
+    among = ask(predictor, [{"region": "a0"}, cells[0] | {"x": 0.3}, region], support="area")["predictions"]
+    assert [among[1]["mean"], among[2]["upper"]] == [expected[0]["mean"], found["upper"]]
+
+
+def test_support_changes_nothing_in_an_areal_field_and_is_refused_for_an_observation():
+    assert ask(AREAL, [{"region": "a0"}], support="area") == ask(AREAL, [{"region": "a0"}])
+    with pytest.raises(InvalidInputError, match="support=centroid"):
+        ask(POINTS, support="area", target="observation")

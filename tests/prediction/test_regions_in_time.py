@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 import shapely
 
-from isopleth.errors import InvalidInputError
+from isopleth.answers.aggregates import aggregate
+from isopleth.errors import InvalidInputError, LimitExceededError
+from isopleth.limits import Limits
 from isopleth.model.model import Model
 from isopleth.prediction.predictor import Predictor
+from schemas.aggregates import AggregateCreate
 from tests.model.requests import plan, rows_of
 from tests.prediction.posteriors import assemble
 from tests.prediction.test_answers import ask
@@ -78,3 +81,19 @@ def test_a_level_that_only_rows_without_a_response_have_is_a_new_draw(field, pla
 def test_a_trend_stays_on_the_axis_when_another_term_is_by_the_time():
     varying = predictor(slope={"type": "iid", "by": "t"})
     assert found(varying, {"region": "a"}, "t", target="term", term="trend") == [1, 2, 3]
+
+
+def test_the_times_of_a_gps_aggregate_share_the_limit_on_places():
+    fit, request = predictor("gp"), {"covariates": {"x": 1}, "time": list(range(1, 11))}
+
+    def places(limit, **options):
+        document = aggregate(fit, AggregateCreate(**request, **options), Limits(max_places=limit))
+        return sum(row["places"] for row in json.loads(b"".join(document.chunks))["aggregates"])
+
+    assert 500 < places(2_000) <= 2_000
+    with pytest.raises(LimitExceededError, match="over all times"):
+        places(100)
+    del request["time"]
+    dated = [{"region": "a", "weight": 1, "t": time} for time in range(1, 11)]
+    with pytest.raises(LimitExceededError, match="over all times"):
+        places(100, points=dated + [{"region": "a", "weight": 1, "t": None}] * 10)

@@ -112,3 +112,15 @@ def test_the_demo_fits_the_examples_and_prints_predictions(worker_settings, tmp_
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("\nConverged") == 3
     assert all(text in done.stdout for text in ("Minneapolis", "Anson", "The maps are at http://127.0.0.1:"))
+
+
+def test_a_gps_regions_are_means_over_their_areas_and_an_observation_takes_a_size(isopleth, radon, fitted):
+    found = json.loads(isopleth("predict", radon, "--region", 27053, "--covariate", "floor=0", "--json").out)
+    assert (found["support"], found["predictions"][0]["name"], found["warnings"]) == ("area", "Hennepin", [])
+    county = [fitted(NC_SIDS.request()).rpartition("/")[2], "--region", 37119, "--json"]
+    rate, count = (
+        json.loads(isopleth("predict", *county, *more).out)["predictions"][0]["mean"]
+        for more in ([], ["--target", "observation", "--exposure", 500])
+    )
+    assert count == pytest.approx(500 * rate)
+    assert "no trials" in isopleth("predict", *county, "--target", "observation", "--trials", 5, status=1).err

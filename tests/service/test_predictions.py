@@ -98,3 +98,30 @@ def test_a_faulty_query_is_refused_at_its_place(client, radon, query, where, wor
     fault = problem(client.get(f"{radon}?{query}"), 422)["errors"][0]
     assert fault["pointer"] == where
     assert words in fault["detail"]
+
+
+def test_a_regions_name_is_the_last_column_of_every_table(client, fitted):
+    address = fitted(NC_SIDS.request())
+    tables = [
+        client.get(f"{address}/predictions?format=csv"),
+        client.get(f"{address}/observations?format=csv"),
+        client.get(f"{address}/grid?format=csv&step=0.1"),
+        client.post(f"{address}/aggregates", json={"format": "csv"}),
+        client.post(f"{address}/designs", json={"count": 100, "format": "csv"}),
+    ]
+    for answer in tables:
+        table = pd.read_csv(io.BytesIO(answer.content), dtype=str).rename(columns={"id": "region"})
+        assert (table.columns[-1], set(table["name"][table["region"] == "37007"])) == ("name", {"Anson"})
+    for route in ("regions", "contours?threshold=0.003"):
+        features = [feature["properties"] for feature in client.get(f"{address}/{route}").json()["features"]]
+        assert {row["region"]: row["name"] for row in features}["37007"] == "Anson"
+    names = client.get(f"{address}/graph").json()["names"]
+    worst = client.get(f"{address}/checks").json()["worst_rows"][0]
+    assert (names["37007"], worst["name"]) == ("Anson", names[worst["region"]])
+
+
+@pytest.mark.parametrize("route", ["predictions?lon=-93.3&lat=45&", "predictions?", "grid?step=1&", "tilejson.json?"])
+def test_a_code_for_a_missing_covariate_gets_a_warning(client, fitted, route):
+    for _ in range(2):  # A single place is answered in another way the second time.
+        warnings = client.get(f"{fitted(RADON.request())}/{route}covariate.floor=-9999").json()["warnings"]
+        assert "'floor' is -9999" in {one["code"]: one["detail"] for one in warnings}["outside_covariate_range"]

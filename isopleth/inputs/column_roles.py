@@ -1,0 +1,89 @@
+"""What a column's name says about what it holds. A name is only ever a hint: it leads to advice, never to a fit."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+ExposureKind = Literal["expected", "stated", "people"]
+
+_EXPOSURES: tuple[tuple[ExposureKind, re.Pattern[str]], ...] = (
+    ("expected", re.compile(r"\b(expected|expect|exp cases|exp count)\b|^(e|exp)$")),
+    (
+        "stated",
+        re.compile(r"^exposure\b|\b(person (years?|time|months|days)|personyears|pyears|pyrs|at risk|effort)\b"),
+    ),
+    ("people", re.compile(r"\b(population|pop|popn|inhabitants|residents|births|people|persons|poblacion)\b")),
+)
+_TRIALS = re.compile(
+    r"\b(examined|tested|tests|trials|sampled|surveyed|screened|sample size|denominator|ntot|ntrials)\b|^(n|total)$"
+)
+_COUNTS = re.compile(
+    r"\b(cases?|deaths?|counts?|events?|admissions|visits|injuries|accidents|crashes|crimes|notifications|infections"
+    r"|infected|positives?|ill|sick|births|number|num|n)\b"
+)
+# Of a column of counts, these mean that it is something worked out from them.
+_DERIVED = re.compile(
+    r"\b(rate|ratio|density|dens|per|percent|percentage|pct|share|prop|proportion|prevalence|incidence|log|ln|mean"
+    r"|median|avg|average|index|smr|sir)\b"
+)
+_MEASURES = re.compile(
+    r"\b(pm|no|nox|so|o|co|ozone|radon|concentration|conc|ppm|ppb|ug|mg|bq|zinc|lead|cadmium|copper|arsenic|nitrate"
+    r"|fluoride|mercury|turbidity|ph|temp|temperature|rain|rainfall|precipitation|height|weight|depth|altitude|elevation"
+    r"|income|price|cost|level|score|yield|biomass|aqi|noise)\b"
+)
+_SHARES = re.compile(r"\b(share|prop|proportion|prevalence|fraction|coverage|cover)\b")
+_STRATA = re.compile(r"^(age|agegroup|agegrp|ageband|sex|gender|race|ethnicity|ethnic|stratum|strata)\b")
+_STANDARD_ERRORS = re.compile(r"\b(se|stderr|std err|std error|standard error)$")
+_COLUMNS_SEARCHED = 2_000
+
+
+class Exposure(NamedTuple):
+    """A column that looks like an exposure. The lowest ``rank`` is the likeliest."""
+
+    rank: tuple[int, int, int]
+    column: str
+    kind: ExposureKind
+
+
+def words(name: str) -> str:
+    """A name's runs of letters and of digits, in lower case and parted by spaces."""
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200]).lower()))
+
+
+def exposure_columns(names: Iterable[str], response: str) -> list[Exposure]:
+    """The likeliest first: `births_1974` goes with `sids_1974`, before `births_1979` or `nonwhite_births_1974`."""
+    own, found = set(words(response).split()), []
+    for name, _ in zip(names, range(_COLUMNS_SEARCHED), strict=False):
+        text = words(name)
+        for order, (kind, pattern) in enumerate(_EXPOSURES):
+            if name != response and pattern.search(text) and not _DERIVED.search(text):
+                others = set(pattern.sub("", text).split())
+                found.append(Exposure((order, -len(others & own), len(others - own)), name, kind))
+                break
+    return sorted(found, key=lambda exposure: exposure.rank)
+
+
+def names_trials(name: str) -> bool:
+    return bool(_TRIALS.search(words(name))) and not names_a_measure(name)
+
+
+def names_a_count(name: str) -> bool:
+    return bool(_COUNTS.search(words(name))) and not _DERIVED.search(words(name))
+
+
+def names_a_measure(name: str) -> bool:
+    """`no` and `o` count only before a digit, as in NO2 and O3."""
+    text = re.sub(r"\b(no|so|o)\b(?! \d)", "", words(name))
+    return bool(_DERIVED.search(text) or (_MEASURES.search(text) and not _COUNTS.search(text)))
+
+
+def names_a_share(name: str) -> bool:
+    return bool(_SHARES.search(words(name)))
+
+
+def names_strata(name: str) -> bool:
+    return bool(_STRATA.search(words(name)))
+
+
+def names_standard_errors(name: str) -> bool:
+    return bool(_STANDARD_ERRORS.search(words(name)))
