@@ -10,6 +10,7 @@ from service.routes import (
     health,
     inspections,
     predictions,
+    previews,
     rasters,
     results,
     simulations,
@@ -30,6 +31,7 @@ ROUTERS = [
     checks.router,
     simulations.router,
     inspections.router,
+    previews.router,
     health.router,
     dashboard.router,
 ]

@@ -1,0 +1,33 @@
+"""Pools a request's rows by place, without fitting them."""
+
+import numpy as np
+
+from isopleth.exports.regions import region_features
+from isopleth.inputs.fit_request import prepare_dataset
+from isopleth.limits import Limits
+from schemas.model import ModelSpec
+from schemas.previews import PooledPlace, Preview, PreviewCreate
+from schemas.results import RegionFeature
+
+
+def preview(request: PreviewCreate, limits: Limits) -> Preview:
+    field = {"type": "gp" if request.pool_by == "point" else "iid"}
+    model = ModelSpec.model_validate(request.model.model_dump() | {"field": field})
+    dataset, warnings = prepare_dataset(request, model, limits)
+    seen = ~np.isnan(dataset.response)
+    rows, totals, sizes = (
+        np.bincount(dataset.site, weights, dataset.num_sites)
+        for weights in (None, np.where(seen, dataset.response, 0), seen * dataset.size)
+    )
+    ids = dataset.regions.ids if dataset.regions is not None and dataset.sites_are_regions else None
+    places = []
+    for site in np.flatnonzero(rows):
+        lon, lat = (None, None) if ids else dataset.coordinates[site].tolist()
+        pooled = {"rows": rows[site].item(), "total": totals[site].item(), "size": sizes[site].item()}
+        places.append(PooledPlace(region=ids[site] if ids else None, lon=lon, lat=lat, **pooled))
+    return Preview(
+        places=places,
+        regions=[RegionFeature.model_validate(feature) for feature in region_features(dataset.regions)],
+        time=None if dataset.axis is None or model.time is None else dataset.axis.describe(model.time),
+        warnings=warnings,
+    )
