@@ -98,6 +98,10 @@ class Client:
         """`submit`, and wait for the fit to succeed."""
         return self.submit(observations, model, **options).wait()
 
+    def inspect(self, observations: Data = None, **options: Json) -> Json:
+        """The columns of some data. With a `response`, its `suggestion` has a `model` to fit, and the `reasons`."""
+        return self.post("/v1/inspections", {"observations": observations, **options}).json()
+
     def get(self, fit_id: str) -> Fit:
         return Fit(self, self.request("GET", f"/v1/fits/{quote(fit_id, safe='')}").json())
 

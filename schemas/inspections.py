@@ -4,9 +4,11 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from schemas.base import Answer, Notice
+from schemas.base import Answer, Name, Notice
 from schemas.geojson import Polygons, RowsOrFeatures
-from schemas.request import PlaceOptions
+from schemas.model import FamilyName
+from schemas.request import NeighboursOrFile, PlaceOptions
+from schemas.suggestions import Suggestion
 
 ColumnKind = Literal["binary", "count", "proportion", "number", "text", "empty"]
 Outcome = Literal["censored", "missing", "skipped"]
@@ -50,11 +52,19 @@ class InspectionCreate(PlaceOptions):
     """Rows or Features."""
     regions: Polygons | None = None
     """Polygons."""
+    response: Name | None = None
+    """The column to be modelled. Naming it adds a `suggestion` to the answer."""
+    family: FamilyName | None = None
+    """The family that the suggestion is to be built around, if that is already settled."""
+    neighbours: NeighboursOrFile | None = None
+    """As in a fit. A suggestion only notes that there are some."""
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
         if self.observations is None and self.regions is None:
             raise ValueError("Send 'observations', 'regions' or both")
+        if self.response is not None and self.observations is None:
+            raise ValueError("A 'response' is a column of the 'observations', so send those too")
         return self
 
 
@@ -117,5 +127,7 @@ class Inspection(Answer):
     """The property of the regions that matches the column of IDs; null if their own `id` does, or nothing."""
     needs_crs: bool
     """Whether a fit will need `crs`: coordinates look projected, or a shapefile has no .prj."""
+    suggestion: Suggestion | None = None
+    """A model for the `response`; null if none was named."""
     warnings: list[Notice]
     """What was assumed in reading."""

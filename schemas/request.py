@@ -80,6 +80,9 @@ def _neighbours(sent: object) -> Neighbours | UploadedFile:
     return sent if isinstance(sent, UploadedFile) else Neighbours.model_validate(sent)
 
 
+NeighboursOrFile = Annotated[Neighbours | UploadedFile, PlainValidator(_neighbours, json_schema_input_type=Neighbours)]
+
+
 class PlaceOptions(Options):
     """How to read the places of a request."""
 
@@ -103,9 +106,7 @@ class DataRequest(PlaceOptions):
     region_name: Name | None = None
     """The property of the polygons, or else the column of the rows, that holds a region's name. By default `name`, or
     another that looks like one."""
-    neighbours: (
-        Annotated[Neighbours | UploadedFile, PlainValidator(_neighbours, json_schema_input_type=Neighbours)] | None
-    ) = None
+    neighbours: NeighboursOrFile | None = None
     """Which regions are neighbours. By default, those whose polygons touch."""
 
 

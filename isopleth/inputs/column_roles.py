@@ -1,4 +1,4 @@
-"""What a column's name says about what it holds. A name is only ever a hint: it leads to advice, never to a fit."""
+"""What a column's name says about what it holds. A name is only a hint, so whoever acts on one says so."""
 
 import re
 from collections.abc import Iterable
@@ -69,6 +69,11 @@ def names_trials(name: str) -> bool:
 
 def names_a_count(name: str) -> bool:
     return bool(_COUNTS.search(words(name))) and not _DERIVED.search(words(name))
+
+
+def names_an_outcome(name: str) -> bool:
+    """As textbooks call a response, whatever its kind."""
+    return bool(re.match(r"(y|o|obs|observed|pos)\b", words(name)))
 
 
 def names_a_measure(name: str) -> bool:

@@ -18,6 +18,7 @@ from isopleth.inputs.reading import Reading, quoted
 from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.sources import read_table
+from isopleth.inputs.suggestion.suggest import suggest
 from isopleth.inputs.table import Table
 from isopleth.limits import Limits
 from schemas.base import printable
@@ -35,26 +36,31 @@ _MOST_COLUMNS = 2_000
 _SAMPLE = 500
 _COLUMNS_RESPELLED = 4
 # Warnings that would repeat the answer, or that matter only once a model uses the column.
-_ABOUT_A_MODEL = ("column_assumed", "decimal_comma", "decimal_point", "thousands_separator")
+_ABOUT_A_MODEL = ("column_assumed", "decimal_comma", "decimal_point", "thousands_separator", "numbers_as_dates")
 _CENSORING = (Mark.SUPPRESSED, Mark.BELOW_LIMIT, Mark.ABOVE_LIMIT)
 
 
 def inspect(request: InspectionCreate, limits: Limits) -> Inspection:
     reading = Reading(request, limits)
     rows = polygons = None
+    wanted = [request.response] if request.response else []
     if request.observations is not None:
-        rows = read_table(reading, request.observations, "/observations", "max_rows")
+        rows = read_table(reading, request.observations, "/observations", "max_rows", wanted)
     if request.regions is not None:
         polygons = with_polygons(read_table(reading, request.regions, "/regions", "max_regions"))
     lon, lat, is_projected = _coordinates(rows) if rows else (None, None, False)
-    region, region_id = _join(rows, polygons) if rows else (None, None)
+    region, region_id = (
+        _join(rows, polygons, has_points=lon is not None or rows.features is not None) if rows else (None, None)
+    )
     layers = [table.features for table in (rows, polygons) if table and table.features]
+    columns = PlaceColumns(lon=lon, lat=lat, region=region)
     return Inspection(
         observations=_describe(rows) if rows else None,
         regions=_describe(polygons) if polygons else None,
-        columns=PlaceColumns(lon=lon, lat=lat, region=region),
+        columns=columns,
         region_id=region_id,
         needs_crs=is_projected or any(layer.crs_required and layer.crs is None for layer in layers),
+        suggestion=suggest(rows, request, columns) if rows and wanted else None,
         warnings=[warning for warning in reading.warnings if warning.code not in _ABOUT_A_MODEL],
     )
 
@@ -130,7 +136,7 @@ def _coordinates(table: Table) -> tuple[str | None, str | None, bool]:
     return name, name, False
 
 
-def _join(rows: Table, polygons: Table | None) -> tuple[str | None, str | None]:
+def _join(rows: Table, polygons: Table | None, *, has_points: bool) -> tuple[str | None, str | None]:
     """The column and the property under which the rows fall in the most regions, nearly all of them joining."""
     named = None
     with suppress(InvalidInputError):
@@ -148,7 +154,11 @@ def _join(rows: Table, polygons: Table | None) -> tuple[str | None, str | None]:
         if (named and column != named) or not 0 < len(coded.texts) <= 2 * polygons.num_rows:
             continue
         sample = np.array(coded.texts[:_SAMPLE], dtype=object)
+        # Beside coordinates, a column of small numbers is likelier to count something than to name regions.
+        may_be_counts = has_points and not named and all(map(is_number, sample))
         for key, ids in keys.items():
+            if may_be_counts and plain_name(column) != plain_name(key or ""):
+                continue
             share = float((join_ids(sample, ids, loosely=column in likeliest).matched >= 0).mean())
             # Of joins that are as good, row numbers are the likeliest to be so by accident.
             score = share * len(coded.texts), plain_name(column) == plain_name(key or ""), not is_running_number(ids)

@@ -1,7 +1,7 @@
 """The times of a fit's rows, and of the places that it is asked about."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -105,13 +105,9 @@ def steps_on(axis: Axis, sent: Sequence[object], fault: FaultAt, limits: Limits)
 
 def warn_of_pooled_times(table: Table, used: Flags, site: Integers, named: Collection[str]) -> None:
     """For a model without time: say if places repeat under a column that looks like one."""
-    taken = set(map(plain_name, named))
     if len(site) == len(np.unique(site)):
         return
-    for position, column in enumerate(table.names[:_COLUMNS_SEARCHED]):
-        is_named_so = bool(_TIME_WORDS.fullmatch(plain_name(column)))
-        if plain_name(column) in taken or not (is_named_so or _begins_with_dates(table, position)):
-            continue
+    for column in time_columns(table, named):
         with suppress(InvalidInputError):
             texts, code, _ = _distinct(table, column)
             code, visited = code[used], site[code[used] >= 0]
@@ -123,6 +119,15 @@ def warn_of_pooled_times(table: Table, used: Flags, site: Integers, named: Colle
                     f"were pooled into one map. To let the map change, set model.time to {quoted(column)}.",
                 )
                 return
+
+
+def time_columns(table: Table, named: Collection[str]) -> Iterator[str]:
+    """Those that look like times by their name or their first cells, apart from the ``named`` ones."""
+    taken = set(map(plain_name, named))
+    for position, column in enumerate(table.names[:_COLUMNS_SEARCHED]):
+        name = plain_name(column)
+        if name not in taken and (_TIME_WORDS.fullmatch(name) or _begins_with_dates(table, position)):
+            yield column
 
 
 def _begins_with_dates(table: Table, position: int) -> bool:

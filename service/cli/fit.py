@@ -1,4 +1,7 @@
-"""Upload files to a running service, wait for the fit and print its summary."""
+"""Upload files to a running service, wait for the fit and print its summary.
+
+Without --family or --field, the service suggests a model for the --response. The fit goes ahead if the choice is plain.
+"""
 
 import argparse
 import csv
@@ -10,7 +13,7 @@ from typing import TYPE_CHECKING, get_args
 
 from isopleth.errors import IsoplethError
 from schemas.model import FamilyName, FieldName, KernelName
-from service.cli import remote
+from service.cli import remote, suggestion
 
 if TYPE_CHECKING:
     from isopleth.client import Json
@@ -43,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--family", help=", ".join(get_args(FamilyName)))
     model.add_argument("--response", metavar="COLUMN", help="what was observed")
     model.add_argument("--field", help=", ".join(get_args(FieldName)))
+    model.add_argument("--accept", action="store_true", help="fit the suggested model even if it is not plain")
     model.add_argument("--trials", metavar="COLUMN", help="for binomial and beta_binomial")
     model.add_argument("--exposure", metavar="COLUMN", help="population or expected counts")
     model.add_argument("--standard-error", metavar="COLUMN", help="known errors of a gaussian response")
@@ -112,7 +116,11 @@ def run(arguments: argparse.Namespace) -> int:
     with remote.connected(arguments.url, arguments.key, arguments.json) as client:
         request = _overlay({"name": arguments.observations.name[:200]}, _read_spec(arguments.spec))
         request = _overlay(request, _request(arguments))
-        _require_model(request.get("model"))
+        model = request.get("model")
+        if not isinstance(model, dict) or "response" not in model:
+            raise IsoplethError("The model needs --response. See isopleth fit --help.")
+        if "family" not in model or not (isinstance(model.get("field"), dict) and "type" in model["field"]):
+            request = _overlay(suggestion.suggested(client, request, accept=arguments.accept), request)
         fit = client.submit(**request)
         if arguments.no_wait:
             print(json.dumps(fit.state, indent=2) if arguments.json else fit.id)
@@ -215,8 +223,3 @@ def _overlay(base: "Json", top: "Json") -> "Json":
     for key, value in top.items():
         merged[key] = _overlay(merged.get(key), value)
     return {key: value for key, value in merged.items() if value is not None} or base
-
-
-def _require_model(model: "Json") -> None:
-    if missing := [f"--{key}" for key in ("family", "response", "field") if key not in (model or {})]:
-        raise IsoplethError(f"The model needs {', '.join(missing)}. See isopleth fit --help.")

@@ -84,7 +84,7 @@ def test_predictions_at_the_places_of_a_file_are_written_in_each_format(ending, 
     ("arguments", "sentence"),
     [
         (["fit", "absent.csv", *SIDS_MODEL], "Cannot use absent.csv"),
-        (["fit", NC_SIDS.observations, "--family", "poisson"], "needs --response, --field"),
+        (["fit", NC_SIDS.observations, "--family", "poisson"], "needs --response"),
         (["fit", NC_SIDS.observations, *SIDS_MODEL, "--response", "sids"], "no column 'sids'"),
         (["fit", NC_SIDS.observations, *SIDS_MODEL], "needs to know the neighbours"),
         (["predict", "any", "-o", "map.doc"], "must end in"),
@@ -124,3 +124,14 @@ def test_a_gps_regions_are_means_over_their_areas_and_an_observation_takes_a_siz
     )
     assert count == pytest.approx(500 * rate)
     assert "no trials" in isopleth("predict", *county, "--target", "observation", "--trials", 5, status=1).err
+
+
+def test_a_plain_suggestion_is_fitted_under_any_options_and_a_doubtful_one_is_not(isopleth):
+    files = [NC_SIDS.observations, "--response", "sids_1974", "--draws", 10]
+    printed = isopleth("fit", *files, "--regions", NC_SIDS.regions, "--exposure", "births_1979", "--json")
+    model = json.loads(printed.out)["model"]
+    assert (model["family"], model["exposure"], model["field"]["type"]) == ("poisson", "births_1979", "bym2")
+    assert "Suggested: --family poisson --field bym2" in printed.err
+    refused = isopleth("fit", *files, status=1).err
+    assert "--exposure births_1974" in refused
+    assert "? The rows lie in regions, but without polygons" in refused

@@ -1,0 +1,137 @@
+"""What the rows' places call for: a time, strata, and a field."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from isopleth.arrays import Integers
+from isopleth.errors import InvalidInputError
+from isopleth.inputs import column_roles as roles
+from isopleth.inputs.reading import counted, listed, quoted
+from isopleth.inputs.suggestion.draft import Draft
+from isopleth.inputs.times import RowTimes, read_times, time_columns
+from isopleth.model.families import FAMILIES
+from schemas.model import ModelSpec
+
+# With ever new places, this many rows at each time make it a round of a survey, and not the day of a visit.
+_ROWS_A_ROUND = 30
+_MOST_LEVELS_OF_STRATA = 30
+# Fewer places say too little of the smoothness, and with more its further parameter makes a fit slow.
+_PLACES_FOR_SMOOTHNESS = (100, 5_000)
+
+
+class Places(NamedTuple):
+    """A number for each row's point and for its region, where rows have them; and whether regions have neighbours."""
+
+    point: Integers | None
+    region: Integers | None
+    has_graph: bool
+
+    @property
+    def are_points(self) -> bool:
+        """A region's one point for all its rows is only its centroid."""
+        if self.point is None or self.region is None or not self.has_graph:
+            return self.point is not None
+        return count_distinct(self.point, self.region) > count_distinct(self.region)
+
+
+def count_distinct(*columns: Integers) -> int:
+    return int(numbered(*columns).max(initial=-1)) + 1
+
+
+def numbered(*columns: Integers) -> Integers:
+    """A number for each distinct combination of codes."""
+    found = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        found = np.unique(found * (column.max(initial=0) + 2) + column + 1, return_inverse=True)[1]
+    return found
+
+
+def choose_time(draft: Draft, place: Integers) -> Integers:
+    """Returns a number for each row's place and time."""
+    readable: dict[str, RowTimes] = {}
+    for column in time_columns(draft.table, set(draft.table.names) - set(draft.others)):
+        try:
+            readable[column] = read_times(draft.table, ModelSpec.model_construct(time=column))
+        except InvalidInputError as error:
+            with suppress(InvalidInputError):
+                if count_distinct(place, draft.table.coded(column).codes) > count_distinct(place):
+                    detail = f"Places repeat under {quoted(column)}, which cannot be the time as it stands. {error}"
+                    draft.choose("time", detail, is_plain=False)
+    repeating = [name for name, times in readable.items() if count_distinct(place, times.step) > count_distinct(place)]
+    rounds = [name for name, times in readable.items() if len(place) >= _ROWS_A_ROUND * count_distinct(times.step)]
+    if not (columns := repeating or rounds):
+        if readable:
+            draft.choose("time", f"No place has two values of {listed(readable, 3)}, so all rows make one map.")
+        return place
+    column, (step, axis) = columns[0], readable[columns[0]]
+    span = f"{quoted(column)}, which runs from {axis.label(0)} to {axis.label(axis.length - 1)}"
+    if repeating:
+        doubt = f" The time could also be {listed(columns[1:], 3)}." if columns[1:] else ""
+        detail = f"Places repeat under {span}, so the map changes over time.{doubt}"
+    else:
+        doubt = " Leave the time out to pool them into one map, which is much quicker."
+        detail = f"The rows fall into {count_distinct(step):,} rounds under {span}, at ever new places.{doubt}"
+    draft.choose("time", detail, is_plain=not doubt, time=column)
+    return numbered(place, step)
+
+
+def choose_strata(draft: Draft, cell: Integers) -> None:
+    exposure = draft.model.get("exposure")
+    if not exposure or roles.exposure_columns([exposure], draft.response)[0].kind == "expected":
+        return
+    codes: dict[str, Integers] = {}
+    for name in filter(roles.names_strata, draft.others):
+        with suppress(InvalidInputError):
+            coded = draft.table.coded(name)
+            if len(coded.texts) <= _MOST_LEVELS_OF_STRATA and count_distinct(cell, coded.codes) > count_distinct(cell):
+                codes[name] = coded.codes
+    if by := list(codes)[:10]:
+        draft.reasons = [reason for reason in draft.reasons if reason.topic != "exposure" or not reason.plain]
+        draft.choose("exposure", f"{quoted(exposure)} is taken as the population of each stratum.")
+        detail = (
+            f"Each place has a row for each level of {listed(by)}. Expected counts are worked out from these strata, "
+            "so the map is a relative risk that their mix does not distort."
+        )
+        draft.choose("strata", detail, standardise={"by": by})
+
+
+def choose_field(draft: Draft, places: Places, place: Integers) -> None:
+    family, count = FAMILIES[draft.model["family"]], count_distinct(place)
+    has_own_spread = bool(family.parameters) and "standard_error" not in draft.model
+    if places.are_points:
+        detail = f"The rows lie at {counted(count, 'point')}, and a gp predicts between them."
+        draft.choose("field", detail, field={"type": "gp"})
+        _choose_smoothness(draft, count)
+    elif places.region is None:
+        detail = "No column looks like coordinates or a region. Name those that place the rows."
+        draft.choose("field", detail, is_plain=False, field={"type": "gp"})
+    elif not places.has_graph:
+        detail = (
+            "The rows lie in regions, but without polygons or neighbours nothing can be smoothed in space. Send them."
+        )
+        draft.choose("field", detail, is_plain=False, field={"type": "iid"})
+    elif has_own_spread and count == len(place):
+        detail = (
+            f"Each of {count:,} regions has one row, whose noise takes what is not spatial, so icar takes the rest."
+        )
+        draft.choose("field", detail, field={"type": "icar"})
+    else:
+        detail = f"The rows lie in {counted(count, 'region')}, and bym2 lets the data say how alike neighbours are."
+        draft.choose("field", detail, field={"type": "bym2"})
+
+
+def _choose_smoothness(draft: Draft, num_places: int) -> None:
+    least, most = _PLACES_FOR_SMOOTHNESS
+    if FAMILIES[draft.model["family"]].is_count:
+        why = "counts say little about it"
+    elif num_places < least:
+        why = "so few places say little about it"
+    elif num_places > most or "time" in draft.model:
+        why = "estimating it would slow a fit of this size. The kernel matern frees it"
+    else:
+        detail = f"Measurements at {num_places:,} places can show how rough the surface is, so its smoothness is free."
+        draft.choose("smoothness", detail, field={"type": "gp", "kernel": "matern"})
+        return
+    draft.choose("smoothness", f"The smoothness is fixed, since {why}.")

@@ -1,0 +1,30 @@
+"""A model to start from, and why."""
+
+from typing import Literal
+
+from schemas.base import Answer
+from schemas.model import ModelSpec
+
+Topic = Literal["family", "trials", "exposure", "standard_error", "censoring", "time", "strata", "field", "smoothness"]
+
+
+class Reason(Answer):
+    """Why one part of a model was chosen."""
+
+    topic: Topic
+    """The part."""
+    detail: str
+    """What in the data led to the choice, and any other way to read them, for people."""
+    plain: bool
+    """False if the data could well mean something else, which only the user can know."""
+
+
+class Suggestion(Answer):
+    """A model for a response, from the names and values of the columns. It has no covariates."""
+
+    model: ModelSpec
+    """Ready to send as a fit's `model`."""
+    reasons: list[Reason]
+    """One for each choice."""
+    plain: bool
+    """Whether every reason is. If not, have a person look before fitting."""

@@ -1,0 +1,64 @@
+"""Completes the model of `isopleth fit` from the service's suggestion."""
+
+import shlex
+import sys
+from typing import TYPE_CHECKING
+
+from isopleth.errors import IsoplethError
+from service.cli import remote
+
+if TYPE_CHECKING:
+    from isopleth.client import Client, Json
+
+# The keys of a model that each part of a suggestion sets, or that settle it if the user has set them.
+_KEYS = {
+    "family": ("family",),
+    "trials": ("trials",),
+    "exposure": ("exposure",),
+    "standard_error": ("standard_error",),
+    "censoring": ("censored_below",),
+    "time": ("time",),
+    "strata": ("standardise",),
+}
+_FAMILY_OF = {"trials": "binomial", "exposure": "poisson", "standardise": "poisson", "standard_error": "gaussian"}
+_SENT = ("observations", "regions", "neighbours", "columns", "crs", "files")
+
+
+def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
+    """What to lay under a request whose model lacks its family or its field. The reasons go to standard error."""
+    stated = request["model"]
+    family = stated.get("family") or next((family for key, family in _FAMILY_OF.items() if key in stated), None)
+    found = client.inspect(response=stated["response"], family=family, **{key: request.get(key) for key in _SENT})
+    model, field = found["suggestion"]["model"], stated.get("field") or {}
+    if not isinstance(field, dict):
+        raise IsoplethError('The model\'s field must be an object, such as {"type": "gp"}.')
+    settled = {topic for topic, keys in _KEYS.items() if any(key in stated for key in keys)}
+    if "exposure" in stated and stated["exposure"] != model["exposure"]:
+        settled.add("strata")
+        model["standardise"] = None
+    if "type" in field:
+        settled.add("field")
+    if "kernel" in field or field.get("type", "gp") != "gp":
+        settled.add("smoothness")
+        model["field"]["kernel"] = None
+    reasons = [reason for reason in found["suggestion"]["reasons"] if reason["topic"] not in settled]
+    print(f"Suggested: {remote.plain(_as_options(model, stated))}", file=sys.stderr)
+    for reason in reasons:
+        print(f"  {'-' if reason['plain'] else '?'} {remote.plain(reason['detail'])}", file=sys.stderr)
+    if not (accept or all(reason["plain"] for reason in reasons)):
+        raise IsoplethError("Nothing was fitted. Settle what is marked ? with options, or add --accept to go ahead.")
+    is_one_column = found["columns"]["lon"] == found["columns"]["lat"]
+    columns = {"region": found["columns"]["region"]} if is_one_column else found["columns"]
+    return {"model": model, "columns": columns, "region_id": found["region_id"]}
+
+
+def _as_options(model: "Json", stated: "Json") -> str:
+    chosen = {
+        key: model[key] for key in ("family", "trials", "exposure", "standard_error", "time") if key not in stated
+    }
+    chosen["standardise"] = (
+        model["standardise"] and "standardise" not in stated and ",".join(model["standardise"]["by"])
+    )
+    chosen["field"] = "type" not in (stated.get("field") or {}) and model["field"]["type"]
+    chosen["kernel"] = model["field"]["kernel"]
+    return " ".join(f"--{key.replace('_', '-')} {shlex.quote(value)}" for key, value in chosen.items() if value)

@@ -1,0 +1,88 @@
+"""The model that is suggested for tables whose true kind is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from isopleth.errors import InvalidInputError
+from isopleth.inputs.fit_request import prepare_fit
+from isopleth.inputs.inspection import inspect
+from isopleth.limits import Limits
+from schemas.inspections import InspectionCreate
+from schemas.request import FitCreate
+from tests.inputs.support import strip
+
+COUNT = 120
+RANDOM = np.random.default_rng(0)
+PEOPLE = RANDOM.lognormal(9, 1, COUNT).round()
+CASES, READINGS = RANDOM.poisson(PEOPLE / 500), RANDOM.lognormal(3, 0.8, COUNT).round()
+POINTS = {"lon": RANDOM.uniform(0, COUNT, COUNT), "lat": RANDOM.uniform(0, 1, COUNT)}
+IDS = [str(at) for at in range(COUNT)]
+
+
+def suggested(columns, response, **options):
+    """The keys that are set, and the topics in doubt. The model must be one that a fit accepts."""
+    data = {"observations": pd.DataFrame(columns).astype(object).where(pd.notna, None).to_dict("records"), **options}
+    found = inspect(InspectionCreate(response=response, **data), Limits()).suggestion
+    doubts = [reason.topic for reason in found.reasons if not reason.plain]
+    assert found.plain == (not doubts)
+    if found.plain:
+        prepare_fit(FitCreate(model=found.model, **data), Limits())
+    return found.model.model_dump(exclude_defaults=True), doubts
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected", "doubts"),
+    [
+        ({"PM10": READINGS, "population": PEOPLE}, {"family": "lognormal"}, []),
+        ({"zinc": READINGS, "n": PEOPLE, "expected": PEOPLE}, {"family": "lognormal"}, []),
+        ({"value": READINGS, "population": PEOPLE}, {"family": "lognormal"}, ["family"]),
+        ({"value": READINGS, "expected": PEOPLE}, {"family": "lognormal"}, ["family"]),
+        ({"value": READINGS, "n": PEOPLE}, {"family": "binomial"}, ["family"]),
+        ({"cases": CASES, "pop": PEOPLE, "Expected": PEOPLE / 500}, {"family": "poisson", "exposure": "Expected"}, []),
+        ({"tb_2001": CASES, "pop_2000": PEOPLE, "pop_2001": PEOPLE}, {"exposure": "pop_2001"}, []),
+        ({"cases": CASES, "pop_a": PEOPLE, "pop_b": PEOPLE}, {"family": "poisson"}, ["exposure"]),
+        ({"cases": CASES, "pop_density": PEOPLE}, {"family": "poisson", "exposure": None}, ["exposure"]),
+        ({"cases": np.where(CASES < 10, np.nan, CASES), "pop": PEOPLE}, {"family": "poisson"}, ["censoring"]),
+        ({"stunted": CASES, "examined": CASES + 9, "pop": PEOPLE}, {"family": "binomial", "trials": "examined"}, []),
+        ({"ill": np.where(CASES > 20, "yes", "no")}, {"family": "bernoulli"}, []),
+        ({"prevalence": CASES / (CASES + 9), "examined": CASES + 9}, {}, ["family"]),
+        ({"density": np.where(CASES > 9, READINGS + 0.5, 0)}, {"family": "tweedie"}, []),
+        ({"z": RANDOM.normal(size=COUNT), "se": PEOPLE / 1e5}, {"family": "gaussian", "standard_error": "se"}, []),
+    ],
+)
+def test_the_family_follows_the_response_and_the_columns_beside_it(columns, expected, doubts):
+    model, found = suggested(columns | POINTS, next(iter(columns)))
+    assert ({key: model.get(key) for key in expected}, found) == (expected, doubts)
+
+
+def test_only_measurements_at_many_points_have_a_free_smoothness():
+    assert suggested({"zinc": READINGS} | POINTS, "zinc")[0]["field"] == {"type": "gp", "kernel": "matern"}
+    assert suggested(pd.DataFrame({"zinc": READINGS} | POINTS)[:30], "zinc")[0]["field"] == {"type": "gp"}
+
+
+def test_rows_that_repeat_a_region_are_its_times_and_strata():
+    levels = {"region": IDS[:10], "Year": [2001, 2002, 2003], "sex": list("fm"), "age_group": ["young", "old"]}
+    rows = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    rows = rows.assign(deaths=CASES, population=PEOPLE)
+    model, doubts = suggested(rows, "deaths", regions=strip(*IDS[:10]))
+    assert (model["time"], model["standardise"], doubts) == ("Year", {"by": ["sex", "age_group"]}, [])
+    assert model["field"] == {"type": "bym2"}
+    assert suggested(rows, "deaths")[1] == ["field"]
+
+
+def test_the_day_of_each_visit_is_no_time():
+    days = pd.date_range("2020-01-01", periods=COUNT).astype(str)
+    assert "time" not in suggested({"zinc": READINGS, "date": days} | POINTS, "zinc")[0]
+
+
+def test_counts_at_points_are_not_taken_for_the_numbers_of_regions():
+    columns = {"ill": CASES % 9, "examined": np.arange(COUNT) % 90 + 9} | POINTS
+    model, _ = suggested(columns, "ill", regions=strip(*IDS))
+    assert (model["trials"], model["field"]) == ("examined", {"type": "gp"})
+
+
+@pytest.mark.parametrize(("response", "words"), [("zink", "Did you mean 'zinc'"), ("soil", "neither numbers")])
+def test_a_response_that_cannot_be_modelled_is_refused(response, words):
+    with pytest.raises(InvalidInputError, match=words):
+        suggested({"zinc": READINGS, "soil": "clay"} | POINTS, response)
