@@ -226,6 +226,16 @@ class Fit:
             raise ServiceError(f"The fit {self.id} {why}", problem=self.state)
         return self
 
+    def submit_refit(self, model: Json = None, *, idempotency_key: str | None = None, **options: Json) -> Fit:
+        """Queue a new fit of the same data. ``model`` is a whole one, or the keys to change; so is `sampler`."""
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        answer = self.client.post(f"/v1/fits/{self.id}/refits", {"model": model, **options}, headers)
+        return Fit(self.client, answer.json())
+
+    def refit(self, model: Json = None, **options: Json) -> Fit:
+        """`submit_refit`, and wait for the new fit to succeed."""
+        return self.submit_refit(model, **options).wait()
+
     def cancel(self) -> Self:
         self.state = self.client.request("POST", f"/v1/fits/{self.id}/cancel").json()
         return self

@@ -1,6 +1,6 @@
 """The sizes past which a request is refused. Each is also a setting: `ISOPLETH_` and its name in capitals."""
 
-from pydantic import BaseModel, PositiveFloat, PositiveInt
+from pydantic import BaseModel, NonNegativeInt, PositiveFloat, PositiveInt
 
 from isopleth.errors import LimitExceededError
 
@@ -8,6 +8,7 @@ from isopleth.errors import LimitExceededError
 class Limits(BaseModel):
     max_body_bytes: PositiveInt = 200_000_000
     max_inflated_bytes: PositiveInt = 500_000_000
+    max_kept_bytes: NonNegativeInt = 50_000_000
     max_nesting: PositiveInt = 32
     max_rows: PositiveInt = 1_000_000
     max_sites: PositiveInt = 250_000

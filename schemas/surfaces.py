@@ -8,6 +8,7 @@ from schemas.base import Answer, Name, Notice
 from schemas.predictions import Format, Number, PointOptions, Predictions
 
 Statistic = Literal["mean", "sd", "median", "lower", "upper", "exceedance"]
+Scale = Literal["linear", "log"]
 
 
 def _split(sent: object) -> object:
@@ -66,6 +67,12 @@ class TileOptions(SurfaceOptions):
     """What the colours show; `exceedance` needs a `threshold`."""
     range: Annotated[tuple[Number, Number], BeforeValidator(_split)] | None = None
     """`low,high`: the values at the ends of the colour scale. By default they follow the whole fit."""
+    scale: Scale = "linear"
+    """`log` gives equal ratios equal steps of colour, and needs values above zero."""
+    centre: Number | None = None
+    """A value for the middle colour, such as 1 for a relative risk. Those below it are blue, and those above orange."""
+    range_over: Literal["time", "times"] = "time"
+    """With `times`, the default range spans all the fit's times, so that their maps can be compared."""
 
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
@@ -73,6 +80,12 @@ class TileOptions(SurfaceOptions):
             raise ValueError("The statistic 'exceedance' needs a 'threshold'")
         if self.range is not None and self.range[0] >= self.range[1]:
             raise ValueError("'range' must give the lower value first")
+        if self.scale == "log" and min(self.range or (1,)) <= 0:
+            raise ValueError("On the scale 'log', 'range' must lie above zero")
+        if self.scale == "log" and self.centre is not None and self.centre <= 0:
+            raise ValueError("On the scale 'log', 'centre' must lie above zero")
+        if self.centre is not None and self.range is not None and not self.range[0] < self.centre < self.range[1]:
+            raise ValueError("'centre' must lie inside 'range'")
         return self
 
 
@@ -125,6 +138,14 @@ class Legend(Answer):
     """The values at the ends. Values beyond them take the colour of the end."""
     stops: list[Stop]
     """Evenly spaced, from low to high."""
+    scale: Scale = "linear"
+    """On a `log` scale, the stops are spaced and blended by the logarithm of the value."""
+    centre: float | None = None
+    """The value of the middle colour, if one was asked for. Each side of it has its own even spacing."""
+    allows_log: bool = False
+    """Whether this map can be drawn with `scale=log`."""
+    share_beyond: float = 0
+    """About how much of the map lies beyond `range`, from 0 to 1."""
 
 
 class TileJson(Answer):

@@ -32,6 +32,7 @@ FIT_PARTS = {
     "neighbours": "A table of two columns of IDs, or an adjacency matrix with IDs in its first row.",
     _ANY_RASTER: "A GeoTIFF, or a table of grid points, for the covariate NAME. There may be several.",
 }
+REFIT_PARTS = {_ANY_RASTER: FIT_PARTS[_ANY_RASTER]}
 PLACE_PARTS = {"locations": f"The places: {_FORMATS}."}
 
 _MAX_PARTS = 8
@@ -51,6 +52,10 @@ class Received(Generic[Schema]):
     def rasters(self) -> dict[str, bytes]:
         """The parts `raster.NAME`, by that name."""
         return {name.removeprefix(_RASTER): part for name, part in self.parts.items() if name.startswith(_RASTER)}
+
+    @property
+    def other_parts(self) -> dict[str, bytes]:
+        return {name: part for name, part in self.parts.items() if not name.startswith(_RASTER)}
 
     @property
     def digest(self) -> str:
@@ -75,7 +80,7 @@ async def read_body(http: Request, schema: type[Schema], parts: Mapping[str, str
     if encoding != "identity" or body.startswith(GZIP_MARK):
         body = await run_in_threadpool(gunzip, body, "", limits)
     contents = {"spec": body} if is_json else await _split(http, body, ["spec", *parts], limits)
-    return Received(await run_in_threadpool(_validate, schema, contents, parts, limits), contents)
+    return Received(await run_in_threadpool(validate_parts, schema, contents, parts, limits), contents)
 
 
 async def _split(http: Request, body: bytes, known: Sequence[str], limits: Limits) -> dict[str, bytes]:
@@ -109,7 +114,10 @@ async def _split(http: Request, body: bytes, known: Sequence[str], limits: Limit
     return contents
 
 
-def _validate(schema: type[Schema], contents: Mapping[str, bytes], parts: Collection[str], limits: Limits) -> Schema:
+def validate_parts(
+    schema: type[Schema], contents: Mapping[str, bytes], parts: Collection[str], limits: Limits, changes: Json = None
+) -> Schema:
+    """``changes`` take the place of keys of the part `spec`."""
     spec = parse_json(contents.get("spec", b"{}"), "", limits)
     if not isinstance(spec, dict):
         raise invalid("", "The request must be a JSON object.")
@@ -118,6 +126,10 @@ def _validate(schema: type[Schema], contents: Mapping[str, bytes], parts: Collec
         if spec.get(name) is not None:
             raise invalid(pointer(name), f"'{name}' was sent both as a file and in 'spec'. Send it once.")
         spec[name] = UploadedFile(contents[name])
+    return validate(schema, spec | (changes or {}))
+
+
+def validate(schema: type[Schema], spec: dict[str, Json]) -> Schema:
     try:
         return schema.model_validate(spec)
     except ValidationError as error:

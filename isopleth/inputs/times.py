@@ -15,7 +15,7 @@ from isopleth.inputs.dates import are_spans_of_years, compact_dates, spell
 from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table, refuse
 from isopleth.limits import Limits
-from schemas.model import ModelSpec
+from schemas.model import CalendarStep, ModelSpec
 
 NO_TIME = -1
 
@@ -38,9 +38,12 @@ class RowTimes(NamedTuple):
 
 
 def read_times(table: Table, model: ModelSpec) -> RowTimes:
-    """The axis runs through every row that has a time, whether or not the fit can use it."""
     assert model.time is not None
-    column = table.require(model.time, "/model/time")
+    return read_time_column(table, table.require(model.time, "/model/time"), model.time_step)
+
+
+def read_time_column(table: Table, column: str, step: CalendarStep | int | None) -> RowTimes:
+    """The axis runs through every row that has a time, whether or not the fit can use it."""
     texts, position, fault = _distinct(table, column)
     if not texts:
         raise invalid("/model/time", f"No row has a time in {quoted(column)}.")
@@ -49,7 +52,6 @@ def read_times(table: Table, model: ModelSpec) -> RowTimes:
         first = np.datetime64(int(times.values[0]), "D")
         detail = f"The numbers in {quoted(column)} were read as dates: {texts[0]} is {first}."
         table.reading.warn("numbers_as_dates", detail)
-    step = model.time_step
     if step is not None and isinstance(step, int) == times.are_dates:
         kinds = (
             "dates, so give day, week, month, quarter or year" if times.are_dates else "whole numbers, so give a number"

@@ -1,4 +1,4 @@
-"""A fit's plan or posterior, in chunks, since one database value holds a gigabyte at most."""
+"""A fit's plan, posterior or upload, in chunks, since one database value holds a gigabyte at most."""
 
 from typing import Literal
 
@@ -9,7 +9,7 @@ from isopleth.storage.tables import archive_chunks
 
 CHUNK_BYTES = 8 * 2**20
 
-Kind = Literal["plan", "posterior"]
+Kind = Literal["plan", "posterior", "upload"]
 
 
 def write_archive(connection: Connection, fit_id: str, kind: Kind, content: bytes) -> None:

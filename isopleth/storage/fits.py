@@ -53,6 +53,7 @@ def add_fit(
     idempotency: Idempotency | None,
     max_queue_length: int,
     uploads: Uploads | None = None,
+    kept_upload: bytes | None = None,
 ) -> Record:
     """Queue a fit with any rasters that came with it, or return the one that its idempotency key has already made."""
     archive = dump_plan(plan)
@@ -75,6 +76,8 @@ def add_fit(
         )
         fit = connection.execute(queued.returning(*_PUBLIC)).one()
         write_archive(connection, fit.id, "plan", archive)
+        if kept_upload is not None:
+            write_archive(connection, fit.id, "upload", kept_upload)
         if uploads is not None:
             write_rasters(database, connection, uploads, team)
         keep_for_fit(connection, fit.id, plan.model.rasters)

@@ -89,7 +89,7 @@ team_turns = Table(
     Column("taken_at", UtcDateTime, nullable=False),
 )
 
-# A fit's plan until it ends, and then its posterior, in the format of isopleth.archive.
+# A fit's plan until it ends, and then its posterior, in the format of isopleth.archive; and its upload, if kept.
 archive_chunks = Table(
     "archive_chunks",
     metadata,

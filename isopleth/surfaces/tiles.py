@@ -11,7 +11,7 @@ from scipy.ndimage import distance_transform_edt, maximum_filter
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.exports.lattice import around_points, longer_side, widen, wrap
 from isopleth.sphere import EARTH_RADIUS_KM, to_cartesian
-from isopleth.surfaces.colours import paint
+from isopleth.surfaces.colours import paint, position, scale_warnings
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import Box, Legend, TileJson
 
@@ -111,7 +111,6 @@ def _pixel_km(coordinates: Floats) -> float:
 
 
 def _refine(surface: Surface, scale: Legend, coordinates: Floats, region: Integers, visible: Flags) -> Floats:
-    tolerance = TOLERANCE * (scale.range[1] - scale.range[0])
     spacing, pixel_km = COARSEST, _pixel_km(coordinates)
     values = np.zeros((PIXELS // spacing + 1,) * 2)
     rough, exact = np.ones(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool)
@@ -128,7 +127,7 @@ def _refine(surface: Surface, scale: Legend, coordinates: Floats, region: Intege
         values[asked] = _predict(surface, scale, coordinates[nodes][asked], region[nodes][asked])
         if spacing == 1:
             return values
-        missed = np.abs(values.clip(*scale.range) - guesses.clip(*scale.range)) > tolerance
+        missed = np.abs(position(values, scale) - position(guesses, scale)) > TOLERANCE
         rough = _halve(maximum_filter(missed, 3) | (spacing == COARSEST)) > 0
         values, exact, spacing = _halve(values), _halve(exact | asked) == 1, spacing // 2
         exact[1::2] = exact[:, 1::2] = False
@@ -169,5 +168,5 @@ def tile_json(surface: Surface, scale: Legend, name: str, address: str) -> TileJ
         extent=extent,
         center=(float(wrap(np.mean(extent[::2]))), float(np.mean(extent[1::2])), zoom),
         legend=scale,
-        warnings=[*surface.predictor.posterior.standing_warnings, *surface.warnings()],
+        warnings=[*surface.predictor.posterior.standing_warnings, *surface.warnings(), *scale_warnings(scale)],
     )

@@ -17,6 +17,7 @@ COMMANDS = [
     "migrate",
     "demo",
     "fit",
+    "refit",
     "status",
     "predict",
     "raster",

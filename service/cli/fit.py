@@ -16,7 +16,7 @@ from schemas.model import FamilyName, FieldName, KernelName
 from service.cli import remote, suggestion
 
 if TYPE_CHECKING:
-    from isopleth.client import Json
+    from isopleth.client import Fit, Json
 
 _MODEL_KEYS: tuple[str, ...] = (
     "family",
@@ -37,6 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "observations", type=Path, help="CSV, TSV, xlsx, Stata, GeoJSON, zipped shapefile or GeoPackage"
     )
     parser.add_argument("--name", help="a label for the fit (default: the file's name)")
+    parser.add_argument("--accept", action="store_true", help="fit the suggested model even if it is not plain")
+    add_model_arguments(parser)
+
+    regions = parser.add_argument_group("regions")
+    regions.add_argument("--regions", type=Path, metavar="FILE", help="GeoJSON, zipped shapefile or GeoPackage")
+    regions.add_argument("--region-id", metavar="PROPERTY", help="the polygons' property that holds their IDs")
+    regions.add_argument("--region-name", metavar="PROPERTY", help="the property or column of their names")
+    regions.add_argument("--neighbours", metavar="RULE|FILE", help="queen, rook, or a file of edges or a matrix")
+    regions.add_argument("--tolerance-m", type=float, metavar="M", help="polygons this many metres apart still touch")
+    remote.add_file_arguments(parser)
+    remote.add_connection_arguments(parser)
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--spec", type=Path, metavar="FILE", help="the request as JSON, for priors; options override it"
     )
@@ -46,7 +60,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--family", help=", ".join(get_args(FamilyName)))
     model.add_argument("--response", metavar="COLUMN", help="what was observed")
     model.add_argument("--field", help=", ".join(get_args(FieldName)))
-    model.add_argument("--accept", action="store_true", help="fit the suggested model even if it is not plain")
     model.add_argument("--trials", metavar="COLUMN", help="for binomial and beta_binomial")
     model.add_argument("--exposure", metavar="COLUMN", help="population or expected counts")
     model.add_argument("--standard-error", metavar="COLUMN", help="known errors of a gaussian response")
@@ -94,13 +107,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="as in trend=rw1,over=year or local=icar,time=ar1 or slope=gp,by=floor; repeats",
     )
 
-    regions = parser.add_argument_group("regions")
-    regions.add_argument("--regions", type=Path, metavar="FILE", help="GeoJSON, zipped shapefile or GeoPackage")
-    regions.add_argument("--region-id", metavar="PROPERTY", help="the polygons' property that holds their IDs")
-    regions.add_argument("--region-name", metavar="PROPERTY", help="the property or column of their names")
-    regions.add_argument("--neighbours", metavar="RULE|FILE", help="queen, rook, or a file of edges or a matrix")
-    regions.add_argument("--tolerance-m", type=float, metavar="M", help="polygons this many metres apart still touch")
-
     sampler = parser.add_argument_group("sampler")
     sampler.add_argument("--method", help="auto or nuts")
     sampler.add_argument("--chains", type=int, metavar="N", help="the number of chains (default: 4)")
@@ -108,34 +114,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sampler.add_argument("--seed", type=int, metavar="N", help="the random seed (default: 0)")
     sampler.add_argument("--folds", type=int, metavar="K", help="add spatially blocked cross-validation")
     sampler.add_argument("--forecast-steps", type=int, metavar="K", help="also score forecasts of the last K times")
-    remote.add_file_arguments(parser)
-    remote.add_connection_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     with remote.connected(arguments.url, arguments.key, arguments.json) as client:
-        request = _overlay({"name": arguments.observations.name[:200]}, _read_spec(arguments.spec))
-        request = _overlay(request, _request(arguments))
+        request = overlay({"name": arguments.observations.name[:200]}, read_spec(arguments.spec))
+        request = overlay(request, _request(arguments))
         model = request.get("model")
         if not isinstance(model, dict) or "response" not in model:
             raise IsoplethError("The model needs --response. See isopleth fit --help.")
         if "family" not in model or not (isinstance(model.get("field"), dict) and "type" in model["field"]):
-            request = _overlay(suggestion.suggested(client, request, accept=arguments.accept), request)
-        fit = client.submit(**request)
-        if arguments.no_wait:
-            print(json.dumps(fit.state, indent=2) if arguments.json else fit.id)
-            return 0
-        remote.follow(fit, quiet=arguments.json)
-        if arguments.json:
-            remote.print_json(fit.state | fit.read("summary").json())
-        else:
-            remote.print_summary(fit)
-            if request.get("sampler", {}).get("forecast_steps"):
-                remote.print_forecast_scores(fit)
+            request = overlay(suggestion.suggested(client, request, accept=arguments.accept), request)
+        see_through(client.submit(**request), arguments, request)
     return 0
 
 
-def _request(arguments: argparse.Namespace) -> "Json":
+def see_through(fit: "Fit", arguments: argparse.Namespace, request: "Json") -> None:
+    """Print a queued fit's ID, or wait for it and print its summary."""
+    if arguments.no_wait:
+        print(json.dumps(fit.state, indent=2) if arguments.json else fit.id)
+        return
+    remote.follow(fit, quiet=arguments.json)
+    if arguments.json:
+        remote.print_json(fit.state | fit.read("summary").json())
+    else:
+        remote.print_summary(fit)
+        if request.get("sampler", {}).get("forecast_steps"):
+            remote.print_forecast_scores(fit)
+
+
+def model_and_sampler(arguments: argparse.Namespace) -> "Json":
     field = {"type": arguments.field, "time": arguments.field_time}
     field |= {key: getattr(arguments, key) for key in _FIELD_KEYS}
     model = {key: getattr(arguments, key) for key in _MODEL_KEYS} | {"field": field, "terms": _terms(arguments.term)}
@@ -145,13 +153,16 @@ def _request(arguments: argparse.Namespace) -> "Json":
     by = [name.strip() for names in arguments.standardise or () for name in names.split(",")]
     model["standardise"] = {"by": by or None, "rates": arguments.rates and _read_rates(arguments.rates)}
     model["rasters"] = _rasters(arguments.raster)
+    return {"model": model, "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS}}
+
+
+def _request(arguments: argparse.Namespace) -> "Json":
     is_rule = arguments.neighbours in (None, "queen", "rook")
     rule = {"rule": arguments.neighbours, "tolerance_m": arguments.tolerance_m}
     return {
         **{key: getattr(arguments, key) for key in ("name", "observations", "regions", "region_id", "region_name")},
-        "model": model,
+        **model_and_sampler(arguments),
         "neighbours": rule if is_rule else Path(arguments.neighbours),
-        "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS},
         **remote.file_options(arguments),
     }
 
@@ -194,7 +205,7 @@ def _read_rates(path: Path) -> list[dict[str, str]]:
         raise IsoplethError(f"{path} must be a CSV file in UTF-8.") from None
 
 
-def _read_spec(path: Path | None) -> "Json":
+def read_spec(path: Path | None) -> "Json":
     if path is None:
         return {}
     try:
@@ -215,11 +226,11 @@ def _read_spec(path: Path | None) -> "Json":
     return spec
 
 
-def _overlay(base: "Json", top: "Json") -> "Json":
+def overlay(base: "Json", top: "Json") -> "Json":
     """``base``, with what ``top`` sets put over it at any depth."""
     if not isinstance(top, dict):
         return base if top is None else top
     merged = dict(base) if isinstance(base, dict) else {}
     for key, value in top.items():
-        merged[key] = _overlay(merged.get(key), value)
+        merged[key] = overlay(merged.get(key), value)
     return {key: value for key, value in merged.items() if value is not None} or base

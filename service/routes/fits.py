@@ -10,12 +10,11 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from isopleth.inputs.fit_request import prepare_fit
 from isopleth.storage import fits as store
 from isopleth.storage.database import UNAVAILABLE, Record
-from isopleth.storage.rasters import Uploads
 from isopleth.storage.results import read_summary
 from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
+from schemas.refits import RefitCreate
 from schemas.request import FIT_EXAMPLES, FitCreate
 from schemas.summary import Summary
 from service.callers import current_caller
@@ -24,12 +23,15 @@ from service.errors import ProblemError, fit_not_found
 from service.openapi import problems
 from service.paging import cursor_after, position_of
 from service.services import Services
-from service.uploads import FIT_PARTS, describe_body, read_body
+from service.submissions import Submission, refit_of, submit
+from service.uploads import FIT_PARTS, REFIT_PARTS, describe_body, read_body
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/fits", tags=["fits"])
 
 _RESULTS = ("summary", "draws", "predictions", "checks", "observations")
+_QUEUE_IS_FULL = problems({429: "The queue of the caller's team is full; try again after `Retry-After`."})
+_REFIT_EXAMPLES = {"Without space": {"name": "A baseline", "model": {"field": {"type": "iid"}}}}
 
 IdempotencyKey = Annotated[
     str | None,
@@ -45,36 +47,38 @@ IdempotencyKey = Annotated[
     "",
     status_code=202,
     openapi_extra=describe_body(FitCreate, FIT_PARTS, FIT_EXAMPLES),
-    responses=problems({429: "The queue of the caller's team is full; try again after `Retry-After`."}),
+    responses=_QUEUE_IS_FULL,
 )
 async def create_fit(
     http: Request, response: Response, services: CurrentServices, key: IdempotencyKey = None
 ) -> FitRead:
     """Validate a request in full and queue it. `Location` is the address at which to wait for the fit."""
-    limits, room, team = services.settings, services.settings.max_queue_length, current_caller.get().owner
-    received = await read_body(http, FitCreate, FIT_PARTS, limits)
+    received = await read_body(http, FitCreate, FIT_PARTS, services.settings)
+
+    async def as_sent() -> Submission:
+        return Submission(received.request, received.rasters, received.other_parts)
+
     idempotency = None if key is None else store.Idempotency(key, received.digest)
-    fit = await services.look_up(store.admit, team, idempotency, room)
-    if fit is None:
-        model, rasters, new = await services.prepare(
-            services.rasters.of_request, received.request.model, received.rasters
-        )
-        plan = await services.prepare(
-            prepare_fit, received.request.model_copy(update={"model": model}), limits, rasters
-        )
-        name = received.request.name
-        fit = await run_in_threadpool(
-            store.add_fit,
-            services.database,
-            plan,
-            team=team,
-            name=name,
-            idempotency=idempotency,
-            max_queue_length=room,
-            uploads=Uploads(new, limits),
-        )
-        services.queue.wake()
-        log.info("fit.accepted", extra={"fit_id": fit.id, "team": team or None})
+    return _accepted(await submit(services, idempotency, as_sent), response)
+
+
+@router.post(
+    "/{fit_id}/refits",
+    status_code=202,
+    openapi_extra=describe_body(RefitCreate, REFIT_PARTS, _REFIT_EXAMPLES),
+    responses=_QUEUE_IS_FULL,
+)
+async def create_refit(
+    http: Request, response: Response, fit_id: FitId, services: CurrentServices, key: IdempotencyKey = None
+) -> FitRead:
+    """Queue a new fit of the same data, with a changed `model` or `sampler`. It may read any column of the upload."""
+    fit = await services.fit(fit_id)
+    received = await read_body(http, RefitCreate, REFIT_PARTS, services.settings)
+    idempotency = None if key is None else store.Idempotency(key, f"{fit.id}/{received.digest}")
+    return _accepted(await submit(services, idempotency, lambda: refit_of(services, fit, received)), response)
+
+
+def _accepted(fit: Record, response: Response) -> FitRead:
     answer = _describe(fit)
     response.headers["Location"] = answer.links["self"]
     return answer

@@ -227,7 +227,8 @@ def test_no_request_can_name_another_teams_raster(clients, northern):
     for path, request in requests(stored_raster(clients.north)).items():
         own = clients.north.post(path, json=request).raise_for_status()
     clients.north.delete(own.headers["Location"])
-    for path, request in requests(stored_raster(clients.south)).items():
+    foreign = stored_raster(clients.south)
+    for path, request in (requests(foreign) | {f"{northern}/refits": {"model": {"rasters": {"x": foreign}}}}).items():
         assert "There is no raster" in problem(clients.north.post(path, json=request), 422)["detail"]
 
 

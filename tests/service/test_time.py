@@ -183,3 +183,11 @@ def test_the_command_line_states_terms_and_asks_for_times(server, client, addres
         words in printed
         for words in ("6 times from 2001 to 2006", "drift: rw2 over year", "drift.slope", "\ncorrelation")
     )
+
+
+def test_the_maps_of_all_times_can_share_one_colour_scale(get):
+    def span(**options):
+        return get("tilejson.json", **options).json()["legend"]["range"]
+
+    assert span(time=2001, range_over="times") == span(time=2006, range_over="times")
+    assert span(time=2001)[1] < 0.6 * span(time=2001, range_over="times")[1]

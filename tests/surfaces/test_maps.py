@@ -21,7 +21,7 @@ from isopleth.surfaces.grids import grid
 from isopleth.surfaces.surface import Surface
 from isopleth.surfaces.tiles import pixel_coordinates, tile, tile_json, tile_values
 from schemas.surfaces import ContourQuery, Grid, GridQuery, TileOptions
-from tests.prediction.posteriors import areal_posterior, at, gp_posterior
+from tests.prediction.posteriors import areal_posterior, at, gp_posterior, with_parameters
 
 POINTS = Predictor(gp_posterior(regions=True, draws=128))
 WITH_COVARIATE = Predictor(gp_posterior(regions=True, covariate=True, draws=128))
@@ -192,3 +192,25 @@ def test_a_tile_shows_bumps_at_sites_that_are_narrower_than_its_first_spacing():
     drawn = ~np.isnan(values)
     exact = predictor.predict(at(coordinates[drawn]), Quantity("response"), Question())["sd"]
     assert np.abs(values[drawn] - exact).max() < 0.1 * np.ptp(exact)
+
+
+def test_means_that_soar_between_the_sites_do_not_take_the_colours():
+    posterior = gp_posterior(family="poisson", sites=12, draws=64, lengthscale=15.0, width=0.05)
+    predictor = Predictor(with_parameters(posterior, field_sd=3.5))
+    surface, scale = style(predictor)
+    largest = np.exp(posterior.effects["field"] + posterior.parameters["intercept"][..., None]).max()
+    between = surface.predict(surface.points(*surface.sample(surface.extent)))["mean"]
+    assert np.median(between) > 20 * largest > 20 * scale.range[1]
+    assert "beyond_colour_scale" in [one.code for one in tile_json(surface, scale, "", "").warnings]
+    assert style(predictor, statistic="median")[1].share_beyond < 0.05
+
+
+def test_a_log_scale_gives_equal_ratios_equal_steps_about_its_centre():
+    scale = style(AREAL, scale="log", centre=1)[1]
+    low, high = scale.range
+    assert low * high == pytest.approx(1, rel=0.01)
+    colours = paint(np.array([low / 2, low**0.5, 1, high**0.5, high]), scale)[:, :3]
+    assert ["#" + colour.tobytes().hex() for colour in colours] == [stop.colour for stop in scale.stops[::2]]
+    assert not style(AREAL, target="link")[1].allows_log
+    with pytest.raises(InvalidInputError, match="above zero"):
+        style(AREAL, target="link", scale="log")

@@ -161,7 +161,7 @@ def _look_for_hidden_values(draft: Draft, *, is_count: bool) -> None:
 
 def _trials(draft: Draft) -> list[str]:
     def holds_trials(size: Floats | None) -> bool:
-        return size is not None and not ((size < draft.values) | (size % 1 > 0)).any() and np.nanmax(size) > 1
+        return size is not None and bool(np.nanmax(size) > 1) and not ((size < draft.values) | (size % 1 > 0)).any()
 
     return [name for name in draft.others if roles.names_trials(name) and holds_trials(draft.numbers(name))]
 
@@ -170,7 +170,7 @@ def _exposures(draft: Draft) -> list[roles.Exposure]:
     def holds_exposure(size: Floats | None, kind: roles.ExposureKind) -> bool:
         if size is None or (size < 0).any():
             return False
-        return kind != "people" or np.nansum(size) > np.nansum(draft.values)
+        return kind != "people" or bool(np.nansum(size) > np.nansum(draft.values))
 
     named = roles.exposure_columns(draft.others, draft.response)
     return [one for one in named if holds_exposure(draft.numbers(one.column), one.kind)]
@@ -191,8 +191,8 @@ def _rises_with(draft: Draft, column: str) -> bool:
 
 def _elasticity(draft: Draft, column: str) -> float:
     """The slope of the response on a column, both as logarithms; about 1 for cases on their population."""
-    covariance = np.cov(_logs(draft, column))
-    return float(covariance[0, 1] / covariance[0, 0])
+    size, response = _logs(draft, column)
+    return float(np.polyfit(size, response, 1)[0])
 
 
 def _gain_from_logs(values: Floats) -> float:

@@ -10,9 +10,8 @@ from isopleth.errors import InvalidInputError
 from isopleth.inputs import column_roles as roles
 from isopleth.inputs.reading import counted, listed, quoted
 from isopleth.inputs.suggestion.draft import Draft
-from isopleth.inputs.times import RowTimes, read_times, time_columns
+from isopleth.inputs.times import RowTimes, read_time_column, time_columns
 from isopleth.model.families import FAMILIES
-from schemas.model import ModelSpec
 
 # With ever new places, this many rows at each time make it a round of a survey, and not the day of a visit.
 _ROWS_A_ROUND = 30
@@ -53,7 +52,7 @@ def choose_time(draft: Draft, place: Integers) -> Integers:
     readable: dict[str, RowTimes] = {}
     for column in time_columns(draft.table, set(draft.table.names) - set(draft.others)):
         try:
-            readable[column] = read_times(draft.table, ModelSpec.model_construct(time=column))
+            readable[column] = read_time_column(draft.table, column, None)
         except InvalidInputError as error:
             with suppress(InvalidInputError):
                 if count_distinct(place, draft.table.coded(column).codes) > count_distinct(place):

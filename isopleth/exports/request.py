@@ -1,0 +1,97 @@
+"""A fit's request, made again from its posterior, for a refit of a fit whose upload was not kept."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isopleth.dataset import Dataset
+from isopleth.errors import invalid
+from isopleth.exports.regions import region_features
+from isopleth.exports.rows import records, row_columns
+from isopleth.expressions import parse
+from isopleth.inputs.covariates import TREND_AXES
+from isopleth.inputs.model_columns import wanted_by
+from isopleth.inputs.reading import listed, quoted
+from isopleth.model.defaults import complete_priors
+from isopleth.model.model import Model
+from isopleth.posterior import Plan, Posterior
+from schemas.base import Notice
+from schemas.geojson import Json
+from schemas.model import ModelSpec
+from schemas.priors import Priors
+
+_NOT_KEPT = "The fit's upload was not kept, since an earlier release stored it or it passed ISOPLETH_MAX_KEPT_BYTES"
+_LIMITS = "censored_below"
+_CURE = "Send the files again, as a new fit."
+
+
+def stated_options(posterior: Posterior) -> dict[str, Json]:
+    """Its `model` and `sampler`, less the priors that are only defaults, which must follow a changed model."""
+    model, diagnostics = posterior.model, posterior.summary.diagnostics
+    defaults = complete_priors(Model(model.model_copy(update={"priors": Priors()}), posterior.dataset)).spec.priors
+    usual, own = (priors.model_dump(mode="json", exclude_none=True) for priors in (defaults, model.priors))
+    priors = {key: prior for key, prior in own.items() if prior != usual.get(key)}
+    # Limits that stood in the cells, as in <0.5, are now a column.
+    limits = {_LIMITS: _LIMITS} if _LIMITS in row_columns(model, posterior.dataset, slice(1)) else {}
+    return {
+        "model": model.model_dump(mode="json", exclude_none=True) | {"priors": priors} | limits,
+        "sampler": {"method": diagnostics.method, "chains": diagnostics.chains},
+    }
+
+
+def data_as_used(posterior: Posterior, model: ModelSpec) -> dict[str, Json]:
+    """The keys of a request that hold its data, if they have all that the new ``model`` reads."""
+    dataset, earlier = posterior.dataset, posterior.model
+    columns = row_columns(earlier, dataset, slice(None))
+    for name in ("source_row", *earlier.rasters):
+        columns.pop(name, None)
+    if model.rasters and dataset.sites_are_regions:
+        raise invalid("/model/rasters", f"{_NOT_KEPT}, so it is not known where in its regions the rows lay. {_CURE}")
+    if model.standardise:
+        advice = "To keep its expected counts, set model.standardise to null and model.exposure to 'expected'."
+        raise invalid("/model/standardise", f"{_NOT_KEPT}, and the strata went with it. {advice}")
+    if _LIMITS in columns and model.censored_below != _LIMITS:
+        advice = "To keep its rows' own limits, set model.censored_below to 'censored_below'."
+        raise invalid("/model/censored_below", f"{_NOT_KEPT}. {advice}")
+    _require_columns(model, {*columns, *model.rasters})
+    rows = [{name: cell for name, cell in row.items() if cell == cell} for row in records(columns)]
+    data: dict[str, Json] = {"observations": rows}
+    if (regions := dataset.regions) is not None:
+        data["neighbours"] = {"edges": np.array(regions.ids, dtype=object)[regions.edges].tolist()}
+        if regions.outlines is not None:
+            data |= {"regions": _polygons(dataset, model), "region_id": "id"}
+    return data
+
+
+def as_a_refit(plan: Plan, posterior: Posterior) -> Plan:
+    """With its rows numbered as in the first request, and a warning of what that request may have had besides."""
+    dataset = replace(plan.dataset, source_row=posterior.dataset.source_row[plan.dataset.source_row])
+    detail = (
+        f"{_NOT_KEPT}. This fit has the rows as that one used them: none that it left out, and no coordinates that it "
+        "did not read."
+    )
+    return replace(plan, dataset=dataset, warnings=(*plan.warnings, Notice(code="upload_not_kept", detail=detail)))
+
+
+def _require_columns(model: ModelSpec, known: set[str]) -> None:
+    keys = ("response", "trials", "exposure", "standard_error", "time", "censored_below")
+    named = [(f"/model/{key}", name) for key in keys if isinstance(name := getattr(model, key), str)]
+    named += [(one.named_at, name) for one in wanted_by(model) for name, _ in parse(one.name, known.__contains__)]
+    for where, name in named:
+        if name not in known and name not in TREND_AXES:
+            has = listed(sorted(known), 30)
+            raise invalid(where, f"{_NOT_KEPT}, so it has only {has}, and no {quoted(name)}. {_CURE}")
+
+
+def _polygons(dataset: Dataset, model: ModelSpec) -> Json:
+    """A region keeps its own covariates, so that one without rows can still be predicted."""
+    assert dataset.regions is not None
+    features: list[Json] = list(region_features(dataset.regions))
+    for feature, values in zip(features, dataset.regions.covariate_values.tolist(), strict=True):
+        feature["properties"] = {"name": feature["properties"].get("name")} | {
+            covariate.name: value if covariate.levels is None else covariate.levels[int(value)]
+            for covariate, value in zip(dataset.covariates, values, strict=True)
+            if value == value and (covariate.levels is None or value < len(covariate.levels))
+            if covariate.name not in model.rasters
+        }
+    return {"type": "FeatureCollection", "features": features}

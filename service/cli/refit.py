@@ -1,0 +1,29 @@
+"""Fit an earlier fit's data again with a changed model or sampler, without uploading them.
+
+What no option names stays as it was, unless --family, --response and --field are all given: they start a new model.
+"""
+
+import argparse
+
+from service.cli import fit, remote
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", help="the earlier fit's ID")
+    parser.add_argument("--name", help="a label for the new fit (default: the earlier one's)")
+    parser.add_argument(
+        "--without", action="append", default=[], metavar="KEY", help="remove a key of the model, such as covariates"
+    )
+    fit.add_model_arguments(parser)
+    remote.add_connection_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with remote.connected(arguments.url, arguments.key, arguments.json) as client:
+        stated = fit.model_and_sampler(arguments) | {"name": arguments.name}
+        changes = fit.overlay(fit.read_spec(arguments.spec), stated)
+        removed = dict.fromkeys(key.replace("-", "_") for key in arguments.without)
+        if isinstance(model := changes.get("model", {}), dict):
+            changes["model"] = removed | model
+        fit.see_through(client.get(arguments.fit).submit_refit(**changes), arguments, changes)
+    return 0
