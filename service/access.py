@@ -18,7 +18,7 @@ from service.errors import ProblemError, answer_to
 _PUBLIC = re.compile(r"/(healthz|readyz|docs|openapi\.json|favicon\.ico|static/.*)?")
 _TILE = re.compile(r"/v1/fits/(?P<fit_id>[^/]+)/tiles/[^/]+/[^/]+/[^/]+\.png")
 _PREDICTING = re.compile(r"/v1/fits/[^/]+/(predictions|aggregates|designs)")
-_ROWS = re.compile(r"/v1/fits/[^/]+/observations\W*")
+_ROWS = re.compile(r"/v1/fits/[^/]+/(observations|request)\W*")
 _HOST = re.compile(r"(?:\[(?P<address>[0-9a-f:.]+)\]|(?P<name>[a-z0-9._-]+))(?::\d+)?")
 
 _ADMINISTRATOR = Caller(team=None, may_see_rows=True)

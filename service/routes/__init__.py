@@ -14,12 +14,14 @@ from service.routes import (
     rasters,
     results,
     simulations,
+    stated,
     surfaces,
     terms,
 )
 
 ROUTERS = [
     fits.router,
+    stated.router,
     predictions.router,
     surfaces.router,
     aggregates.router,

@@ -15,7 +15,7 @@ from tests.support import READ_KEY, WRITE_KEY, problem
 # The policy, stated apart from the code that enforces it. A new route needs a full key unless it is a GET.
 OPEN = {"/", "/docs", "/favicon.ico", "/healthz", "/openapi.json", "/readyz"}
 READ_KEY_MAY_POST = {f"/v1/fits/{{fit_id}}/{route}" for route in ("predictions", "aggregates", "designs")}
-READ_KEY_MAY_NOT_GET = {"/v1/fits/{fit_id}/observations"}
+READ_KEY_MAY_NOT_GET = {"/v1/fits/{fit_id}/observations", "/v1/fits/{fit_id}/request"}
 
 
 def test_every_route_asks_for_the_key_that_it_should(keyed_server):

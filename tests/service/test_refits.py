@@ -127,3 +127,12 @@ def test_the_client_and_the_command_refit_and_a_read_key_may_not(server, keyed_s
         assert (third.state["name"], third.read("summary").json()["model"]["response"]) == ("Later", "sids_1979")
     with keyed_server.client(READ_KEY) as reader:
         problem(reader.post(f"{address}/refits", json={}), 403)
+
+
+def test_a_fits_request_has_the_model_as_stated_and_every_column_and_can_be_sent_back(idle, idle_server):
+    first = upload(idle)
+    stated = idle.get(f"{first.headers['location']}/request").json()
+    assert [column["name"] for column in stated["columns"]] == ROWS.decode().split()[0].split(",")
+    assert (stated["model"]["field"]["kernel"], stated["sampler"]["seed"]) == (None, 7)
+    again = idle.post(f"{first.headers['location']}/refits", json={"model": stated["model"]})
+    assert planned(idle_server, again).model == planned(idle_server, first).model
