@@ -173,7 +173,8 @@ class Client:
         except httpx.TransportError as error:
             raise ServiceError(f"The service at {self.url} cannot be reached: {error}. Is it running?") from error
         kind = answer.headers.get("content-type", "")
-        if answer.is_success and "html" not in kind:
+        # A page where none was asked for comes from something else, such as a proxy that wants a login.
+        if answer.is_success and ("html" not in kind or "report.html" in answer.headers.get("content-disposition", "")):
             return answer
         if "problem+json" in kind:
             raise ServiceError(answer.json()["detail"], answer.status_code, answer.json())
@@ -295,6 +296,11 @@ class Fit:
         """Where to survey next, in order. ``options`` are `trials`, `exposure`, `threshold` and `population`."""
         request = {"count": count, "candidates": candidates, **options, "format": "geojson" if geometry else "json"}
         return _frame(self.client.post(f"/v1/fits/{self.id}/designs", request).json(), "places")
+
+    def report(self, path: str | os.PathLike[str] = "report.html", **options: Json) -> Path:
+        """Save the report, which is one HTML file. ``options`` are `threshold`, `time` and `covariates`."""
+        _heed(self.state)
+        return self.download("report", path, **options)
 
     def download(self, route: str, path: str | os.PathLike[str], **options: Json) -> Path:
         """Save any result, as in `download("grid", "map.tif", format="geotiff")`."""

@@ -58,18 +58,29 @@ class RegionMeans:
 
     def warnings(self) -> Iterator[Notice]:
         asking, far, holed = self._asking, [], []
+        extremes: list[Notice] = []
         lacks = np.zeros((1, self._given.shape[1]), dtype=bool)
         regions, first = np.unique(self._places.region[self.averaged], return_index=True)
         for region, row in zip(regions, np.flatnonzero(self.averaged)[first], strict=True):
             if asking.predictor.is_far(self._spread(region)[0]).any():
                 far.append(region)
-            if asking.raster_columns and (own := asking.lacks_raster(self._members(row)[0])).any():
-                holed.append(region)
+            if asking.raster_columns:
+                cells = self._members(row)[0]
+                own = asking.lacks_raster(cells)
+                holed += [region] * bool(own.any())
                 lacks |= own.any(axis=0)
+                extremes = extremes or [
+                    notice.model_copy(
+                        update={"detail": f"In {asking.list_regions(np.array([region]))}: {notice.detail}"}
+                    )
+                    for notice in notices.of_points(asking, cells[own.sum(axis=1) == 0])
+                    if notice.code == "outside_covariate_range"
+                ]
         if far:
             yield notices.far_from_data(f"Places in {asking.list_regions(np.array(far))} are", asking.predictor)
         if holed:
             yield notices.no_data(asking, lacks, f"Part of {asking.list_regions(np.array(holed))} is left out")
+        yield from extremes
         yield from notices.mean_not_median(asking)
 
     def _members(self, row: int) -> tuple[Points, Floats]:

@@ -33,7 +33,7 @@ def legend(surface: Surface, options: TileOptions) -> Legend:
         half = len(colours) // 2 + 1
         values = [*spaced(low, options.centre, half).tolist(), *spaced(options.centre, high, half)[1:].tolist()]
     stops = [Stop(value=value, colour=colour) for value, colour in zip(values, colours, strict=True)]
-    units = units_of(surface.predictor.posterior.model, surface.predictor.family.link.name, options)
+    units = _units(surface.predictor.posterior.model, surface.predictor.family.link.name, options)
     if options.since is not None and options.statistic != "exceedance":
         units = f"change in {units} since {options.since}"
     return Legend(
@@ -77,7 +77,7 @@ def paint(values: Floats, scale: Legend) -> NDArray[np.uint8]:
     return pixels
 
 
-def units_of(model: ModelSpec, link: str, options: TileOptions) -> str:
+def _units(model: ModelSpec, link: str, options: TileOptions) -> str:
     if options.statistic == "exceedance":
         change = "" if options.since is None else f"of a change since {options.since} "
         return f"probability {change}above {options.threshold:g}"

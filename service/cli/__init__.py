@@ -20,6 +20,7 @@ COMMANDS = [
     "refit",
     "status",
     "predict",
+    "report",
     "raster",
     "design",
 ]

@@ -29,7 +29,7 @@ from service.uploads import FIT_PARTS, REFIT_PARTS, describe_body, read_body
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/fits", tags=["fits"])
 
-_RESULTS = ("summary", "draws", "predictions", "checks", "observations")
+_RESULTS = ("summary", "draws", "predictions", "checks", "observations", "report")
 _QUEUE_IS_FULL = problems({429: "The queue of the caller's team is full; try again after `Retry-After`."})
 _REFIT_EXAMPLES = {"Without space": {"name": "A baseline", "model": {"field": {"type": "iid"}}}}
 

@@ -5,6 +5,7 @@ says so.
 """
 
 import numpy as np
+from scipy.stats import pearsonr
 
 from isopleth.arrays import Floats
 from isopleth.inputs import column_roles as roles
@@ -185,8 +186,8 @@ def _logs(draft: Draft, column: str) -> Floats:
 
 
 def _rises_with(draft: Draft, column: str) -> bool:
-    logs = _logs(draft, column)
-    return logs.shape[1] > 2 and bool(np.ptp(logs, axis=1).all()) and np.corrcoef(logs)[0, 1] > 0.3
+    size, response = _logs(draft, column)
+    return bool(len(size) > 2 and np.ptp(size) and np.ptp(response) and pearsonr(size, response).statistic > 0.3)
 
 
 def _elasticity(draft: Draft, column: str) -> float:

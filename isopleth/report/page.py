@@ -1,0 +1,86 @@
+"""Puts a report together."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from isopleth.limits import Limits
+from isopleth.prediction.predictor import Predictor, Quantity
+from isopleth.report.drawing import draw_histogram
+from isopleth.report.maps import map_figures
+from isopleth.report.methods import methods, priors
+from isopleth.report.regions import region_table
+from isopleth.report.subject import Figure, Subject, choose_subject
+from isopleth.report.terms import term_results
+from isopleth.report.units import RATIO_NAMES, brief, number
+from schemas.base import Notice
+from schemas.checks import Checks
+from schemas.model import FIELD
+from schemas.reports import ReportQuery
+
+# The file can run no script and fetch nothing, wherever it is opened.
+CONTENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+
+_TEMPLATES = Environment(
+    loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+)
+_TEMPLATES.filters |= {"number": number, "brief": brief, "whole": "{:,.0f}".format, "percent": "{:.0%}".format}
+
+
+class Heading(NamedTuple):
+    id: str
+    name: str | None
+    finished_at: datetime
+
+
+def write_report(
+    predictor: Predictor, heading: Heading, checks: Checks, query: ReportQuery, limits: Limits, *, may_see_rows: bool
+) -> tuple[bytes, list[Notice]]:
+    """The file and its warnings. Without ``may_see_rows`` it shows no observation, and marks no place of one."""
+    summary = predictor.posterior.summary
+    subject, of_subject = choose_subject(predictor, query, limits)
+    figures, of_maps = map_figures(subject, may_see_rows=may_see_rows)
+    table, of_table = region_table(subject, may_see_rows=may_see_rows)
+    curves, levels = term_results(predictor)
+    warnings = _distinct([*summary.warnings, *checks.warnings, *(checks.forecast.warnings if checks.forecast else ())])
+    # The map and the table have like doubts about different places, and one of each kind will do.
+    warnings += {one.code: one for one in (*of_table, *of_maps) if one not in warnings}.values()
+    approximations = [table and table.approximation, predictor.approximation(Quantity())]
+    page = _TEMPLATES.get_template("report.html").render(
+        policy=CONTENT_POLICY,
+        heading=heading,
+        summary=summary,
+        subject=subject,
+        substitution=of_subject[0] if of_subject else None,
+        maps=figures,
+        term_maps=_term_maps(subject),
+        table=table,
+        curves=curves,
+        levels=levels,
+        ratio_name=RATIO_NAMES.get(predictor.family.link.name),
+        checks=checks,
+        worst_rows=checks.worst_rows if may_see_rows else None,
+        calibration=draw_histogram(checks.loo.pit_histogram),
+        warnings=warnings,
+        methods=methods(predictor, checks, filter(None, approximations)),
+        priors=priors(summary.model),
+    )
+    return page.encode(errors="replace"), [*warnings, *of_subject]
+
+
+def _term_maps(subject: Subject) -> list[Figure]:
+    """Of each varying coefficient; and of every further term in space, if the response that sums them has no map."""
+    predictor, figures = subject.predictor, []
+    for name, term in predictor.model.terms.items():
+        is_wanted = term.spec.by is not None if subject.is_response else name != FIELD
+        if is_wanted and term.spec.over is None:
+            own = Subject.of_term(predictor, subject.limits, name, subject.time)
+            figures += [
+                figure._replace(title=f"‘{name}’: {figure.title}") for figure in map_figures(own, may_see_rows=False)[0]
+            ]
+    return figures
+
+
+def _distinct(warnings: list[Notice]) -> list[Notice]:
+    return list({(one.code, one.detail): one for one in warnings}.values())

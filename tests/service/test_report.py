@@ -1,0 +1,129 @@
+"""The report, read as a browser would read it and held against the other routes."""
+
+import base64
+import io
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from benchmarks.small_fits import small_fit
+from isopleth.client import Client
+from isopleth.examples import NC_SIDS, RADON
+from isopleth.report.drawing import Colours, Ground, Layer, draw_maps
+from isopleth.report.units import brief, number
+from service.cli import main
+from tests.prediction.posteriors import squares
+from tests.service.test_time import REQUEST as IN_TIME
+from tests.support import READ_KEY, problem
+
+MARKUP = '<img src=x onerror="alert(1)">{{ 7 * 7 }}'
+
+
+class Page(HTMLParser):
+    """Its text, the cells of each row of its tables, and the attributes of each tag."""
+
+    def __init__(self, source):
+        super().__init__()
+        self.pieces, self.rows, self.tags, self.in_cell = [], [], [], False
+        self.feed(source)
+        self.text = " ".join("".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("td", "th"):
+            self.rows[-1].append("")
+            self.in_cell = True
+
+    def handle_endtag(self, tag):
+        self.in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+        if self.in_cell:
+            self.rows[-1][-1] += data
+
+    def row(self, cell):
+        return next(row for row in self.rows if cell in row)
+
+
+def report(client, address, **query):
+    return Page(client.get(f"{address}/report", params=query).raise_for_status().text)
+
+
+def test_a_report_has_the_predictions_in_the_fields_units_and_a_read_keys_has_no_rows(client, keyed_server, fitted):
+    address = fitted(NC_SIDS.request())
+    page = report(client, address, threshold=0.003)
+    (anson,) = client.get(f"{address}/predictions?region=37007&threshold=0.003").json()["predictions"]
+    rank, _, median, _, chance, *counts = page.row("Anson (37007)")
+    assert (rank, counts) == ("1", ["15", "1,570", "955"])
+    assert [float(median), float(chance)] == pytest.approx([1e5 * anson["median"], anson["exceedance"]], rel=0.01)
+    for words in ("per 100,000 of births_1974", "Chance of being above 300", "245 pairs", "The chains converged"):
+        assert words in page.text
+    assert {attributes["src"][:11] for tag, attributes in page.tags if "src" in attributes} == {"data:image/"}
+    assert not any(tag in ("script", "link", "a") for tag, _ in page.tags)
+
+    with keyed_server.client(READ_KEY) as reader:
+        hidden = report(reader, address, threshold=0.003)
+    assert hidden.row("Anson (37007)") == page.row("Anson (37007)")[:5]
+    assert ("predict worst" in page.text, "predict worst" in hidden.text) == (True, False)
+
+
+def test_without_its_covariate_a_map_says_that_it_is_the_spatial_effect_and_drops_the_threshold(keyed_server, fitted):
+    with keyed_server.client(READ_KEY) as reader:
+        page = report(reader, fitted(RADON.request()), threshold=1.4)
+    assert "the spatial effect, and not log_radon itself" in page.text
+    assert "above 1.4" not in page.text
+    assert "Dots are" not in page.text
+    assert "draws kriged from every site" in page.text
+
+
+def test_a_report_in_time_has_its_curve_its_series_and_its_forecast_scores(client, fitted):
+    page = report(client, fitted(IN_TIME), time=2005)
+    for words in ("Estimate, 2005", "rise since 2001", "Over time", "‘trend’ along year", "first-order random walk"):
+        assert words in page.text
+    assert page.row("The last times")[1] == "9"
+    assert problem(client.get(f"{fitted(IN_TIME)}/report?time=1990"), 422)["errors"][0]["pointer"] == "/time"
+
+
+def test_users_text_stays_text_and_a_fit_that_has_not_converged_says_so(server, fitted, tmp_path, capsys):
+    request = small_fit(draws=10)
+    rows = [row | {"name": MARKUP, MARKUP: row[request["model"]["response"]]} for row in request["observations"]]
+    request |= {"name": MARKUP, "observations": rows, "model": request["model"] | {"response": MARKUP}}
+    fit_id = fitted(request).rpartition("/")[2]
+    assert main(["report", fit_id, "-o", str(tmp_path / "sent.html"), "--url", server.url]) == 0
+    assert "not converged" in capsys.readouterr().err
+    page = Page((tmp_path / "sent.html").read_text(encoding="utf-8"))
+    assert page.text.count(MARKUP) > len(rows)
+    assert not any("onerror" in attributes for _, attributes in page.tags)
+    for words in ("This fit has not converged", "did NOT converge", "no outlines"):
+        assert words in page.text
+    with Client(server.url) as api, pytest.warns(UserWarning, match="not converged"):
+        assert api.get(fit_id).report(tmp_path / "own.html").read_bytes() == (tmp_path / "sent.html").read_bytes()
+
+
+@pytest.mark.parametrize("west", [10.0, 178.0])
+def test_a_map_puts_each_value_in_its_place_also_across_180_degrees(west):
+    values = np.array([0, *[np.nan] * 7, 1])
+    ground = Ground((west, 4, west + 3, 7), squares(west).outlines, None)
+    image = draw_maps(ground, [Layer(values, None)], Colours("#0000ff #ff0000", 0, 1))
+    pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(image.partition(",")[2]))))[..., :3]
+    low, high = (np.argwhere((pixels == colour).all(axis=2)) for colour in ([0, 0, 255], [255, 0, 0]))
+    assert len(low) == pytest.approx(len(high), rel=0.05)
+    down, across = np.median(high, axis=0) - np.median(low, axis=0)
+    assert across == pytest.approx(-down, rel=0.05)
+    assert across == pytest.approx(2 * len(low) ** 0.5, rel=0.05)
+
+
+def test_numbers_keep_their_significant_digits():
+    assert [number(value) for value in (0.99996, 1234.5, -0.000123456, 0, None)] == [
+        "1.00",
+        "1,234",
+        "−0.000123",
+        "0",
+        "–",
+    ]
+    assert [brief(value) for value in (300.0, 0.25, 1e-9)] == ["300", "0.25", "1e−09"]
