@@ -18,6 +18,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
@@ -317,6 +318,12 @@ class Fit:
             query["time"] = [str(time) for time in _as_list(query["time"])]
         return self.client.request("GET", f"/v1/fits/{self.id}/{route}".rstrip("/"), params=query)
 
+    def answer(self, route: str, body: Json = None, **options: Json) -> Json:
+        """Any result as plain lists and dictionaries, which needs no pandas: by a POST of ``body``, or else a GET."""
+        if body is None:
+            return _heed(self.read(route, **options).json())
+        return _heed(self.client.post(f"/v1/fits/{self.id}/{route}", {**body, **options}).json())
+
     def _place_of_each(self, predictions: DataFrame, locations: DataFrame, times: Json) -> list[int]:
         """A place without a time of its own is answered at each of ``times``, or if it is a region at every time."""
         axis, asked = self.read("summary").json()["time"], 0 if times is None else len(_as_list(times))
@@ -394,7 +401,11 @@ def _heed(answer: Json) -> Json:
 
 
 def _frame(answer: Json, key: str) -> DataFrame:
-    if _heed(answer).get("type") == "FeatureCollection":
+    has_geometry = _heed(answer).get("type") == "FeatureCollection"
+    if find_spec(library := "geopandas" if has_geometry else "pandas") is None:
+        advice = 'Install it, or ask for plain rows, as in fit.answer("predictions").'
+        raise ModuleNotFoundError(f"This result is a frame, which needs {library}. {advice}", name=library)
+    if has_geometry:
         import geopandas
 
         features = answer.pop("features")

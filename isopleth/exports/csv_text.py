@@ -1,22 +1,18 @@
 """The one CSV writer. Numbers stay numbers, and no text in a cell or a header can run as a spreadsheet formula."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import to_json
 
+from isopleth.exports.csv_cells import text_cell
+
 Column = Sequence[object] | NDArray[np.generic]
 Table = Mapping[str, Column]
 
 CELLS_PER_CHUNK = 200_000
-
-# Spreadsheets skip leading blanks, and some read the full-width signs as the plain ones.
-_FORMULA = re.compile(r"[\t\r\n]|[\s\ufeff]*[=+\-@＝＋－＠]")
-_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def csv_text(table: Table) -> str:
@@ -65,9 +61,4 @@ def _cell(value: object) -> bytes:
         return b""
     if isinstance(value, int | float):
         return to_json(value)
-    text = str(value)
-    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
-        text = "'" + text
-    if _NEEDS_QUOTES.search(text):
-        text = '"' + text.replace('"', '""') + '"'
-    return text.encode(errors="replace")
+    return text_cell(str(value))

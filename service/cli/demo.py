@@ -6,8 +6,8 @@ import signal
 import sys
 from typing import TYPE_CHECKING
 
-from isopleth.errors import IsoplethError
 from service.cli import remote, serve
+from service.cli.commands import CommandError
 
 if TYPE_CHECKING:
     from isopleth.client import Client, Fit, Json
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
             _show_examples(url)
             print(f"\nThe maps are at {url}/ and the API's reference at {url}/docs", flush=True)
             status = 0
-        except IsoplethError as error:
+        except CommandError as error:
             print(error, file=sys.stderr)
         finally:
             outcome.append(status)
@@ -67,21 +67,19 @@ def _show_examples(url: str) -> None:
         remote.print_table(columns, radon[columns].to_numpy().tolist())
 
         rates = _fit(client, NC_SIDS).predict(threshold=_DEATHS_A_BIRTH).nlargest(5, "mean")
-        names = {row["region"]: row["name"] for row in NC_SIDS.request()["observations"]}
         print(
             f"\nPredictions of deaths a birth in the top five counties, and the probability of over {_DEATHS_A_BIRTH}:"
         )
         columns = ["county", "region", *columns[3:]]
-        remote.print_table(columns, rates.assign(county=rates["region"].map(names))[columns].to_numpy().tolist())
+        remote.print_table(columns, rates.rename(columns={"name": "county"})[columns].to_numpy().tolist())
 
         rows = [row for row in US_INCOME.request()["observations"] if row["year"] >= _THEN]
         incomes = _fit(client, US_INCOME, rows).predict(
             target="term", term="local", time=_NOW, since=_THEN, threshold=0
         )
-        names = {row["region"]: row["name"] for row in rows}
         print(f"\nThe five states that gained most on the others from {_THEN} to {_NOW}, in log income:")
         gains, columns = incomes.nlargest(5, "mean"), ["state", *columns[1:]]
-        remote.print_table(columns, gains.assign(state=gains["region"].map(names))[columns].to_numpy().tolist())
+        remote.print_table(columns, gains.rename(columns={"name": "state"})[columns].to_numpy().tolist())
 
 
 def _fit(client: "Client", example: "Example", rows: "Json" = None) -> "Fit":

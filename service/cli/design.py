@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from service.cli import output, remote
+from . import output, remote
 
 _FORMATS = ("csv", "json", "geojson", "gpkg")
 

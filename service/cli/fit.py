@@ -9,14 +9,21 @@ import json
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
-from isopleth.errors import IsoplethError
-from schemas.model import FamilyName, FieldName, KernelName
-from service.cli import remote, suggestion
+from . import remote, suggestion
+from .commands import PROGRAM, CommandError
 
 if TYPE_CHECKING:
-    from isopleth.client import Fit, Json
+    from .client import Fit, Json
+
+# For the help alone: the service decides what it takes.
+FAMILIES = (
+    "gaussian, binomial, bernoulli, poisson, negative_binomial, beta_binomial, beta, lognormal, gamma, student_t, "
+    "tweedie"
+)
+FIELDS = "gp, icar, bym, bym2, car, leroux, iid"
+KERNELS = "exponential, matern32, matern52, squared_exponential, matern"
 
 _MODEL_KEYS: tuple[str, ...] = (
     "family",
@@ -57,9 +64,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-wait", action="store_true", help="print the fit's ID once it is queued, and leave")
 
     model = parser.add_argument_group("model")
-    model.add_argument("--family", help=", ".join(get_args(FamilyName)))
+    model.add_argument("--family", help=FAMILIES)
     model.add_argument("--response", metavar="COLUMN", help="what was observed")
-    model.add_argument("--field", help=", ".join(get_args(FieldName)))
+    model.add_argument("--field", help=FIELDS)
     model.add_argument("--trials", metavar="COLUMN", help="for binomial and beta_binomial")
     model.add_argument("--exposure", metavar="COLUMN", help="population or expected counts")
     model.add_argument("--standard-error", metavar="COLUMN", help="known errors of a gaussian response")
@@ -85,7 +92,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     model.add_argument("--zero-inflated", action="store_true", default=None, help="give counts extra zeros")
     model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
-    model.add_argument("--kernel", help="for gp: " + ", ".join(get_args(KernelName)))
+    model.add_argument("--kernel", help=f"for gp: {KERNELS}")
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
     model.add_argument("--approximation", help="for gp: auto, exact or vecchia")
     model.add_argument("--anisotropy", action="store_true", default=None, help="for gp: a range that follows direction")
@@ -122,7 +129,7 @@ def run(arguments: argparse.Namespace) -> int:
         request = overlay(request, _request(arguments))
         model = request.get("model")
         if not isinstance(model, dict) or "response" not in model:
-            raise IsoplethError("The model needs --response. See isopleth fit --help.")
+            raise CommandError(f"The model needs --response. See {PROGRAM} fit --help.")
         if "family" not in model or not (isinstance(model.get("field"), dict) and "type" in model["field"]):
             request = overlay(suggestion.suggested(client, request, accept=arguments.accept), request)
         see_through(client.submit(**request), arguments, request)
@@ -180,9 +187,9 @@ def _terms(texts: list[str]) -> "Json":
         # A comma that no KEY= follows is part of a column's name.
         (name, _, kind), *options = (part.partition("=") for part in re.split(r",\s*(?=\w+=)", text))
         if not (name and kind):
-            raise IsoplethError("Write a term as NAME=TYPE and then its options, as in --term trend=rw1,over=year.")
+            raise CommandError("Write a term as NAME=TYPE and then its options, as in --term trend=rw1,over=year.")
         if name in terms:
-            raise IsoplethError(f"Two terms have the name {remote.plain(name)}.")
+            raise CommandError(f"Two terms have the name {remote.plain(name)}.")
         terms[name] = {"type": kind} | {key: value for key, _, value in options}
     return terms
 
@@ -192,7 +199,7 @@ def _rasters(texts: list[str]) -> dict[str, Path | str]:
     for text in texts:
         name, source = text.split("=", 1) if "=" in text and not Path(text).exists() else (Path(text).stem, text)
         if name in rasters:
-            raise IsoplethError(f"Two rasters have the name {remote.plain(name)}. Write each as NAME=FILE.")
+            raise CommandError(f"Two rasters have the name {remote.plain(name)}. Write each as NAME=FILE.")
         rasters[name] = remote.raster(source)
     return rasters
 
@@ -202,7 +209,7 @@ def _read_rates(path: Path) -> list[dict[str, str]]:
         with path.open(encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))
     except (UnicodeError, csv.Error):
-        raise IsoplethError(f"{path} must be a CSV file in UTF-8.") from None
+        raise CommandError(f"{path} must be a CSV file in UTF-8.") from None
 
 
 def read_spec(path: Path | None) -> "Json":
@@ -211,18 +218,18 @@ def read_spec(path: Path | None) -> "Json":
     try:
         spec = json.loads(path.read_bytes())
     except ValueError as error:
-        raise IsoplethError(f"{path} is not valid JSON: {error}.") from None
+        raise CommandError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(spec, dict):
-        raise IsoplethError(f"{path} must hold a JSON object, with keys such as 'model' and 'sampler'.")
+        raise CommandError(f"{path} must hold a JSON object, with keys such as 'model' and 'sampler'.")
     # The client would take text here for a path, and a request that someone else wrote must not upload our files.
-    from isopleth.client import FILE_PARTS, RASTER_ID
+    from .client import FILE_PARTS, RASTER_ID
 
     rasters = spec["model"].get("rasters") if isinstance(spec.get("model"), dict) else None
     named = [*(rasters.values() if isinstance(rasters, dict) else ()), spec.get("population")]
     if any(isinstance(spec.get(key), str) for key in FILE_PARTS if key != "observations") or any(
         isinstance(one, str) and not RASTER_ID.fullmatch(one) for one in named
     ):
-        raise IsoplethError(f"{path} cannot name files. Use --regions, --neighbours and --raster.")
+        raise CommandError(f"{path} cannot name files. Use --regions, --neighbours and --raster.")
     return spec
 
 

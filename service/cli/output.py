@@ -4,14 +4,16 @@ import argparse
 import json
 import sys
 from collections.abc import Collection
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isopleth.errors import IsoplethError
-from service.cli import remote
+from . import remote
+from .commands import CommandError
+from .csv_cells import text_cell
 
 if TYPE_CHECKING:
-    from isopleth.client import Fit, Json
+    from .client import Fit, Json
 
 # What to ask the service for. CSV is written here, from JSON, which also carries the warnings.
 SOURCE_OF = {"csv": "json", "json": "json", "geojson": "geojson", "gpkg": "geojson", "tif": "geotiff", "nc": "netcdf"}
@@ -28,9 +30,11 @@ def chosen_format(arguments: argparse.Namespace, formats: Collection[str]) -> st
     ending = arguments.output.suffix.lower().lstrip(".").replace("tiff", "tif") if arguments.output else None
     form = arguments.format or ending or ("json" if arguments.json else "csv")
     if form not in formats:
-        raise IsoplethError(f"The output's name must end in one of .{', .'.join(formats)}; or set --format.")
+        raise CommandError(f"The output's name must end in one of .{', .'.join(formats)}; or set --format.")
     if form in ("gpkg", "tif", "nc") and not arguments.output:
-        raise IsoplethError(f"The format {form} needs a file. Name one with --output.")
+        raise CommandError(f"The format {form} needs a file. Name one with --output.")
+    if form == "gpkg" and find_spec("geopandas") is None:
+        raise CommandError("A GeoPackage needs geopandas. Install that, or write GeoJSON.")
     return form
 
 
@@ -50,19 +54,22 @@ def write(arguments: argparse.Namespace, form: str, content: bytes, fit: "Fit") 
 
 
 def _as_csv(rows: "Json") -> bytes:
-    from isopleth.exports.csv_text import csv_text
-
     present = dict.fromkeys(name for row in rows for name in row)
     names = sorted(present, key=lambda name: name not in _FIRST_COLUMNS) or ["lon", "lat", "mean"]
-    return csv_text({name: [row.get(name) for row in rows] for name in names}).encode()
+    lines = [names, *([row.get(name) for name in names] for row in rows)]
+    return b"".join(b",".join(map(_cell, line)) + b"\n" for line in lines)
+
+
+def _cell(value: "Json") -> bytes:
+    return b"" if value is None else text_cell(value) if isinstance(value, str) else json.dumps(value).encode()
 
 
 def _write_geopackage(collection: "Json", path: Path) -> None:
     from geopandas import GeoDataFrame
 
     if not any(feature["geometry"] for feature in collection["features"]):
-        raise IsoplethError("These predictions have no coordinates or outlines to put in a GeoPackage. Write CSV.")
+        raise CommandError("These predictions have no coordinates or outlines to put in a GeoPackage. Write CSV.")
     try:
         GeoDataFrame.from_features(collection, crs=4326).to_file(path.absolute(), layer="predictions", driver="GPKG")
     except RuntimeError as error:
-        raise IsoplethError(f"Cannot write {path}: {error}.") from None
+        raise CommandError(f"Cannot write {path}: {error}.") from None

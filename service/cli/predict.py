@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from isopleth.errors import IsoplethError
-from service.cli import output, remote
+from . import output, remote
+from .commands import CommandError
 
 if TYPE_CHECKING:
-    from isopleth.client import Fit, Json
+    from .client import Fit, Json
 
 # What `--grid` holds when it is given without a step.
 _DEFAULT_STEP = object()
@@ -72,23 +72,21 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     by_area = any(getattr(arguments, name) for name in ("areas", "population", "points", "total", "weight", "area_id"))
     ways = bool(rows) + by_area + sum(way is not None for way in (arguments.locations, arguments.grid))
     if ways > 1:
-        raise IsoplethError(
-            "Give the places in one way: a file, --at and --region, --areas or --population, or --grid."
-        )
+        raise CommandError("Give the places in one way: a file, --at and --region, --areas or --population, or --grid.")
     if form == "netcdf" and arguments.grid is None:
-        raise IsoplethError("NetCDF is for grids. Add --grid STEP.")
+        raise CommandError("NetCDF is for grids. Add --grid STEP.")
     if arguments.term and not (ways or arguments.time or arguments.since or arguments.covariate):
         terms = fit.read("summary").json()["model"]["terms"]
         if terms.get(arguments.term, {}).get("over") and form == "json" and arguments.threshold is None:
             return fit.read(f"terms/{quote(arguments.term, safe='')}", level=arguments.level).content
     if arguments.grid is None and (arguments.bbox or arguments.clip):
-        raise IsoplethError("--bbox and --clip apply to a grid. Add --grid STEP.")
+        raise CommandError("--bbox and --clip apply to a grid. Add --grid STEP.")
     options = {name: getattr(arguments, name) for name in ("threshold", "level", "nugget", "term", "since")}
     options |= {"target": arguments.target or (arguments.term and "term"), "time": arguments.time or None}
     options |= {"covariates": remote.covariate_values(arguments.covariate), "format": form}
     sizes = {name: size for name in ("trials", "exposure") if (size := getattr(arguments, name)) is not None}
     if sizes and (arguments.target != "observation" or by_area):
-        raise IsoplethError("--trials and --exposure are the size of a new observation. Add --target observation.")
+        raise CommandError("--trials and --exposure are the size of a new observation. Add --target observation.")
     options |= sizes
     if arguments.grid is not None:
         step = None if arguments.grid is _DEFAULT_STEP else arguments.grid

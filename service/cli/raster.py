@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from isopleth.errors import IsoplethError
-from service.cli import remote
+from . import remote
+from .commands import CommandError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.file and arguments.delete:
-        raise IsoplethError("Give a file to store or --delete, not both.")
+        raise CommandError("Give a file to store or --delete, not both.")
     with remote.connected(arguments.url, arguments.key, arguments.json) as client:
         if arguments.delete:
             client.delete_raster(arguments.delete)

@@ -5,7 +5,7 @@ What no option names stays as it was, unless --family, --response and --field ar
 
 import argparse
 
-from service.cli import fit, remote
+from . import fit, remote
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from isopleth.errors import IsoplethError
+from .commands import PROGRAM, CommandError
 
 if TYPE_CHECKING:
-    from isopleth.client import Client, Fit, Json
+    from .client import Client, Fit, Json
 
 _ESTIMATE_COLUMNS = {
     "mean": "mean",
@@ -54,7 +54,7 @@ def file_options(arguments: argparse.Namespace) -> "Json":
 @contextmanager
 def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterator["Client"]:
     """A client whose errors end the command with plain sentences, and with ``as_json`` print their document too."""
-    from isopleth.client import Client, ServiceError
+    from .client import Client, ServiceError
 
     try:
         with Client(url, key) as client:
@@ -62,12 +62,12 @@ def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterat
     except ServiceError as error:
         if as_json:
             print_json(error.problem)
-        raise IsoplethError("\n".join(map(plain, str(error).splitlines()))) from None
+        raise CommandError("\n".join(map(plain, str(error).splitlines()))) from None
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        raise IsoplethError(f"Cannot use {error.filename}: {error.strerror}.") from None
+        raise CommandError(f"Cannot use {error.filename}: {error.strerror}.") from None
 
 
 def plain(text: object) -> str:
@@ -95,7 +95,7 @@ def follow(fit: "Fit", quiet: bool = False) -> None:
         try:
             fit.wait(on_progress=show)
         except KeyboardInterrupt:
-            print(f"The fit goes on. To stop it: isopleth status {fit.id} --cancel", file=sys.stderr)
+            print(f"The fit goes on. To stop it: {PROGRAM} status {fit.id} --cancel", file=sys.stderr)
             raise
 
 
@@ -173,12 +173,12 @@ def _rounded(key: str, value: float | None) -> float | None:
 
 def raster(text: str) -> Path | str:
     """A stored raster's ID, or else a file."""
-    from isopleth.client import RASTER_ID
+    from .client import RASTER_ID
 
     return text if RASTER_ID.fullmatch(text) else Path(text)
 
 
 def covariate_values(settings: Sequence[str]) -> dict[str, str]:
     if not all("=" in setting for setting in settings):
-        raise IsoplethError("Write a covariate as NAME=VALUE, as in --covariate floor=0.")
+        raise CommandError("Write a covariate as NAME=VALUE, as in --covariate floor=0.")
     return dict(setting.split("=", 1) for setting in settings)

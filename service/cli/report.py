@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from service.cli import remote
+from . import remote
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

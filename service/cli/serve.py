@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from isopleth.errors import IsoplethError
-from service.cli.startup import at_least, starting
+from service.cli.commands import at_least
+from service.cli.startup import starting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,8 +1,7 @@
 """What the commands that run a part of the service have in common."""
 
-import argparse
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -11,17 +10,6 @@ from isopleth.logs import configure_logs
 
 if TYPE_CHECKING:
     from isopleth.settings import Settings
-
-
-def at_least(minimum: int) -> Callable[[str], int]:
-    """An argument's type."""
-
-    def count(text: str) -> int:
-        if int(text) < minimum:
-            raise argparse.ArgumentTypeError(f"must be {minimum} or more")
-        return int(text)
-
-    return count
 
 
 @contextmanager

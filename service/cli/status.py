@@ -4,12 +4,11 @@ import argparse
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from isopleth.errors import IsoplethError
-from service.cli import remote
-from service.cli.startup import at_least
+from . import remote
+from .commands import PROGRAM, CommandError, at_least
 
 if TYPE_CHECKING:
-    from isopleth.client import Client, Fit
+    from .client import Client, Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.fit and (arguments.follow or arguments.cancel or arguments.delete):
-        raise IsoplethError("Name a fit by its ID. `isopleth status` lists them.")
+        raise CommandError(f"Name a fit by its ID. `{PROGRAM} status` lists them.")
     with remote.connected(arguments.url, arguments.key, arguments.json) as client:
         if not arguments.fit:
             _list(client, arguments)
@@ -64,7 +63,7 @@ def _show(fit: "Fit", as_json: bool) -> None:
     elif fit.status == "succeeded":
         remote.print_summary(fit)
     elif fit.status == "failed":
-        raise IsoplethError(remote.plain(f"The fit {fit.id} failed: {fit.state['error']['detail']}"))
+        raise CommandError(remote.plain(f"The fit {fit.id} failed: {fit.state['error']['detail']}"))
     else:
         stage = f": {remote.plain(fit.state['stage'])}, {fit.state['progress']:.0%}" if fit.status == "running" else ""
         print(f"The fit {fit.id} is {fit.status}{stage}.")

@@ -4,11 +4,11 @@ import shlex
 import sys
 from typing import TYPE_CHECKING
 
-from isopleth.errors import IsoplethError
-from service.cli import remote
+from . import remote
+from .commands import CommandError
 
 if TYPE_CHECKING:
-    from isopleth.client import Client, Json
+    from .client import Client, Json
 
 # The keys of a model that each part of a suggestion sets, or that settle it if the user has set them.
 _KEYS = {
@@ -31,7 +31,7 @@ def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
     found = client.inspect(response=stated["response"], family=family, **{key: request.get(key) for key in _SENT})
     model, field = found["suggestion"]["model"], stated.get("field") or {}
     if not isinstance(field, dict):
-        raise IsoplethError('The model\'s field must be an object, such as {"type": "gp"}.')
+        raise CommandError('The model\'s field must be an object, such as {"type": "gp"}.')
     settled = {topic for topic, keys in _KEYS.items() if any(key in stated for key in keys)}
     if "exposure" in stated and stated["exposure"] != model["exposure"]:
         settled.add("strata")
@@ -46,7 +46,7 @@ def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
     for reason in reasons:
         print(f"  {'-' if reason['plain'] else '?'} {remote.plain(reason['detail'])}", file=sys.stderr)
     if not (accept or all(reason["plain"] for reason in reasons)):
-        raise IsoplethError("Nothing was fitted. Settle what is marked ? with options, or add --accept to go ahead.")
+        raise CommandError("Nothing was fitted. Settle what is marked ? with options, or add --accept to go ahead.")
     is_one_column = found["columns"]["lon"] == found["columns"]["lat"]
     columns = {"region": found["columns"]["region"]} if is_one_column else found["columns"]
     return {"model": model, "columns": columns, "region_id": found["region_id"]}

@@ -6,7 +6,8 @@ from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
 from isopleth.errors import IsoplethError
-from service.cli.startup import at_least, starting
+from service.cli.commands import at_least
+from service.cli.startup import starting
 
 if TYPE_CHECKING:
     from isopleth.settings import Settings

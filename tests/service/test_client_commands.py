@@ -1,17 +1,25 @@
 """`isopleth fit`, `status`, `predict` and `demo`."""
 
+import ast
 import csv
 import io
 import json
 import os
 import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from typing import get_args
 
 import geopandas
 import pytest
 
 from benchmarks.servers import ISOPLETH
 from isopleth.examples import NC_SIDS, RADON
-from service.cli import main
+from schemas.model import FamilyName, FieldName, KernelName
+from service.cli import fit, main
+from service.cli.commands import CLIENT_COMMANDS
+from tests.documents import ROOT
 from tests.inputs.support import shapefile_members, zipped
 
 SIDS_MODEL = ["--family", "poisson", "--response", "sids_1974", "--exposure", "births_1974", "--field", "bym2"]
@@ -135,3 +143,22 @@ def test_a_plain_suggestion_is_fitted_under_any_options_and_a_doubtful_one_is_no
     refused = isopleth("fit", *files, status=1).err
     assert "--exposure births_1974" in refused
     assert "? The rows lie in regions, but without polygons" in refused
+
+
+def test_the_help_lists_every_family_field_and_kernel():
+    listed = [names.split(", ") for names in (fit.FAMILIES, fit.FIELDS, fit.KERNELS)]
+    assert listed == [list(get_args(names)) for names in (FamilyName, FieldName, KernelName)]
+
+
+def test_the_small_distribution_has_all_that_its_files_import():
+    project = tomllib.loads((ROOT / "client/pyproject.toml").read_text())
+    included = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    sources = {Path(target).stem: ROOT / "client" / source for source, target in included.items() if ".py" in source}
+    assert set(CLIENT_COMMANDS) <= sources.keys()
+    for source in sources.values():
+        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if getattr(node, "module", None) else [alias.name for alias in node.names]
+                outside = {*sys.stdlib_module_names, "httpx", "rich", "pandas", "geopandas"}
+                allowed = sources.keys() if getattr(node, "level", 0) else outside
+                assert {name.partition(".")[0] for name in names} <= allowed, source

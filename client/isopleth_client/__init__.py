@@ -1,0 +1,5 @@
+"""A client of a running isopleth service. It is `isopleth.client`, without the service."""
+
+from .client import Client, Fit, NotConvergedWarning, ServiceError
+
+__all__ = ["Client", "Fit", "NotConvergedWarning", "ServiceError"]
