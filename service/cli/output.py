@@ -70,6 +70,8 @@ def _write_geopackage(collection: "Json", path: Path) -> None:
     if not any(feature["geometry"] for feature in collection["features"]):
         raise CommandError("These predictions have no coordinates or outlines to put in a GeoPackage. Write CSV.")
     try:
-        GeoDataFrame.from_features(collection, crs=4326).to_file(path.absolute(), layer="predictions", driver="GPKG")
+        # QGIS 3.22 warns that it may not read version 1.4 in full.
+        frame = GeoDataFrame.from_features(collection, crs=4326)
+        frame.to_file(path.absolute(), layer="predictions", driver="GPKG", VERSION="1.3")
     except RuntimeError as error:
         raise CommandError(f"Cannot write {path}: {error}.") from None

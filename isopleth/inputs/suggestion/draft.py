@@ -8,6 +8,7 @@ import numpy as np
 from isopleth.arrays import Floats
 from isopleth.errors import InvalidInputError
 from isopleth.inputs.numbers import parse_numbers
+from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.table import Table
 from schemas.geojson import Json
 from schemas.suggestions import Reason, Topic
@@ -39,6 +40,10 @@ class Draft:
     @property
     def known(self) -> Floats:
         return self.values[~np.isnan(self.values)]
+
+    @property
+    def has_yes_or_no(self) -> bool:
+        return any(text.lower() in YES_OR_NO for text in self.table.coded(self.response).texts[:10])
 
     def choose(self, topic: Topic, detail: str, *, is_plain: bool = True, **keys: Json) -> None:
         self.model |= keys

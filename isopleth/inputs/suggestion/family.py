@@ -11,7 +11,6 @@ from isopleth.arrays import Floats
 from isopleth.inputs import column_roles as roles
 from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.reading import counted, listed, quoted
-from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.model.families import FAMILIES
 from schemas.model import FamilyName
@@ -50,7 +49,7 @@ def choose_family(draft: Draft, stated: FamilyName | None) -> None:
 def _choose_counts(draft: Draft) -> bool:
     """Say whether the response is a count of some kind."""
     known, name, response = draft.known, draft.response, quoted(draft.response)
-    if not len(known) or any(text.lower() in YES_OR_NO for text in draft.table.coded(name).texts[:10]):
+    if draft.has_yes_or_no and np.isin(known, (0, 1)).all():
         draft.choose("family", f"{response} is yes or no.", family="bernoulli")
         return True
     if (known < 0).any() or (known % 1 > 0).any():

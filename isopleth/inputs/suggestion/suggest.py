@@ -2,13 +2,13 @@
 
 import numpy as np
 import shapely
+from pydantic import ValidationError
 
 from isopleth.arrays import Integers
 from isopleth.errors import invalid
 from isopleth.inputs.cells import as_cells, code_cells
 from isopleth.inputs.outlines import has_polygons
 from isopleth.inputs.reading import quoted
-from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.suggestion.family import choose_family
 from isopleth.inputs.suggestion.layout import Places, choose_field, choose_strata, choose_time, numbered
@@ -22,7 +22,7 @@ def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns) -> S
     assert request.response is not None
     response = table.require(request.response, "/response")
     draft = Draft.of(table, response, {columns.lon, columns.lat, columns.region})
-    if not len(draft.known) and not any(text.lower() in YES_OR_NO for text in table.coded(response).texts[:10]):
+    if not len(draft.known) and not draft.has_yes_or_no:
         raise invalid(
             "/response", f"{quoted(response)} holds neither numbers nor yes and no, so it cannot be modelled."
         )
@@ -32,15 +32,12 @@ def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns) -> S
     place = np.arange(table.num_rows) if place is None else place
     choose_strata(draft, choose_time(draft, place))
     choose_field(draft, places, place)
-    if any(len(name) > 200 or not name.isprintable() for name in _columns_named(draft)):
-        raise invalid("/response", "The model needs a column whose name is too long or has control codes. Rename it.")
-    is_plain = all(reason.plain for reason in draft.reasons)
-    return Suggestion(model=ModelSpec.model_validate(draft.model), reasons=draft.reasons, plain=is_plain)
-
-
-def _columns_named(draft: Draft) -> list[str]:
-    plain = [value for value in draft.model.values() if isinstance(value, str)]
-    return [" ".join(name.split("\n")) for name in (*plain, *draft.model.get("standardise", {}).get("by", ()))]
+    try:
+        model = ModelSpec.model_validate(draft.model)
+    except ValidationError:
+        detail = "The model needs a column whose name is too long, or has control characters. Rename it."
+        raise invalid("/observations", detail) from None
+    return Suggestion(model=model, reasons=draft.reasons, plain=all(reason.plain for reason in draft.reasons))
 
 
 def _places(table: Table, request: InspectionCreate, columns: PlaceColumns) -> Places:
