@@ -114,7 +114,7 @@ def test_a_place_takes_its_own_value_then_the_cell_and_is_null_without_either(sm
     found = parsed(answer(smooth, PredictionCreate(locations=places), LIMITS))
     expected = by_hand(smooth, [[10.1, 6.9]] * 3 + [[12.5, 4.5]], [VALUES[0, 0], 3, np.nan, 0.5])
     assert column(found["predictions"], "mean") == pytest.approx(expected, nan_ok=True)
-    assert codes(found) == ["no_data"]
+    assert codes(found) == ["no_data", "centroid"]
 
 
 def test_a_grid_has_the_rasters_own_cells(smooth):
