@@ -13,6 +13,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 from isopleth.model.families import FAMILIES
+from isopleth.surfaces.colours import BLUE_TO_ORANGE, VIRIDIS
 from schemas.model import FamilyName
 from service.dependencies import CurrentSettings
 
@@ -22,10 +23,17 @@ FOLDER = Path(__file__).parents[1] / "dashboard"
 _PAGE = Template((FOLDER / "index.html").read_text(encoding="utf-8"))
 _FAMILIES_JSON = json.dumps(
     {
-        family.name: {"title": family.title, "sizeColumn": family.size_column, "canBeCensored": family.can_be_censored}
+        family.name: {
+            "title": family.title,
+            "link": family.link.name,
+            "sizeColumn": family.size_column,
+            "isCount": family.is_count,
+            "canBeCensored": family.can_be_censored,
+        }
         for family in map(FAMILIES.__getitem__, get_args(FamilyName))
     }
 )
+_PALETTES_JSON = json.dumps({"rising": VIRIDIS.split(), "centred": BLUE_TO_ORANGE.split()})
 _FILES = StaticFiles(directory=FOLDER / "static")
 # File names carry no version, so a browser must ask whether each has changed.
 _HEADERS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"}
@@ -38,6 +46,7 @@ mimetypes.add_type("text/javascript", ".js")
 async def read_dashboard(settings: CurrentSettings) -> HTMLResponse:
     values = {
         "families": _FAMILIES_JSON,
+        "palettes": _PALETTES_JSON,
         "basemap_url": settings.basemap_url or "",
         "basemap_credit": settings.basemap_credit,
     }

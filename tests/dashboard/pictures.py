@@ -18,9 +18,9 @@ def photograph(server, path):
     with server.client() as client:
         address = servers.fit(client, NC_SIDS.request())
     with chromium.launch() as browser:
-        page = browser.new_page(viewport={"width": 1200, "height": 760}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1200, "height": 860}, device_scale_factor=1.5)
         page.goto(f"{server.url}/#{address.removeprefix('/v1')}")
-        chromium.enter(page, "Threshold", 0.003)
+        chromium.enter(page, "Threshold", 300)
         page.locator(".map").click(position={"x": 500, "y": 300})
         chromium.settled(page)
         page.screenshot(path=path)

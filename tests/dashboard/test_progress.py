@@ -1,13 +1,20 @@
-"""Fits that have not ended. The tests take the worker's part, so that each state lasts."""
+"""Fits that have not started or ended. The tests take the worker's part, so that each state lasts."""
 
+import geopandas
+import numpy as np
 import pytest
+import shapely
 from playwright.sync_api import expect
 
 from benchmarks import servers
+from isopleth.archive import load_plan
 from isopleth.storage import leases
+from isopleth.storage.archives import read_archive
 from isopleth.storage.database import Database
 from schemas.fits import Failure
 from schemas.request import FIT_EXAMPLES
+from tests.dashboard.chromium import address_of
+from tests.rasters.support import geotiff
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +72,52 @@ def test_a_fits_page_waits_through_an_outage(visit, workerless_server, submit):
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("This fit was cancelled")).to_be_visible()
     expect(page.get_by_text("The service is not answering")).to_be_hidden()
+
+
+def queued_model(page, database):
+    page.get_by_role("button", name="Start fit").click()
+    expect(page.get_by_text("Waiting for a worker")).to_be_visible()
+    return load_plan(read_archive(database, address_of(page).rpartition("/")[2], "plan")).model
+
+
+def test_the_form_maps_strata_takes_a_raster_and_a_refit_opens_at_the_same_model(
+    visit, workerless_server, submit, database, tmp_path
+):
+    squares = {name: shapely.box(10 + at, 4, 11 + at, 7) for at, name in enumerate("abc")}
+    geopandas.GeoDataFrame({"region": list(squares)}, geometry=list(squares.values()), crs=4326).to_file(
+        tmp_path / "regions.geojson"
+    )
+    (tmp_path / "rain.tif").write_bytes(geotiff(np.arange(144.0).reshape(12, 12)))
+    strata = ["a,old,100,30", "a,young,100,3", "b,old,300,30", "b,young,100,1", "c,old,100,0", "c,young,200,0"]
+    (tmp_path / "rows.csv").write_text("\n".join(["region,age,population,cases", *strata]))
+    page = visit(workerless_server, "/v1/new")
+    for label, name in [("Regions", "regions.geojson"), ("Rasters", "rain.tif")]:
+        page.get_by_label(f"{label} (optional)").set_input_files(tmp_path / name)
+    page.get_by_label("Observations").set_input_files(tmp_path / "rows.csv")
+    page.get_by_label("Response", exact=True).select_option("cases")
+    expect(page.get_by_label("Strata by age")).to_be_checked()
+    page.get_by_label("Map of the raw data").hover()
+    # At rates of 12% for the old and 1% for the young, the middle region expects 36 + 1 cases.
+    expect(page.locator(".readout")).to_contain_text("b · 0.84 (31 / 37)")
+
+    page.get_by_label("Kind of response").select_option("negative_binomial")
+    page.get_by_label("rain as a curve").check()
+    first = queued_model(page, database)
+    assert (first.family, first.exposure, first.standardise.by) == ("negative_binomial", "population", ["age"])
+    assert ([term.over for term in first.terms.values()], list(first.rasters)) == (["rain"], ["rain"])
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("link", name="Refit").click()
+    expect(page.get_by_label("rain as a curve")).to_be_checked()
+    assert queued_model(page, database) == first
+
+
+def test_a_refusal_names_the_forms_controls_and_says_one_mistake_once(visit, workerless_server):
+    page = visit(workerless_server, "/v1/new")
+    table = b"lon,lat,level,height\n1,1,0.5,\n2,1,-1.5,\n3,2,2.5,7\n4,3,1.5,9\n"
+    page.get_by_label("Observations").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": table})
+    page.get_by_label("Response", exact=True).select_option("level")
+    page.get_by_role("checkbox", name="height", exact=True).check()
+    page.get_by_role("button", name="Start fit").click()
+    (said,) = page.get_by_role("alert").filter(has_text="height").inner_text().splitlines()
+    assert "tick “Leave out rows that lack a covariate”" in said
+    assert ("Line 2" in said, "line 3" in said, "model." in said) == (True, True, False)

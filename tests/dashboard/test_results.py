@@ -1,41 +1,21 @@
 """From files to a map, and what can be done with a finished fit."""
 
-import io
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from PIL import Image
 from playwright.sync_api import expect
 
 from isopleth.examples import NC_SIDS, RADON
 from isopleth.model.families import FAMILIES
+from isopleth.surfaces.colours import BLUE_TO_ORANGE
 from schemas.request import FIT_EXAMPLES
-from tests.dashboard.chromium import enter, settled
-from tests.service.test_time import REQUEST as IN_TIME
-from tests.service.test_time import RISING
+from tests.dashboard.chromium import address_of, enter, number, picture, predicted, rows_of, settled, shown
 from tests.support import READ_KEY, WRITE_KEY
 
 MARKUP = "<img src=x id=injected>"
-
-
-def shown(page):
-    """The place and the mean of the prediction on the page."""
-    expect(page.locator(".estimate")).to_be_visible()
-    settled(page)
-    place = {
-        axis: page.get_by_label(label).input_value() for axis, label in [("lon", "Longitude"), ("lat", "Latitude")]
-    }
-    return place, float(page.locator(".estimate").get_attribute("value"))
-
-
-def predicted(client, address, query):
-    return client.get(f"{address}/predictions", params=query).raise_for_status().json()["predictions"][0]
-
-
-def picture(page):
-    return np.asarray(Image.open(io.BytesIO(page.locator(".map").screenshot())).convert("RGB"), dtype=int)
 
 
 def choose_files(page, example):
@@ -69,22 +49,26 @@ def test_a_user_uploads_files_waits_and_clicks_the_map_for_a_prediction(visit, s
     page = visit(server)
     choose_files(page, NC_SIDS)
     page.get_by_label("Response", exact=True).select_option("sids_1974")
-    page.get_by_label("Exposure").select_option("births_1974")
+    expect(page.locator(".suggestion")).to_contain_text("Exposure: 'births_1974'")
     page.get_by_role("button", name="Start fit").click()
     settled(page)
-    address = "/v1" + page.url.partition("#")[2]
+    address = address_of(page)
     summary = client.get(f"{address}/summary").json()
     assert (summary["model"]["family"], summary["model"]["field"]["type"]) == ("poisson", "bym2")
+    assert summary["model"]["exposure"] == "births_1974"
 
-    enter(page, "Threshold", 0.002)
+    expect(page.locator(".legend")).to_contain_text("sids_1974 per 100,000 births_1974")
+    enter(page, "Threshold", 200)
     page.locator(".map").click(position={"x": 520, "y": 200})
     place, mean = shown(page)
     expected = predicted(client, address, place | {"threshold": 0.002})
     assert mean == expected["mean"]
     panel = page.get_by_role("region", name="Prediction")
-    expect(panel).to_contain_text(expected["region"])
-    interval, _, chance = panel.locator("dd").all_inner_texts()
-    ends = [float(end) for end in interval.split(" to ")]
+    expect(panel).to_contain_text(f"{expected['name']} ({expected['region']})")
+    interval, _, chance, observed = panel.locator("dd").all_inner_texts()
+    (row,) = (row for row in NC_SIDS.request()["observations"] if row["region"] == expected["region"])
+    assert observed.endswith(f"({row['sids_1974']} / {row['births_1974']:,})")
+    ends = [number(end) / 1e5 for end in interval.split(" to ")]
     assert ends == pytest.approx([expected["lower"], expected["upper"]], abs=expected["sd"] / 10)
     assert float(chance.removesuffix("%")) == round(100 * expected["exceedance"])
 
@@ -102,7 +86,8 @@ def test_the_form_shows_where_a_file_is_wrong_and_keeps_its_choices(visit, serve
     page.get_by_label("Response", exact=True).select_option("log_radon")
     page.get_by_label("Kind of response").select_option("poisson")
     page.get_by_role("button", name="Start fit").click()
-    expect(page.get_by_role("alert")).to_contain_text("/observations/0/log_radon")
+    refusal = page.locator(".card", has_text="Start fit").get_by_role("alert")
+    expect(refusal).to_contain_text(re.compile(r"^Observations: 'log_radon' is .*Line 2 of the file"))
     expect(page.get_by_label("Response", exact=True)).to_have_value("log_radon")
 
 
@@ -110,9 +95,11 @@ def test_the_map_has_the_legends_colour_for_the_predicted_value_and_draws_its_ov
     address = fitted(NC_SIDS.request())
     page = visit(server, address)
     page.get_by_label("Statistic").select_option("exceedance")
-    enter(page, "Threshold", 0.002)
-    expect(page.locator(".legend")).to_contain_text("probability above 0.002")
-    before = picture(page)
+    expect(page.locator(".blank")).to_contain_text("Set a threshold")
+    assert page.locator(".leaflet-tile").count() == 0
+    enter(page, "Threshold", 200)
+    expect(page.locator(".legend")).to_contain_text("Chance above 200")
+    before = picture(page.locator(".map"))
     page.locator(".map").click(position={"x": 520, "y": 200})
     value = predicted(client, address, shown(page)[0] | {"threshold": 0.002})["exceedance"]
     stops = client.get(f"{address}/tilejson.json?statistic=exceedance&threshold=0.002").json()["legend"]["stops"]
@@ -137,14 +124,34 @@ def test_a_covariate_is_asked_for_and_the_keyboard_gets_a_prediction_on_a_narrow
     page = visit(server, address)
     page.set_viewport_size({"width": 340, "height": 700})
     expect(page.locator(".advice")).to_contain_text("give a value for floor")
-    expect(page.locator(".legend")).to_contain_text("effect on log_radon")
+    expect(page.locator(".legend")).to_contain_text("Spatial effect alone")
+    expect(page.get_by_label("Show", exact=True)).to_have_value("field")
+    # A threshold belongs to the quantity that it was set for.
+    enter(page, "Threshold", 0.2)
+    page.get_by_label("Show", exact=True).select_option("response")
+    expect(page.get_by_label("Threshold", exact=True)).to_have_value("")
+    expect(page.locator(".blank")).to_contain_text("give a value for floor")
+    assert page.locator(".leaflet-tile").count() == 0
     enter(page, "floor", 1)
     expect(page.locator(".legend")).to_contain_text("log_radon, with floor = 1")
-    for key in ("Tab", "Tab", "Tab", "Enter"):
+    for key in ("Tab", "Tab", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     place, mean = shown(page)
     assert mean == predicted(client, address, place | {"covariate.floor": 1})["mean"]
     assert page.evaluate("document.documentElement.scrollWidth") == 340
+
+    page.get_by_text("All regions as a table").click()
+    page.set_viewport_size({"width": 1280, "height": 900})
+    expect(page.locator(".region-table")).to_contain_text("averaged over each region’s area")
+    listed = {label.split()[-1]: number(mean) for label, mean, *_ in rows_of(page.locator(".region-table"))}
+    query = {"region": list(listed), "covariate.floor": 1}
+    for support, is_listed in [("area", True), ("centroid", False)]:
+        answer = client.get(f"{address}/predictions", params=query | {"support": support}).json()["predictions"]
+        assert (listed == pytest.approx({one["region"]: one["mean"] for one in answer}, abs=0.0051)) == is_listed
+    page.get_by_label("Find a region").fill("st. LOUIS")
+    ((label, *_),) = rows_of(page.locator(".region-table"))
+    assert "St. Louis" in label
+    assert page.get_by_role("link", name="Report").get_attribute("href").endswith("/report?covariate.floor=1")
 
 
 def test_a_smooth_fit_predicts_with_the_covariate_of_the_region_under_the_click(visit, server, client, fitted):
@@ -179,7 +186,7 @@ def test_names_from_users_stay_text(visit, server, pacific):
     settled(page)
     page.locator(".map").click()
     shown(page)
-    for part in ("h1", ".legend", ".answer", ".plots"):
+    for part in ("h1", ".legend", ".answer", ".plots", "[aria-label=Effects]"):
         expect(page.locator(part)).to_contain_text(MARKUP)
     assert page.locator("#injected").count() == 0
     page.get_by_role("link", name="New fit").click()
@@ -220,16 +227,70 @@ def test_a_key_is_asked_for_opens_tiles_and_downloads_and_stays_out_of_addresses
     with rasterio.open(saving.value.path()) as raster:
         assert "mean" in raster.descriptions
     assert [url for url in page.requested if key in url] == []
+    if key == READ_KEY:
+        with page.expect_download() as saving:
+            page.get_by_role("button", name="Report").click()
+        assert NC_SIDS.name in saving.value.path().read_text(encoding="utf-8")
     page.get_by_role("button", name="Forget key").click()
     expect(page.get_by_label("API key")).to_be_visible()
 
 
-def test_a_fit_with_time_shows_the_time_that_is_chosen(visit, server, client, fitted):
-    page = visit(server, address := fitted(IN_TIME))
-    page.get_by_text("All regions as a table").click()
-    page.get_by_role("button", name=RISING, exact=True).click()
-    for year in ("2006", "2001"):
-        page.get_by_label("year", exact=True).select_option(year)
-        expect(page.locator(".answer")).to_contain_text(f"year = {year}")
-        assert shown(page)[1] == predicted(client, address, {"region": RISING, "time": year})["mean"]
-        expect(page.locator(".region-table")).to_contain_text(f"at {year}, highest first: 9 of 9 regions")
+def test_a_click_before_the_map_is_ready_is_answered_and_the_whole_map_stays_in_sight(visit, server, client, fitted):
+    address, held = fitted(NC_SIDS.request()), []
+    page = visit(server)
+    page.route("**/tilejson.json*", lambda route: held.append(route))
+    visit(server, address).locator(".map").click(position={"x": 520, "y": 250})
+    assert held and page.locator(".estimate").count() == 0
+    # Requests that are being held go on when their route is removed.
+    page.unroute("**/tilejson.json*")
+    place, mean = shown(page)
+    assert mean == predicted(client, address, place)["mean"]
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("() => document.querySelector('.sketch').width < 360")
+    settled(page)
+    colours = picture(page.locator(".map"))
+    _, columns = np.nonzero(np.ptp(colours, axis=2) > 60)
+    assert 0 < columns.min() < 80 and colours.shape[1] - 40 < columns.max() < colours.shape[1] - 3
+
+
+def test_an_address_opens_a_relative_risk_that_is_then_refitted_and_compared(visit, server, client, fitted):
+    request = NC_SIDS.request()
+    rows = pd.DataFrame(request["observations"])
+    rows["expected"] = rows.births_1974 * rows.sids_1974.sum() / rows.births_1974.sum()
+    rows["nonwhite"] = rows.nonwhite_births_1974 / rows.births_1974
+    model = NC_SIDS.model | {"exposure": "expected"}
+    first = fitted(request | {"model": model, "observations": rows.to_dict("records"), "sampler": {"draws": 100}})
+    view = "show=response&statistic=median&low=0.5&high=4&view=-80.1,35,9&at=-80.1,35&table=open"
+    page = visit(server, f"{first}?{view}")
+    anson = predicted(client, first, {"region": "37007"})
+    assert shown(page)[1] == anson["median"]
+    expect(page.locator(".legend")).to_contain_text("Log scale. Colours stop changing below 0.50 and above 4.00")
+    raw = rows.set_index("region").eval("sids_1974 / expected")["37007"]
+    assert number(rows_of(page.locator(".region-table"))[0][3].split()[0]) == pytest.approx(raw, abs=0.005)
+    # The middle colour is 1, so the upper half runs from 1 to 4 in logarithms.
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in BLUE_TO_ORANGE.split()]).T
+    along = 0.5 + np.log(anson["median"]) / np.log(4) / 2
+    colour = [np.interp(along, np.linspace(0, 1, len(channel)), channel) for channel in channels]
+    drawn = picture(page.locator(".map"))
+    row, column = len(drawn) // 2, drawn.shape[1] // 2 + 20
+    assert np.median(drawn[row - 3 : row + 4, column - 3 : column + 4], axis=(0, 1)) == pytest.approx(colour, abs=3)
+
+    page.get_by_role("link", name="Refit").click()
+    page.get_by_role("checkbox", name="nonwhite", exact=True).check()
+    page.get_by_role("button", name="Start fit").click()
+    settled(page)
+    ratio = client.get(f"{address_of(page)}/summary").json()["ratios"]["nonwhite"]
+    page.get_by_label("Rise in nonwhite").fill("0.1")
+    assert number(rows_of(page.get_by_role("region", name="Effects"))[0][1]) == pytest.approx(
+        ratio["median"] ** 0.1, abs=0.002
+    )
+
+    ids = [address.rpartition("/")[2] for address in (first, address_of(page))]
+    page.get_by_role("link", name="Compare with the fit before").click()
+    expect(page.locator(".side .ramp")).to_have_count(2)
+    expect(page.locator(".waiting")).to_have_count(0)
+    assert len(set(page.locator(".side .scale").all_inner_texts())) == 1
+    ranked = client.get("/v1/comparisons", params={"fit": ids}).json()["fits"]
+    for fit, row in zip(ranked, rows_of(page.get_by_role("group", name="Scores")), strict=True):
+        assert (row[0].splitlines()[0], number(row[2])) == (fit["name"], pytest.approx(fit["log_score"], abs=0.05))

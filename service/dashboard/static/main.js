@@ -1,10 +1,20 @@
 // Shows the page that the address names.
+import { comparisonPage } from "./fits/comparison_page.js";
 import { fitPage } from "./fits/fit_page.js";
 import { listPage } from "./fits/list_page.js";
 import { formPage } from "./form/form_page.js";
+import { refitPage } from "./form/refit_page.js";
+import { currentPath } from "./common/address.js";
 import { h } from "./common/dom.js";
 import { problemBox } from "./common/notices.js";
 
+const PAGES = [
+  [/^#\/fits\/([\w-]+)$/, fitPage],
+  [/^#\/fits\/([\w-]+)\/refit$/, refitPage],
+  [/^#\/compare$/, comparisonPage],
+  [/^#\/new$/, formPage],
+  [/^/, listPage],
+];
 const main = document.querySelector("main");
 let visit = new AbortController();
 
@@ -13,18 +23,15 @@ async function show() {
   visit.abort();
   const { signal } = (visit = new AbortController());
   const root = h("div.page");
-  const id = location.hash.match(/^#\/fits\/([\w-]+)$/)?.[1];
+  const path = currentPath();
   main.replaceChildren(root);
   scrollTo(0, 0);
   for (const link of document.querySelectorAll(".masthead nav a")) {
-    link.ariaCurrent = link.getAttribute("href") === (location.hash || "#/") ? "page" : null;
+    link.ariaCurrent = link.getAttribute("href") === path ? "page" : null;
   }
   try {
-    await (id
-      ? fitPage(root, signal, id)
-      : location.hash === "#/new"
-        ? formPage(root, signal)
-        : listPage(root, signal));
+    const [pattern, page] = PAGES.find(([pattern]) => pattern.test(path));
+    await page(root, signal, path.match(pattern)[1]);
   } catch (error) {
     if (signal.aborted) return;
     const actions = h(

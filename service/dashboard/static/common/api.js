@@ -1,5 +1,6 @@
 // Calls to the service. Paths are relative, so that the page also works under a proxy's prefix.
 import { h } from "./dom.js";
+import { searchOf } from "./address.js";
 import { askForKey, currentKey } from "./key.js";
 
 const RETRY_MILLISECONDS = 2000;
@@ -18,7 +19,7 @@ export class ServiceError extends Error {
  *   a read key's refusal is thrown without asking for another key.
  */
 export async function call(path, { query = {}, asksForFullKey = true, ...options } = {}) {
-  const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? "") !== "")));
+  const search = searchOf(query);
   for (;;) {
     const key = currentKey();
     const headers = key ? { Authorization: `Bearer ${key}` } : {};
@@ -38,6 +39,14 @@ export async function read(path, options) {
   const document = await (await call(path, options)).json();
   options?.signal?.throwIfAborted();
   return document;
+}
+
+/** The options of a POST of `spec` with `files`, which are by the name of their part. Absent ones are left out. */
+export function upload(spec, files = {}) {
+  const body = new FormData();
+  body.append("spec", JSON.stringify(spec));
+  for (const [name, file] of Object.entries(files)) if (file) body.append(name, file);
+  return { method: "POST", body };
 }
 
 /** `read`, tried again through a restart of the service. `onOutage` is told whether one is going on. */
@@ -68,6 +77,16 @@ export function latestOnly(pageSignal) {
     latest.abort();
     return (latest = new AbortController()).signal;
   };
+}
+
+/** Calls `load` when first asked, and again only if it failed. */
+export function remembered(load) {
+  let loading;
+  return () =>
+    (loading ??= load().catch((error) => {
+      loading = undefined;
+      throw error;
+    }));
 }
 
 /** A plain link could carry a key only in its address, so the file is fetched first. */

@@ -15,7 +15,8 @@ export function number(value, spread) {
   }
   const decimals = Math.max(-lastDigit, 0);
   const options = { minimumFractionDigits: spread > 0 ? decimals : 0, maximumFractionDigits: decimals };
-  return value.toLocaleString("en", { ...options, signDisplay: "negative" }).replace("-", "−");
+  const rounded = spread > 0 && lastDigit > 0 ? Math.round(value / 10 ** lastDigit) * 10 ** lastDigit : value;
+  return rounded.toLocaleString("en", { ...options, signDisplay: "negative" }).replace("-", "−");
 }
 
 export const interval = ({ lower, upper, sd }) => `${number(lower, sd)} to ${number(upper, sd)}`;
@@ -41,6 +42,11 @@ export function duration(seconds) {
   return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
+/** Without the noise that a change of units leaves in the last digits. */
+export const tidy = (value) => Number(value.toPrecision(12));
+
+export const listed = (names) => new Intl.ListFormat("en-GB").format(names);
+
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** The least and greatest of any number of values. */
@@ -58,4 +64,22 @@ export function ticks(low, high, wanted) {
     const value = (first + at) * step;
     return { value, label: number(value, step * 10.01), decimals: Math.max(-power(step * 1.001), 0) };
   });
+}
+
+/** As `ticks`, for a log scale. */
+export function logTicks(low, high, wanted) {
+  if (high / low < 4) return ticks(low, high, wanted);
+  const powers = Array.from({ length: power(high) - power(low) + 1 }, (_, at) => 10 ** (power(low) + at));
+  const within = (sizes) =>
+    powers.flatMap((ten) => sizes.map((size) => tidy(size * ten))).filter((value) => value >= low && value <= high);
+  const values =
+    [
+      [1, 2, 3, 5],
+      [1, 2, 5],
+      [1, 3],
+    ]
+      .map(within)
+      .find((some) => some.length <= wanted + 1) ?? within([1]);
+  const stride = Math.ceil(values.length / (wanted + 1));
+  return values.filter((_, at) => at % stride === 0).map((value) => ({ value, label: number(value) }));
 }

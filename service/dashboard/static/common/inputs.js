@@ -24,6 +24,8 @@ export const numberInput = (attributes = {}) => h("input", { type: "number", ste
 /** An input's number, or undefined if it is empty. */
 export const numberIn = (input) => (input.value === "" ? undefined : Number(input.value));
 
+export const fileInput = (attributes = {}) => h("input", { type: "file", ...attributes });
+
 export const select = (options, attributes = {}) => offer(h("select", attributes), options);
 
 /** Set a select's `[value, label]` options, and choose the first of `preferred` that is among them. */
@@ -32,7 +34,12 @@ export function offer(control, options, ...preferred) {
     control,
     options.map(([value, label]) => h("option", { value }, label ?? value)),
   );
-  const chosen = preferred.find((wanted) => options.some(([value]) => value === wanted));
+  return choose(control, ...preferred);
+}
+
+/** Choose the first of `preferred` that a select offers, if any is. */
+export function choose(control, ...preferred) {
+  const chosen = preferred.find((wanted) => [...control.options].some(({ value }) => value === wanted));
   if (chosen !== undefined) control.value = chosen;
   return control;
 }
@@ -41,6 +48,9 @@ export function offer(control, options, ...preferred) {
 export function reveal(control, isRevealed) {
   control.closest(".field, .check").hidden = control.disabled = !isRevealed;
 }
+
+/** A control's value, or undefined if it is empty or hidden. */
+export const valueOf = (control) => (!control.disabled && control.value) || undefined;
 
 export function form(selector, onSubmit, ...content) {
   const onsubmit = (event) => {

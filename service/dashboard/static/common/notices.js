@@ -1,13 +1,15 @@
 // Warnings, errors, and the states of content that has to be fetched.
 import { fill, h } from "./dom.js";
-import { count, sentence } from "./format.js";
+import { count, counted, sentence } from "./format.js";
+import { inPageWords, placeOfFault } from "./rewording.js";
 import { HEADLINES } from "./words.js";
 
-const FAULTS_SHOWN = 8;
+const FAULTS_SHOWN = 5;
+const LINE = / \(Line ([\d,]+) of the file\.\)/;
 
 export function notice({ code, detail }, isBad = code === "not_converged") {
   const headline = HEADLINES[code] ?? sentence(code.replaceAll("_", " "));
-  return h(isBad ? "p.notice.bad" : "p.notice", h("strong", `${headline}. `), detail);
+  return h(isBad ? "p.notice.bad" : "p.notice", h("strong", `${headline}. `), inPageWords(detail));
 }
 
 /** For a part of a fit's page, whose top already says if the fit has not converged. */
@@ -15,12 +17,17 @@ export const newWarnings = (warnings) =>
   warnings.filter(({ code }) => code !== "not_converged").map((one) => notice(one));
 
 export function problemBox(error) {
-  const faults = error.errors ?? [];
-  const items = faults
-    .slice(0, FAULTS_SHOWN)
-    .map(({ pointer, detail }) => h("li", detail, " ", pointer && h("code", pointer)));
-  if (faults.length > FAULTS_SHOWN) items.push(h("li", `There are ${count(faults.length - FAULTS_SHOWN)} more.`));
-  return h("div.notice.bad", { role: "alert" }, items.length ? h("ul", items) : error.message);
+  // One mistake in many lines is said once, with its lines.
+  const alike = [...Map.groupBy(error.errors ?? [], ({ detail }) => detail.replace(LINE, "")).values()];
+  const items = alike.slice(0, FAULTS_SHOWN).map(([{ pointer, detail }, ...others]) => {
+    const lines = others.flatMap((other) => other.detail.match(LINE)?.[1] ?? []).slice(0, FAULTS_SHOWN);
+    const more =
+      others.length > 0 &&
+      ` So too in ${counted(others.length, "more place")}${lines.length ? `, such as line ${lines.join("; ")}` : ""}.`;
+    return h("li", h("strong", placeOfFault(pointer, detail)), inPageWords(detail), more);
+  });
+  if (alike.length > FAULTS_SHOWN) items.push(h("li", `There are ${count(alike.length - FAULTS_SHOWN)} more.`));
+  return h("div.notice.bad", { role: "alert" }, items.length ? h("ul", items) : inPageWords(error.message));
 }
 
 export const waiting = (text) => h("p.waiting", { role: "status" }, text);

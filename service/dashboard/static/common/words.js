@@ -1,6 +1,6 @@
 // The API's names in plain words.
 
-/** The service writes each family's `title`, `sizeColumn` and `canBeCensored` into the page. */
+/** The service writes each family's `title`, `link`, `sizeColumn`, `isCount` and `canBeCensored` into the page. */
 export const FAMILIES = JSON.parse(document.body.dataset.families);
 
 export const FIELDS = {
@@ -58,6 +58,10 @@ export const HEADLINES = {
   prior_decides_lengthscale: "The prior decides the lengthscale",
   collinear_covariates: "Some covariates say the same thing",
   separation: "A covariate splits the outcomes perfectly",
+  outside_covariate_range: "A covariate lies far outside the data",
+  lognormal_mean: "Means, not medians",
+  beyond_colour_scale: "Much lies beyond the colours",
+  upload_not_kept: "The files were not kept",
   far_from_data: "Far from all data",
   outside_regions: "Outside every region",
   covariate_unknown: "A covariate is not known everywhere",
@@ -75,3 +79,25 @@ export const HEADLINES = {
 };
 
 export const fitName = (fit) => fit.name || `Fit ${fit.id.slice(0, 8)}`;
+
+/** The start of the name of a file that holds a fit's results. */
+export const fileStem = (fit) =>
+  fitName(fit)
+    .replace(/[^\p{L}\p{N}]+/gu, "-")
+    .slice(0, 60)
+    .replace(/^-|-$/g, "") || "fit";
+
+/** A model in a line: its family, its field, and what else it has. */
+export function modelInWords({ family, zero_inflated, field, covariates, terms, time, standardise }) {
+  const along = Object.values(terms)
+    .filter(({ over }) => over && over !== time)
+    .map(({ type, over }) => `${type === "iid" ? "groups" : "a curve"} of ${over}`);
+  const parts = [
+    FAMILIES[family].title + (zero_inflated ? ", with extra zeros" : ""),
+    FIELDS[field.type],
+    standardise && `standardised by ${standardise.by.join(", ")}`,
+    time && `over ${time}`,
+    covariates.length + along.length > 0 && `with ${[...covariates, ...along].join(", ")}`,
+  ];
+  return parts.filter(Boolean).join(" · ");
+}

@@ -9,14 +9,16 @@ const WORST_ROWS_SHOWN = 5;
 const MOST_SITES_UNASKED = 5000;
 const SIGNIFICANCE = 0.05;
 
-export function checksCard({ get, signal, summary }) {
-  const run = () => eventually("Predicting each row from the others…", signal, async () => checks(await get("checks")));
+export function checksCard(context) {
+  const { get, signal, summary } = context;
+  const run = () =>
+    eventually("Predicting each row from the others…", signal, async () => checks(await get("checks"), context));
   const offer = h("div.actions", h("button", { onclick: () => offer.replaceWith(run()) }, "Run the checks"));
   const content = summary.diagnostics.sites > MOST_SITES_UNASKED ? offer : run();
   return card("Checks", "Each row is predicted from all the others, and set against what was observed.", content);
 }
 
-function checks({ loo, worst_rows, morans_i, variogram: pairs, cross_validation, warnings }) {
+function checks({ loo, worst_rows, morans_i, variogram: pairs, cross_validation, forecast, warnings }, context) {
   const advice = "Flat is good. A U means that intervals are too narrow, and a hump that they are too wide.";
   return [
     newWarnings(warnings),
@@ -33,8 +35,13 @@ function checks({ loo, worst_rows, morans_i, variogram: pairs, cross_validation,
         ),
     ),
     cross_validation && crossValidation(cross_validation),
+    forecast && forecastValidation(forecast, context.axis),
     worst_rows?.length > 0 &&
-      part("Most surprising rows", "Worth a look for errors in the data. Rows count from 0.", worstRows(worst_rows)),
+      part(
+        "Most surprising rows",
+        "Worth a look for errors in the data. Rows count from 1, below the header.",
+        worstRows(worst_rows, context),
+      ),
     loo.approximations.length > 0 &&
       h(
         "details",
@@ -80,13 +87,19 @@ function crossValidation({ folds, blocked_by, scores: overall }) {
   return part("Cross-validation", lead, overall ? scores(overall) : h("p", "No fold could be fitted."));
 }
 
-function worstRows(rows) {
+function forecastValidation({ fitted_until, steps, scores: overall }, axis) {
+  const lead = `The last ${counted(steps.length, "time")}, forecast by a fit up to ${axis.label(fitted_until)}.`;
+  return part("Forecasts", lead, overall ? scores(overall) : h("p", "That fit failed."));
+}
+
+function worstRows(rows, { regions, axis }) {
   const columns = ["Row", "Place", ["Observed", "number"], ["Predicted", "number"], ["95% interval", "number"]];
-  const cells = rows.slice(0, WORST_ROWS_SHOWN).map(({ row, region, lon, lat, observed, mean, lower, upper }) => {
+  const cells = rows.slice(0, WORST_ROWS_SHOWN).map(({ row, region, lon, lat, time, observed, mean, lower, upper }) => {
     const sd = (upper - lower) / 4;
     const shown = (value) => (Number.isInteger(value) ? count(value) : number(value, sd));
     const seen = observed === null ? "censored" : shown(observed);
-    return [String(row), region ?? position(lon, lat), seen, number(mean, sd), `${shown(lower)} to ${shown(upper)}`];
+    const place = [region ? regions.label(region) : position(lon, lat), axis?.label(time)].filter(Boolean).join(" · ");
+    return [String(row + 1), place, seen, number(mean, sd), `${shown(lower)} to ${shown(upper)}`];
   });
   return table("Most surprising rows", columns, cells);
 }

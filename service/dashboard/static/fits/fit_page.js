@@ -1,13 +1,17 @@
 // One fit: its progress until it ends, and then its results.
 import { explorer } from "../map/explorer.js";
-import { Regions } from "../map/regions.js";
-import { read, readPatiently } from "../common/api.js";
+import { currentSearch, searchOf } from "../common/address.js";
+import { readPatiently } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
 import { counted, moment } from "../common/format.js";
 import { eventually, newWarnings, notice, outageBanner, waiting } from "../common/notices.js";
-import { FAMILIES, FIELDS, fitName } from "../common/words.js";
+import { fitName, modelInWords } from "../common/words.js";
+import { fitContext } from "../data/fit_context.js";
+import { aggregatesCard } from "./aggregates.js";
 import { checksCard } from "./checks.js";
-import { downloadsCard } from "./downloads.js";
+import { designCard } from "./design.js";
+import { downloadsCard, reportLink } from "./downloads.js";
+import { effectsCard } from "./effects.js";
 import { parametersCard } from "./parameters.js";
 import { plotsCard } from "./plots.js";
 import { badge, cancelButton, deleteButton, isActive, progress } from "./status.js";
@@ -25,11 +29,8 @@ export async function fitPage(root, signal, id) {
   const about = h("p.about", `Submitted ${moment(fit.created_at)}`);
   const cancel = cancelButton(fit, problems, () => title.focus());
   const title = heading(fitName(fit));
-  const header = h(
-    "header",
-    h("div.title", h("div.named", title, state), h("div.actions", cancel, deleteButton(fit, problems))),
-    about,
-  );
+  const actions = h("div.actions", cancel, deleteButton(fit, problems));
+  const header = h("header", h("div.title", h("div.named", title, state), actions), about);
   fill(root, header, outage.node, problems, warnings, body);
 
   for (let status; ; fit = await poll(WAIT_SECONDS)) {
@@ -49,10 +50,11 @@ export async function fitPage(root, signal, id) {
       ),
     );
   }
+  actions.prepend(...nextSteps(fit).filter(Boolean));
   fill(
     body,
     fit.status === "succeeded"
-      ? eventually("Loading results…", signal, () => results(fit, about, signal))
+      ? eventually("Loading results…", signal, () => results(fit, { about, actions, problems }, signal))
       : noResults(fit),
   );
 }
@@ -77,48 +79,39 @@ function noResults(fit) {
   );
 }
 
-async function results(fit, about, signal) {
-  const get = (route, options) => read(`fits/${fit.id}/${route}`, { signal, ...options });
-  const [summary, { covariates }, { features }, rows] = await Promise.all([
-    get("summary"),
-    get("covariates"),
-    get("regions"),
-    get("observations", { query: { limit: 0 }, asksForFullKey: false }).then(({ total }) => total, unlessReadKey),
-  ]);
-  const { model, diagnostics } = summary;
-  const hasOutlines = features.some((feature) => feature.geometry);
-  const isSmooth = [model.field, ...Object.values(model.terms)].every(({ type, over }) => type === "gp" || over);
-  /** What every part of the page knows of the fit. `rows` is null for a read key. */
-  const context = {
-    fit,
-    get,
-    signal,
-    summary,
-    model,
-    covariates,
-    regions: new Regions(features),
-    rows,
-    hasOutlines,
-    isSmooth,
-  };
-  context.hasMap = isSmooth || hasOutlines || !features.length;
-
+async function results(fit, { about, actions, problems }, signal) {
+  const context = await fitContext(fit, signal);
+  const { model, summary, rows } = context;
   const isLone = !Object.keys(model.terms).length && !model.field.time;
-  const sites = counted(diagnostics.sites, isLone ? "site" : "effect");
+  const sites = counted(summary.diagnostics.sites, isLone ? "site" : "effect");
   const size = rows === null ? sites : `${counted(rows, "row")} ${isLone ? "at" : "and"} ${sites}`;
-  fill(about, h("b", model.response), ` · ${FAMILIES[model.family].title} · ${FIELDS[model.field.type]} · ${size}`);
+  fill(about, h("b", model.response), ` · ${modelInWords(model)} · ${size}`);
   const { node, settings } = explorer(context);
+  actions.prepend(reportLink(fit, settings, problems));
   return h(
     "div.page",
     node,
+    effectsCard(context),
+    context.hasMap && aggregatesCard(context, settings),
+    designCard(context, settings),
+    checksCard(context),
     parametersCard(summary),
     plotsCard(context),
-    checksCard(context),
     downloadsCard(context, settings),
   );
 }
 
-function unlessReadKey(error) {
-  if (error.code !== "read_only_key") throw error;
-  return null;
+/** What can be done next with a fit that has ended. A refit's address names the fit that it came from. */
+function nextSteps(fit) {
+  const [hasResults, earlier] = [fit.status === "succeeded", currentSearch().get("from")];
+  return [
+    hasResults &&
+      earlier &&
+      h(
+        "a.button.primary",
+        { href: `#/compare?${searchOf({ fit: [earlier, fit.id] })}` },
+        "Compare with the fit before",
+      ),
+    h("a.button", { href: `#/fits/${fit.id}/refit` }, "Refit"),
+  ];
 }

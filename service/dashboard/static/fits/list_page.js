@@ -1,4 +1,5 @@
 // The fits, newest first, kept up to date.
+import { searchOf } from "../common/address.js";
 import { pause, readPatiently } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
 import { counted, duration, moment } from "../common/format.js";
@@ -35,7 +36,21 @@ export async function listPage(root, signal) {
   const pager = h("div.actions", { hidden: true }, newer, older);
   const [outage, problems, list] = [outageBanner(), h("div"), h("ul.fits")];
   const placeholder = h("div", waiting("Loading fits…"));
-  const actions = h("div.actions", status, h("a.button.primary", { href: "#/new" }, "New fit"));
+  const ticked = new Set();
+  const compare = h(
+    "button",
+    {
+      disabled: true,
+      title: "Tick two fits of the same observations",
+      onclick: () => (location.hash = `#/compare?${searchOf({ fit: [...ticked] })}`),
+    },
+    "Compare",
+  );
+  const tick = (id, isTicked) => {
+    ticked[isTicked ? "add" : "delete"](id);
+    compare.disabled = ticked.size < 2;
+  };
+  const actions = h("div.actions", status, compare, h("a.button.primary", { href: "#/new" }, "New fit"));
   fill(root, h("header.title", heading("Fits"), actions), outage.node, problems, placeholder, list, pager);
 
   for (;;) {
@@ -43,7 +58,7 @@ export async function listPage(root, signal) {
     const query = { status: status.value, limit: PAGE_SIZE, cursor: asked.at(-1) };
     const { fits, next_cursor } = await readPatiently("fits", { query, signal }, outage.show);
     if (asked !== cursors) continue;
-    rows = new Map(fits.map((fit) => [fit.id, rows.get(fit.id) ?? fitRow(fit, problems)]));
+    rows = new Map(fits.map((fit) => [fit.id, rows.get(fit.id) ?? fitRow(fit, problems, ticked.has(fit.id), tick)]));
     for (const fit of fits) rows.get(fit.id).update(fit);
     arrange(
       list,
@@ -65,7 +80,13 @@ function arrange(list, nodes) {
   nodes.forEach((node, at) => list.children[at] === node || list.insertBefore(node, list.children[at] ?? null));
 }
 
-function fitRow(first, problems) {
+function fitRow(first, problems, checked, onTick) {
+  const box = h("input", {
+    type: "checkbox",
+    checked,
+    "aria-label": `Compare ${fitName(first)}`,
+    onchange: () => onTick(first.id, box.checked),
+  });
   const [state, detail] = [h("div"), h("div.detail")];
   const link = h("a", { href: `#/fits/${first.id}` }, fitName(first));
   const cancel = cancelButton(first, problems, (fit) => {
@@ -78,8 +99,12 @@ function fitRow(first, problems) {
     fill(state, badge(fit));
     fill(detail, isActive(fit) ? progress(fit) : h("small", outcome(fit)));
     cancel.hidden = !isActive(fit);
+    box.disabled = fit.status !== "succeeded";
   }
-  return { update, node: h("li", h("div.name", link, h("small", moment(first.created_at))), state, detail, cancel) };
+  return {
+    update,
+    node: h("li", h("div.name", box, h("div", link, h("small", moment(first.created_at)))), state, detail, cancel),
+  };
 }
 
 function outcome(fit) {

@@ -1,12 +1,14 @@
 // The files of a fit, and how to read them.
+import { upload } from "../common/api.js";
 import { h, table } from "../common/dom.js";
 import { count, counted } from "../common/format.js";
-import { field, select } from "../common/inputs.js";
+import { field, fileInput, select } from "../common/inputs.js";
+import { rastersInput } from "./rasters_input.js";
 
-export function filesStep(onChange) {
-  const [observations, regions, neighbours] = [true, false, false].map((required) =>
-    h("input", { type: "file", required }),
-  );
+/** Rasters need no new look at the other files, so they have `onRasters`. */
+export function filesStep(onChange, onRasters) {
+  const [observations, regions, neighbours] = [true, false, false].map((required) => fileInput({ required }));
+  const rasters = rastersInput(onRasters);
   const parts = { observations, regions, neighbours };
   const reading = {
     sheet: h("input"),
@@ -33,6 +35,7 @@ export function filesStep(onChange) {
         regions,
         "Polygons to join the rows to, or to clip the map to: GeoJSON, GeoPackage or a zipped shapefile.",
       ),
+      rasters.node,
     ),
     h(
       "details",
@@ -48,19 +51,18 @@ export function filesStep(onChange) {
     ),
   );
 
-  /** A multipart body of `spec` and those of the named parts that were chosen. */
-  function body(spec, names) {
+  /** The POST of `spec` with those of the named parts that were chosen, and with the rasters that are used. */
+  function send(spec, names, isRasterUsed = () => false) {
     const files = Object.fromEntries(
       Object.entries(reading).map(([option, input]) => [option, input.value.trim() || undefined]),
     );
-    const data = new FormData();
-    data.append("spec", JSON.stringify({ ...spec, files }));
-    for (const name of names) if (parts[name].files.length) data.append(name, parts[name].files[0]);
-    return data;
+    const chosen = Object.fromEntries(names.map((name) => [name, parts[name].files[0]]));
+    return upload({ ...spec, files }, { ...chosen, ...rasters.parts(isRasterUsed) });
   }
   return {
     node,
-    body,
+    upload: send,
+    rasterNames: rasters.names,
     describe,
     observations: () => observations.files[0],
     hasNeighbours: () => neighbours.files.length > 0,

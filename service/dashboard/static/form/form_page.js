@@ -1,75 +1,89 @@
-// From files to a queued fit. The service reads the files, and the form offers what it found.
+// From files to a queued fit. The service reads the files and suggests a model, and the form offers what it found.
 import { latestOnly, read } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
-import { field, form } from "../common/inputs.js";
+import { form } from "../common/inputs.js";
 import { notice, problemBox, waiting } from "../common/notices.js";
 import { filesStep } from "./files_step.js";
 import { modelStep } from "./model_step.js";
 import { placesStep } from "./places_step.js";
+import { preview } from "./preview.js";
+import { startStep, step } from "./start_step.js";
+import { suggestion } from "./suggestion.js";
 
 export function formPage(root, signal) {
-  const [files, places, model] = [
-    filesStep(inspect),
-    placesStep(() => model.useGeography(places.geography())),
-    modelStep(),
-  ];
-  const name = h("input", { maxlength: 200 });
-  const [found, problems] = [h("div.stack"), h("div", { tabindex: -1 })];
-  const start = h("button.primary", "Start fit");
+  const files = filesStep(inspect, offerColumns);
+  const [advice, raw] = [suggestion(files, signal), preview(files, signal)];
+  const places = placesStep(() => model.useGeography(places.geography()));
+  const model = modelStep(advice.node, () => suggest(false));
+  const start = startStep(signal, submit);
+  const found = h("div.stack");
   const rest = h(
     "fieldset.page",
-    { hidden: true, disabled: true },
+    { hidden: true, disabled: true, onchange: () => suggesting || showRawData() },
     step(2, "Places", places.node),
     step(3, "Model", model.node),
-    h("div.card", h("div.fields", field("Name", name)), problems, h("div.actions", start)),
+    step(4, "Raw data", raw.node),
+    start.node,
   );
   const nextSignal = latestOnly(signal);
+  let [inspection, suggesting] = [null, null];
   fill(
     root,
     h("header.title", heading("New fit")),
-    form("form.page", submit, step(1, "Data", [files.node, found]), rest),
+    form("form.page", () => rest.disabled || start.run(), step(1, "Data", [files.node, found]), rest),
   );
   root.classList.add("narrow");
 
   async function inspect() {
     const signal = nextSignal();
     rest.hidden = rest.disabled = true;
-    fill(problems);
+    inspection = null;
+    start.clear();
+    raw.clear();
     if (!files.observations()) return fill(found);
     fill(found, waiting("Reading…"));
     try {
-      const body = files.body({}, ["observations", "regions"]);
-      const inspection = await read("inspections", { method: "POST", body, signal });
+      inspection = await read("inspections", { ...files.upload({}, ["observations", "regions"]), signal });
       fill(
         found,
         files.describe(inspection),
         inspection.warnings.map((warning) => notice(warning)),
       );
       places.use(inspection, files.hasNeighbours());
-      model.use(inspection, places.geography());
-      name.placeholder = files.observations().name.replace(/(\.\w+)+$/, "");
+      offerColumns();
+      start.suggestName(files.observations().name.replace(/(\.\w+)+$/, ""));
       rest.hidden = rest.disabled = false;
+      suggest(model.isEdited() && model.spec().model.response);
     } catch (error) {
       if (!signal.aborted) fill(found, problemBox(error));
     }
   }
 
-  async function submit() {
-    if (rest.disabled || start.ariaBusy) return;
-    start.ariaBusy = "true";
-    fill(problems, waiting("Uploading and checking…"));
-    try {
-      const spec = { name: name.value.trim() || name.placeholder || undefined, ...places.spec(), ...model.spec() };
-      const fit = await read("fits", {
-        method: "POST",
-        body: files.body(spec, ["observations", "regions", "neighbours"]),
-      });
-      if (!signal.aborted) location.hash = `#/fits/${fit.id}`;
-    } catch (error) {
-      fill(problems, problemBox(error)).focus();
-    }
-    start.ariaBusy = null;
+  function offerColumns() {
+    if (!inspection) return;
+    const rasters = files.rasterNames().map((name) => ({ name, kind: "raster" }));
+    const columns = inspection.observations.columns.filter(({ name }) => !files.rasterNames().includes(name));
+    model.use([...columns, ...rasters], places.geography());
+  }
+
+  /** The model's controls wait for the suggestion, so that it never overwrites what the user has just chosen. */
+  async function suggest(keepsChoices) {
+    const asking = (suggesting = advice.ask(places.spec(), keepsChoices ? "" : model.spec().model.response));
+    raw.clear();
+    model.hold(true);
+    const suggested = await asking.catch(() => null);
+    if (suggesting !== asking) return;
+    suggesting = null;
+    model.hold(false);
+    if (suggested) model.suggest(suggested);
+    if (inspection) showRawData();
+  }
+
+  const showRawData = () => raw.show(places.spec(), model.spec().model);
+
+  async function submit(name) {
+    await suggesting?.catch(() => null);
+    const spec = { name, ...places.spec(), ...model.spec() };
+    return read("fits", files.upload(spec, ["observations", "regions", "neighbours"], model.reads));
   }
 }
-
-const step = (order, title, content) => h("section.card", h("h2", h("span.step", order), title), content);

@@ -1,121 +1,216 @@
 // The response, its family, the field and the covariates.
 import { fill, h } from "../common/dom.js";
-import { checkbox, field, numberIn, numberInput, offer, reveal, select } from "../common/inputs.js";
+import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, valueOf } from "../common/inputs.js";
 import { FAMILIES, FIELDS, KERNELS } from "../common/words.js";
+import { covariatesList, isTicked } from "./covariates_list.js";
+import { timeTerms } from "./time_terms.js";
 
-const FAMILY_BY_KIND = { binary: "bernoulli", count: "poisson", proportion: "beta", number: "gaussian" };
+const STEPS = [
+  ["", "(as in the data)"],
+  ...["day", "week", "month", "quarter", "year"].map((step) => [step, `By ${step}`]),
+];
+// A column with more levels than this is no stratum.
+const MOST_LEVELS = 40;
 
-export function modelStep() {
-  const response = select([], { required: true, onchange: suggestFamily });
+/** `advice` is shown under the response, which `onResponse` is told of. */
+export function modelStep(advice, onResponse) {
+  const response = select([], { required: true, onchange: onResponse });
   const family = select(Object.entries(FAMILIES).map(([name, { title }]) => [name, title]));
   const [type, kernel] = [FIELDS, KERNELS].map((words) => select(Object.entries(words)));
   const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
-  const time = select([]);
-  const censored = numberInput();
-  const drop = checkbox("Leave out rows that lack a covariate");
+  const [time, step, censored] = [select([]), select(STEPS), numberInput()];
+  const [drop, zeros] = [checkbox("Leave out rows that lack a covariate"), checkbox("Allow extra zeros")];
   const sampler = {
     draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }),
     folds: numberInput({ min: 2, max: 20, step: 1, placeholder: "none" }),
+    forecast_steps: numberInput({ min: 1, step: 1, placeholder: "none" }),
     seed: numberInput({ min: 0, step: 1, placeholder: "0" }),
   };
-  const list = h("div.covariates");
-  let [columns, covariates, isFieldChosen] = [[], [], false];
+  const [covariates, inTime] = [covariatesList(), timeTerms()];
+  const [strataList, termList] = [h("div.covariates"), h("div.covariates")];
+  const strataBox = h(
+    "fieldset",
+    h("legend", "Strata (optional)"),
+    h(
+      "small",
+      "Where a row is one group, such as an age and sex. Expected counts are worked out, and the map shows relative risk.",
+    ),
+    strataList,
+  );
+  const termBox = h("fieldset", { hidden: true }, h("legend", "Further terms"), termList);
+  /** The model that was last shown. What no control stands for is carried over from it. */
+  let base = { field: {} };
+  let [strata, otherTerms, isFieldChosen, isEdited] = [[], [], false, false];
   type.addEventListener("change", () => (isFieldChosen = true));
 
-  const node = h(
-    "div.stack",
-    { onchange: showWhatApplies },
+  const choices = h(
+    "fieldset.stack",
+    { onchange: () => (isEdited = true) },
     h(
       "div.fields",
-      field("Response", response, "The column to map."),
       field("Kind of response", family),
       field("Trials", sizes.trials, "How many were examined in each row."),
       field("Exposure", sizes.exposure, "Population or expected counts, to map a rate."),
       field("Known standard error", sizes.standard_error, "For survey estimates that come with one."),
       field("Time", time, "Years or dates, for a map that changes."),
+      field("Time step", step, "To pool finer dates."),
       field("Spatial effect", type),
+      field("Kernel", kernel, "How smooth the surface is."),
     ),
-    h("fieldset", h("legend", "Covariates (optional)"), list),
+    strataBox,
+    h("fieldset", h("legend", "Covariates (optional)"), covariates.node, drop.node),
+    termBox,
     h(
       "details",
       h("summary", "More options"),
       h(
         "div.fields",
-        field("Kernel", kernel),
+        inTime.fields,
         field("Empty cells are below", censored, "For counts that were suppressed, or a limit of detection."),
         field("Draws a chain", sampler.draws),
         field("Cross-validation folds", sampler.folds),
+        field("Times held out to test forecasts", sampler.forecast_steps),
         field("Seed", sampler.seed),
-        drop.node,
+        zeros.node,
       ),
     ),
   );
+  const node = h(
+    "div.stack",
+    { onchange: arrange },
+    h("div.fields", field("Response", response, "The column to map.")),
+    advice,
+    choices,
+  );
+  const chosenStrata = () => strata.filter(({ box }) => isTicked(box)).map(({ name }) => name);
+  let dateColumns = [];
 
-  function suggestFamily() {
-    family.value = FAMILY_BY_KIND[columns.find(({ name }) => name === response.value)?.kind] ?? family.value;
-  }
-
-  function showWhatApplies() {
-    const size = FAMILIES[family.value].sizeColumn;
-    for (const [name, control] of Object.entries(sizes)) reveal(control, name === size);
+  function arrange() {
+    const { sizeColumn, canBeCensored, isCount } = FAMILIES[family.value];
+    for (const [name, control] of Object.entries(sizes)) reveal(control, name === sizeColumn);
     reveal(kernel, type.value === "gp");
-    reveal(censored, FAMILIES[family.value].canBeCensored);
-    for (const { name, used, category, kind } of covariates) {
-      reveal(used.input, ![response.value, sizes[size]?.value, time.value].includes(name));
-      reveal(category.input, kind === "count" && isTicked(used));
-    }
+    reveal(censored, canBeCensored);
+    reveal(zeros.input, isCount && family.value !== "bernoulli");
+    reveal(step, dateColumns.includes(time.value));
+    reveal(sampler.forecast_steps, time.value !== "");
+    inTime.arrange(time.value !== "");
+    const taken = [response.value, sizes[sizeColumn]?.value, time.value];
+    for (const { name, box } of strata) reveal(box.input, Boolean(valueOf(sizes.exposure)) && !taken.includes(name));
+    strataBox.hidden = strata.every(({ box }) => box.input.disabled);
+    covariates.arrange([...taken, ...chosenStrata()]);
   }
 
   function useGeography({ hasPoints, hasGraph }) {
     if (!isFieldChosen) type.value = hasPoints ? "gp" : hasGraph ? "bym2" : "iid";
-    showWhatApplies();
+    arrange();
   }
 
-  /** Choices are kept where the new files still have their columns. */
-  function use(inspection, geography) {
-    columns = inspection.observations.columns.filter(({ kind }) => kind !== "empty");
-    const numbers = columns.filter(({ name, kind }) => kind !== "text" && !geography.placeColumns.includes(name));
-    const choices = (blank) => [["", blank], ...numbers.map(({ name, kind }) => [name, `${name} (${kind})`])];
-    offer(response, choices("(choose a column)"), response.value);
+  /** Offer some columns, as an inspection describes them. Choices are kept where the columns still are. */
+  function use(all, geography) {
+    const columns = all.filter(({ kind }) => kind !== "empty");
+    const free = columns.filter(({ name, kind }) => kind !== "raster" && !geography.placeColumns.includes(name));
+    const numbers = (blank) => [["", blank], ...free.filter(({ kind }) => kind !== "text").map(({ name }) => [name])];
+    offer(response, numbers("(choose a column)"), response.value);
     for (const control of Object.values(sizes))
-      offer(control, choices(control.required ? "(choose a column)" : "(none)"), control.value);
-    const times = columns.filter(({ name }) => !geography.placeColumns.includes(name)).map(({ name }) => [name]);
-    offer(time, [["", "(none)"], ...times], time.value);
-    const before = new Map(covariates.map((covariate) => [covariate.name, covariate]));
-    covariates = columns.map(({ name, kind }) => ({
-      used: checkbox(name),
-      category: checkbox("as categories", { "aria-label": `${name} as categories` }),
-      ...before.get(name),
-      name,
-      kind,
-    }));
+      offer(control, numbers(control.required ? "(choose a column)" : "(none)"), control.value);
+    offer(time, [["", "(none)"], ...free.map(({ name }) => [name])], time.value);
+    dateColumns = free.filter(({ kind }) => kind === "text").map(({ name }) => name);
+    const before = chosenStrata();
+    strata = free
+      .filter(({ kind, distinct }) => ["text", "binary", "count"].includes(kind) && distinct <= MOST_LEVELS)
+      .map(({ name }) => ({
+        name,
+        box: checkbox(name, { "aria-label": `Strata by ${name}`, checked: before.includes(name) }),
+      }));
     fill(
-      list,
-      covariates.map(({ used, category }) => h("div", used.node, category.node)),
+      strataList,
+      strata.map(({ box }) => h("div", box.node)),
     );
+    covariates.use(columns);
     useGeography(geography);
   }
 
+  /** Show a model that the service suggests. The user's covariates stay. */
+  function suggest(model) {
+    [base, isEdited] = [model, false];
+    choose(response, model.response);
+    choose(family, model.family);
+    choose(type, model.field.type);
+    choose(kernel, model.field.kernel ?? "matern32");
+    for (const [name, control] of Object.entries({ ...sizes, time })) choose(control, model[name] ?? "");
+    choose(step, model.time_step, "");
+    for (const { name, box } of strata) box.input.checked = model.standardise?.by.includes(name) ?? false;
+    censored.value = typeof model.censored_below === "number" ? model.censored_below : "";
+    censored.placeholder = typeof model.censored_below === "string" ? `as in ${model.censored_below}` : "";
+    zeros.input.checked = Boolean(model.zero_inflated);
+    inTime.set(model);
+    arrange();
+  }
+
+  /** Show the whole model of a fit, and its sampler's options. */
+  function set(model, options) {
+    isFieldChosen = true;
+    for (const [name, input] of Object.entries(sampler)) input.value = options[name] ?? "";
+    suggest(model);
+    drop.input.checked = model.missing === "drop";
+    const shown = [...covariates.set(model), ...inTime.set(model)];
+    otherTerms = Object.entries(model.terms)
+      .filter(([name]) => !shown.includes(name))
+      .map(([name, term]) => ({ name, term, box: checkbox(`${name} (${term.type})`, { checked: true }) }));
+    fill(
+      termList,
+      otherTerms.map(({ box }) => h("div", box.node)),
+    );
+    termBox.hidden = !otherTerms.length;
+    arrange();
+  }
+
   function spec() {
-    const ticked = (box) => covariates.filter((covariate) => isTicked(covariate[box])).map(({ name }) => name);
-    const size = FAMILIES[family.value].sizeColumn;
+    const { sizeColumn } = FAMILIES[family.value];
+    const spatial = { ...(type.value === base.field.type && base.field), type: type.value, kernel: valueOf(kernel) };
+    const { terms, ...regression } = covariates.spec();
+    const kept = otherTerms.filter(({ box }) => isTicked(box)).map(({ name, term }) => [name, term]);
+    const by = chosenStrata();
+    const limitColumn = typeof base.censored_below === "string" ? base.censored_below : undefined;
     const model = {
       family: family.value,
       response: response.value,
-      field: { type: type.value, kernel: kernel.disabled ? undefined : kernel.value },
-      time: time.value || undefined,
-      covariates: ticked("used"),
-      categorical: ticked("category"),
-      censored_below: censored.disabled ? undefined : numberIn(censored),
+      field: spatial,
+      time: valueOf(time),
+      time_step:
+        valueOf(step) ?? (time.value === base.time && typeof base.time_step === "number" ? base.time_step : undefined),
+      standardise: by.length
+        ? { by, rates: String(by) === String(base.standardise?.by) ? base.standardise.rates : undefined }
+        : undefined,
+      ...regression,
+      terms: { ...terms, ...inTime.spec(time.value, spatial), ...Object.fromEntries(kept) },
+      censored_below: censored.disabled ? undefined : (numberIn(censored) ?? limitColumn),
+      zero_inflated: isTicked(zeros) || undefined,
       missing: drop.input.checked ? "drop" : undefined,
-      ...(sizes[size]?.value && { [size]: sizes[size].value }),
+      ...(sizeColumn && { [sizeColumn]: valueOf(sizes[sizeColumn]) }),
     };
-    return {
-      model,
-      sampler: Object.fromEntries(Object.entries(sampler).map(([name, input]) => [name, numberIn(input)])),
-    };
+    const options = Object.entries(sampler).map(([name, input]) => [
+      name,
+      input.disabled ? undefined : numberIn(input),
+    ]);
+    return { model, sampler: Object.fromEntries(options) };
   }
-  return { node, use, useGeography, spec };
-}
 
-const isTicked = ({ input }) => input.checked && !input.disabled;
+  /** Whether a covariate or a term reads a column, by itself or in a product or a function. */
+  function reads(column) {
+    const { covariates, field, terms } = spec().model;
+    const names = [...covariates, ...[field, ...Object.values(terms)].flatMap(({ over, by }) => [over, by])];
+    return names.some((name) => name === column || name?.split(/[:()]/).includes(column));
+  }
+  return {
+    node,
+    use,
+    useGeography,
+    suggest,
+    set,
+    spec,
+    isEdited: () => isEdited,
+    hold: (isHeld) => (choices.disabled = isHeld),
+    reads,
+  };
+}

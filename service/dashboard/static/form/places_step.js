@@ -3,7 +3,7 @@ import { h } from "../common/dom.js";
 import { field, offer, reveal, select } from "../common/inputs.js";
 
 export function placesStep(onChange) {
-  const [lon, lat, region, regionId] = [0, 1, 2, 3].map(() => select([]));
+  const [lon, lat, region, regionId, regionName] = [0, 1, 2, 3, 4].map(() => select([]));
   const crs = h("input", { placeholder: "EPSG:4326" });
   const lead = h("p.lead");
   const fields = h(
@@ -12,6 +12,7 @@ export function placesStep(onChange) {
     field("Latitude or northing", lat),
     field("Region ID in the rows", region),
     field("Region ID in the polygons", regionId),
+    field("Region names", regionName),
     field("Coordinate system", crs, "An EPSG code, if coordinates are not degrees and the file does not say."),
   );
   let found;
@@ -27,6 +28,9 @@ export function placesStep(onChange) {
       [["", polygons?.has_feature_ids ? "(each feature’s own id)" : "(find it)"], ...named(polygons?.columns ?? [])],
       region_id,
     );
+    const texts = [...(polygons?.columns ?? []), ...observations.columns].filter(({ kind }) => kind === "text");
+    offer(regionName, [["", "(find them)"], ...[...new Set(texts.map(({ name }) => name))].map((name) => [name])]);
+    reveal(regionName, texts.length > 0 && Boolean(polygons || columns.region));
     for (const control of [lon, lat]) reveal(control, !observations.geometry);
     reveal(region, observations.geometry !== "polygons");
     reveal(regionId, Boolean(polygons));
@@ -43,6 +47,7 @@ export function placesStep(onChange) {
     spec: () => ({
       columns: { lon: value(lon), lat: value(lat), region: value(region) },
       region_id: value(regionId),
+      region_name: value(regionName),
       crs: value(crs)?.trim(),
     }),
     /** What the choice of a model depends on. */

@@ -1,168 +1,183 @@
-// The Leaflet map of one statistic, with its legend and overlays.
-import { latestOnly } from "../common/api.js";
+// The map of one question, with its legend and overlays. It never shows anything but the answer to that question.
+import { currentSearch, numbersIn } from "../common/address.js";
+import { latestOnly, remembered } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
-import { counted, number, position, wrapLongitude } from "../common/format.js";
+import { counted, percent, wrapLongitude } from "../common/format.js";
 import { newWarnings, problemBox } from "../common/notices.js";
-import { graticule } from "./graticule.js";
-import { legend } from "./legend.js";
+import { MapCanvas } from "./canvas.js";
+import { Frames } from "./frames.js";
+import { legend, scaleOfTiles } from "./legend.js";
 import { overlays } from "./overlays.js";
-import { Sketch } from "./sketch.js";
 
-const MAX_ZOOM = 22;
-// Enough for a base map's roads and names to show through.
-const OPACITY_OVER_BASE_MAP = 0.75;
 const MAP_LABEL = "Map. Arrow keys pan, plus and minus zoom, and Enter predicts at the centre.";
 
-export function mapView(context, settings, onPick) {
-  const { get, signal, regions } = context;
-  const container = h("div.map", { role: "application", "aria-label": MAP_LABEL });
-  const [readout, key, notes, tileTrouble] = [h("div.readout"), h("div.legend"), h("div.stack"), h("div")];
-  const map = L.map(container, {
-    attributionControl: false,
-    zoomSnap: 0.05,
-    zoomAnimation: false,
-    fadeAnimation: false,
-    maxZoom: MAX_ZOOM,
-    scrollWheelZoom: false,
-  });
-  const hasBaseMap = addBaseMap(map);
+/** `colours` gives the colour options of a question. `onPick` is given the `{ lon, lat }` of a click. */
+export function mapView(context, colours, onPick) {
+  const { get, signal, regions, axis } = context;
+  const [key, notes, tileTrouble, stamp, blank] = [
+    h("div.legend"),
+    h("div.stack"),
+    h("div"),
+    h("div.stamp"),
+    h("div.blank"),
+  ];
+  const layers = overlays(context, () => canvas.redraw());
+  const canvas = new MapCanvas(MAP_LABEL, signal, layers.paint);
+  const { map, container } = canvas;
+  const frames = new Frames(context, canvas);
   const marker = L.marker([0, 0], {
     icon: L.divIcon({ className: "pin", iconSize: [18, 18] }),
     interactive: false,
     keyboard: false,
   });
-  const sketch = new Sketch();
-  const layers = overlays(context, settings, () => sketch.redraw());
-  sketch.painters = [graticule, layers.paint];
-  L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
+  canvas.node.append(stamp, blank);
+  let [asked, drawn, marked, earlyClick, drawing] = [];
 
-  const pick = ({ lng, lat }) => {
-    // Independent points have an effect only at their exact coordinates, which no click would hit.
-    const site = !context.isSmooth && !context.hasOutlines && layers.siteAt(map, lng, lat);
+  function pick({ lng, lat }) {
+    // No click would hit a site's exact coordinates, which its observations and any effect of its own belong to.
+    const site = (context.isSmooth ? axis : !context.hasOutlines) && layers.siteAt(map, lng, lat);
     onPick(site ? { lon: site.lon, lat: site.lat } : { lon: rounded(wrapLongitude(lng)), lat: rounded(lat) });
-  };
-  const describe = ({ lng, lat }) => {
-    const site = layers.siteAt(map, lng, lat);
+  }
+  canvas.describe = (lng, lat) => {
+    const [site, region] = [layers.siteAt(map, lng, lat), regions.at(lng, lat)];
     const observed =
-      site && `observed ${site.size ? number(site.total / site.size) : "(censored)"} in ${counted(site.rows, "row")}`;
-    fill(readout, [regions.at(lng, lat), observed, position(lng, lat)].filter(Boolean).join(" · "));
+      site &&
+      drawn?.quantity.isObservable &&
+      `observed ${drawn.quantity.observed(site)} in ${counted(site.rows, "row")}`;
+    return [region && regions.name(region), observed];
   };
   map.on("click", ({ latlng }) => pick(latlng));
   map.on(
     "keypress",
     ({ originalEvent: { key, target } }) => key === "Enter" && target === container && pick(map.getCenter()),
   );
-  map.on("mousemove", ({ latlng }) => describe(latlng));
-  map.on("moveend", () => describe(map.getCenter()));
-  // Leaflet moves the focus by script, which makes :focus-visible match after a click too.
-  container.addEventListener("pointerdown", () => container.classList.add("pointed"));
-  map.on("keydown keyup", () => container.classList.remove("pointed"));
-  // Until the map is chosen, the wheel scrolls the page.
-  map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
-  // The map grows with the panel beside it, and what was just clicked should then stay under the pointer.
-  const resizing = new ResizeObserver(() => map.invalidateSize({ pan: container.clientWidth !== map.getSize().x }));
-  resizing.observe(container);
-  signal.addEventListener("abort", () => {
-    resizing.disconnect();
-    map.remove();
+  // Leaflet ignores a click on a map that has no view yet.
+  container.addEventListener("click", (event) => canvas.isOpen || (earlyClick = map.mouseEventToContainerPoint(event)));
+
+  const open = remembered(async () => {
+    // A map of chances has a fixed scale, so the service has nothing to predict for this.
+    const { extent } = await get("tilejson.json", {
+      query: { target: "field", statistic: "exceedance", threshold: 0 },
+    });
+    canvas.open(extent, numbersIn(currentSearch().get("view"), 3));
+    if (marked) mark(marked);
+    if (earlyClick) pick(map.containerPointToLatLng(earlyClick));
   });
 
-  let tiles;
-  let isOpen = false;
+  async function prepare(question) {
+    const [options] = await Promise.all([colours(question), open()]);
+    return { ...question.tileQuery, ...options };
+  }
+
+  function clear() {
+    drawn = undefined;
+    frames.clear();
+    layers.use(asked, null);
+    for (const node of [key, notes, tileTrouble, stamp]) fill(node);
+  }
+
   const nextSignal = latestOnly(signal);
-  async function draw() {
+  const draw = (question) => (drawing = answer(question));
+
+  async function answer(question) {
     const signal = nextSignal();
+    asked = question;
+    // Only a step in time keeps the last map meanwhile, and that bears its own time.
+    const isStep = drawn !== undefined && sameMap(drawn.with({ time: question.time }), question);
+    if (!isStep) clear();
+    fill(blank, question.mapObstacle && h("p", question.mapObstacle));
     container.ariaBusy = "true";
     try {
-      const style = await get("tilejson.json", {
-        signal,
-        query: { ...settings.surfaceQuery(), statistic: settings.statistic },
-      });
-      fill(key, legend(style.legend, settings.conditions));
-      fill(notes, newWarnings(style.warnings));
-      if (!isOpen) open(style.extent);
-      showTiles(style);
-      layers.useLegend(style.legend);
+      if (question.mapObstacle) await open();
+      else {
+        const query = await prepare(question);
+        signal.throwIfAborted();
+        const frame = frames.prepare(query);
+        const style = await frame.style;
+        if (isStep) await frame.loaded;
+        signal.throwIfAborted();
+        present(question, frame, style);
+        await frame.loaded;
+      }
     } catch (error) {
       if (signal.aborted) return;
-      tiles?.remove();
-      container.ariaBusy = null;
-      fill(key);
-      fill(notes, problemBox(error));
+      clear();
+      fill(blank, h("p", "There is no map. The reason is below."));
+      fill(notes, problemBox(error), h("div.actions", h("button", { onclick: () => draw(asked) }, "Try again")));
     }
+    if (!signal.aborted) container.ariaBusy = null;
   }
-  function open([west, south, east, north]) {
-    isOpen = true;
-    const showAll = () =>
-      map.fitBounds(
-        [
-          [south, west],
-          [north, east],
-        ],
-        { padding: [28, 28], maxZoom: 18, animate: false },
-      );
-    const button = h("button.show-all", {
-      title: "Show the whole map",
-      "aria-label": "Show the whole map",
-      onclick: showAll,
-    });
-    L.DomEvent.disableClickPropagation(button);
-    control("topleft", button).addTo(map);
-    map.invalidateSize();
-    showAll();
-    sketch.addTo(map);
-  }
-  function showTiles(style) {
-    // The path stays relative, since behind a proxy the service may not know its own address.
-    const address = `v1/fits/${context.fit.id}/tiles/{z}/{x}/{y}.png${new URL(style.tiles[0]).search}`;
-    tiles?.remove();
-    fill(tileTrouble);
-    tiles = L.tileLayer(address, {
-      maxZoom: MAX_ZOOM,
-      opacity: hasBaseMap ? OPACITY_OVER_BASE_MAP : 1,
-      updateWhenIdle: true,
-    });
-    tiles.on("loading", () => (container.ariaBusy = "true"));
-    tiles.on("load", () => (container.ariaBusy = null));
-    // A signed address expires, and drawing again fetches a new one.
-    tiles.once("tileerror", () =>
-      fill(
-        tileTrouble,
-        h("p.notice", "Part of the map could not be loaded. ", h("button", { onclick: draw }, "Draw again")),
-      ),
-    );
-    tiles.addTo(map);
-  }
-  settings.addEventListener("change", draw);
-  draw();
 
-  function mark({ lon, lat, region }) {
-    const place = lon === undefined ? regions.centre(region) : { lon, lat };
-    if (!place || !isOpen) return;
+  function present(question, frame, style) {
+    const scale = scaleOfTiles(style.legend, question);
+    drawn = question;
+    frames.show(frame);
+    frame.layer
+      .on("loading", () => (container.ariaBusy = "true"))
+      .on("load", () => drawn === asked && (container.ariaBusy = null));
+    fill(key, legend(scale, question.statisticTitle, question.caption));
+    fill(stamp, question.time !== undefined && axis.title(question.time));
+    fill(notes, newWarnings(style.warnings.map((warning) => inPageUnits(warning, style.legend))));
+    if (!frame.hasFailed) fill(tileTrouble);
+    layers.use(question, scale);
+  }
+
+  // A signed address expires, and drawing again fetches a new one.
+  frames.onTileError = () =>
+    fill(
+      tileTrouble,
+      h("p.notice", "Part of the map could not be loaded. ", h("button", { onclick: () => draw(asked) }, "Draw again")),
+    );
+
+  /** Load a question's tiles out of sight. Resolves to whether they can be shown. */
+  async function preload(question) {
+    if (question.mapObstacle) return false;
+    const before = asked;
+    // There is room for one frame out of sight, which the map that is being drawn may still need.
+    const [query] = await Promise.all([prepare(question), drawing]);
+    if (asked !== before) return false;
+    await frames.prepare(query).loaded;
+    return true;
+  }
+
+  function mark(where) {
+    marked = where;
+    const place = where.lon === undefined ? regions.centre(where.region) : where;
+    if (!place || !canvas.isOpen) return;
     const centre = map.getCenter().lng;
     marker.setLatLng([place.lat, centre + wrapLongitude(place.lon - centre)]).addTo(map);
     if (!map.getBounds().contains(marker.getLatLng())) map.panTo(marker.getLatLng());
   }
-  const node = [
-    h("div.frame", container, h("div.crosshair"), readout),
-    h("div.under-map", key, tileTrouble, notes, layers.notes),
-  ];
   return {
-    node,
+    canvas,
+    under: h("div.under-map", key, tileTrouble, notes, layers.notes),
+    switches: layers.switches,
+    draw,
+    preload,
     mark,
-    switches: h("fieldset.switches", h("legend", "On the map"), layers.switches, settings.clipSwitch),
   };
 }
 
 const rounded = (degrees) => Number(degrees.toFixed(6));
 
-const control = (position, node) => Object.assign(L.control({ position }), { onAdd: () => node });
-
-function addBaseMap(map) {
-  const { basemapUrl, basemapCredit } = document.body.dataset;
-  if (!basemapUrl) return false;
-  L.tileLayer(basemapUrl, { maxZoom: MAX_ZOOM, maxNativeZoom: 18 }).addTo(map);
-  // Leaflet's own control for credits would read this as HTML.
-  if (basemapCredit) control("bottomright", h("div.credit", basemapCredit)).addTo(map);
-  return true;
+/** The service's own words give the ends of the scale for one unit of exposure. */
+function inPageUnits(warning, { share_beyond, statistic }) {
+  if (warning.code !== "beyond_colour_scale") return warning;
+  const advice = `${statistic === "mean" ? "Show the median, or set" : "Set"} a wider range under “Colours”.`;
+  return {
+    ...warning,
+    detail: `About ${percent(share_beyond)} of the map has the colour of an end of the scale. ${advice}`,
+  };
 }
+
+function sameMap(...questions) {
+  const [one, other] = questions.map(({ tileQuery, caption, isLog, low, high }) =>
+    JSON.stringify([tileQuery, caption, isLog, low, high]),
+  );
+  return one === other;
+}
+
+/** A canvas's view, as an address holds it. */
+export const viewInAddress = ({ view }) => ({
+  view: view?.map((value, at) => Number(value.toFixed(at < 2 ? 6 : 2))).join(),
+});

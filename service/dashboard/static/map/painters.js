@@ -1,18 +1,42 @@
-// Outlines, the neighbour graph and observations, as drawn on a `Sketch`.
+// Regions, the neighbour graph, observations and numbered places, as drawn on a `Sketch`.
 
 const INK = "#17232c";
 // Past this many, dots lose their rims and become squares, which are far quicker to draw.
 const MOST_ROUND_DOTS = 5000;
 
+function trace(pen, view, { rings, left, right, top, bottom }) {
+  const turns = view.turns((left + right) / 2);
+  const isInView =
+    view.x(right + turns) > 0 && view.x(left + turns) < view.width && view.y(bottom) > 0 && view.y(top) < view.height;
+  if (!isInView) return;
+  for (const ring of rings) ring.forEach(([x, y], at) => pen[at ? "lineTo" : "moveTo"](view.x(x + turns), view.y(y)));
+}
+
+/** `colours` are by region ID; a region without one stays empty. */
+export function paintRegions(pen, view, { polygons }, colours) {
+  for (const polygon of polygons.filter(({ id }) => colours.has(id))) {
+    pen.beginPath();
+    trace(pen, view, polygon);
+    Object.assign(pen, { fillStyle: colours.get(polygon.id) }).fill("evenodd");
+  }
+}
+
+/** Each of `points` bears its position in the list, from 1. The first lie on top. */
+export function paintNumbers(pen, view, points) {
+  Object.assign(pen, { font: "bold 11px sans-serif", textAlign: "center", strokeStyle: "#fff", lineWidth: 1.5 });
+  for (const [at, [x, y]] of [...points.entries()].reverse()) {
+    const [across, down] = [view.x(x + view.turns(x)), view.y(y)];
+    pen.beginPath();
+    pen.arc(across, down, 10, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: "#9c2a16" }).fill();
+    pen.stroke();
+    Object.assign(pen, { fillStyle: "#fff" }).fillText(at + 1, across, down + 4);
+  }
+}
+
 export function paintOutlines(pen, view, { polygons, typicalWidth }) {
   pen.beginPath();
-  for (const { rings, left, right, top, bottom } of polygons) {
-    const turns = view.turns((left + right) / 2);
-    const isInView =
-      view.x(right + turns) > 0 && view.x(left + turns) < view.width && view.y(bottom) > 0 && view.y(top) < view.height;
-    if (!isInView || (right - left) * view.pixels < 2) continue;
-    for (const ring of rings) ring.forEach(([x, y], at) => pen[at ? "lineTo" : "moveTo"](view.x(x + turns), view.y(y)));
-  }
+  for (const polygon of polygons) if ((polygon.right - polygon.left) * view.pixels >= 2) trace(pen, view, polygon);
   // The borders of small regions would hide their colours.
   Object.assign(pen, {
     strokeStyle: "rgb(15 25 35 / 55%)",

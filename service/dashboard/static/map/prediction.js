@@ -3,12 +3,13 @@ import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { chance, interval, number, position } from "../common/format.js";
 import { field, form, numberInput } from "../common/inputs.js";
-import { newWarnings, problemBox } from "../common/notices.js";
+import { newWarnings, problemBox, waiting } from "../common/notices.js";
+import { STATISTICS } from "../data/question.js";
+import { observedPlace, predictAt } from "./predict.js";
 
-const HALF_CELL = 1e-7;
-
-/** `ask` takes `{ lon, lat }` or `{ region }`; `onAsked` is given the same. */
-export function predictionPanel({ get, signal, model, hasMap, isSmooth }, settings, onAsked) {
+/** `show` takes a question, and `{ lon, lat }` or `{ region }`. `onTyped` is given coordinates that the user types. */
+export function predictionPanel(context, onTyped) {
+  const { signal, hasMap } = context;
   const hint = hasMap
     ? "Click the map, or move it with the arrow keys and press Enter."
     : "Choose a region in the table.";
@@ -16,16 +17,18 @@ export function predictionPanel({ get, signal, model, hasMap, isSmooth }, settin
   const lon = numberInput({ required: true, min: -180, max: 180 });
   const lat = numberInput({ required: true, min: -90, max: 90 });
   const nextSignal = latestOnly(signal);
-  let asked;
+  let shown;
 
-  async function ask(place) {
+  async function show(question, place) {
     const signal = nextSignal();
-    asked = place;
-    [lon.value, lat.value] = [place.lon ?? "", place.lat ?? ""];
-    onAsked(place);
+    if (shown !== (shown = place)) {
+      [lon.value, lat.value] = [place.lon ?? "", place.lat ?? ""];
+      fill(answer, waiting("Predicting…"));
+    }
     answer.ariaBusy = "true";
     try {
-      fill(answer, describe(await predict(place, signal), place, model, settings.conditions));
+      if (question.obstacle) fill(answer, h("p.lead", question.obstacle));
+      else fill(answer, describe(context, question, place, await predictAt(context, question, place, signal)));
     } catch (error) {
       if (signal.aborted) return;
       fill(answer, problemBox(error));
@@ -33,17 +36,7 @@ export function predictionPanel({ get, signal, model, hasMap, isSmooth }, settin
     answer.ariaBusy = null;
   }
 
-  function predict(place, signal) {
-    const query = settings.valueQuery();
-    if (!isSmooth || place.region || !settings.usesRegionValues)
-      return get("predictions", { signal, query: { ...query, ...place } });
-    // In a smooth field only maps take covariates from the region under a place, so ask for a map of one tiny cell.
-    const bbox = [place.lon - HALF_CELL, place.lat - HALF_CELL, place.lon + HALF_CELL, place.lat + HALF_CELL].join();
-    return get("grid", { signal, query: { ...query, bbox, step: 2 * HALF_CELL, clip: "none" } });
-  }
-  settings.addEventListener("change", () => asked && ask(asked));
-
-  const typed = () => ask({ lon: Number(lon.value), lat: Number(lat.value) });
+  const typed = () => onTyped({ lon: Number(lon.value), lat: Number(lat.value) });
   const coordinates = form(
     "form.coordinates",
     typed,
@@ -52,35 +45,48 @@ export function predictionPanel({ get, signal, model, hasMap, isSmooth }, settin
     h("button", "Predict"),
   );
   return {
-    ask,
+    show,
     node: h("section.prediction", { "aria-label": "Prediction" }, h("h2", "Prediction"), answer, hasMap && coordinates),
   };
 }
 
-export function quantity(target, { response, trials, exposure, standardise, family }) {
-  if (target !== "response") return target === "field" ? "Spatial effect alone" : "Linear predictor";
-  if (standardise) return `Relative risk of ${response}`;
-  if (trials || exposure) return trials ? `${response} as a share of ${trials}` : `${response} per unit of ${exposure}`;
-  if (family === "lognormal") return `Median of ${response}`;
-  return family === "bernoulli" ? `Probability of ${response}` : response;
+/** A region by its name, or a point and the region that it lies in. */
+export function placeTitle({ regions, hasSurface, hasOutlines }, { region, lon, lat }) {
+  if (region) return regions.label(region) + (hasSurface && hasOutlines ? ", averaged over its area" : "");
+  const around = regions.at(lon, lat);
+  if (!around) return position(lon, lat);
+  return hasSurface ? `${position(lon, lat)}, in ${regions.label(around)}` : regions.label(around);
 }
 
-function describe({ predictions: [found], target, threshold, warnings }, { lon, lat }, model, conditions) {
-  const place = h("small", [found?.region, lon !== undefined && position(lon, lat)].filter(Boolean).join(" · "));
-  if (!found) return [place, h("p.notice.info", "No region has every covariate here. Give their values above.")];
-  if (found.mean === null) return [place, newWarnings(warnings)];
+function describe(context, question, place, { predictions: [raw], warnings }) {
+  const { quantity, centre, threshold } = question;
+  const where = h("b.place", placeTitle(context, place));
+  if (!raw) return [where, h("p.notice.info", "No region has every covariate here. Give their values above.")];
+  if (raw.mean === null) return [where, newWarnings(warnings)];
+  const found = quantity.scaled(raw);
+  const pool = quantity.isObservable && context.observations?.at(observedPlace(context, place, raw), question.time);
   const line = (label, value) => h("div", h("dt", label), h("dd", value));
+  const spread = spreadOf(found);
   return [
-    place,
-    h("data.estimate", { value: found.mean }, number(found.mean, found.sd)),
-    h("small", quantity(target, model), conditions && `, with ${conditions}`),
+    where,
+    h(
+      "div",
+      h("data.estimate", { value: raw[centre] }, number(found[centre], spread)),
+      " ",
+      STATISTICS[centre].toLowerCase(),
+    ),
+    h("small", place.region && question.regionQuery.support ? question.areaCaption : question.caption),
     h(
       "dl.lines",
-      line("95% interval", interval(found)),
+      line("95% interval", interval({ ...found, sd: spread })),
       line("Standard deviation", number(found.sd, found.sd)),
-      threshold !== null && line(`Chance above ${threshold}`, chance(found.exceedance)),
+      threshold !== undefined && line(question.chanceTitle, chance(found.exceedance)),
+      pool && line(quantity.observedLabel, quantity.observed(pool)),
     ),
     warnings.some(({ code }) => code === "not_converged") && h("p.notice.bad", "From a fit that has not converged."),
     newWarnings(warnings),
   ];
 }
+
+/** What digits are given by. A few wild draws can make the standard deviation far wider than the interval. */
+export const spreadOf = ({ sd, lower, upper }) => Math.min(sd, (upper - lower) / 3) || sd;

@@ -4,10 +4,12 @@ import { project } from "./sketch.js";
 
 export class Regions {
   #centres;
+  #names;
 
   constructor(features) {
     this.length = features.length;
     this.#centres = new Map(features.map(({ id, properties }) => [id, properties.lon === null ? null : properties]));
+    this.#names = new Map(features.map(({ id, properties }) => [id, properties.name]));
     /** Each polygon apart, in the plane of `project`. The service cuts them at 180°, so none wraps. */
     this.polygons = features.flatMap(({ id, geometry }) => {
       const parts = !geometry ? [] : geometry.type === "Polygon" ? [geometry.coordinates] : geometry.coordinates;
@@ -28,6 +30,21 @@ export class Regions {
     return this.#centres.get(id);
   }
 
+  /** A region's name, or else its ID. */
+  name(id) {
+    return this.#names.get(id) || id;
+  }
+
+  /** Names repeat, so this has the ID too. */
+  label(id) {
+    return this.name(id) === id ? id : `${this.name(id)} (${id})`;
+  }
+
+  /** Whether a region's name or ID holds some text, whatever its case and accents. */
+  matches(id, text) {
+    return folded(this.label(id)).includes(folded(text.trim()));
+  }
+
   /** The ID of the region that holds a place, if any does. */
   at(lon, lat) {
     const [x, y] = project(wrapLongitude(lon), lat);
@@ -40,6 +57,8 @@ export class Regions {
     return this.polygons.find(holds)?.id;
   }
 }
+
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
 /** A ray from a point inside a closed ring crosses it an odd number of times. */
 function encloses(ring, x, y) {

@@ -1,111 +1,206 @@
-// What the map, the table of regions and predictions show, and the controls that choose it.
+// The controls that choose what the map, the table of regions and predictions show. The address holds their state.
+import { addressKeeper, currentSearch, numbersIn } from "../common/address.js";
 import { h } from "../common/dom.js";
-import { checkbox, field, numberIn, numberInput, select } from "../common/inputs.js";
+import { tidy } from "../common/format.js";
+import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, valueOf } from "../common/inputs.js";
+import { Quantity, showChoices, unitChoices } from "../data/quantity.js";
+import { askedCovariates, Question, STATISTICS } from "../data/question.js";
+import { TimeSlider } from "./time_slider.js";
 
-export const STATISTICS = {
-  mean: "Mean",
-  sd: "Standard deviation",
-  lower: "Lower bound (95%)",
-  upper: "Upper bound (95%)",
-  exceedance: "Chance of exceeding",
-};
-
-/** Fires `change` when the user changes any of them. */
+/** Fires `change` when `question` has changed. */
 export class Settings extends EventTarget {
+  #context;
+  #keep;
+  #show;
+  #units;
+  #since;
+  #covariates;
   #statistic = select(Object.entries(STATISTICS));
   #threshold = numberInput({ placeholder: "none" });
-  #clip = checkbox("Clip to regions", { checked: true });
-  #target;
-  #covariates;
-  #time;
+  #thresholdUnits = h("span");
+  #scale = select([
+    ["linear", "Linear"],
+    ["log", "Log"],
+  ]);
+  #low = numberInput({ placeholder: "auto" });
+  #high = numberInput({ placeholder: "auto" });
+  #colours;
+  #clip = checkbox("Clip to regions");
+  /** Whether the spatial effect is shown only for want of covariates, and not by the user's choice. */
+  #isStandingIn = false;
+  /** The threshold and the colours belong to one quantity. Each keeps its own, in the service's units. */
+  #kept = new Map();
 
-  constructor({ model, summary, covariates, regions, hasMap, hasOutlines, isSmooth }) {
+  /** In a comparison, all the `compared` fits are asked the same: for their response, with the covariates of any. */
+  constructor(context, compared) {
     super();
-    this.#target = select([
-      ["response", model.response],
-      ["field", "Spatial effect alone"],
-      ["link", "Linear predictor"],
-    ]);
-    const times = summary.time?.times.map((time) => [String(time)]);
-    this.#time = times && { column: summary.time.column, input: select(times.toReversed()) };
-    this.#covariates = covariates
-      .filter((covariate) => !covariate.is_coordinate && !covariate.raster)
-      .map((covariate) => {
-        const hasOwn = covariate.regions_with_value > 0 && (hasOutlines || !hasMap);
-        // Any covariate is constant in a region with one row, so values in only a few regions are no default for a map.
-        const isNeeded = !hasOwn || covariate.regions_with_value < regions.length / 2;
-        const blank = isNeeded ? "needed" : "each region’s own";
-        const levels = covariate.levels?.map((level) => [level]);
-        return {
-          name: covariate.name,
-          isNeeded,
-          input: levels ? select([["", `(${blank})`], ...levels]) : numberInput({ placeholder: blank }),
-        };
-      });
+    const { model, axis, hasMap, hasOutlines, isSmooth, signal } = context;
+    const address = currentSearch();
+    [this.#context, this.#keep] = [context, addressKeeper(signal)];
+    this.#show = select(showChoices(model).slice(0, compared ? 1 : undefined));
+    this.#show.addEventListener("change", () => (this.#isStandingIn = false));
+    this.#units = select(unitChoices(model));
+    this.#since = select([["", "(none)"], ...(axis?.fitted ?? []).map((time) => [time, axis.label(time)])]);
+    this.slider = axis && new TimeSlider(axis, address.get("time"), signal, () => this.#update());
+    this.#covariates = covariateInputs(compared ?? [context]);
+    this.#colours = h(
+      "details.colours",
+      h("summary", "Colours"),
+      h("div", field("Scale", this.#scale), field("Lowest", this.#low), field("Highest", this.#high)),
+    );
     this.node = h(
       "div.settings",
-      field("Show", this.#target),
-      this.#time && field(this.#time.column, this.#time.input),
-      hasMap && field("Statistic", this.#statistic),
-      field("Threshold", this.#threshold),
+      h("div", field("Show", this.#show)),
+      field("Units", this.#units),
+      field("Change since", this.#since),
+      field("Statistic", this.#statistic),
+      field("Threshold", this.#threshold, this.#thresholdUnits),
       this.#covariates.length > 0 &&
         h(
           "fieldset",
           h("legend", "Covariates"),
           this.#covariates.map(({ name, input }) => field(name, input)),
         ),
+      this.#colours,
     );
+    reveal(this.#statistic, hasMap);
     this.clipSwitch = isSmooth && hasOutlines && this.#clip.node;
     for (const node of [this.node, this.#clip.node])
-      node.addEventListener("change", () => this.dispatchEvent(new Event("change")));
+      node.addEventListener("change", () => {
+        this.#update();
+        this.slider?.stop();
+      });
+    this.#restore(address);
   }
 
-  /** The covariates that have no value. Nothing is assumed for them: until they have, the field is shown instead. */
+  get isStandingIn() {
+    return this.#isStandingIn;
+  }
+
+  /** Those that the response needs a value for. */
   get missing() {
-    if (this.#target.value === "field") return [];
     return this.#covariates.filter(({ input, isNeeded }) => isNeeded && input.value === "").map(({ name }) => name);
   }
 
-  get target() {
-    return this.missing.length ? "field" : this.#target.value;
+  /** Give each missing covariate the value that `typical` has for its name. */
+  fillMissing(typical) {
+    for (const { name, input } of this.#covariates) if (this.missing.includes(name)) input.value = typical(name) ?? "";
+    this.#update();
   }
 
-  get threshold() {
-    return numberIn(this.#threshold);
+  #restore(address) {
+    for (const { name, input } of this.#covariates) input.value = address.get(`covariate.${name}`) ?? "";
+    for (const { input } of this.#covariates) if (input.selectedIndex < 0) input.value = "";
+    const show = address.get("show") ?? (this.missing.length ? "field" : "response");
+    choose(this.#show, show);
+    this.#isStandingIn = !address.has("show") && this.#show.value === "field";
+    choose(this.#units, address.get("units"));
+    choose(this.#since, address.get("since"));
+    choose(this.#statistic, address.get("statistic"));
+    this.#clip.input.checked = !this.clipSwitch || address.get("clip") !== "none";
+    this.#arrange();
+    // The numbers of an address are meant for the quantity that it names, and for no other.
+    const named = { show: this.#show, units: this.#units, since: this.#since };
+    if (
+      address.has("show") &&
+      Object.entries(named).every(([key, { value }]) => (address.get(key) ?? value) === value)
+    ) {
+      choose(this.#scale, address.get("scale"));
+      for (const [key, input] of Object.entries(this.#numbers)) input.value = numbersIn(address.get(key), 1)?.[0] ?? "";
+      this.#colours.open = this.#low.value !== "" || this.#high.value !== "";
+    }
+    this.question = this.#read();
   }
 
-  get lacksThreshold() {
-    return this.#statistic.value === "exceedance" && this.threshold === undefined;
+  get #numbers() {
+    return { threshold: this.#threshold, low: this.#low, high: this.#high };
   }
 
-  get statistic() {
-    return this.lacksThreshold ? "mean" : this.#statistic.value;
+  #update() {
+    if (this.#isStandingIn && !this.missing.length) [this.#show.value, this.#isStandingIn] = ["response", false];
+    this.#arrange();
+    this.question = this.#read();
+    const { time, since, statistic, isChance } = this.question;
+    this.#keep({
+      show: this.#show.value,
+      units: valueOf(this.#units),
+      time,
+      since,
+      statistic: statistic === "mean" ? undefined : statistic,
+      scale: isChance ? undefined : valueOf(this.#scale),
+      ...Object.fromEntries(Object.entries(this.#numbers).map(([key, input]) => [key, input.value])),
+      ...Object.fromEntries(this.#covariates.map(({ name, input }) => [`covariate.${name}`, input.value])),
+      clip: this.#clip.input.checked ? undefined : "none",
+    });
+    this.dispatchEvent(new Event("change"));
   }
 
-  get usesRegionValues() {
-    return this.target !== "field" && this.#covariates.some(({ input }) => input.value === "");
+  /** Offer only what applies to the quantity that is chosen. */
+  #arrange() {
+    const { model, hasMap } = this.#context;
+    const level = new Quantity(model, this.#show.value);
+    reveal(this.#units, level.isResponse && this.#units.length > 1);
+    reveal(this.#since, level.variesInTime);
+    const since = valueOf(this.#since);
+    if (this.slider) {
+      this.slider.node.hidden = !level.variesInTime;
+      this.slider.startAfter(since);
+    }
+    const statistics = Object.entries(STATISTICS).filter(([name]) => name !== "rose" || since);
+    if (statistics.length !== this.#statistic.length) offer(this.#statistic, statistics, this.#statistic.value);
+    const statistic = this.#statistic.value;
+    const quantity = new Quantity(model, this.#show.value, this.#units.value, Boolean(since));
+    // The response's own name would promise counts where the map has rates.
+    this.#show.options[0].textContent = new Quantity(model, "response", this.#units.value).title;
+    reveal(this.#threshold, statistic !== "rose");
+    reveal(this.#scale, quantity.isPositive);
+    this.#thresholdUnits.textContent = since ? `Change in: ${quantity.title}` : quantity.title;
+    this.#colours.hidden = !hasMap || statistic === "exceedance" || statistic === "rose";
+
+    const key = `${this.#show.value} ${quantity.isChange}`;
+    const colourKey = `${key} ${statistic === "sd"}`;
+    this.#carry(this.#threshold, key, quantity.factor);
+    for (const input of [this.#low, this.#high]) this.#carry(input, colourKey, quantity.factor);
+    const suitsLog = quantity.suitsLog && statistic !== "sd";
+    this.#carry(this.#scale, `${colourKey} ${suitsLog}`, undefined, suitsLog ? "log" : "linear");
   }
 
-  /** Undefined in a fit without time. */
-  get time() {
-    return this.#time?.input.value;
+  /** Put away a control's value for the quantity that it was set for, and bring out that of the one `key` names. */
+  #carry(control, key, factor, initial = "") {
+    const before = this.#kept.get(control) ?? { values: new Map() };
+    if (before.key === key && before.factor === factor) return;
+    before.values.set(before.key, factor && control.value !== "" ? control.value / before.factor : control.value);
+    const value = before.values.get(key) ?? initial;
+    control.value = factor && value !== "" ? tidy(value * factor) : value;
+    this.#kept.set(control, { values: before.values, key, factor });
   }
 
-  /** In words, the time and what the covariates are taken to be. */
-  get conditions() {
-    const covariates = (this.target === "field" ? [] : this.#covariates).map(({ name, input }) =>
-      input.value === "" ? `${name} as in each region` : `${name} = ${input.value}`,
-    );
-    return [...(this.#time ? [`${this.#time.column} = ${this.time}`] : []), ...covariates].join(", ");
+  #read() {
+    return new Question(this.#context, {
+      show: this.#show.value,
+      units: this.#units.value,
+      since: valueOf(this.#since),
+      time: this.slider?.node.hidden ? undefined : this.slider?.time,
+      statistic: valueOf(this.#statistic) ?? "mean",
+      threshold: numberIn(this.#threshold),
+      isLog: valueOf(this.#scale) === "log",
+      low: numberIn(this.#low),
+      high: numberIn(this.#high),
+      covariates: new Map(this.#covariates.map(({ name, input }) => [name, input.value])),
+      isClipped: this.#clip.input.checked,
+    });
   }
+}
 
-  valueQuery() {
-    const covariates =
-      this.target === "field" ? [] : this.#covariates.map(({ name, input }) => [`covariate.${name}`, input.value]);
-    return { target: this.target, threshold: this.threshold, time: this.time, ...Object.fromEntries(covariates) };
-  }
-
-  surfaceQuery() {
-    return { ...this.valueQuery(), clip: this.#clip.input.checked ? undefined : "none" };
-  }
+function covariateInputs(contexts) {
+  return [...Map.groupBy(contexts.flatMap(askedCovariates), ({ name }) => name)].map(([name, uses]) => {
+    const isNeeded = uses.some((use) => use.isNeeded);
+    const blank = isNeeded ? "needed" : "each region’s own";
+    const levels = uses.find((use) => use.levels)?.levels.map((level) => [level]);
+    return {
+      name,
+      isNeeded,
+      input: levels ? select([["", `(${blank})`], ...levels]) : numberInput({ placeholder: blank }),
+    };
+  });
 }

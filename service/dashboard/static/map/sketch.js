@@ -1,10 +1,29 @@
 // One canvas over the map for all lines and dots, since a Leaflet layer for each would not scale to large fits.
 import { h } from "../common/dom.js";
 
+const NEAR_PIXELS = 8;
+
 /** Web Mercator, with the world as the unit square. */
 export function project(lon, lat) {
   const { x, y } = L.CRS.EPSG3857.latLngToPoint({ lng: lon, lat }, -8);
   return [x, y];
+}
+
+/** The inverse of `project`, as `[lon, lat]`. */
+export function unproject(x, y) {
+  const { lng, lat } = L.CRS.EPSG3857.pointToLatLng(L.point(x, y), -8);
+  return [lng, lat];
+}
+
+/** Of things that each have a `point`, the one whose dot lies at a place, if any does. */
+export function nearest(dots, map, lon, lat) {
+  const [x, y] = project(lon, lat);
+  let [found, reach] = [undefined, NEAR_PIXELS / map.options.crs.scale(map.getZoom())];
+  for (const dot of dots) {
+    const distance = Math.hypot(dot.point[0] - x - Math.round(dot.point[0] - x), dot.point[1] - y);
+    if (distance < reach) [found, reach] = [dot, distance];
+  }
+  return found;
 }
 
 /** Each of `painters` is called with the canvas's context and a `view` of the plane of `project`. */

@@ -1,0 +1,140 @@
+// What the controls ask of a fit at one moment. The map, the table, the panel and the files are all made from one.
+import { listed, number } from "../common/format.js";
+import { Quantity, TYPICAL } from "./quantity.js";
+
+export const STATISTICS = {
+  mean: "Mean",
+  median: "Median",
+  sd: "Standard deviation",
+  lower: "Lower bound (95%)",
+  upper: "Upper bound (95%)",
+  exceedance: "Chance of exceeding",
+  rose: "Chance that it rose",
+};
+
+export class Question {
+  #context;
+  #choices;
+
+  /** `choices` are those of `Settings`. Numbers are in the page's units, and covariates without a value are "". */
+  constructor(context, choices) {
+    [this.#context, this.#choices] = [context, choices];
+    const { show, units, since, time, statistic, threshold, isLog, low, high } = choices;
+    this.quantity = new Quantity(context.model, show, units, since !== undefined);
+    Object.assign(this, { since, time, statistic, isLog, low, high });
+    this.threshold = statistic === "rose" ? 0 : threshold;
+    this.isChance = statistic === "exceedance" || statistic === "rose";
+    /** The statistic that stands for a place in the panel, the table and the series. */
+    this.centre = statistic === "median" ? "median" : "mean";
+    /** The value that has the middle colour, if one does. */
+    this.colourCentre = this.isChance || statistic === "sd" ? undefined : this.quantity.centre;
+    const own = this.quantity.needsCovariates ? askedCovariates(context) : [];
+    this.covariates = own.map((covariate) => ({ ...covariate, value: choices.covariates.get(covariate.name) ?? "" }));
+    /** Nothing is assumed for these, so nothing is shown until they have a value. */
+    this.missing = this.covariates.filter(({ isNeeded, value }) => isNeeded && value === "").map(({ name }) => name);
+    this.usesRegionValues = this.covariates.some(({ value }) => value === "");
+  }
+
+  with(changes) {
+    return new Question(this.#context, { ...this.#choices, ...changes });
+  }
+
+  /** The same choices, put to another fit of the same quantity. */
+  of(context) {
+    return new Question(context, this.#choices);
+  }
+
+  /** What the user has to give before there are values, if anything. */
+  get obstacle() {
+    return this.missing.length
+      ? `To see ${this.#context.model.response}, give a value for ${listed(this.missing)}.`
+      : null;
+  }
+
+  /** The same, before there is a map. */
+  get mapObstacle() {
+    if (this.obstacle) return this.obstacle;
+    if (this.isChance)
+      return this.threshold === undefined ? "Set a threshold to map the chance of being above it." : null;
+    if (this.low >= this.high) return "The colours’ lowest value must lie below their highest.";
+    if (this.low >= this.colourCentre || this.high <= this.colourCentre)
+      return `The colours meet at ${this.colourCentre}, so their range must lie on both sides of it.`;
+    return this.isLog && (this.low <= 0 || this.high <= 0) ? "A log scale needs a range above 0." : null;
+  }
+
+  get title() {
+    const { title } = this.quantity;
+    return this.since === undefined ? title : `${title}: change since ${this.#context.axis.label(this.since)}`;
+  }
+
+  get chanceTitle() {
+    return this.quantity.isChange && this.threshold === 0 ? STATISTICS.rose : `Chance above ${exactly(this.threshold)}`;
+  }
+
+  get statisticTitle() {
+    return this.isChance ? this.chanceTitle : STATISTICS[this.statistic];
+  }
+
+  get caption() {
+    return this.title + this.conditions;
+  }
+
+  /** Means over areas are of the readings themselves, also where a point's value is their median. */
+  get areaCaption() {
+    return this.caption.replace(TYPICAL, "");
+  }
+
+  /** To follow a title: the time, and what the covariates are taken to be. */
+  get conditions() {
+    const when = this.time !== undefined && `at ${this.#context.axis.title(this.time)}`;
+    const rasters = this.quantity.needsCovariates ? Object.keys(this.#context.model.rasters) : [];
+    const given = [
+      ...this.covariates.map(({ name, value }) => (value === "" ? `${name} as in each region` : `${name} = ${value}`)),
+      ...(rasters.length ? [`${listed(rasters)} as in the raster${rasters.length > 1 ? "s" : ""}`] : []),
+    ];
+    return (when ? `, ${when}` : "") + (given.length ? `, with ${given.join(", ")}` : "");
+  }
+
+  /** The options of a request's body. */
+  get body() {
+    const { target, term } = this.quantity;
+    const given = this.covariates.filter(({ value }) => value !== "").map(({ name, value }) => [name, value]);
+    const threshold = this.quantity.unscaled(this.threshold);
+    return { target, term, time: this.time, since: this.since, threshold, covariates: Object.fromEntries(given) };
+  }
+
+  get valueQuery() {
+    const { covariates, ...options } = this.body;
+    return {
+      ...options,
+      ...Object.fromEntries(Object.entries(covariates).map(([name, value]) => [`covariate.${name}`, value])),
+    };
+  }
+
+  /** Over a surface, a region's value is its mean: that at its centre may be far from it. */
+  get regionQuery() {
+    return { ...this.valueQuery, support: this.#context.hasSurface && this.#context.hasOutlines ? "area" : undefined };
+  }
+
+  get surfaceQuery() {
+    return { ...this.valueQuery, clip: this.#choices.isClipped ? undefined : "none" };
+  }
+
+  get tileQuery() {
+    const threshold = this.isChance ? this.body.threshold : undefined;
+    return { ...this.surfaceQuery, threshold, statistic: this.isChance ? "exceedance" : this.statistic };
+  }
+}
+
+const exactly = (value) => (Number(value.toPrecision(4)) === value ? number(value) : String(value));
+
+/** The covariates that a user may give a value for, and whether each `isNeeded` for want of the regions' own. */
+export function askedCovariates({ covariates, regions, hasOutlines, hasMap }) {
+  return covariates
+    .filter((covariate) => !covariate.is_coordinate && !covariate.raster)
+    .map(({ name, levels, regions_with_value }) => {
+      const hasOwn = regions_with_value > 0 && (hasOutlines || !hasMap);
+      // Any covariate is constant in a region with one row, so values in only a few regions are no default for a map.
+      return { name, levels, isNeeded: !hasOwn || regions_with_value < regions.length / 2 };
+    });
+}

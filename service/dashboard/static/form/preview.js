@@ -1,0 +1,73 @@
+// A map of the raw data, as the chosen model reads them.
+import { latestOnly, read } from "../common/api.js";
+import { fill, h } from "../common/dom.js";
+import { counted } from "../common/format.js";
+import { notice, problemBox, waiting } from "../common/notices.js";
+import { Quantity } from "../data/quantity.js";
+import { TimeAxis } from "../data/time_axis.js";
+import { plainMap } from "../map/plain_map.js";
+import { Regions } from "../map/regions.js";
+import { project } from "../map/sketch.js";
+
+export function preview(files, pageSignal) {
+  const node = h("div.stack");
+  const nextSignal = latestOnly(pageSignal);
+  let shown;
+
+  /** Covariates and terms are left out, so that ticking one does not send the files again. */
+  async function show(
+    places,
+    { family, response, field, trials, exposure, standardise, time, time_step, censored_below },
+  ) {
+    const model = { family, response, trials, exposure, standardise, time, time_step, censored_below };
+    const spec = { ...places, model, pool_by: field.type === "gp" ? "point" : "region" };
+    if (shown === (shown = JSON.stringify(spec))) return;
+    const signal = nextSignal();
+    if (!response) return fill(node, h("p.lead", "Choose a response to see it on a map."));
+    fill(node, waiting("Mapping the rows…"));
+    try {
+      const found = await read("previews", { ...files.upload(spec, ["observations", "regions"]), signal });
+      fill(
+        node,
+        found.warnings.map((warning) => notice(warning)),
+        draw(found, new Quantity({ ...model, terms: {} }), signal),
+      );
+    } catch (error) {
+      if (!signal.aborted) fill(node, problemBox(error));
+    }
+  }
+  function clear() {
+    shown = undefined;
+    nextSignal();
+    fill(node);
+  }
+  return { node, show, clear };
+}
+
+function draw({ places, regions: features, time }, quantity, signal) {
+  const regions = new Regions(features);
+  const pools = places.map((place) => {
+    const value = place.size ? place.total / place.size : null;
+    const text = `${quantity.observed({ ...place, value })} in ${counted(place.rows, "row")}`;
+    return { ...place, id: place.region, text, value: value === null ? NaN : value * quantity.factor };
+  });
+  const dots = pools.filter(({ lon }) => lon !== null).map((pool) => ({ ...pool, point: project(pool.lon, pool.lat) }));
+  if (!dots.length && !regions.polygons.length)
+    return h("p.lead", "There are no outlines or coordinates to draw. The fit will give a table of regions.");
+  const caption =
+    quantity.observedTitle +
+    (time ? `, pooled from ${[time.first, time.last].map((end) => new TimeAxis(time).label(end)).join(" to ")}` : "");
+  const content = {
+    regions,
+    dots,
+    areas: pools.filter(({ lon }) => lon === null),
+    key: { title: "Raw data", caption, centre: quantity.centre },
+  };
+  return [
+    plainMap("Map of the raw data", signal, content),
+    h(
+      "small",
+      `${counted(places.length, "place")} with data. Some of their differences are chance, which the fit smooths away.`,
+    ),
+  ];
+}

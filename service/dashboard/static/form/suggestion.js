@@ -1,0 +1,63 @@
+// The model that the service suggests for a response, and why.
+import { latestOnly, read } from "../common/api.js";
+import { fill, h } from "../common/dom.js";
+import { problemBox, waiting } from "../common/notices.js";
+import { inPageWords } from "../common/rewording.js";
+
+const TOPICS = {
+  family: "Kind of response",
+  trials: "Trials",
+  exposure: "Exposure",
+  standard_error: "Known standard error",
+  censoring: "Empty cells",
+  time: "Time",
+  strata: "Strata",
+  field: "Spatial effect",
+  smoothness: "Kernel",
+};
+
+export function suggestion(files, pageSignal) {
+  const node = h("div");
+  const nextSignal = latestOnly(pageSignal);
+
+  /** Resolves to the model, or to null if there is none. It rejects if another has been asked for since. */
+  async function ask(places, response) {
+    const signal = nextSignal();
+    fill(node, response && waiting("Looking for a model that suits it…"));
+    if (!response) return null;
+    try {
+      const { columns, crs } = places;
+      const { suggestion: found } = await read("inspections", {
+        ...files.upload({ columns, crs, response }, ["observations", "regions", "neighbours"]),
+        signal,
+      });
+      fill(node, describe(found));
+      return found.model;
+    } catch (error) {
+      signal.throwIfAborted();
+      fill(node, problemBox(error));
+      return null;
+    }
+  }
+  return { node, ask };
+}
+
+function describe({ reasons, plain }) {
+  const headline = plain
+    ? "A model is suggested below, for these reasons. You can change any of it."
+    : "A model is suggested below, but the data leave some doubt. Check what is marked.";
+  return h(
+    plain ? "div.notice.info.suggestion" : "div.notice.suggestion",
+    h("p", headline),
+    h(
+      "ul",
+      reasons.map((reason) =>
+        h(
+          "li",
+          h("strong", `${TOPICS[reason.topic] ?? "Model"}${reason.plain ? "" : " (check this)"}: `),
+          inPageWords(reason.detail),
+        ),
+      ),
+    ),
+  );
+}
