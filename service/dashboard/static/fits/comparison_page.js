@@ -24,7 +24,16 @@ export async function comparisonPage(root, signal) {
   fill(root, title, waiting("Loading the fits…"));
   const fits = await Promise.all(ids.map((id) => read(`fits/${id}`, { signal })));
   const contexts = await Promise.all(fits.map((fit) => fitContext(fit, signal)));
-  const ranks = async () => scores(await read("comparisons", { query: { fit: ids }, signal }), contexts);
+  const named = (message) => ({
+    ...message,
+    detail: fits.reduce((text, fit) => text.replaceAll(fit.id, () => `“${fitName(fit)}”`), message.detail),
+  });
+  async function ranks() {
+    const comparison = await read("comparisons", { query: { fit: ids }, signal }).catch((error) => {
+      throw Object.assign(error, { errors: error.errors?.map(named) });
+    });
+    return scores({ ...comparison, warnings: comparison.warnings.map(named) }, contexts);
+  }
   fill(
     root,
     title,

@@ -78,11 +78,17 @@ export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutl
       })),
     hasMap &&
       axis &&
-      offer("Grid of every time", "For xarray or QGIS", "grid", ["netcdf"], (format) => ({
-        ...question().surfaceQuery,
-        time: axis.fitted,
-        format,
-      })),
+      offer(
+        "Grid of every time",
+        "For xarray or QGIS. A smooth surface can take minutes",
+        "grid",
+        ["netcdf"],
+        (format) => ({
+          ...question().surfaceQuery,
+          time: question().time === undefined ? undefined : axis.fitted.slice(axis.index(question().since) + 1),
+          format,
+        }),
+      ),
     hasMap &&
       offer(
         "Contours",
