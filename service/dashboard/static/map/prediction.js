@@ -63,6 +63,7 @@ const ofOnePlace = ({ code, detail }) => ({
   code,
   detail: sentence(
     detail
+      .replace(/^The answer is null outside every region.*/, "There is no estimate here.")
       .replace("1 row (counting from 0: 0)", "this place")
       .replace(/The answer is null (in )?/, (_, within) => `There is no estimate ${within ? "at " : ""}`),
   ),
