@@ -18,6 +18,7 @@ from isopleth.dataset import Dataset, Regions
 from isopleth.errors import IsoplethError
 from isopleth.expressions import Covariate, Expression, Factor
 from isopleth.posterior import Plan, Posterior
+from isopleth.subdivision import Knots, Subdivision
 from schemas.base import Notice
 from schemas.checks import ForecastValidation
 from schemas.inspections import Account
@@ -49,6 +50,14 @@ _REGIONS = {
     "regions/covariates_in_time": "covariates_in_time",
     "regions/sizes_in_time": "sizes_in_time",
 }
+_SUBDIVISION = {
+    "cells/region": "region",
+    "cells/coordinates": "coordinates",
+    "cells/share": "share",
+    "cells/covariate_values": "covariate_values",
+    "cells/reach_km": "reach_km",
+}
+_KNOTS = {"knots/origin": "origin", "knots/step": "step", "knots/indices": "indices"}
 _DRAWS = {"draws/coefficients": "coefficients", "draws/kept": "kept", "draws/stored_sites": "stored_sites"}
 _AXIS = {
     "unit": "unit",
@@ -142,6 +151,8 @@ def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
         if dataset.regions.outlines is not None:
             collection = shapely.geometrycollections(dataset.regions.outlines)
             arrays["outlines"] = np.frombuffer(shapely.to_wkb(collection), np.uint8)
+    if dataset.subdivision is not None:
+        arrays |= _stored(dataset.subdivision, _SUBDIVISION) | _stored(dataset.subdivision.knots, _KNOTS)
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
@@ -177,7 +188,11 @@ def _dataset(header: Header, arrays: Arrays) -> Dataset:
         outlines = shapely.get_parts(shapely.from_wkb(arrays["outlines"].tobytes())) if "outlines" in arrays else None
         names = tuple(header.get("region_names") or ()) or None
         regions = Regions(tuple(header["region_ids"]), outlines, names=names, **_read(arrays, _REGIONS))
+    subdivision = None
+    if "cells/region" in arrays:
+        subdivision = Subdivision(**_read(arrays, _SUBDIVISION), knots=Knots(**_read(arrays, _KNOTS)))
     return Dataset(
+        subdivision=subdivision,
         covariates=tuple(Covariate(name, levels and tuple(levels)) for name, levels in header["covariates"]),
         regions=regions,
         sites_are_regions=header["sites_are_regions"],

@@ -27,3 +27,9 @@ def namespace(*arrays: Array) -> ModuleType:
 def special(*arrays: Array) -> ModuleType:
     """The special functions that go with `namespace`."""
     return scipy.special if namespace(*arrays) is np else import_module("jax.scipy.special")
+
+
+def sums_by(group: Integers, values: Array, count: int) -> Array:
+    """The sum of the ``values`` in each of ``count`` groups."""
+    xp = namespace(values)
+    return np.bincount(group, values, count) if xp is np else xp.zeros(count).at[group].add(values)

@@ -157,6 +157,10 @@ class Client:
                 files["population"] = ("population", _content(spec.pop("population")))
             else:
                 spec["population"] = stored
+        if isinstance(model := spec.get("model"), Mapping) and isinstance(by := model.get("disaggregate"), Mapping):
+            if (people := by.get("population")) is not None:
+                people = _raster_id(people) or self.add_raster(people)["id"]
+            spec["model"] = {**model, "disaggregate": {**by, "population": people}}
         if isinstance(model := spec.get("model"), Mapping) and isinstance(model.get("rasters"), Mapping):
             ids = {name: _raster_id(raster) for name, raster in model["rasters"].items()}
             files |= {f"raster.{name}": ("raster", _content(model["rasters"][name])) for name in ids if not ids[name]}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.axis import Axis
 from isopleth.expressions import Covariate, Expression, Factor
+from isopleth.subdivision import Subdivision
 from schemas.inspections import Account
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Points:
         size: Trials, exposure or standard error; read only for an observation.
         time: The step of the axis, or one past its end for a forecast; 0 in a fit without time.
         earlier: The same places at the time that a change is measured from.
+        are_regions: Which places are whole regions, where a term tells those from the points that they stand at.
     """
 
     coordinates: Floats
@@ -45,6 +47,7 @@ class Points:
     size: Floats
     time: Integers
     earlier: "Points | None" = None
+    are_regions: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.region)
@@ -52,7 +55,8 @@ class Points:
     def __getitem__(self, rows: slice | Integers | Flags) -> "Points":
         earlier = None if self.earlier is None else self.earlier[rows]
         place = self.coordinates[rows], self.region[rows]
-        return Points(*place, self.covariate_values[rows], self.size[rows], self.time[rows], earlier)
+        are_regions = None if self.are_regions is None else self.are_regions[rows]
+        return Points(*place, self.covariate_values[rows], self.size[rows], self.time[rows], earlier, are_regions)
 
 
 @dataclass(frozen=True)
@@ -87,8 +91,8 @@ class Regions:
 class Dataset:
     """The rows that a model is fitted to.
 
-    If any term reads coordinates, the sites are the distinct points that have rows. Otherwise site ``i`` is region
-    ``i``, whether it has rows or not.
+    If any term reads the rows' coordinates, the sites are the distinct points that have rows. Otherwise site ``i`` is
+    region ``i``, whether it has rows or not.
 
     Attributes:
         response: Shape ``(num_rows,)``; NaN where it is censored.
@@ -107,6 +111,7 @@ class Dataset:
         term_inputs: What the terms' `over` and `by` name, other than the time.
         rasters: Those of the model, by covariate. They are stored apart, and whoever predicts at new places adds them.
         account: What became of every line of the table that the rows came from.
+        subdivision: In a disaggregated fit, the cells of each region. A row's `size` is then its region's people.
     """
 
     response: Floats
@@ -126,6 +131,7 @@ class Dataset:
     term_inputs: dict[str, Expression] = field(default_factory=dict)
     rasters: dict[str, "Raster"] = field(default_factory=dict)
     account: Account | None = None
+    subdivision: Subdivision | None = None
 
     @property
     def num_sites(self) -> int:
@@ -164,7 +170,15 @@ class Dataset:
         """The rows' own places."""
         sites = np.full((self.num_sites, 2), np.nan) if self.site_coordinates is None else self.site_coordinates
         time = np.zeros_like(self.site) if self.time is None else self.time
-        return Points(sites[self.site], self.region, self.covariate_values, self.size, time)
+        are_regions = None if self.subdivision is None else np.ones(len(time), dtype=bool)
+        return Points(sites[self.site], self.region, self.covariate_values, self.size, time, are_regions=are_regions)
+
+    @property
+    def seen_values(self) -> Floats:
+        """The covariates that the fit learns from: those of the rows, or of the cells that the rows count."""
+        if self.subdivision is None:
+            return self.covariate_values
+        return self.subdivision.covariate_values[np.isin(self.subdivision.region, self.region)]
 
     @cached_property
     def regression(self) -> tuple[Expression, ...]:

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from isopleth.arrays import Floats
 
 EARTH_RADIUS_KM = 6378.137
+KM_A_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 
 
 def to_cartesian(coordinates: Floats) -> Floats:

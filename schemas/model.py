@@ -80,6 +80,13 @@ class Standardise(Options):
     rate over all places and times."""
 
 
+class Disaggregate(Options):
+    """A map of cells from counts by region. A region's expected count is Σ people · exp(predictor) over its cells."""
+
+    population: Name
+    """The ID of a stored raster of people a cell."""
+
+
 class ModelSpec(Options):
     """The linear predictor is intercept + covariates · coefficients + field + the sum of the terms."""
 
@@ -103,6 +110,8 @@ class ModelSpec(Options):
     """The column of population or expected counts, for `poisson` and `negative_binomial`."""
     standardise: Standardise | None = None
     """Turns the `exposure`, a population by stratum, into expected counts. The `response` is then a relative risk."""
+    disaggregate: Disaggregate | None = None
+    """For `poisson` or `negative_binomial`, a `gp` and one row a region. The `response` is then a rate a person."""
     standard_error: Name | None = None
     """The column of known standard errors, for `gaussian`; it replaces `noise_sd`."""
     censored_below: Annotated[int | Number | Name | None, BeforeValidator(_whole_if_possible)] = None

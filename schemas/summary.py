@@ -77,6 +77,12 @@ class Diagnostics(Answer):
     """`exact`, or the approximation that stands in for the field."""
     neighbours: int | None = None
     """How many neighbours each site has in the Vecchia approximation."""
+    cells: int | None = None
+    """In a disaggregated fit: how many populated cells, or blocks of them, the regions' counts are sums over."""
+    knots: int | None = None
+    """In a disaggregated fit: the field is drawn at this many knots, and interpolated between them."""
+    knot_spacing_km: float | None = None
+    """How far apart those knots lie."""
     interpolation_error: float | None = None
     """Where the likelihood was interpolated: the largest error found in its logarithm, at posterior draws."""
     remedy: Literal["lengthened", "nuts"] | None = None

@@ -65,6 +65,10 @@ class Rasters:
             return read_raster(RasterCreate(raster=sent, name="population"), self._limits, "/population").raster
         return self.named(sent, "/population")
 
+    def population_of(self, model: ModelSpec) -> Raster | None:
+        """The one that a model disaggregates by."""
+        return model.disaggregate and self.named(model.disaggregate.population, "/model/disaggregate/population")
+
     def of_request(self, model: ModelSpec, files: Mapping[str, bytes]) -> ModelRasters:
         self._limits.check("max_covariates", len(model.rasters) + len(files), "rasters")
         ids, new = dict(model.rasters), {}

@@ -13,8 +13,8 @@ from isopleth.limits import Limits
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import summarise_draws
-from isopleth.rasters.layout import KM_A_DEGREE
 from isopleth.rasters.raster import Raster
+from isopleth.sphere import KM_A_DEGREE
 from schemas.aggregates import AggregateCreate
 from schemas.base import Notice
 

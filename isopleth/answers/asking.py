@@ -97,7 +97,8 @@ class Asking:
         predictor, name = self.predictor, self.predictor.size_name
         if self.quantity.target != "observation" or name is None:
             return points, []
-        is_named, is_error = getattr(predictor.posterior.model, name) is not None, name == "standard_error"
+        model = predictor.posterior.model
+        is_named, is_error = bool(getattr(model, name) or model.disaggregate), name == "standard_error"
         own = predictor.geography.sizes_at(region, points.time) if is_named else np.zeros(len(points))
         # No standard error is neutral, as one trial is, so the data's typical one is taken and said.
         default, warnings = float(np.median(predictor.dataset.size)) if is_error else 1.0, []

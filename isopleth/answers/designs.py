@@ -193,6 +193,8 @@ def _joint_draws(predictor: Predictor, targets: Points, candidates: Points) -> t
     names = ("coordinates", "region", "covariate_values", "size", "time")
     columns: list[Array] = [np.concatenate([getattr(targets, name), getattr(candidates, name)]) for name in names]
     both = Points(*columns)
+    if targets.are_regions is not None and candidates.are_regions is not None:
+        both = replace(both, are_regions=np.concatenate([targets.are_regions, candidates.are_regions]))
     keys = np.nan_to_num(np.column_stack([both.coordinates, both.region, both.covariate_values]), nan=np.inf)
     _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     draws = mean_draws(predictor, both[first], np.arange(len(first)), np.ones(len(first)), Quantity("link"))

@@ -8,20 +8,13 @@ from isopleth.answers.members import Members
 from isopleth.arrays import Integers
 from isopleth.errors import invalid
 from isopleth.inputs.reading import listed
-from isopleth.rasters.coverage import populated_cells, uncovered_share
+from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
 from isopleth.rasters.raster import Raster
-from schemas.base import Notice
-
-# Beyond about this many cells, blocks of them are merged.
-MOST_CELLS = 40_000
-UNCOVERED_SHARE = 0.01
 
 
 def band_of(asking: Asking, population: Raster, time: int) -> int:
     """The band that holds the people at a time. A raster that cannot be of people is refused."""
-    if (least := population.facts.minimum) < 0:
-        advice = "If that stands for no data, store the raster with 'no_data'."
-        raise invalid("/population", f"A population cannot be negative, and a cell holds {least:.6g}. {advice}")
+    check_population(population, "/population")
     axis = asking.predictor.dataset.axis
     steps = population.bands_by_step(axis, "/population")
     if steps is None or axis is None:
@@ -53,7 +46,7 @@ class People:
         """A member a cell; or ``by_region``, where the value is the same throughout each shape, a member a shape."""
         band = band_of(self._asking, self._raster, time)
         if self._last is None:
-            self._warn_of_uncovered(band)
+            self.warnings += uncovered_warnings(self._shapes, self._raster, band)
         if self._last is None or self._last[0] != band:
             self._last = band, self._read(band, by_region)
         return self._last[1]
@@ -70,11 +63,3 @@ class People:
         else:
             self.merged = max(self.merged, merged)
         return Members(self._area[shape], coordinates, self._region[shape], people)
-
-    def _warn_of_uncovered(self, band: int) -> None:
-        if (share := uncovered_share(self._shapes, self._raster, band)) > UNCOVERED_SHARE:
-            detail = (
-                f"{share:.1%} of the people in the cells that the areas touch are left out, as their share of a cell "
-                "lies outside every area. Along a coast they may well live inside, and totals are then too low."
-            )
-            self.warnings.append(Notice(code="population_uncovered", detail=detail))

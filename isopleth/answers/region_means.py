@@ -19,8 +19,9 @@ from schemas.base import Notice
 
 
 def has_extent(asking: Asking, points: Points, by_coordinates: Flags) -> Flags:
-    """Which places are regions within which the quantity varies."""
-    varies = asking.reads.coordinates and asking.predictor.geography.outlines is not None
+    """Which places are regions within which the quantity varies. A disaggregated fit has their means at hand."""
+    predictor = asking.predictor
+    varies = asking.reads.coordinates and predictor.geography.outlines is not None and not predictor.dataset.subdivision
     return ~by_coordinates & (points.region >= 0) & varies
 
 

@@ -21,9 +21,10 @@ from isopleth.checks.likelihood import Likelihood
 from isopleth.checks.pareto import MOST_RELIABLE_SHAPE, plain_log_weights, reliable_shape, smooth_log_weights
 from isopleth.checks.predictive import RowPredictors, Scorer
 from isopleth.checks.scores import RowScores, summarise_scores
-from isopleth.checks.site_effects import as_drawn, row_predictors, worth_integrating
+from isopleth.checks.site_effects import as_drawn, row_predictors, without_nuggets, worth_integrating
 from isopleth.model.model import Model
 from isopleth.model.terms.areal import ArealField, PointField
+from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from isopleth.model.terms.gp import GaussianProcess
 from isopleth.posterior import Posterior
 from schemas.checks import LeaveOneOut, ParetoDiagnostic
@@ -79,7 +80,11 @@ def _given_other_sites(
 ) -> tuple[Likelihood, Iterator[tuple[Integers, RowPredictors]]]:
     """For a lone field. It adds to ``approximations``."""
     field = model.field
-    if isinstance(field, GaussianProcess):
+    if isinstance(field, DisaggregatedProcess):
+        fitted = Likelihood(model, thinned_draws(posterior, len(rows)))
+        effects_of = partial(without_nuggets, fitted, field.num_regions)
+        approximations.append("Only each region's nugget is integrated out.")
+    elif isinstance(field, GaussianProcess):
         others = SitesLeftOut(posterior, model, field.structure, len(rows))
         approximations.append(others.approximation)
         if others.from_data:

@@ -8,6 +8,7 @@ import numpy as np
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.checks.likelihood import Likelihood, in_chunks
 from isopleth.checks.predictive import CoupledRows, RowPredictors
+from isopleth.model.structures.areal import nugget_variance
 from schemas.model import FIELD
 
 # A row with a smaller share than this of its site's information barely moves the site's effect, so that plain
@@ -33,6 +34,12 @@ class SiteEffects:
     mean: Floats
     variance: Floats
     coupled: Mapping[int, tuple[Integers, Floats]] = field(default_factory=dict)
+
+
+def without_nuggets(fitted: Likelihood, num_regions: int, sites: Integers) -> SiteEffects:
+    """Those of a disaggregated fit's regions, given the field."""
+    mean = fitted.draws.effects(FIELD, sites) - fitted.draws.effects(FIELD, num_regions + sites)
+    return SiteEffects(sites, mean, np.zeros_like(mean) + nugget_variance(fitted.draws.values(FIELD)))
 
 
 class RowsBySite:

@@ -22,6 +22,7 @@ from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
 from isopleth.model.sizes import check_site_times
 from isopleth.posterior import Plan
+from isopleth.rasters.cell_columns import CellColumns
 from isopleth.rasters.columns import RasterColumns, with_raster_covariates
 from isopleth.rasters.raster import Raster
 from schemas.base import Notice
@@ -29,10 +30,12 @@ from schemas.model import ModelSpec
 from schemas.request import DataRequest, FitCreate
 
 
-def prepare_fit(request: FitCreate, limits: Limits, rasters: Mapping[str, Raster] | None = None) -> Plan:
-    """``rasters`` are those that the model names, by covariate."""
+def prepare_fit(
+    request: FitCreate, limits: Limits, rasters: Mapping[str, Raster] | None = None, population: Raster | None = None
+) -> Plan:
+    """``rasters`` are those that the model names, by covariate, and ``population`` the one that it disaggregates by."""
     model = with_raster_covariates(request.model, rasters or {})
-    dataset, warnings = prepare_dataset(request, model, limits, rasters=rasters)
+    dataset, warnings = prepare_dataset(request, model, limits, rasters=rasters, population=population)
     return plan_fit(model, request.sampler, dataset, warnings, limits)
 
 
@@ -42,6 +45,7 @@ def prepare_dataset(
     limits: Limits,
     with_response: bool = True,
     rasters: Mapping[str, Raster] | None = None,
+    population: Raster | None = None,
 ) -> tuple[Dataset, list[Notice]]:
     """The usable rows in the order sent, and what was assumed. Without a response, as in a simulation, it is zero."""
     limits.check("max_covariates", len(model.covariates), "covariates")
@@ -64,14 +68,18 @@ def prepare_dataset(
     totals = find_totals(table, model, responses, placement, used)
     # Totals must not count towards their region's size or covariates either.
     used, placement = used & ~totals, replace(placement, region=np.where(totals, -1, placement.region))
-    of_rasters = RasterColumns(rasters or {}, table, model, placement, times)
+    cells = None if population is None else CellColumns(rasters or {}, table, model, placement, population)
+    if cells is not None:
+        size, used = cells.sizes(response, used)
+        responses = responses._replace(size=size)
+    of_rasters = cells or RasterColumns(rasters or {}, table, model, placement, times)
     columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used, of_rasters)
     warn_of_outliers(table, model, responses, placement, columns, used)
     warn_of_unused_exposure(table, model, placement, named)
     if model.standardise:
         size, used = expected_counts(table, model, response if with_response else None, size, used)
 
-    sites_are_regions = not needs.coordinates and placement.map is not None
+    sites_are_regions = (cells is not None or not needs.coordinates) and placement.map is not None
     site_coordinates, site = placement.centroids, placement.region[used]
     if not sites_are_regions:
         site_coordinates, site = _distinct_places(placement.coordinates[used])
@@ -106,6 +114,8 @@ def prepare_dataset(
     if model.standardise:
         # A simulation gives a count for every row that it was sent.
         dataset = pool_strata(dataset) if with_response else dataset.with_rows(dataset.size > 0)
+    if cells is not None:
+        dataset = cells.subdivided(dataset)
     limits.check("max_sites", dataset.num_sites, "sites")
     if with_response and dataset.time is not None and np.ptp(dataset.time) == 0:
         raise invalid(

@@ -20,7 +20,7 @@ def model_warnings(model: Model) -> list[Notice]:
 
 def _uninformative(model: Model) -> Iterator[Notice]:
     dataset = model.dataset
-    names, design = np.array(dataset.coefficient_names, dtype=object), dataset.design()
+    names, design = np.array(dataset.coefficient_names, dtype=object), dataset.design(dataset.seen_values)
     varies = np.ptp(design, axis=0) > 0
     constant = [
         *names[~varies],
@@ -44,6 +44,7 @@ def _uninformative(model: Model) -> Iterator[Notice]:
         )
 
     side = _side(model)
+    can_separate = side.any() and len(names) and dataset.subdivision is None
     if (side < 0).all() or (side > 0).all() or (not side.any() and np.ptp(dataset.response) == 0):
         what = "zero" if not dataset.response.any() else "the same"
         what = "zero or " * model.family.is_count + "censored" if dataset.censored.any() else what
@@ -53,7 +54,7 @@ def _uninformative(model: Model) -> Iterator[Notice]:
             "in every row, so "
             "the data show no pattern and the priors decide the result. Check that it is the right column.",
         )
-    elif side.any() and len(names) and (separating := _separating_direction(standardised, side)) is not None:
+    elif can_separate and (separating := _separating_direction(standardised, side)) is not None:
         yield Notice(
             code="separation",
             detail=f"Separation: {_listed(names[np.abs(separating) > 1e-6].tolist())} can predict the response "

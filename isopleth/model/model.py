@@ -12,6 +12,7 @@ from isopleth.model.families import family_of
 from isopleth.model.parameters import Parameter, full_name, precision_name
 from isopleth.model.terms import Term, kind_of
 from isopleth.model.terms.base import SLOPE
+from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Prior
 
@@ -41,7 +42,7 @@ class Model:
         self.spec, self.dataset, self.family = spec, dataset, family_of(spec)
         self.terms: dict[str, Term] = {}
         for name, term in spec.all_terms.items():
-            kind = kind_of(term)
+            kind = kind_of(term) if dataset.subdivision is None else DisaggregatedProcess
             assert kind is not None
             self.terms[name] = kind.build(name, term, _without_time_input(spec, term, dataset))
 

@@ -31,6 +31,9 @@ def plan_fit(
             raise invalid(
                 where(name, "approximation"), "The nuts method samples the exact model; use auto for vecchia."
             )
+    if spec.disaggregate and sampler.method == "auto" and spec.field.approximation == "exact":
+        detail = "The auto method disaggregates with the vecchia approximation. Leave this out, or use nuts."
+        raise invalid("/model/field/approximation", detail)
     if sampler.folds and sampler.folds > (observed := len(set(dataset.site.tolist()))):
         raise invalid("/sampler/folds", f"Each fold holds out whole sites, and only {observed} have rows.")
     model, added = settle_terms(spec, dataset, limits, np.inf if sampler.method == "nuts" else None)

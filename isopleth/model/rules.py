@@ -38,7 +38,8 @@ ANSWER_COLUMNS = (
 def check_model(spec: ModelSpec) -> None:
     """Refuse a model that no data could make usable."""
     of_terms = (fault for name, term in spec.all_terms.items() for fault in _term_faults(spec, name, term))
-    _refuse([*_family_faults(spec), *_column_faults(spec), *_strata_faults(spec), *of_terms])
+    of_options = [*_column_faults(spec), *_strata_faults(spec), *_disaggregation_faults(spec)]
+    _refuse([*_family_faults(spec), *of_options, *of_terms])
 
 
 def check_terms(model: Model) -> None:
@@ -109,6 +110,20 @@ def _strata_faults(spec: ModelSpec) -> Iterator[Fault]:
             yield Fault(pointer("model", "standardise", "by", at), detail)
     if spec.time in ("observed", "expected", "raw_ratio"):
         yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
+
+
+def _disaggregation_faults(spec: ModelSpec) -> Iterator[Fault]:
+    if spec.disaggregate is None:
+        return
+    if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
+        yield Fault("/model/disaggregate", f"'disaggregate' is for poisson and negative_binomial, not {spec.family}.")
+    if spec.field.type != "gp":
+        yield Fault("/model/field/type", "'disaggregate' needs the field 'gp', which varies within a region.")
+    if spec.exposure:
+        yield Fault("/model/exposure", "With 'disaggregate' the population raster is the exposure. Leave this out.")
+    others = {"time": spec.time, "terms": spec.terms, "standardise": spec.standardise, "field/by": spec.field.by}
+    for key in filter(others.get, others):
+        yield Fault(f"/model/{key}", "'disaggregate' takes covariates and one field at one time. Leave this out.")
 
 
 def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:

@@ -52,6 +52,9 @@ def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:
         stored = effects + sum(term.size for term in model.terms.values() if term.stores_structured)
         results += 3 * num_site_draws(effects) * stored
     algebra = 0.0
+    if dataset.subdivision is not None:
+        knots, cells = len(dataset.subdivision.knots), len(dataset.subdivision.region)
+        algebra = 12 * dataset.num_sites * knots + 40 * cells * columns
     for term in model.terms.values():
         sites = term.num_sites
         if term.spec.approximation == "exact":

@@ -154,7 +154,8 @@ class Geography:
             unstored = wanted & are_regions & np.isnan(values[:, column]) & (region >= 0)
             if raster.facts.times and self.outlines is not None and unstored.any():
                 values[unstored, column] = self.rasters.of_regions(column, region[unstored], time[unstored])
-        points = Points(coordinates, region, values, np.ones(len(region)), time)
+        wholes = None if self.dataset.subdivision is None else (region >= 0) & are_regions
+        points = Points(coordinates, region, values, np.ones(len(region)), time, are_regions=wholes)
         if since is None:
             return points
         if (regions := self.dataset.regions) is not None and regions.covariates_in_time is not None:
@@ -217,7 +218,7 @@ class Geography:
     @cached_property
     def ranges(self) -> list[tuple[int, float, float]]:
         """For each numeric covariate that a place has to give: its column, and its least and greatest in the rows."""
-        values, derived = self.dataset.covariate_values, (*TREND_AXES, self._model.spec.time)
+        values, derived = self.dataset.seen_values, (*TREND_AXES, self._model.spec.time)
         return [
             (column, float(values[:, column].min()), float(values[:, column].max()))
             for column, covariate in enumerate(self.dataset.covariates)

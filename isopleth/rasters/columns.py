@@ -100,6 +100,10 @@ class RasterColumns:
 
         if self._model.missing == "error":
             table.refuse(missing, None, detail)
+        self._warn_of_reading(name)
+
+    def _warn_of_reading(self, name: str) -> None:
+        table, facts = self._table, self._rasters[name].facts
         if table.has(name):
             detail_of_column = f"{quoted(name)} was read from its raster, and not from the rows' column of that name."
             table.reading.warn("raster_over_column", detail_of_column)

@@ -10,13 +10,18 @@ import shapely
 from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
+from isopleth.errors import invalid
 from isopleth.rasters.raster import BLOCK, Raster
+from schemas.base import Notice
 
 WINDOW = 2 * BLOCK
 # A share below this is rounding, where an outline runs along the edge of a cell.
 LEAST_SHARE = 1e-7
 # Cells are merged no further than would leave a polygon about this many.
 LEAST_PLACES = 16
+# Beyond about this many populated cells, blocks of them are merged.
+MOST_CELLS = 40_000
+UNCOVERED_SHARE = 0.01
 
 
 class Cells(NamedTuple):
@@ -42,6 +47,12 @@ class _Patch(NamedTuple):
     row: Integers
     share: Floats
     value: Floats
+
+
+def check_population(population: Raster, where: str) -> None:
+    if (least := population.facts.minimum) < 0:
+        advice = "If that stands for no data, store the raster with 'no_data'."
+        raise invalid(where, f"A population cannot be negative, and a cell holds {least:.6g}. {advice}")
 
 
 def populated_cells(polygons: NDArray[np.object_], population: Raster, band: int = 1, most: float = math.inf) -> Cells:
@@ -75,6 +86,16 @@ def uncovered_share(polygons: NDArray[np.object_], population: Raster, band: int
     for patch in _patches(population.layout.outline(shapely.union_all(polygons)), population, band):
         covered, touched = covered + float(patch.share @ patch.value), touched + float(patch.value.sum())
     return 1 - covered / touched if touched else 0.0
+
+
+def uncovered_warnings(polygons: NDArray[np.object_], population: Raster, band: int = 1) -> list[Notice]:
+    if (share := uncovered_share(polygons, population, band)) <= UNCOVERED_SHARE:
+        return []
+    detail = (
+        f"{share:.1%} of the people in the cells that the areas touch are left out, as their share of a cell "
+        "lies outside every area. Along a coast they may well live inside, and totals are then too low."
+    )
+    return [Notice(code="population_uncovered", detail=detail)]
 
 
 def typical_values(polygons: NDArray[np.object_], raster: Raster, bands: list[int], are_categories: bool) -> Floats:

@@ -11,13 +11,12 @@ from pyproj.exceptions import ProjError
 
 from isopleth.arrays import Floats
 from isopleth.exports.lattice import SLACK, Lattice, onto_the_world, polygons_of, widen, wrap
-from isopleth.sphere import EARTH_RADIUS_KM
+from isopleth.sphere import KM_A_DEGREE
 from schemas.surfaces import Box
 
 WHOLE_WORLD = (-180.0, -90.0, 180.0, 90.0)
 # An outline's edges are straight in degrees, so they are cut this short before they are projected.
 LONGEST_EDGE_DEGREES = 0.05
-KM_A_DEGREE = math.radians(EARTH_RADIUS_KM)
 
 
 class Layout:

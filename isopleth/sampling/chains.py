@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopleth.arrays import Flags, Floats
+from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.sampling.job import Job
 from isopleth.sampling.proposal import Proposal
 from isopleth.sampling.stand_in import Expansion
@@ -39,12 +39,14 @@ class Runner(ABC):
 
     Attributes:
         noise_size: How many standard normal numbers make a draw of the effects.
+        columns: Where each of the model's effects, and each structured one that is kept, stands in what is `stored`.
         follows_expansion: False if the stand-in is exact, and where it is fitted makes no difference.
         longest_step: The most that one Newton step may change a row's predictor.
         spare_rounds: How often the warm-up may repeat its last round while the chains are still on their way.
     """
 
     noise_size: int
+    columns: tuple[Integers, Integers]
     follows_expansion: bool
     spare_rounds = 0
 
@@ -67,6 +69,10 @@ class Runner(ABC):
     @abstractmethod
     def expansion_of(self, record: Record) -> Expansion:
         """That of some draws, whose arrays have one axis for chains and steps together."""
+
+    def stored(self, record: Record) -> tuple[Array, Array | None]:
+        """The effects and the structured effects, as a trace takes them."""
+        return record.effects, record.structured
 
     def adapt(self, expansion: Expansion, position: Floats) -> bool:
         """Fit the algebra to about these values, and say whether that changed it."""

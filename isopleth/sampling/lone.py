@@ -26,9 +26,9 @@ from isopleth.sampling.transition import Moves, Record, run_chunk
 
 
 class LoneFieldRunner(Runner):
-    def __init__(self, target: WhitenedPosterior, chunk: int, job: Job) -> None:
+    def __init__(self, target: WhitenedPosterior, site_columns: Integers, chunk: int, job: Job) -> None:
         super().__init__(job)
-        self.target = target
+        self.target, self.columns = target, (site_columns, site_columns)
         self.on_device = jax.device_put(target)
         self._chunk, self._threads = chunk, job.threads
         self.noise_size, self.follows_expansion = target.noise_size, not target.is_gaussian
@@ -81,8 +81,12 @@ class LoneFieldRunner(Runner):
         chain.position = record.position[-1]
         return jax.tree.map(lambda column: column[1:], record)
 
+    def _target_at(self, expansion: Expansion) -> WhitenedPosterior:
+        return self.on_device
+
     def _run(self, tuning: Tuning, noise: Floats, moves: Moves, steps: int) -> tuple[Floats, Record]:
-        noise, record = run_chunk(self.on_device, tuning.expansion, tuning.proposal, noise, moves, np.int64(steps))
+        target = self._target_at(tuning.expansion)
+        noise, record = run_chunk(target, tuning.expansion, tuning.proposal, noise, moves, np.int64(steps))
         return np.asarray(noise), jax.tree.map(lambda column: np.asarray(column)[:steps], record)
 
 
@@ -94,14 +98,18 @@ def choose_solver(job: Job) -> tuple[Solver, Integers]:
         return ArealSolver.build(field.structure, has_independent_part=len(field.parts) > 1)
     if isinstance(field.structure, VecchiaGp):
         neighbourhoods, position = Neighbourhoods.build(field.structure)
-        return VecchiaSolver(neighbourhoods), position
+        return VecchiaSolver(neighbourhoods, has_nugget=bool(field.spec.nugget)), position
     return DenseSolver.build(field.structure), np.arange(field.size)
+
+
+def whitened_posterior(job: Job, solver: Solver, site_columns: Integers) -> WhitenedPosterior:
+    rows = Rows.build(job.model, job.basis, site_columns, solver.size)
+    return WhitenedPosterior(job.scale, rows, solver, coefficient_prior(job.basis))
 
 
 def build_runner(job: Job, solver: Solver, site_columns: Integers) -> LoneFieldRunner:
     """Chunks are sized to take under a second or so, since progress and cancelling wait for one to end."""
-    rows = Rows.build(job.model, job.basis, site_columns, solver.size)
-    target = WhitenedPosterior(job.scale, rows, solver, coefficient_prior(job.basis))
+    target = whitened_posterior(job, solver, site_columns)
     work = solver.size**3 / 10_000 if isinstance(solver, DenseSolver) else solver.size
-    work = max(work, 0 if target.is_gaussian else len(rows.site) / 4)
-    return LoneFieldRunner(target, int(np.clip(250_000 // work, 1, 125)), job)
+    work = max(work, 0 if target.is_gaussian else len(target.rows.site) / 4)
+    return LoneFieldRunner(target, site_columns, int(np.clip(250_000 // work, 1, 125)), job)

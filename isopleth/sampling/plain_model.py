@@ -26,7 +26,7 @@ class PlainModel:
         self._scale = jax.device_put(job.scale)
         self._terms = list(job.model.terms.values())
         self._designs = [term.design(points).tocoo() for term in self._terms]
-        self.num_noises = sum(term.size * len(term.parts) for term in self._terms)
+        self.num_noises = sum(part.size for term in self._terms for part in term.parts)
         linear = job.model.linear_design(points)
         self._offset, self._linear = linear @ job.basis.origin, linear @ job.basis.axes
 
@@ -34,14 +34,14 @@ class PlainModel:
         """The whole effects of all terms, and the structured parts of those that store them."""
         effects = self._effects(point)[0]
         structured = [parts[0] for term, parts in zip(self._terms, effects, strict=True) if term.stores_structured]
-        return jnp.concatenate([sum(parts) for parts in effects]), jnp.concatenate(structured) if structured else None
+        return jnp.concatenate(self._wholes(point, effects)), jnp.concatenate(structured) if structured else None
 
     def log_density(self, point: Point) -> Array:
         model, dataset, family = self._model, self._model.dataset, self._model.family
         effects, log_prior = self._effects(point)
         eta = self._offset + self._linear @ point.coefficients
-        for design, parts in zip(self._designs, effects, strict=True):
-            eta = eta.at[design.row].add(design.data * jnp.asarray(sum(parts))[design.col])
+        for design, whole in zip(self._designs, self._wholes(point, effects), strict=True):
+            eta = eta.at[design.row].add(design.data * whole[design.col])
         values = self._scale.parameters(point.position)
         own = {one.name: values[one.name] for one in model.family_parameters}
         seen, censored = np.flatnonzero(~dataset.censored), np.flatnonzero(dataset.censored)
@@ -53,17 +53,22 @@ class PlainModel:
         coefficient_prior = -jnp.sum((self._basis.prior_root @ point.coefficients - self._basis.prior_shift) ** 2) / 2
         return self._scale.log_prior(point.position) + coefficient_prior + log_prior + total
 
+    def _wholes(self, point: Point, effects: list[list[Array]]) -> list[Array]:
+        linear = self._basis.coefficients(point.coefficients)
+        return [term.effects(parts, linear) for term, parts in zip(self._terms, effects, strict=True)]
+
     def _effects(self, point: Point) -> tuple[list[list[Array]], Array]:
         """By term and part, and the log prior of the noise."""
         every_value, effects, log_prior, start = self._scale.parameters(point.position), [], 0.0, 0
         for term in self._terms:
             values, parts = own_values(term.name, every_value), []
-            for space, variance, process in term.parts:
+            for part in term.parts:
+                space, variance, process = part
                 fields, log_density = space.colour(
-                    values, point.noise[start : start + term.size].reshape(space.size, -1)
+                    values, point.noise[start : start + part.size].reshape(space.size, -1)
                 )
                 fields = fields.T if process is None or process.is_independent else process.root(values) @ fields.T
                 parts.append(jnp.sqrt(variance(values) + LEAST_VARIANCE) * fields.ravel())
-                log_prior, start = log_prior + log_density, start + term.size
+                log_prior, start = log_prior + log_density, start + part.size
             effects.append(parts)
         return effects, log_prior

@@ -14,13 +14,15 @@ class Expansion(NamedTuple):
     """Where the stand-in is fitted: the posterior mean and sd of each row's predictor, less its offset.
 
     Where the effects' conditional mean has to be searched for, the search starts from their posterior mean,
-    ``effects``, which goes with the parameters at ``position``.
+    ``effects``, which goes with the parameters at ``position``. Where the predictor is not linear in the effects,
+    ``tangent`` is the line that stands in for it.
     """
 
     mean: Array
     sd: Array
     effects: Array | None = None
     position: Array | None = None
+    tangent: Array | None = None
 
 
 class StandIn(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from isopleth.arrays import Array, Floats
-from isopleth.model.parameters import as_reported, full_name
+from isopleth.model.parameters import as_reported, full_name, own_values
 from isopleth.model.priors import with_precisions
 from isopleth.model.structures.gp import VecchiaGp
 from isopleth.model.terms import Term
@@ -136,7 +136,7 @@ class Outcome:
             "sites": self.job.model.num_effects,
             "sites_checked": num_checked,
         }
-        return Diagnostics.model_validate(found | details)
+        return Diagnostics.model_validate(found | self.job.model.field.details | details)
 
     def _warnings(self, diagnostics: Diagnostics) -> Iterator[Notice]:
         if not diagnostics.converged:
@@ -153,6 +153,8 @@ class Outcome:
                 detail=f"NUTS diverged in {diagnostics.divergences:,} of its steps, so it may have missed a part of "
                 "the posterior. Compare the result with the auto method's.",
             )
+        for name, term in self.job.model.terms.items():
+            yield from term.findings(own_values(name, self.parameters))
         lengthscales = (full_name(term, "lengthscale") for term in self.job.model.terms)
         for name in filter(self.job.scale.names.__contains__, lengthscales):
             # On this scale the prior is standard normal.

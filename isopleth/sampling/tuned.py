@@ -1,9 +1,9 @@
 """The `auto` sampler: choose the algebra for the model, warm up, and keep draws."""
 
-import numpy as np
-
+from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from isopleth.sampling import lone, warmup
 from isopleth.sampling.chains import Chain, Runner
+from isopleth.sampling.disaggregation import DisaggregationRunner
 from isopleth.sampling.job import Job
 from isopleth.sampling.joint.runner import JointRunner
 from isopleth.sampling.trace import Trace, Traced
@@ -14,13 +14,7 @@ class TunedSampler:
         self._job, self._rounds = job, warmup.rounds_for(len(job.scale.names), is_lone=job.model.has_lone_field)
         self.warmup_steps = sum(self._rounds) + warmup.SETTLING_STEPS
         self._chains: list[Chain] = []
-        self._runner: Runner
-        if job.model.has_lone_field:
-            solver, columns = lone.choose_solver(job)
-            self._runner, self._columns = lone.build_runner(job, solver, columns), (columns, columns)
-        else:
-            self._runner = runner = JointRunner(job)
-            self._columns = np.arange(job.model.num_effects), runner.stored_structured
+        self._runner = _choose_runner(job)
 
     @property
     def details(self) -> dict[str, str | float]:
@@ -32,10 +26,16 @@ class TunedSampler:
             start, rngs = job.scale.typical_position(job.model), job.rng.spawn(job.plan.sampler.chains)
             self._chains, self._tuning = warmup.start_chains(self._runner, start, rngs)
         self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning, rounds)
-        self._trace = Trace(len(self._chains), *self._columns, job.rng)
+        self._trace = Trace(len(self._chains), *self._runner.columns, job.rng)
 
     def sample(self, length: int) -> Traced:
         self._trace.expect(length)
         for record in self._runner.advance(self._chains, self._tuning, length - self._trace.length):
-            self._trace.add(record.position, record.coefficients, record.effects, record.structured)
+            self._trace.add(record.position, record.coefficients, *self._runner.stored(record))
         return self._trace.draws()
+
+
+def _choose_runner(job: Job) -> Runner:
+    if isinstance(job.model.field, DisaggregatedProcess):
+        return DisaggregationRunner(job, job.model.field)
+    return lone.build_runner(job, *lone.choose_solver(job)) if job.model.has_lone_field else JointRunner(job)

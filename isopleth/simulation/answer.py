@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from isopleth.errors import invalid
 from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.exports.rows import ROWS_PER_CHUNK, Columns, records, response_column, row_tables, streamed_records
 from isopleth.inputs.fit_request import prepare_dataset
@@ -26,6 +27,8 @@ def answer_simulation(
     """JSON in the shape of `schemas.simulations.Simulation`. Any refusal comes before the first piece is asked for."""
     request = request.model_copy(update={"model": with_raster_covariates(request.model, rasters or {})})
     check_model(request.model)
+    if request.model.disaggregate:
+        raise invalid("/model/disaggregate", "A simulation cannot disaggregate. Simulate the cells as points instead.")
     dataset, warnings = prepare_dataset(request, request.model, limits, with_response=False, rasters=rasters)
     seed = request.sampler.seed if request.seed is None else request.seed
     simulated = simulate(request.model, dataset, seed, limits)

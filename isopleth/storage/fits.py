@@ -80,7 +80,7 @@ def add_fit(
             write_archive(connection, fit.id, "upload", kept_upload)
         if uploads is not None:
             write_rasters(database, connection, uploads, team)
-        keep_for_fit(connection, fit.id, plan.model.rasters)
+        keep_for_fit(connection, fit.id, plan.model)
     return fit
 
 

@@ -11,6 +11,7 @@ from isopleth.limits import Limits
 from isopleth.storage.database import Database, Record
 from isopleth.storage.paging import Position, newest_first
 from isopleth.storage.tables import fit_rasters, fits, raster_chunks, rasters
+from schemas.model import ModelSpec
 
 if TYPE_CHECKING:
     from isopleth.rasters.intake import NewRaster
@@ -62,15 +63,18 @@ def write_rasters(database: Database, connection: Connection, uploads: Uploads, 
             )
 
 
-def keep_for_fit(connection: Connection, fit_id: str, by_name: Mapping[str, str]) -> None:
+def keep_for_fit(connection: Connection, fit_id: str, model: ModelSpec) -> None:
     """The lock makes a delete wait for this transaction, and then find that the fit needs the raster."""
-    if not by_name:
+    named_at = {pointer("model", "rasters", name): raster_id for name, raster_id in model.rasters.items()}
+    if model.disaggregate:
+        named_at["/model/disaggregate/population"] = model.disaggregate.population
+    if not named_at:
         return
-    needed = select(rasters.c.id).where(rasters.c.id.in_(by_name.values())).with_for_update(read=True)
+    needed = select(rasters.c.id).where(rasters.c.id.in_(named_at.values())).with_for_update(read=True)
     found = set(connection.execute(needed).scalars())
-    for name, raster_id in by_name.items():
+    for where, raster_id in named_at.items():
         if raster_id not in found:
-            raise invalid(pointer("model", "rasters", name), "The raster has just been deleted.")
+            raise invalid(where, "The raster has just been deleted.")
     connection.execute(insert(fit_rasters), [{"fit_id": fit_id, "raster_id": raster_id} for raster_id in found])
 
 

@@ -84,6 +84,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="[NAME=]FILE|ID",
         help="a covariate from a GeoTIFF, named after the file by default, or from a stored raster; repeats",
     )
+    model.add_argument(
+        "--disaggregate", metavar="FILE|ID", help="a raster of people a cell: maps cells from counts by region"
+    )
     model.add_argument("--standardise", action="append", metavar="A,B", help="columns of strata, for expected counts")
     model.add_argument("--rates", type=Path, metavar="FILE", help="a standard: a CSV of the strata and their rate")
     model.add_argument("--categorical", action="append", metavar="A,B", help="covariates whose numbers are categories")
@@ -159,6 +162,7 @@ def model_and_sampler(arguments: argparse.Namespace) -> "Json":
             model[key] = [name.strip() for names in lists for name in names.split(",")]
     by = [name.strip() for names in arguments.standardise or () for name in names.split(",")]
     model["standardise"] = {"by": by or None, "rates": arguments.rates and _read_rates(arguments.rates)}
+    model["disaggregate"] = {"population": arguments.disaggregate}
     model["rasters"] = _rasters(arguments.raster)
     return {"model": model, "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS}}
 

@@ -34,7 +34,9 @@ _EXAMPLES = {
 async def create_aggregates(http: Request, services: CurrentServices, fit: SucceededFit) -> Response:
     """The posterior of the weighted mean or total over each area, and the probability that it is the highest."""
     request = (await read_body(http, AggregateCreate, _PARTS, services.settings)).request
-    people = await services.population(request.population)
+    people, model = await services.population(request.population), fit.posterior.model
+    if people is None and request.points is None and request.weighting is None:
+        people = await services.prepare(services.rasters.population_of, model)
     return await send(
         services, fit, "aggregates", lambda predictor: aggregate(predictor, request, services.settings, people)
     )

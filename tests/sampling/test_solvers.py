@@ -95,4 +95,6 @@ def test_the_vecchia_solver_is_exact_when_every_earlier_site_is_a_neighbour():
     sites, weights = points(28), np.random.default_rng(0).gamma(2, 2, 28)
     field = TermSpec(type="gp", kernel="matern32", nugget=True, approximation="vecchia")
     neighbourhoods, position = Neighbourhoods.build(term_of(field, sites).structure)
-    assert check(VecchiaSolver(neighbourhoods), position, field, sites, weights) == pytest.approx(0, abs=1e-4)
+    assert check(VecchiaSolver(neighbourhoods, has_nugget=True), position, field, sites, weights) == pytest.approx(
+        0, abs=1e-4
+    )

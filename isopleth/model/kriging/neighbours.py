@@ -1,5 +1,6 @@
 """Kriging from some nodes near each place, for a `gp` that was fitted by the Vecchia approximation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.model.families import family_of
 from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.groups import Covariances
+from isopleth.model.parameters import Values
 from isopleth.model.structures.correlation import Correlation, solve_local
 from isopleth.sample import PosteriorSample
 
@@ -86,17 +88,30 @@ class NeighbourKriging:
         """As `ExactKriging`. ``with_nugget`` says that the points are nodes, whose whole effect is wanted."""
         chosen, count, prior = self.nearest(points), len(self.groups), self.correlation.variance(points)
         weights, shares = np.empty((count, *chosen.shape)), np.empty((len(points), count))
+        # Near places come together, so that they share their neighbours.
+        order = KDTree(self.correlation.for_search(points), PLACES_AT_ONCE).indices
         for start in range(0, len(points), PLACES_AT_ONCE):
-            rows = slice(start, start + PLACES_AT_ONCE)
-            among, towards = self.correlation.local_pairs(points[rows], self.nodes[chosen[rows]])
+            rows = order[start : start + PLACES_AT_ONCE]
+            among = self._among(points[rows], chosen[rows])
+            towards = self.correlation.pairs(self.nodes[chosen[rows]], points[rows, None])
             for group, (values, nugget, noise) in enumerate(self.groups):
                 cross = self.correlation(values, towards)
                 cross[:, 0] += nugget * with_nugget
                 diagonal = JITTER + nugget + noise * self.known.noise[chosen[rows]]
-                weights[group, rows] = solve_local(self.correlation(values, among), diagonal, cross)
+                weights[group, rows] = solve_local(among(values), diagonal, cross)
                 explained = np.einsum("pk,pk->p", weights[group, rows], cross)
                 shares[rows, group] = prior[rows] + nugget * with_nugget - explained
         return np.hstack([self._apply(weights, chosen, group) for group in range(count)]), shares.clip(min=0)
+
+    def _among(self, points: Floats, chosen: Integers) -> Callable[[Values], Floats]:
+        """The correlations among each point's neighbours. Where they overlap, each pair is worked out once."""
+        shared, position = np.unique(chosen, return_inverse=True)
+        if 2 * len(shared) ** 2 > chosen.size * chosen.shape[1]:
+            pairs = self.correlation.local_pairs(points, self.nodes[chosen])[0]
+            return lambda values: self.correlation(values, pairs)
+        pairs = self.correlation.every_pair(self.nodes[shared], self.nodes[shared])
+        index = position[:, :, None] * len(shared) + position[:, None]
+        return lambda values: self.correlation(values, pairs).take(index)
 
     def _apply(self, weights: Floats, chosen: Integers, group: int) -> Floats:
         columns, loadings = self.known.columns, self.known.loadings

@@ -1,5 +1,6 @@
 """A `gp` at its nodes: exactly, or with each node given only its nearest earlier ones (Vecchia, 1988)."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,14 @@ from isopleth.arrays import Array, Flags, Floats, Integers, namespace
 from isopleth.model.kernels import JITTER
 from isopleth.model.parameters import Values
 from isopleth.model.structures.base import Precision, Structure
-from isopleth.model.structures.correlation import Correlation, NodePairs, solve_local
+from isopleth.model.structures.correlation import Correlation, solve_local
 from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
 
 # One draw costs little, so a simulation takes more neighbours than a fit.
 SIMULATION_NEIGHBOURS = 40
 NODES_AT_ONCE = 256
+# For fewer pairs than this, a table of the kernel would take as long as they do.
+LEAST_TABULATED_PAIRS = 4_000
 
 
 class ExactGp(Structure):
@@ -55,13 +58,18 @@ class ExactGp(Structure):
 
     def _covariances(self, values: Values) -> Floats:
         """A row for each of `pairs`, and a column a chain."""
-        covariances = self.correlation({name: value[:, None] for name, value in values.items()}, self._node_pairs)
-        covariances[:, self._diagonal] += JITTER
-        return covariances.T
+        covariances = self._correlations(values)
+        covariances[self._diagonal] += JITTER
+        return covariances
 
     @cached_property
-    def _node_pairs(self) -> NodePairs:
-        return self.correlation.pairs(*self.nodes[self.pairs])
+    def _correlations(self) -> Callable[[Values], Floats]:
+        pairs = self.correlation.pairs(*self.nodes[self.pairs])
+        if self.correlation.plane is not None or self.pairs.shape[1] < LEAST_TABULATED_PAIRS:
+            return lambda values: self.correlation({name: value[:, None] for name, value in values.items()}, pairs).T
+        from isopleth.model.structures.tabulated_pairs import TabulatedPairs
+
+        return TabulatedPairs(self.correlation, pairs)
 
     @cached_property
     def _diagonal(self) -> Integers:

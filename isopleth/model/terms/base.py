@@ -39,6 +39,10 @@ class Part(NamedTuple):
     variance: Callable[[Values], Array]
     process: Process | None = None
 
+    @property
+    def size(self) -> int:
+        return self.space.size * (1 if self.process is None else self.process.size)
+
 
 def whole_variance(values: Values) -> Array:
     return values["sd"] ** 2
@@ -223,6 +227,10 @@ class Term(ABC):
             found.append(np.sqrt(variance(values)) * (effects if process is None else process.root(values) @ effects))
         return [effects.ravel() for effects in found]
 
+    def effects(self, parts: list[Array], linear: Array) -> Array:
+        """From those of its parts, and from the intercept and coefficients; in NumPy or JAX."""
+        return sum(parts)
+
     def covariance(self, points: Points) -> Callable[[Values], Floats]:
         """The prior covariance of what it adds at places that the fit has seen, as a function of its parameters."""
         design, (steps, step) = self.site_design(points), np.unique(self.steps(points), return_inverse=True)
@@ -237,6 +245,17 @@ class Term(ABC):
             return total
 
         return at
+
+    # What a fit's summary says of it.
+
+    @property
+    def details(self) -> dict[str, float]:
+        """What it adds to the diagnostics."""
+        return {}
+
+    def findings(self, values: dict[str, Floats]) -> Iterator[Notice]:
+        """Reasons for doubt that the draws of its parameters show."""
+        yield from ()
 
     # Its posterior at any places.
 

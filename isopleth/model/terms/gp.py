@@ -86,7 +86,7 @@ class GaussianProcess(Term):
     def default_prior(self, name: str, scale: float) -> Prior:
         if name == LENGTHSCALE.name:
             # 95% from a 57th of the map to its whole width: the data can tell little outside that.
-            extent = extent_km(self.dataset.coordinates) or 1.0
+            extent = extent_km(self.coordinates) or 1.0
             return LogNormal(dist="lognormal", mu=float(np.log(extent / 8)), sigma=1.0)
         if name == SMOOTHNESS.name:
             return Uniform(dist="uniform", lower=SMOOTHNESS.lower, upper=SMOOTHNESS.upper)
@@ -98,6 +98,11 @@ class GaussianProcess(Term):
     @cached_property
     def correlation(self) -> Correlation:
         return Correlation(self.spec.kernel or "matern32", tangent_plane(self._sites) if self.spec.anisotropy else None)
+
+    @property
+    def coordinates(self) -> Floats:
+        """Of its sites."""
+        return self.dataset.coordinates
 
     @property
     def nodes(self) -> Floats:
@@ -141,7 +146,7 @@ class GaussianProcess(Term):
 
     @cached_property
     def _sites(self) -> Floats:
-        return to_cartesian(self.dataset.coordinates)
+        return to_cartesian(self.coordinates)
 
     @cached_property
     def _finder(self) -> SiteFinder:

@@ -6,7 +6,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from isopleth.arrays import Array, Floats, Integers
+from isopleth.arrays import Array, Floats
 from isopleth.lanes import LANES
 from isopleth.sampling.chains import TANGENT, Chain, Runner, Tuning, random_moves
 from isopleth.sampling.job import Job
@@ -35,13 +35,9 @@ class JointRunner(Runner):
         self._conditioner: tuple[Expansion, Callable[[Floats], Factored]] | None = None
         blocks = posterior.effects.blocks
         self._terms = [[block.span for block in blocks if block.term is term] for term in job.model.terms.values()]
-        self._in_two_parts = [term for term in job.model.terms.values() if len(term.parts) > 1]
-
-    @property
-    def stored_structured(self) -> Integers:
-        """Which of a record's structured effects a posterior keeps."""
-        terms = self._in_two_parts
-        return np.flatnonzero(np.repeat([term.stores_structured for term in terms], [term.size for term in terms] or 0))
+        in_two_parts = [term for term in job.model.terms.values() if len(term.parts) > 1]
+        is_kept = np.repeat([term.stores_structured for term in in_two_parts], [x.size for x in in_two_parts] or 0)
+        self.columns = np.arange(job.model.num_effects), np.flatnonzero(is_kept)
 
     def first_expansion(self) -> Expansion:
         rough, effects = self._posterior.likelihood.rough_deviation(), np.zeros(self._posterior.effects.size)

@@ -3,9 +3,12 @@
 The exact factor of the posterior precision U Uᵀ + W would fill in. An incomplete one, on U's own pattern, is close to
 it (Schäfer, Katzfuss and Owhadi, 2021), and what it misses goes into the sampler's remainder, so the draws are still
 exact for the Vecchia model.
+
+A nugget is kept out of the approximation, and integrated out site by site. Within it, near neighbours would no longer
+screen off far ones, and a long lengthscale's sd would be a quarter too large.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -14,8 +17,9 @@ import numpy as np
 
 from isopleth.arrays import Array
 from isopleth.model.parameters import Values
+from isopleth.model.structures.areal import nugget_variance
 from isopleth.sampling.native import Kernel, answers_query, floats, indices, result
-from isopleth.sampling.solvers.base import Evidence, SiteDraw
+from isopleth.sampling.solvers.base import STATIC, Evidence, SiteDraw
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import (
     Pattern,
@@ -37,12 +41,15 @@ class VecchiaFactor(NamedTuple):
     columns: Array
     fitted: Array
     gram: Array
+    retained: Array  # the share of the smooth field that a site's own data leave as it is
+    nugget_sd: Array
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class VecchiaSolver:
     neighbourhoods: Neighbourhoods
+    has_nugget: bool = field(metadata=STATIC)
 
     is_exact = False
 
@@ -56,23 +63,28 @@ class VecchiaSolver:
 
     @property
     def noise_size(self) -> int:
-        return self.size
+        return self.size * (1 + self.has_nugget)
 
     def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[VecchiaFactor, Evidence]:
-        prior_root = self.neighbourhoods.precision_root(parameters, 0.0)
+        prior_root = self.neighbourhoods.precision_root({**parameters, "nugget_sd": 0.0}, 0.0)
+        retained = 1 / (1 + weights * nugget_variance(parameters))
+        weights, nugget_sd = weights * retained, jnp.sqrt(nugget_variance(parameters) * retained)
         shapes = [prior_root.below.shape, weights.shape, weights.shape]
         root = Triangle(*_incomplete_cholesky(shapes, *self.pattern, *prior_root, weights)[:2])
         fitted = self._conditional_means(prior_root, root, weights, columns)
         misfit, whitened = columns - fitted, multiply_transposed(self.pattern, prior_root, fitted)
         gram = (weights * misfit) @ misfit.T + whitened @ whitened.T
-        evidence = Evidence(2 * jnp.log(root.diagonal / prior_root.diagonal).sum(), gram)
-        return VecchiaFactor(prior_root, root, weights, columns, fitted, gram), evidence
+        evidence = Evidence(jnp.log((root.diagonal / prior_root.diagonal) ** 2 / retained).sum(), gram)
+        return VecchiaFactor(prior_root, root, weights, columns, fitted, gram, retained, nugget_sd), evidence
 
     def colour(self, factor: VecchiaFactor, contrast: Array, noise: Array) -> SiteDraw:
+        noise, nugget_noise = noise[: self.size], noise[self.size :]
         effects = contrast @ factor.fitted + solve_transposed(self.pattern, factor.root, noise)
         whitened = multiply_transposed(self.pattern, factor.prior_root, effects)
         misfit = factor.weights * (contrast @ factor.columns - effects) ** 2
         remainder = (contrast @ factor.gram @ contrast + jnp.sum(noise**2 - whitened**2 - misfit)) / 2
+        if self.has_nugget:
+            effects += (1 - factor.retained) * (contrast @ factor.columns - effects) + factor.nugget_sd * nugget_noise
         return SiteDraw(effects, remainder=remainder)
 
     def _conditional_means(self, prior_root: Triangle, root: Triangle, weights: Array, columns: Array) -> Array:

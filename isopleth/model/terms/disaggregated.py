@@ -1,0 +1,135 @@
+"""A `gp` over cells, of which only each region's total count is observed.
+
+A region's rate is Σ share · exp(x·β + S) over its cells, times exp of its nugget. S is bilinear between knots.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from isopleth.arrays import Array, Floats, Integers, namespace, sums_by
+from isopleth.dataset import Dataset, Points
+from isopleth.mixture import Mixture
+from isopleth.model.kriging.groups import Covariances
+from isopleth.model.structures.areal import nugget_variance
+from isopleth.model.structures.processes import Independent
+from isopleth.model.terms.base import Conditional, Defaults, Part, whole_variance
+from isopleth.model.terms.gp import GaussianProcess
+from isopleth.model.terms.sites import coordinate_labels
+from isopleth.sample import PosteriorSample
+from isopleth.sphere import to_cartesian
+from schemas.base import Notice
+from schemas.model import TermSpec
+
+# A lengthscale under this many spacings of the knots is finer than they can show.
+RESOLVED_SPACINGS = 1.5
+MOST_GROUPS = 8
+
+
+class DisaggregatedProcess(GaussianProcess):
+    """Its effects are those of the regions as wholes, then the regions' nuggets, and then the field at the knots.
+
+    A whole region's effect is its log rate less the regression at its own covariates, so rows are as in an areal field.
+    """
+
+    reads_region = True
+
+    def __init__(self, name: str, spec: TermSpec, dataset: Dataset) -> None:
+        super().__init__(name, spec, dataset)
+        assert dataset.subdivision is not None and dataset.regions is not None
+        self.cells, self._regions, self.num_regions = dataset.subdivision, dataset.regions, len(dataset.regions.ids)
+
+    def completed(self, defaults: Defaults) -> dict[str, object]:
+        is_plain = defaults.most_exact_sites == np.inf
+        return super().completed(Defaults(nugget=True, most_exact_sites=np.inf if is_plain else 0))
+
+    @property
+    def coordinates(self) -> Floats:
+        return self.cells.knots.coordinates
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        nugget = Part(Independent(self.num_regions), nugget_variance)
+        return (Part(self.structure, whole_variance), *[nugget] * bool(self.spec.nugget))
+
+    @property
+    def num_sites(self) -> int:
+        return 2 * self.num_regions + len(self.nodes)
+
+    def sites(self, points: Points) -> Integers:
+        return points.region
+
+    def site_labels(self) -> list[str]:
+        ids, knots = self._regions.ids, coordinate_labels(self.coordinates)
+        return [*ids, *(f"nugget {one}" for one in ids), *(f"knot {one}" for one in knots)]
+
+    @cached_property
+    def contrasts(self) -> Floats:
+        """Each cell's row of the regression less its region's, with a zero for the intercept."""
+        design = self.dataset.design
+        apart = design(self.cells.covariate_values) - design(self._regions.covariate_values)[self.cells.region]
+        # A region that lacks a covariate has no rows, and a prediction gives one value for all of it.
+        return np.column_stack([np.zeros(len(apart)), np.nan_to_num(apart)])
+
+    @cached_property
+    def corners(self) -> tuple[Integers, Floats]:
+        return self.cells.knots.corners(self.cells.coordinates)
+
+    def effects(self, parts: list[Array], linear: Array) -> Array:
+        xp, (corners, weights), field = namespace(parts[0]), self.corners, parts[0]
+        nuggets = parts[1] if len(parts) > 1 else xp.zeros(self.num_regions)
+        rates = self.cells.share * xp.exp(self.contrasts @ linear + (weights * field[corners]).sum(axis=1))
+        return xp.concatenate([xp.log(sums_by(self.cells.region, rates, self.num_regions)) + nuggets, nuggets, field])
+
+    def findings(self, values: dict[str, Floats]) -> Iterator[Notice]:
+        lengthscale, spacing = np.median(values["lengthscale"]), self.cells.knots.spacing_km
+        if lengthscale < RESOLVED_SPACINGS * spacing:
+            yield Notice(
+                code="knots_too_coarse",
+                detail=f"The lengthscale is about {lengthscale:,.3g} km, and the field is drawn at knots "
+                f"{spacing:,.3g} km apart. Finer patterns are smoothed away; a smaller map gets closer knots.",
+            )
+
+    @property
+    def details(self) -> dict[str, float]:
+        knots = self.cells.knots
+        return {"cells": len(self.cells.region), "knots": len(knots), "knot_spacing_km": knots.spacing_km}
+
+    def conditional(self, draws: PosteriorSample) -> Conditional:
+        return Interpolated(self, draws)
+
+
+class Interpolated(Conditional):
+    """Between knots a place gets back the variance that interpolation loses, in a way that keeps the mean rate."""
+
+    def __init__(self, term: DisaggregatedProcess, draws: PosteriorSample) -> None:
+        super().__init__(term, draws)
+        self._knots, self._correlation, self._nodes = term.cells.knots, term.correlation, term.nodes
+        effects = draws.effects(term.name, np.arange(term.size))
+        self._wholes, self._nuggets, self._field = np.split(effects, [term.num_regions, 2 * term.num_regions])
+        self._groups = Covariances.of(self.values).representatives(np.gcd(len(draws), MOST_GROUPS))
+        self.approximation = (
+            f"{len(draws):,} draws of the field, interpolated between {len(self._knots):,} knots "
+            f"{self._knots.spacing_km:,.3g} km apart"
+        )
+
+    def at(self, points: Points, *, nugget: bool = False, observed: bool = False) -> Mixture:
+        corners, weights = self._knots.corners(points.coordinates)
+        lost = np.repeat(self._lost_shares(points, corners, weights), len(self.draws) // len(self._groups), axis=1)
+        variances = lost * self.values["sd"] ** 2
+        means = self._knots.interpolation(corners, weights) @ self._field + self._nuggets[points.region] - variances / 2
+        if (whole := points.are_regions) is not None:
+            means[whole], variances[whole] = self._wholes[points.region[whole]], 0.0
+        return Mixture(means, variances)
+
+    def _lost_shares(self, points: Points, corners: Integers, weights: Floats) -> Floats:
+        """The prior variance of the field less its interpolation, as a share of sd², in each group of draws."""
+        among, towards = self._correlation.local_pairs(to_cartesian(points.coordinates), self._nodes[corners])
+        shares = [
+            1
+            - 2 * (weights * self._correlation(values, towards)).sum(axis=1)
+            + np.einsum("pi,pij,pj->p", weights, self._correlation(values, among), weights)
+            for values, *_ in self._groups
+        ]
+        return np.column_stack(shares).clip(min=0)

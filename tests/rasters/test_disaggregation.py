@@ -1,0 +1,126 @@
+"""Counts by district in, a map of cells out."""
+
+import numpy as np
+import pytest
+import shapely
+
+from isopleth.archive import dump_plan, load_plan
+from isopleth.client import Client
+from isopleth.errors import InvalidInputError
+from isopleth.subdivision import Knots
+from tests.rasters.support import Districts, codes, column
+
+DISTRICTS = Districts()
+HOLE = 100
+
+
+@pytest.fixture(scope="module")
+def address(server):
+    x = np.where(np.arange(576) == HOLE, np.nan, DISTRICTS.x)
+    request = DISTRICTS.request(rasters={"x": DISTRICTS.tiff(x)})
+    request["model"]["disaggregate"] = {"population": DISTRICTS.tiff(DISTRICTS.people)}
+    with Client(server.url) as service:
+        return f"/v1/fits/{service.fit(**request).id}"
+
+
+def test_the_map_of_cells_holds_the_truth(client, address):
+    places = [{"lon": lon, "lat": lat} for lon, lat in DISTRICTS.coordinates.tolist()]
+    answer = client.post(f"{address}/predictions", json={"locations": places, "target": "link"}).json()
+    mean, lower, upper = (column(answer["predictions"], name) for name in ("mean", "lower", "upper"))
+    truth = DISTRICTS.log_rate
+    raw = np.log(DISTRICTS.counts / np.bincount(DISTRICTS.region, DISTRICTS.people))[DISTRICTS.region]
+
+    assert 0.88 < np.mean((lower < truth) & (truth < upper)) < 0.995
+    assert np.std(mean - truth) < 0.8 * np.std(raw - truth)
+    assert "knots" in answer["approximation"]
+
+
+def test_cells_add_up_to_the_fitted_counts(client, address):
+    totals = client.post(f"{address}/aggregates", json={"total": True}).json()
+    rates = client.get(f"{address}/predictions").json()
+    people = np.bincount(DISTRICTS.region, DISTRICTS.people)
+
+    assert (totals["weighting"], codes(totals), codes(rates)) == ("population", [], [])
+    for name in ("mean", "sd"):
+        np.testing.assert_allclose(
+            column(totals["aggregates"], name), people * column(rates["predictions"], name), 2e-3
+        )
+    gaps = (column(totals["aggregates"], "mean") - DISTRICTS.counts) / np.sqrt(DISTRICTS.counts)
+    assert np.abs(gaps[:-1]).max() < 0.5
+    counts = client.get(f"{address}/predictions", params={"region": "d3", "target": "observation"}).json()
+    assert counts["predictions"][0]["mean"] == pytest.approx(totals["aggregates"][3]["mean"], rel=0.01)
+
+
+def test_a_point_at_a_centroid_is_a_cell_and_one_outside_is_null(client, address):
+    places = [{"region": "d0"}, {"lon": 10.375, "lat": 4.375}, {"lon": 20, "lat": 5}]
+    whole, centre, outside = client.post(f"{address}/predictions", json={"locations": places}).json()["predictions"]
+    assert centre["sd"] > 5 * whole["sd"]
+    assert outside["mean"] is None
+
+
+def test_the_fit_names_its_approximation_and_keeps_its_population(client, address):
+    summary = client.get(f"{address}/summary").json()
+    assert summary["diagnostics"]["converged"]
+    assert (summary["diagnostics"]["cells"], codes(summary)) == (576, ["cells_filled"])
+    assert 300 < summary["diagnostics"]["knots"] <= 400
+    assert client.delete(f"/v1/rasters/{summary['model']['disaggregate']['population']}").status_code == 409
+
+
+def test_every_other_route_answers(client, address):
+    gets = [
+        "checks",
+        "grid",
+        "contours?levels=0.05",
+        "tiles/6/33/31.png",
+        "tilejson.json",
+        "draws?sites=true",
+        "observations",
+    ]
+    statuses = {path: client.get(f"{address}/{path}").status_code for path in gets}
+    statuses["designs"] = client.post(f"{address}/designs", json={"count": 2, "exposure": 100}).status_code
+    assert set(statuses.values()) == {200}, statuses
+
+
+def test_a_cell_without_a_covariate_takes_a_neighbours_and_is_stored():
+    x = np.where(np.arange(576) < 24, np.nan, DISTRICTS.x)
+    plan = load_plan(dump_plan(DISTRICTS.plan(x=x)))
+    assert "24 populated cells" in plan.warnings[0].detail
+    np.testing.assert_allclose(plan.dataset.subdivision.filled(0, DISTRICTS.coordinates[:24]), DISTRICTS.x[24:48])
+
+
+def test_a_category_that_dominates_no_district_keeps_its_coefficient():
+    cover = np.where(np.arange(576) % 7 == 0, 2, 1).astype(np.uint8)
+    plan = DISTRICTS.plan(DISTRICTS.request(categorical=["x"]), x=cover)
+    assert (plan.dataset.coefficient_names, plan.warnings) == (["x[2]"], ())
+
+
+@pytest.mark.parametrize(
+    ("model", "where"),
+    [
+        ({"family": "gaussian"}, "/model/disaggregate"),
+        ({"field": {"type": "bym2"}}, "/model/field/type"),
+        ({"field": {"type": "gp", "approximation": "exact"}}, "/model/field/approximation"),
+        ({"exposure": "n"}, "/model/exposure"),
+        ({"time": "year"}, "/model/time"),
+    ],
+)
+def test_a_model_that_cannot_disaggregate_is_refused(model, where):
+    with pytest.raises(InvalidInputError) as refusal:
+        DISTRICTS.plan(DISTRICTS.request(**model))
+    assert refusal.value.faults[0].pointer == where
+
+
+def test_rows_that_cannot_be_are_refused():
+    request = DISTRICTS.request()
+    with pytest.raises(InvalidInputError, match="several rows"):
+        DISTRICTS.plan(request | {"observations": request["observations"] + request["observations"][:1]})
+    with pytest.raises(InvalidInputError, match="nobody in the population"):
+        DISTRICTS.plan(people=DISTRICTS.people * (DISTRICTS.region != 2))
+
+
+def test_knots_run_on_across_the_antimeridian():
+    knots = Knots.over(shapely.box([178, -180], [-18, -18], [180, -179], [-16, -16]), 400)
+    places = np.random.default_rng(0).uniform([178, -18], [181, -16], (200, 2))
+    wrapped = np.column_stack([(places[:, 0] + 180) % 360 - 180, places[:, 1]])
+    assert knots.spacing_km < 20
+    np.testing.assert_allclose(knots.interpolation(*knots.corners(wrapped)) @ (knots.coordinates % 360), places % 360)
