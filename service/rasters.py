@@ -67,7 +67,8 @@ class Rasters:
 
     def population_of(self, model: ModelSpec) -> Raster | None:
         """The one that a model disaggregates by."""
-        return model.disaggregate and self.named(model.disaggregate.population, "/model/disaggregate/population")
+        by = model.disaggregate
+        return None if by is None else self.named(by.population, "/model/disaggregate/population")
 
     def of_request(self, model: ModelSpec, files: Mapping[str, bytes]) -> ModelRasters:
         self._limits.check("max_covariates", len(model.rasters) + len(files), "rasters")

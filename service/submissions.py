@@ -42,7 +42,8 @@ async def submit(
     submission = await make()
     request, source = submission.request, submission.source
     model, rasters, new = await services.prepare(services.rasters.of_request, request.model, submission.rasters)
-    plan = await services.prepare(prepare_fit, request.model_copy(update={"model": model}), limits, rasters)
+    population = await services.prepare(services.rasters.population_of, model)
+    plan = await services.prepare(prepare_fit, request.model_copy(update={"model": model}), limits, rasters, population)
     upload = None
     if isinstance(source, Posterior):
         plan = as_a_refit(plan, source)

@@ -5,7 +5,7 @@ out against its distribution given everything else (Vehtari and others, 2016), a
 A sum of terms has no one effect a row, so there all effects are integrated out together: see `cavities`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -21,7 +21,7 @@ from isopleth.checks.likelihood import Likelihood
 from isopleth.checks.pareto import MOST_RELIABLE_SHAPE, plain_log_weights, reliable_shape, smooth_log_weights
 from isopleth.checks.predictive import RowPredictors, Scorer
 from isopleth.checks.scores import RowScores, summarise_scores
-from isopleth.checks.site_effects import as_drawn, row_predictors, without_nuggets, worth_integrating
+from isopleth.checks.site_effects import SiteEffects, as_drawn, row_predictors, without_nuggets, worth_integrating
 from isopleth.model.model import Model
 from isopleth.model.terms.areal import ArealField, PointField
 from isopleth.model.terms.disaggregated import DisaggregatedProcess
@@ -80,6 +80,7 @@ def _given_other_sites(
 ) -> tuple[Likelihood, Iterator[tuple[Integers, RowPredictors]]]:
     """For a lone field. It adds to ``approximations``."""
     field = model.field
+    effects_of: Callable[[Integers], SiteEffects]
     if isinstance(field, DisaggregatedProcess):
         fitted = Likelihood(model, thinned_draws(posterior, len(rows)))
         effects_of = partial(without_nuggets, fitted, field.num_regions)

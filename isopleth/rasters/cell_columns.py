@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from isopleth.arrays import Flags, Floats
+from isopleth.arrays import Flags, Floats, sums_by
 from isopleth.dataset import Dataset, Regions
 from isopleth.errors import invalid, pointer
 from isopleth.expressions import Covariate
@@ -46,7 +46,7 @@ class CellColumns(RasterColumns):
         region, coordinates, people, merged = populated_cells(outlines, population, most=MOST_CELLS)
         if not len(region):
             raise invalid(POPULATION, "The population raster has nobody in any region.")
-        self._people = np.bincount(region, people, len(outlines))
+        self._people = sums_by(region, people, len(outlines))
         # A region where nobody lives is still predicted, at one point.
         empty = np.flatnonzero(self._people == 0)
         order = np.argsort(np.append(region, empty), kind="stable")
@@ -126,7 +126,7 @@ class CellColumns(RasterColumns):
 
     def _of_people(self, column: Column) -> Floats:
         if column.covariate.levels is None:
-            return np.bincount(self._region, self._share * column.values)
+            return sums_by(self._region, self._share * column.values, len(self._people))
         shares = np.zeros((len(self._people), len(column.covariate.levels)))
         np.add.at(shares, (self._region, column.values.astype(int)), self._share)
         return shares.argmax(axis=1).astype(float)

@@ -105,6 +105,12 @@ def _model(predictor: Predictor) -> Iterator[str]:
     addends = ["an intercept", *([f"coefficients for {_series(model.covariates)}"] if model.covariates else [])]
     addends += [_term(name, term, model) for name, term in model.all_terms.items()]
     yield f"The linear predictor was the sum of: {'; '.join(addends[:-1])}; and {addends[-1]}."
+    if cells := dataset.subdivision:
+        yield (
+            "The counts were disaggregated: a region's expected count was the sum, over its share of "
+            f"{len(cells.region):,} populated cells, of their people times their rate. The field was drawn at "
+            f"{len(cells.knots):,} knots, and the independent effects were those of the regions."
+        )
     if model.rasters:
         yield f"Values of {_series(model.rasters)} were read from rasters."
     if any(term.over is None and term.type not in ("gp", "iid") for term in model.all_terms.values()):
@@ -166,7 +172,7 @@ def _answers(checks: Checks, approximations: Iterable[str]) -> Iterator[str]:
     yield "Estimates are posterior medians, with central 95% credible intervals."
     if named := list(dict.fromkeys(part for text in approximations for part in text.split("; "))):
         yield f"Predictions were approximated as follows: {'; '.join(named)}."
-    yield "Fit was assessed by leave-one-out cross-validation, with Pareto-smoothed importance sampling."
+    yield "Fit was assessed by leave-one-out cross-validation."
     yield from (text[0].upper() + text[1:].rstrip(".") + "." for text in checks.loo.approximations)
     if folds := checks.cross_validation:
         yield f"The model was also refitted without each of {len(folds.folds)} blocks of places, to predict them."

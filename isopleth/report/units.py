@@ -43,6 +43,9 @@ class Units:
 def response_units(predictor: Predictor) -> Units:
     model, dataset = predictor.posterior.model, predictor.dataset
     response, exposure = model.response, model.exposure
+    if model.disaggregate:
+        is_small = np.nansum(dataset.response) < SMALL_RATE * dataset.size.sum()
+        return Units(f"{response} per {PER if is_small else 1_000:,} people", PER if is_small else 1_000)
     named = exposure_columns([exposure], response) if exposure else []
     if model.standardise or (named and named[0].kind == "expected"):
         return Units(f"relative risk of {response}", neutral=1)

@@ -150,7 +150,7 @@ class CollapsedSampler:
             job.progress.advance(0)
         series = (_chebyshev(np.array(values), counts) for values in zip(*found, strict=True))
         table = InterpolatedSolver(solver.size, np.float64(len(self._weights)), self._weight_range, box, *series)
-        return LoneFieldRunner(replace(self._exact.target, solver=table), CHUNK, job)
+        return LoneFieldRunner(replace(self._exact.target, solver=table), self._site_columns, CHUNK, job)
 
     def _interpolation_error(self, pilot: Floats, places: Floats) -> float:
         """At the draws that lie farthest out and at a few others. An error that is the same everywhere is none."""

@@ -228,12 +228,13 @@ def read_spec(path: Path | None) -> "Json":
     # The client would take text here for a path, and a request that someone else wrote must not upload our files.
     from .client import FILE_PARTS, RASTER_ID
 
-    rasters = spec["model"].get("rasters") if isinstance(spec.get("model"), dict) else None
-    named = [*(rasters.values() if isinstance(rasters, dict) else ()), spec.get("population")]
+    model = spec["model"] if isinstance(spec.get("model"), dict) else {}
+    holders = (model[key] for key in ("rasters", "disaggregate") if isinstance(model.get(key), dict))
+    named = [*(one for holder in holders for one in holder.values()), spec.get("population")]
     if any(isinstance(spec.get(key), str) for key in FILE_PARTS if key != "observations") or any(
         isinstance(one, str) and not RASTER_ID.fullmatch(one) for one in named
     ):
-        raise CommandError(f"{path} cannot name files. Use --regions, --neighbours and --raster.")
+        raise CommandError(f"{path} cannot name files. Use --regions, --neighbours, --raster and --disaggregate.")
     return spec
 
 

@@ -27,6 +27,9 @@ _SENT = ("observations", "regions", "neighbours", "columns", "crs", "files")
 def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
     """What to lay under a request whose model lacks its family or its field. The reasons go to standard error."""
     stated = request["model"]
+    if "disaggregate" in stated:
+        print("Suggested: a gp, and poisson unless another family is named, as disaggregation needs.", file=sys.stderr)
+        return {"model": {"family": "poisson", "field": {"type": "gp"}}}
     family = stated.get("family") or next((family for key, family in _FAMILY_OF.items() if key in stated), None)
     found = client.inspect(response=stated["response"], family=family, **{key: request.get(key) for key in _SENT})
     model, field = found["suggestion"]["model"], stated.get("field") or {}

@@ -22,7 +22,7 @@ class TabulatedPairs:
         self._first = np.where(distance > 0, cell + 4, 0).astype(np.uint32)
         self._distances = np.append(np.zeros(4), least * np.exp(STEP * np.arange(-1, cell.max() + 3)))
         self._steps, self._in_time = None, np.zeros(len(distance), dtype=np.uint32)
-        if of.process is not None:
+        if of.process is not None and pairs.first_step is not None:
             keys, in_time = np.unique(pairs.first_step * of.process.size + pairs.second_step, return_inverse=True)
             self._steps, self._in_time = np.divmod(keys, of.process.size), in_time.astype(np.uint32)
 
