@@ -1,7 +1,7 @@
 """The posterior of the linear predictor at some places: one normal a draw, and a short mixture that stands in."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -87,10 +87,11 @@ class Mixture:
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and the standard deviation at each place."""
-        within = 0.0 if self.variances is None else self.variances.mean(axis=1)
-        mean = self.means.mean(axis=1)
+        count = self.means.shape[1]
+        within = 0.0 if self.variances is None else self.variances.sum(axis=1) / count
+        mean = self.means.sum(axis=1) / count
         apart = self.means - mean[:, None]
-        return mean, np.sqrt(np.einsum("pd,pd->p", apart, apart) / apart.shape[1] + within)
+        return mean, np.sqrt(np.einsum("pd,pd->p", apart, apart) / count + within)
 
     def __add__(self, other: "Mixture") -> "Mixture":
         """The sum of two values that are independent given the draw."""
@@ -148,7 +149,12 @@ def _flat_order(values: Floats) -> Integers:
     Positive doubles sort as their bits do, and sorting with the index in the low bits is three times faster.
     """
     keys = np.ascontiguousarray(values).view(np.int64) & ~INDEX_BITS
-    keys |= np.arange(values.size).reshape(values.shape)
+    keys |= _positions(values.shape)
     keys.sort(axis=1)
     keys &= INDEX_BITS
     return keys
+
+
+@lru_cache(maxsize=2)
+def _positions(shape: tuple[int, int]) -> Integers:
+    return np.arange(shape[0] * shape[1]).reshape(shape)

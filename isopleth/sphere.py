@@ -14,8 +14,11 @@ def to_cartesian(coordinates: Floats) -> Floats:
 
     The Euclidean distance between two of them is their chord.
     """
-    lon, lat = np.radians(coordinates[..., 0]), np.radians(coordinates[..., 1])
-    return EARTH_RADIUS_KM * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    angles, points = np.radians(coordinates), np.empty((*coordinates.shape[:-1], 3))
+    cosines, sines = np.cos(angles), np.sin(angles)
+    points[..., 0], points[..., 1] = cosines[..., 1] * cosines[..., 0], cosines[..., 1] * sines[..., 0]
+    points[..., 2] = sines[..., 1]
+    return EARTH_RADIUS_KM * points
 
 
 def chord_distances(first: Floats, second: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
@@ -38,6 +39,8 @@ DIGITS = 10
 FAR_LENGTHSCALES, FAR_SHARES = 3.0, (0.2, 0.5)
 # The reach of data at a single place.
 LONE_SITE_KM = 1.0
+# Measuring to so few sites is quicker than setting up a search of their tree.
+FEW_SITES = 2_000
 
 _pool = ThreadPoolExecutor(THREADS, thread_name_prefix="predict")
 
@@ -109,6 +112,8 @@ class Predictor:
         """Whether no site is within ``km`` of each place, or by default within `reach_km`."""
         if not self._reads[None].coordinates:
             return np.zeros(len(coordinates), dtype=bool)
+        if len(coordinates) == 1 and self._sites.n <= FEW_SITES:
+            return ~(cdist(to_cartesian(coordinates), self._sites.data).min(axis=1) < (km or self.reach_km))
         return np.isinf(self._sites.query(to_cartesian(coordinates), distance_upper_bound=km or self.reach_km)[0])
 
     def distance_from_data(self, coordinates: Floats) -> Floats:
@@ -188,7 +193,7 @@ class Predictor:
         """Each wanted statistic at each place; NaN at one that lacks something."""
         rows = np.flatnonzero(self.answerable(points, quantity))
         source: slice | Integers = slice(None)
-        asked = points[rows]
+        asked = points if len(rows) == len(points) else points[rows]
         if not self.reads(quantity).coordinates and len(rows) > self.places_at_once:
             # A map asks for each region many times over.
             ends = [asked] if asked.earlier is None else [asked, asked.earlier]

@@ -74,6 +74,7 @@ def test_every_other_route_answers(client, address):
         "tiles/6/33/31.png",
         "tilejson.json",
         "draws?sites=true",
+        "report",
         "observations",
     ]
     statuses = {path: client.get(f"{address}/{path}").status_code for path in gets}

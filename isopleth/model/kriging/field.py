@@ -73,7 +73,7 @@ class KrigedField:
     def scaled(self, shares: Floats, variance: Floats | None = None) -> Floats:
         """From a share for each place and group to a variance for each place and draw."""
         by_group = (self.variance if variance is None else variance).reshape(shares.shape[1], -1)
-        return (shares[:, :, None] * by_group).reshape(len(shares), by_group.size)
+        return np.multiply(shares[:, :, None], by_group, order="C").reshape(len(shares), by_group.size)
 
     @cached_property
     def nearest(self) -> NearestNodes:
