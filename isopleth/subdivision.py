@@ -101,6 +101,9 @@ class Subdivision:
     reach_km: float
     knots: Knots
 
+    def rows_of(self, region: int) -> Integers:
+        return np.arange(*self.region.searchsorted([region, region + 1]))
+
     def filled(self, column: int, coordinates: Floats) -> Floats:
         """A covariate as the fit took it in the populated cell at each place; NaN where there is none."""
         cell = self._tree.query(to_cartesian(coordinates), distance_upper_bound=float(self.reach_km))[1]

@@ -20,6 +20,7 @@ from isopleth.inputs.ids import match_regions
 from isopleth.inputs.places import Places, read_areas, read_places
 from isopleth.inputs.reading import listed
 from isopleth.inputs.times import NO_TIME
+from isopleth.rasters.coverage import beyond_edge_warnings
 from isopleth.rasters.raster import Raster
 from schemas.aggregates import AggregateCreate, Weighting
 from schemas.base import Notice, printable
@@ -83,7 +84,13 @@ class Areas:
         self.weighting: Weighting = "points" if request.points is not None else request.weighting or default
         self.people: People | None = None
         if population is not None:
-            self.weighting, self.people = "population", People(asking, population, *self._inhabited_shapes())
+            self.weighting, self.people = "population", self._people_of(population)
+        elif self.weighting in ("equal", "size") and self.predictor.dataset.subdivision is not None:
+            # A region's rate is that of its people, which points spread evenly over it would miss.
+            self.is_areal = self.is_areal or not asking.quantity.lone_term
+        if request.total and self.predictor.model.spec.standardise and self.weighting not in ("size", "points"):
+            detail = "Relative risks add up to cases only when weighted by expected counts."
+            raise invalid("/total", f"{detail} Set 'weighting' to 'size', or send 'points' with such weights.")
 
     @property
     def times(self) -> list[int]:
@@ -200,6 +207,16 @@ class Areas:
         self._warn_of_outside(np.bincount(members.area, members.weight, count) / surface_areas(self.polygons))
         return members
 
+    def _people_of(self, population: Raster) -> People:
+        shapes, area, region = self._inhabited_shapes()
+        if not self._is_everywhere:
+            labels, consequence = [self.labels[one] for one in area], "where nobody is counted"
+            self.warnings += beyond_edge_warnings(shapes, labels, population, "the population raster", consequence)
+        by = self.predictor.model.spec.disaggregate
+        is_the_fits = by is not None and self.request.population in (None, by.population)
+        fitted = self.predictor.dataset.subdivision if is_the_fits else None
+        return People(self.asking, population, shapes, area, region, fitted)
+
     def _inhabited_shapes(self) -> tuple[NDArray[np.object_], Integers, Integers]:
         """The shapes whose people count, each one's area, and its region where the model reads anything of that."""
         asking, outlines = self.asking, self.geography.outlines
@@ -207,7 +224,9 @@ class Areas:
             if outlines is None:
                 raise invalid("/population", "This fit has no outlines to count people in.")
             return outlines[self.groups[1]], self.groups[0], self.groups[1]
-        if outlines is None or not (asking.reads.region or asking.lacking_everywhere(asking.map_times[0]).any()):
+        has_groups = self.geography.has_groups_by_region and any(term.is_grouping for term in asking.reads.terms)
+        by_region = asking.reads.region or has_groups or asking.lacking_everywhere(asking.map_times[0]).any()
+        if outlines is None or not by_region:
             return self.polygons, np.arange(len(self.ids)), np.full(len(self.ids), -1)
         area, region, shapes = pieces(self.polygons, self.geography, self.limits)
         self._warn_of_outside(np.bincount(area, surface_areas(shapes), len(self.ids)) / surface_areas(self.polygons))

@@ -17,6 +17,8 @@ from schemas.model import ModelSpec
 # Beside two or more other levels, one of these names is their sum.
 _SUMS = {"total", "totals", "all", "all ages", "all races", "both", "both sexes", "persons"}
 _RATES = "/model/standardise/rates"
+# A standard with a rate above 1 that expects so many times the cases seen is for 100, 1,000 or 100,000 people.
+_MOST_EXCESS = 50
 
 
 def expected_counts(
@@ -45,6 +47,11 @@ def expected_counts(
     if response is not None:
         detail = "The standard's rate for this row's stratum is 0, and yet the row has cases."
         table.refuse(used & (expected == 0) & (response > 0), None, detail)
+        seen = used & ~np.isnan(response)
+        due, found = expected[seen].sum(), response[seen].sum()
+        if (rates > 1).any() and due > _MOST_EXCESS * (found + 1):
+            detail = f"The standard expects {due:,.0f} cases where there are {found:,.0f}."
+            raise invalid(_RATES, f"{detail} A rate is for one person: divide one for 100,000 people by 100,000.")
     if not (expected[used] > 0).any():
         raise invalid("/model/standardise", "Every stratum's rate is 0, so no case is expected anywhere.")
     return expected, used

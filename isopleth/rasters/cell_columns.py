@@ -56,6 +56,8 @@ class CellColumns(RasterColumns):
         self._reach_km = 1.5 * (merged - 0.5) * population.layout.step * KM_A_DEGREE
         self._in_cells: dict[str, Column] = {}
         table.reading.warnings += [*population.facts.warnings, *uncovered_warnings(outlines, population)]
+        consequence = "where nobody is counted. If people live there, the region's rates are too high"
+        self._warn_of_edge(np.arange(len(outlines)), population, "the population raster", consequence)
 
     def sizes(self, response: Floats, used: Flags) -> tuple[Floats, Flags]:
         """The people of each row's region, and the rows that can be used."""
@@ -102,6 +104,9 @@ class CellColumns(RasterColumns):
         regions = dataset.regions
         assert regions is not None and regions.outlines is not None
         covariates, own = list(dataset.covariates), regions.covariate_values.copy()
+        # A row that was left out may differ from its region's one row that is used.
+        is_stated = [not (one.name in TREND_AXES and one.levels is None) for one in covariates]
+        own[dataset.region] = np.where(is_stated, dataset.covariate_values, own[dataset.region])
         in_cells = own[self._region]
         for at, covariate in enumerate(dataset.covariates):
             if (column := self._in_cells.get(covariate.name)) is not None:
@@ -117,8 +122,8 @@ class CellColumns(RasterColumns):
             regions=replace(regions, covariate_values=own),
             subdivision=Subdivision(self._region, self._coordinates, self._share, in_cells, self._reach_km, knots),
         )
-        known = in_cells[~np.isnan(in_cells).any(axis=1)]
         for regressor in dataset.regression:
+            known = in_cells[~np.isnan(in_cells[:, regressor.columns]).any(axis=1)]
             if count := int((~np.isfinite(regressor.design(dataset.covariates, known))).any(axis=1).sum()):
                 detail = f"{quoted(regressor.name)} has no value in {counted(count, 'populated cell')}."
                 raise invalid("/model/covariates", f"{detail} A logarithm needs values above 0, and a root 0 or more.")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.dataset import Regions
+from isopleth.dataset import Regions, region_labels
 from isopleth.errors import invalid, pointer
 from isopleth.expressions import Covariate, parse
 from isopleth.inputs.covariates import TREND_AXES, Column
@@ -15,7 +15,7 @@ from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
 from isopleth.inputs.times import RowTimes
 from isopleth.rasters.covariates import bands_at, coded, level_name
-from isopleth.rasters.coverage import typical_values
+from isopleth.rasters.coverage import beyond_edge_warnings, typical_values
 from isopleth.rasters.raster import NO_BAND, Raster
 from schemas.model import ModelSpec
 
@@ -56,6 +56,8 @@ class RasterColumns:
             self._by_region[name] = own = np.full((len(self._outlines), len(bands)), np.nan)
             own[:, bands > 0] = typical_values(self._outlines, raster, bands[bands > 0].tolist(), is_categorical)
             values[is_region] = own[placed.region[is_region], time[is_region] * (steps is not None)]
+            seen, consequence = placed.region[is_region & used], "and is left out of the region's value"
+            self._warn_of_edge(np.unique(seen), raster, f"the raster {quoted(name)}", consequence)
         self._check(name, used, values, band)
         if not is_categorical:
             return Column(Covariate(name), values)
@@ -101,6 +103,13 @@ class RasterColumns:
         if self._model.missing == "error":
             table.refuse(missing, None, detail)
         self._warn_of_reading(name)
+
+    def _warn_of_edge(self, regions: Integers, raster: Raster, name: str, consequence: str) -> None:
+        assert self._placed.map is not None and self._outlines is not None
+        labels = region_labels(self._placed.map.ids, self._placed.map.names)
+        self._table.reading.warnings += beyond_edge_warnings(
+            self._outlines[regions], [labels[one] for one in regions], raster, name, consequence
+        )
 
     def _warn_of_reading(self, name: str) -> None:
         table, facts = self._table, self._rasters[name].facts

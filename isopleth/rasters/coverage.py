@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
+from isopleth.inputs.reading import listed
 from isopleth.rasters.raster import BLOCK, Raster
 from schemas.base import Notice
 
@@ -96,6 +97,18 @@ def uncovered_warnings(polygons: NDArray[np.object_], population: Raster, band: 
         "lies outside every area. Along a coast they may well live inside, and totals are then too low."
     )
     return [Notice(code="population_uncovered", detail=detail)]
+
+
+def beyond_edge_warnings(
+    polygons: NDArray[np.object_], labels: Sequence[str], raster: Raster, name: str, consequence: str
+) -> list[Notice]:
+    """Cells without data may be sea, but a raster that ends within a polygon was cut too small."""
+    corners, polygon = shapely.get_coordinates(polygons, return_index=True)
+    cut = np.unique(polygon[raster.layout.is_beyond(corners)]) if len(corners) else ()
+    if not len(cut):
+        return []
+    names = listed(list(dict.fromkeys(labels[one] for one in cut)))
+    return [Notice(code="no_data", detail=f"All or part of {names} lies beyond the edge of {name}, {consequence}.")]
 
 
 def typical_values(polygons: NDArray[np.object_], raster: Raster, bands: list[int], are_categories: bool) -> Floats:

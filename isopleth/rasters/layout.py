@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from isopleth.arrays import Floats
+from isopleth.arrays import Flags, Floats
 from isopleth.exports.lattice import SLACK, Lattice, onto_the_world, polygons_of, widen, wrap
 from isopleth.sphere import KM_A_DEGREE
 from schemas.surfaces import Box
@@ -36,6 +36,15 @@ class Layout:
             if self._in_degrees:
                 own[:, 0] -= 360 * ((own[:, 0] - self._bounds[0]) // 360)
             return self._positions(own)
+
+    def is_beyond(self, coordinates: Floats) -> Flags:
+        """Which WGS84 places lie more than a cell off the raster."""
+        own = self._projected(coordinates)
+        with np.errstate(invalid="ignore"):
+            if self._in_degrees:
+                own[:, 0] -= 360 * np.round((own[:, 0] - np.mean(self._bounds[::2])) / 360)
+            position = self._positions(own)
+        return np.asarray(~((position >= -1) & (position <= [self.columns + 1, self.rows + 1])).all(axis=1))
 
     def coordinates(self, positions: Floats) -> Floats:
         """In WGS84; not finite off the Earth."""

@@ -69,6 +69,8 @@ def test_a_standard_replaces_the_datas_rates_and_lets_counts_be_censored():
         planned(hidden, censored_below=50)
     with pytest.raises(InvalidInputError, match="no rate for the stratum 'm:70'"):
         planned(rows, rates[:-1])
+    with pytest.raises(InvalidInputError, match="for one person"):
+        planned(rows, [row | {"rate": 1e5 * row["rate"]} for row in rates])
 
 
 def test_rows_that_differ_in_a_covariate_stay_apart():

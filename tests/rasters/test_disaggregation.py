@@ -1,14 +1,27 @@
 """Counts by district in, a map of cells out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
+from rasterio.transform import Affine
 
+from isopleth.answers.aggregates import aggregate
+from isopleth.answers.predictions import answer
 from isopleth.archive import dump_plan, load_plan
 from isopleth.client import Client
 from isopleth.errors import InvalidInputError
+from isopleth.inputs.fit_request import prepare_fit
+from isopleth.limits import Limits
+from isopleth.model.model import Model
 from isopleth.subdivision import Knots
-from tests.rasters.support import Districts, codes, column
+from schemas.aggregates import AggregateCreate
+from schemas.predictions import PredictionCreate
+from schemas.request import FitCreate
+from tests.prediction.posteriors import assemble
+from tests.rasters.support import Districts, codes, column, geotiff, parsed, reading, taken_in
+from tests.surfaces.test_aggregates import collection
 
 DISTRICTS = Districts()
 HOLE = 100
@@ -70,7 +83,7 @@ def test_every_other_route_answers(client, address):
     gets = [
         "checks",
         "grid",
-        "contours?levels=0.05",
+        "contours?threshold=0.05",
         "tiles/6/33/31.png",
         "tilejson.json",
         "draws?sites=true",
@@ -125,3 +138,76 @@ def test_knots_run_on_across_the_antimeridian():
     wrapped = np.column_stack([(places[:, 0] + 180) % 360 - 180, places[:, 1]])
     assert knots.spacing_km < 20
     np.testing.assert_allclose(knots.interpolation(*knots.corners(wrapped)) @ (knots.coordinates % 360), places % 360)
+
+
+def without_a_field(plan, slopes):
+    """A predictor whose rate in a cell is exp of the regression, without an intercept."""
+    term = Model(plan.model, plan.dataset).field
+    effects = term.effects([np.zeros(len(term.nodes)), np.zeros(16)], np.array([0.0, *slopes]))
+    parameters = {"intercept": 0.0, "field_sd": 1e-9, "lengthscale": 90.0, "nugget_sd": 0.1}
+    posterior = assemble(
+        plan.dataset,
+        {"family": "poisson", "field": {"type": "gp"}},
+        {name: np.full(16, value) for name, value in parameters.items()},
+        np.tile(slopes, (16, 1)),
+        np.tile(effects, (16, 1)),
+    )
+    posterior = replace(posterior, summary=posterior.summary.model_copy(update={"model": plan.model}))
+    return reading(posterior, taken_in(DISTRICTS.tiff(DISTRICTS.x)))
+
+
+def totals(predictor, population=None, **request):
+    found = parsed(aggregate(predictor, AggregateCreate(total=True, **request), Limits(), population))
+    return column(found["aggregates"], "mean")
+
+
+def test_a_covariate_given_for_a_region_holds_in_all_its_cells():
+    request = DISTRICTS.request(covariates=["x", "z", "x:z"])
+    request["observations"] = [row | {"z": 1 + at % 2} for at, row in enumerate(request["observations"])]
+    predictor = without_a_field(DISTRICTS.plan(request), [0.6, 0.1, 0.3])
+    places = [{"region": "d0"}, {"region": "d0", "x": 2}, {"region": "d0", "z": 3}, {"region": "d15", "z": 3}]
+    found = parsed(answer(predictor, PredictionCreate(locations=places), Limits()))["predictions"]
+
+    def rate(region, x, z):
+        return np.average(
+            np.exp(0.6 * x + 0.1 * z + 0.3 * x * z), weights=DISTRICTS.people * (DISTRICTS.region == region)
+        )
+
+    x = DISTRICTS.x
+    wanted = [rate(0, x, 1), rate(0, np.full(576, 2), 1), rate(0, x, 3), rate(15, x, 3)]
+    np.testing.assert_allclose(column(found, "mean"), wanted, 1e-5)
+
+
+def test_a_total_by_size_is_the_fitted_count():
+    wanted = np.bincount(DISTRICTS.region, DISTRICTS.people * np.exp(DISTRICTS.x))
+    np.testing.assert_allclose(
+        totals(without_a_field(DISTRICTS.plan(), [1.0]), weighting="size")[:15], wanted[:15], 1e-5
+    )
+
+
+def test_a_whole_region_adds_up_to_its_fitted_count_where_cells_were_merged(monkeypatch):
+    people = np.kron(DISTRICTS.people.reshape(24, 24), np.ones((3, 3)))
+    population = geotiff(people, Affine(0.125 / 3, 0, 10, 0, -0.125 / 3, 7))
+    request, x = FitCreate.model_validate(DISTRICTS.request()), taken_in(DISTRICTS.tiff(DISTRICTS.x))
+    monkeypatch.setattr("isopleth.rasters.cell_columns.MOST_CELLS", 400)
+    plan = prepare_fit(request, Limits(), {"x": x}, taken_in(population))
+    predictor = without_a_field(plan, [1.0])
+    fitted = totals(predictor, groups={"a": ["d0"]}, weighting="size")
+
+    assert len(plan.dataset.subdivision.region) < 576
+    for area in ({"groups": {"a": ["d0"]}}, {"polygons": collection({"a": (9, 3, 10.75, 4.75)})}):
+        np.testing.assert_allclose(totals(predictor, taken_in(population), **area), fitted, 1e-5)
+
+
+def test_a_row_without_a_count_does_not_hide_its_regions_covariate():
+    request = DISTRICTS.request(covariates=["z"])
+    rows = [row | {"z": at} for at, row in enumerate(request["observations"])]
+    plan = DISTRICTS.plan(request | {"observations": [*rows, {"region": "d0", "y": None, "z": 99}]})
+    assert plan.dataset.covariate_values[:, 0].tolist() == list(range(15))
+
+
+def test_regions_that_reach_beyond_the_population_are_named():
+    population = taken_in(geotiff(DISTRICTS.people.reshape(24, 24)[3:], Affine(0.125, 0, 10, 0, -0.125, 6.625)))
+    (notice,) = prepare_fit(FitCreate.model_validate(DISTRICTS.request()), Limits(), {}, population).warnings
+    assert "'d12', 'd13', 'd14'" in notice.detail
+    assert "rates are too high" in notice.detail

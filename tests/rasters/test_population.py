@@ -11,10 +11,12 @@ from scipy import special
 from isopleth.answers.aggregates import aggregate
 from isopleth.axis import Axis
 from isopleth.errors import InvalidInputError
+from isopleth.expressions import Covariate, Expression, Factor
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.sphere import EARTH_RADIUS_KM
 from schemas.aggregates import AggregateCreate, Aggregates
+from schemas.model import Standardise, TermSpec
 from tests.prediction.posteriors import areal_posterior, flat, gp_posterior, krige_each_draw
 from tests.rasters.support import centres, codes, column, geotiff, parsed, reading, taken_in
 from tests.surfaces.test_aggregates import collection
@@ -109,3 +111,46 @@ def test_nobody_gives_null_and_fewer_than_nobody_is_refused():
     )
     with pytest.raises(InvalidInputError, match="cannot be negative"):
         ask(Predictor(AREAL), np.nan_to_num(PEOPLE, nan=-9999))
+
+
+def with_model(posterior, **changes):
+    model = posterior.model.model_copy(update=changes)
+    return replace(posterior, summary=posterior.summary.model_copy(update={"model": model}))
+
+
+def test_people_in_a_polygon_take_the_grouped_effect_of_their_region():
+    plain = gp_posterior(sites=12, draws=128, regions=True)
+    region = Predictor(plain).geography.regions_at(plain.dataset.coordinates)
+    side = (np.arange(9.0) % 3 > 0)[:, None].astype(float)
+    dataset = replace(
+        plain.dataset,
+        region=region,
+        covariates=(Covariate("side", ("west", "east")),),
+        covariate_values=side[region],
+        regions=replace(plain.dataset.regions, covariate_values=side),
+        regressors=(),
+        term_inputs={"side": Expression("side", (Factor(0),))},
+    )
+    grouped = replace(
+        with_model(plain, terms={"sides": TermSpec(type="iid", over="side")}),
+        dataset=dataset,
+        parameters=plain.parameters | {"sides.sd": np.ones((2, 64))},
+        effects=plain.effects | {"sides": np.tile(np.float32([5, -5]), (2, 64, 1))},
+    )
+    west = collection({"west": (10, 4, 11, 7)})
+    without, within = (ask(Predictor(one), polygons=west)["aggregates"][0]["mean"] for one in (plain, grouped))
+    assert within - without == pytest.approx(5, abs=0.1)
+
+
+def test_an_area_that_reaches_beyond_the_population_is_named():
+    found = ask(Predictor(AREAL), PEOPLE[:, :10], groups={"west": ["a0", "b0"], "east": ["c0"]}, total=True)
+    assert codes(found) == ["no_data"]
+    assert "of 'east' lies beyond" in found["warnings"][0]["detail"]
+
+
+def test_relative_risks_add_up_only_over_expected_counts():
+    predictor = Predictor(with_model(AREAL, standardise=Standardise(by=["age"])))
+    with pytest.raises(InvalidInputError, match="expected counts"):
+        ask(predictor, total=True)
+    found = ask(predictor, None, groups={"a": ["a0"]}, weighting="size", total=True)["aggregates"][0]
+    assert found["mean"] == pytest.approx(20 * rates(AREAL)[0].mean())

@@ -4,7 +4,7 @@ A region's rate is Σ share · exp(x·β + S) over its cells, times exp of its n
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from schemas.model import TermSpec
 # A lengthscale under this many spacings of the knots is finer than they can show.
 RESOLVED_SPACINGS = 1.5
 MOST_GROUPS = 8
+CELLS_AT_ONCE, SCENARIOS_KEPT = 256, 256
+# A covariate this near a region's own is that value, written out and read again.
+ROUNDING = 1e-6
 
 
 class DisaggregatedProcess(GaussianProcess):
@@ -67,10 +70,19 @@ class DisaggregatedProcess(GaussianProcess):
     @cached_property
     def contrasts(self) -> Floats:
         """Each cell's row of the regression less its region's, with a zero for the intercept."""
-        design = self.dataset.design
-        apart = design(self.cells.covariate_values) - design(self._regions.covariate_values)[self.cells.region]
+        return self.contrasts_given(np.arange(len(self.cells.region)), np.array(np.nan))
+
+    def contrasts_given(self, rows: Integers, given: Floats) -> Floats:
+        """The same for some cells, if each covariate that is ``given``, and not NaN, had that value everywhere."""
+        ends = self.cells.covariate_values[rows], self.own_values[self.cells.region[rows]]
+        of_cells, of_regions = (self.dataset.design(np.where(np.isnan(given), values, given)) for values in ends)
         # A region that lacks a covariate has no rows, and a prediction gives one value for all of it.
-        return np.column_stack([np.zeros(len(apart)), np.nan_to_num(apart)])
+        return np.column_stack([np.zeros(len(rows)), np.nan_to_num(of_cells - of_regions)])
+
+    @property
+    def own_values(self) -> Floats:
+        """Each region's covariates."""
+        return self._regions.covariate_values
 
     @cached_property
     def corners(self) -> tuple[Integers, Floats]:
@@ -108,6 +120,9 @@ class Interpolated(Conditional):
         self._knots, self._correlation, self._nodes = term.cells.knots, term.correlation, term.nodes
         effects = draws.effects(term.name, np.arange(term.size))
         self._wholes, self._nuggets, self._field = np.split(effects, [term.num_regions, 2 * term.num_regions])
+        self._term, self._whole_given = term, lru_cache(SCENARIOS_KEPT)(self._summed_again)
+        in_products = [column for one in term.dataset.regression if len(one.columns) > 1 for column in one.columns]
+        self._is_in_product = np.isin(np.arange(len(term.dataset.covariates)), in_products)
         self._groups = Covariances.of(self.values).representatives(np.gcd(len(draws), MOST_GROUPS))
         self.approximation = (
             f"{len(draws):,} draws of the field, interpolated between {len(self._knots):,} knots "
@@ -121,7 +136,23 @@ class Interpolated(Conditional):
         means = self._knots.interpolation(corners, weights) @ self._field + self._nuggets[points.region] - variances / 2
         if (whole := points.are_regions) is not None:
             means[whole], variances[whole] = self._wholes[points.region[whole]], 0.0
+            values = points.covariate_values
+            is_own = np.isnan(values) | np.isclose(values, self._term.own_values[points.region], ROUNDING, 0)
+            # Outside a product, any one value throughout a region leaves its cells the same contrasts.
+            given = np.where(is_own, np.nan, np.where(self._is_in_product, values, 1.0))
+            for place in np.flatnonzero(whole & ~is_own.all(axis=1)):
+                means[place] = self._whole_given(int(points.region[place]), given[place].tobytes())
         return Mixture(means, variances)
+
+    def _summed_again(self, region: int, given: bytes) -> Floats:
+        """A whole region's effect in each draw, if some covariates had the ``given`` values in all its cells."""
+        term, (corners, weights) = self._term, self._term.corners
+        cells, rates = term.cells.rows_of(region), np.zeros(len(self.draws))
+        for rows in np.split(cells, range(CELLS_AT_ONCE, len(cells), CELLS_AT_ONCE)):
+            field = self._knots.interpolation(corners[rows], weights[rows]) @ self._field
+            apart = term.contrasts_given(rows, np.frombuffer(given)) @ self.draws.regression
+            rates += term.cells.share[rows] @ np.exp(apart + field)
+        return np.log(rates) + self._nuggets[region]
 
     def _lost_shares(self, points: Points, corners: Integers, weights: Floats) -> Floats:
         """The prior variance of the field less its interpolation, as a share of sd², in each group of draws."""
