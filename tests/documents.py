@@ -1,10 +1,11 @@
-"""Runs the code blocks of the README and the docs as a reader would paste them, against a test's own service."""
+"""Runs the code blocks of the docs as a reader would paste them, against a test's own service."""
 
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 ROOT = Path(__file__).parent.parent
 
@@ -17,12 +18,27 @@ _INTERPRETERS = {
 }
 
 
-def code_blocks(page, language, containing=""):
-    """The fenced blocks of a language in a page, such as "README.md", in order."""
+class Followed(NamedTuple):
+    """What a page's Python and its commands printed, and the fit that they named `ID`."""
+
+    from_python: str
+    from_commands: str
+    fit_id: str
+
+
+def code_blocks(page, language):
+    """The fenced blocks of a language in a page, such as "docs/apps.md", in order."""
     blocks = re.findall(r"^```(\w*)\n(.*?)^```$", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-    found = [code for marked, code in blocks if marked.replace("bash", "sh") == language and containing in code]
-    assert found, f"{page} has no such {language} block"
+    found = [code for marked, code in blocks if marked == language]
+    assert found, f"{page} has no {language} block"
     return found
+
+
+def follow_page(page, url, folder):
+    """Run a job's page. Its Python goes first, since that makes the files."""
+    from_python = run_blocks(code_blocks(page, "python"), "python", url, folder)
+    printed = run_blocks([*code_blocks(page, "sh"), 'printf "\\n%s" "$ID"'], "sh", url, folder)
+    return Followed(from_python, *printed.rsplit("\n", 1))
 
 
 def run_blocks(blocks, language, url, folder):

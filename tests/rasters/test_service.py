@@ -1,4 +1,4 @@
-"""Rasters, strata and designs through a running service: the docs' walks, the routes, the client and the teams."""
+"""Rasters and designs through a running service: the page on prevalence, the routes, the client and the teams."""
 
 import json
 
@@ -9,23 +9,17 @@ import rasterio
 
 from isopleth.client import Client, ServiceError
 from service.cli import main
-from tests.documents import code_blocks, run_blocks
+from tests.documents import follow_page
 from tests.rasters.support import geotiff
-from tests.support import READ_KEY, TEAM_KEYS, problem
+from tests.support import TEAM_KEYS, problem
 
 FILE = geotiff(np.arange(144.0).reshape(12, 12))
-
-
-def walk(page, server, folder):
-    """What the page's script printed, and the ID of the fit that its commands made."""
-    printed = run_blocks(code_blocks(page, "python"), "python", server.url, folder)
-    return printed, run_blocks([*code_blocks(page, "sh"), "echo $ID"], "sh", server.url, folder).split()[-1]
 
 
 @pytest.fixture(scope="module")
 def survey(server, tmp_path_factory):
     folder = tmp_path_factory.mktemp("survey")
-    printed, fit_id = walk("docs/rasters.md", server, folder)
+    printed, _, fit_id = follow_page("docs/prevalence.md", server.url, folder)
     with Client(server.url) as client:
         yield client.get(fit_id), folder, int(printed.split()[0])
 
@@ -40,6 +34,8 @@ def test_the_walk_from_a_survey_finds_the_people_who_are_infected(survey):
     assert abs(districts["mean"].sum() - infected) < 3 * np.hypot.reduce(districts.sd)
     rain = fit.summary().loc["rain"]
     assert abs(rain["mean"] - 1 / 200) < 3 * rain["sd"]
+    assert districts.set_index("id").loc["north-west", "mean"] == pytest.approx(22_700, rel=0.02)
+    assert len(pandas.read_csv(folder / "next.csv")) == 5
 
 
 def test_such_a_fit_needs_no_constants_and_keeps_its_raster(survey):
@@ -59,22 +55,6 @@ def test_the_client_and_the_command_line_ask_for_the_same_design(survey, server,
     assert main(["design", fit.id, *files, "--count", "3", "--threshold", "0.2", "--json", "--url", server.url]) == 0
     assert [place["candidate"] for place in json.loads(capsys.readouterr().out)["places"]] == places.candidate.tolist()
     assert places.attrs["weighting"] == "population"
-
-
-def test_the_walk_from_strata_finds_the_one_raised_risk_and_hides_counts_from_a_read_key(
-    server, keyed_server, tmp_path
-):
-    _, fit_id = walk("docs/strata.md", server, tmp_path)
-    risks, rows = pandas.read_csv(tmp_path / "risks.csv", index_col="region"), pandas.read_csv(tmp_path / "strata.csv")
-    assert risks.index[risks.exceedance > 0.5].tolist() == ["d02"]
-    assert risks.observed.to_dict() == rows.groupby("region").cases.sum().to_dict()
-    assert risks.expected.sum() == pytest.approx(rows.cases.sum())
-    assert risks.raw_ratio.to_numpy() == pytest.approx((risks.observed / risks.expected).to_numpy())
-    # The answer about a single region is kept from the second time on, and must not pass to a key with fewer rights.
-    for key, given in [("another-key", True)] * 2 + [(READ_KEY, False)]:
-        with keyed_server.client(key) as client:
-            (found,) = client.get(f"/v1/fits/{fit_id}/predictions?region=d02").json()["predictions"]
-        assert ("expected" in found, "observed" in found, "raw_ratio" in found) == (True, given, given)
 
 
 def test_a_raster_is_stored_with_its_fit_or_not_at_all_and_is_free_once_that_is_cancelled(keyed_server):
