@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isopleth.answers.given import without_impossible_cells
 from isopleth.arrays import Flags, Floats
 from isopleth.dataset import Points
 from isopleth.errors import InvalidInputError
@@ -12,17 +13,23 @@ from schemas.surfaces import TileOptions
 
 # A few extreme places should not take all the colours.
 RANGE_QUANTILES = (0.005, 0.995)
-SITES_SAMPLED, TIMES_SAMPLED = 400, 12
+SITES_SAMPLED, TIMES_SAMPLED = 400, 6
+# To find its peaks, every time is predicted at some places: this many in all, and at least this many at each.
+VALUES_SCREENED, LEAST_PLACES_SCREENED = 3_000, 3
 # Away from the data an interval is rightly wider than at them, so its upper end may run this much further.
 HEADROOM_OF_UPPER = 2
 
 
 class Sample(NamedTuple):
-    """A statistic at places spread over a map, and at its data; and the size past which it is no guide to a scale."""
+    """A statistic at places spread over a map, and at its data.
+
+    Attributes:
+        ends: The values between which nearly all lie, at whichever time; none if the map has no values.
+    """
 
     on_map: Floats
     at_data: Floats
-    ceiling: float
+    ends: Floats
 
     @property
     def values(self) -> Floats:
@@ -39,26 +46,26 @@ class Sample(NamedTuple):
 def sample_values(surface: Surface, options: TileOptions) -> Sample:
     """From the whole fit, whatever part of it is shown."""
     if options.statistic == "exceedance" and options.range is None:
-        return Sample(np.empty(0), np.array([0.0, 1.0]), np.inf)
+        return Sample(np.empty(0), np.array([0.0, 1.0]), np.array([0.0, 1.0]))
     predictor, limits = surface.predictor, surface.asking.limits
     whole = options if options.clip in ([], ["regions"]) else options.model_copy(update={"clip": []})
     surfaces = [surface if whole is options else Surface(predictor, whole, limits)]
-    if options.range_over == "times" and (count := predictor.dataset.num_times) > 1:
+    if options.range_over == "times" and predictor.dataset.num_times > 1:
         others = []
-        for time in np.unique(np.linspace(0, count - 1, TIMES_SAMPLED).round().astype(int)).tolist():
+        for time in _telling_times(surfaces[0], options):
             try:
                 others.append(Surface(predictor, whole, limits, time))
             except InvalidInputError:
                 continue  # A time that cannot be mapped has no values to span.
         surfaces = others or surfaces
     # All times together take about as many places as three would.
-    on_map, at_data, ceilings = zip(*(_sample(one, options, -(-len(surfaces) // 3)) for one in surfaces), strict=True)
-    return Sample(np.concatenate(on_map), np.concatenate(at_data), max(ceilings))
+    samples = [_sample(one, options, -(-len(surfaces) // 3)) for one in surfaces]
+    return Sample(*map(np.concatenate, zip(*samples, strict=True)))
 
 
 def default_range(sample: Sample, options: TileOptions) -> tuple[float, float]:
-    values, is_log = sample.values.clip(-sample.ceiling, sample.ceiling), options.scale == "log"
-    low, high = np.quantile(values, RANGE_QUANTILES) if len(values) else (0.0, 0.0)
+    is_log = options.scale == "log"
+    low, high = (sample.ends.min(), sample.ends.max()) if len(sample.ends) else (0.0, 0.0)
     if options.statistic == "exceedance":
         low, high = 0.0, 1.0
     # No change is the middle colour.
@@ -79,6 +86,24 @@ def default_range(sample: Sample, options: TileOptions) -> tuple[float, float]:
     return round(float(low), digits), round(float(high), digits)
 
 
+def _telling_times(surface: Surface, options: TileOptions) -> list[int]:
+    """Some spread evenly, and those at which the map or a place peaks or dips. A change runs forwards."""
+    asking = surface.asking
+    times = np.arange(0 if asking.since is None else asking.since + 1, surface.predictor.dataset.num_times)
+    if len(times) <= TIMES_SAMPLED:
+        return times.tolist()
+    places = _places(surface, 1)[0]
+    count = min(max(VALUES_SCREENED // len(times), LEAST_PLACES_SCREENED), len(places))
+    places = places[np.tile(np.linspace(0, len(places) - 1, count).astype(int), len(times))]
+    are_regions = surface.is_areal and not asking.raster_columns
+    points = asking.points(places.coordinates, places.region, times.repeat(count), are_regions=are_regions)
+    found = surface.predict(without_impossible_cells(asking, points), (options.statistic,))[options.statistic]
+    values = np.ma.masked_invalid(found.reshape(len(times), count))
+    level = values.mean(axis=1)
+    extremes = [level.argmin(), level.argmax(), values.min(axis=1).argmin(), values.max(axis=1).argmax()]
+    return times[np.union1d(extremes, np.linspace(0, len(times) - 1, TIMES_SAMPLED).round().astype(int))].tolist()
+
+
 def _sample(surface: Surface, options: TileOptions, every: int) -> Sample:
     points, is_on_map, is_at_data = _places(surface, every)
     can_run_away = surface.predictor.link(surface.asking.quantity).name == "log" and options.statistic != "exceedance"
@@ -90,7 +115,8 @@ def _sample(surface: Surface, options: TileOptions, every: int) -> Sample:
         at_data = np.abs([found["lower"], found["upper"]])[:, known & is_at_data].max()
         ceiling = max(at_data, np.quantile(np.abs(found["median"][known]), RANGE_QUANTILES[1]))
         ceiling *= HEADROOM_OF_UPPER if options.statistic == "upper" else 1
-    return Sample(values[known & is_on_map], values[known & ~is_on_map], float(ceiling))
+    ends = np.quantile(values[known].clip(-ceiling, ceiling), RANGE_QUANTILES) if known.any() else np.empty(0)
+    return Sample(values[known & is_on_map], values[known & ~is_on_map], ends)
 
 
 def _places(surface: Surface, every: int) -> tuple[Points, Flags, Flags]:

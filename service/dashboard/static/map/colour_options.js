@@ -5,7 +5,7 @@ import { extent, number } from "../common/format.js";
 
 /** Gives a function from a question to its `scale`, `centre` and any `range`, in the service's units. */
 export function colourOptions(contexts) {
-  const [ranges, loadExtremes] = [new Map(), remembered(() => extremeTimes(contexts[0]))];
+  const ranges = new Map();
 
   function rangeOf({ fit, get }, query) {
     const key = `${fit.id}?${searchOf(query)}`;
@@ -18,13 +18,15 @@ export function colourOptions(contexts) {
   }
 
   async function sharedRange(question, options) {
-    const extremes = await loadExtremes();
-    const asked = contexts.flatMap((context) =>
-      spans(context, question, extremes).map((span) =>
-        rangeOf(context, { ...question.of(context).tileQuery, ...options, ...span, clip: undefined }),
-      ),
-    );
-    // A time may have no map, for want of a covariate, where the others have.
+    const asked = contexts.map((context) => {
+      const query = { ...question.of(context).tileQuery, ...options, clip: undefined };
+      if (question.time === undefined) return rangeOf(context, query);
+      // The answer is the same at any time, so asking at one lets it be remembered. That one may lack a covariate.
+      const { last, times } = context.axis;
+      const at = (time) => rangeOf(context, { ...query, time, range_over: "times" });
+      return at(question.since === last ? times.at(-1) : last).catch(() => at(question.time));
+    });
+    // One fit of a comparison may have no map where the others have.
     const results = await Promise.allSettled(asked);
     const found = results.flatMap(({ value }) => value ?? []);
     if (!found.length) throw results[0].reason;
@@ -45,30 +47,4 @@ export function colourOptions(contexts) {
     }
     return { ...options, range: range.join() };
   };
-}
-
-/**
- * The times that a scale has to serve: some spread evenly, and the `extremes`, which those could miss. Times before the
- * start of a change are never shown, so they do not count.
- */
-function spans({ axis }, { time, since }, extremes) {
-  if (time === undefined) return [{}];
-  if (since === undefined) return [{ time: axis.last, range_over: "times" }, ...extremes.map((time) => ({ time }))];
-  const later = (since === axis.last ? axis.times : axis.fitted).slice(axis.index(since) + 1);
-  const even = [1, 2, 3].map((third) => later[Math.ceil((third * later.length) / 3) - 1]);
-  return [...new Set([...even, ...extremes.filter((time) => later.includes(time))])].map((time) => ({ time }));
-}
-
-/** The times at which a fit's map as a whole is lowest and highest, if it has a trend. */
-async function extremeTimes({ get, model, axis }) {
-  const isTrend = ([, { over, by }]) => model.time && over === model.time && !by;
-  const trends = Object.entries(model.terms)
-    .filter(isTrend)
-    .map(([name]) => get(`terms/${encodeURIComponent(name)}`));
-  const levels = new Map();
-  for (const { values } of await Promise.all(trends))
-    for (const { at, mean } of values)
-      if (axis.index(at) >= 0) levels.set(String(at), (levels.get(String(at)) ?? 0) + mean);
-  const ranked = [...levels.keys()].sort((a, b) => levels.get(a) - levels.get(b));
-  return ranked.length ? [ranked[0], ranked.at(-1)] : [];
 }
