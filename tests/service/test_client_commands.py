@@ -18,7 +18,7 @@ from benchmarks.servers import ISOPLETH
 from isopleth.examples import NC_SIDS, RADON
 from schemas.model import FamilyName, FieldName, KernelName
 from service.cli import fit, main
-from service.cli.commands import CLIENT_COMMANDS
+from service.cli.commands import CLIENT_COMMANDS, CommandError
 from tests.documents import ROOT
 from tests.inputs.support import shapefile_members, zipped
 
@@ -103,6 +103,16 @@ def test_an_error_is_a_plain_sentence_and_a_failing_status(arguments, sentence, 
     printed = isopleth(*arguments, status=1)
     assert sentence in printed.err
     assert (printed.out, printed.err.count("\n")) == ("", 1)
+
+
+@pytest.mark.parametrize("key", ["disaggregate", "rasters"])
+def test_a_spec_may_name_a_stored_raster_but_no_file(key, tmp_path):
+    spec = tmp_path / "spec.json"
+    spec.write_text(json.dumps({"model": {key: {"population": str(NC_SIDS.observations)}}}))
+    with pytest.raises(CommandError, match="cannot name files"):
+        fit.read_spec(spec)
+    spec.write_text(json.dumps(stored := {"model": {key: {"population": "0" * 32}}}))
+    assert fit.read_spec(spec) == stored
 
 
 def test_with_json_a_refusal_is_its_problem_document(isopleth, radon):

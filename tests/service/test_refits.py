@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks import servers
+from benchmarks.small_fits import small_fit
 from isopleth.archive import load_plan
 from isopleth.client import Client
-from isopleth.examples import NC_SIDS
 from isopleth.storage.archives import read_archive
 from isopleth.storage.database import Database
 from isopleth.storage.results import read_posterior
@@ -116,17 +116,19 @@ def test_a_fit_whose_upload_was_not_kept_is_refitted_from_the_rows_that_it_used(
 
 
 def test_the_client_and_the_command_refit_and_a_read_key_may_not(server, keyed_server, fitted, capsys):
-    address = fitted(NC_SIDS.request())
-    fit_id, quick = address.rpartition("/")[2], ["--draws", "10", "--url", server.url, "--json"]
-    assert main(["refit", fit_id, "--response", "sids_1979", "--without", "exposure", *quick]) == 0
+    address = fitted(small_fit(draws=10))
+    quick = ["--url", server.url, "--json"]
+    assert main(["refit", address.rpartition("/")[2], "--seed", "3", "--without", "exposure", *quick]) == 0
     second = json.loads(capsys.readouterr().out)
-    assert (second["model"]["response"], second["model"]["exposure"]) == ("sids_1979", None)
-    assert "'births_1979'" in {one["code"]: one["detail"] for one in second["warnings"]}["exposure_unused"]
+    assert "'people'" in {one["code"]: one["detail"] for one in second["warnings"]}["exposure_unused"]
     with Client(server.url) as api:
-        third = api.get(second["id"]).refit({"exposure": "births_1979"}, name="Later")
-        assert (third.state["name"], third.read("summary").json()["model"]["response"]) == ("Later", "sids_1979")
+        third = api.get(second["id"]).refit({"exposure": "people"}, name="Later")
+        stated = third.read("request").json()
+    assert (second["model"]["exposure"], stated["model"]["exposure"]) == (None, "people")
+    assert (third.state["name"], third.state["status"], stated["sampler"]["seed"]) == ("Later", "succeeded", 3)
     with keyed_server.client(READ_KEY) as reader:
         problem(reader.post(f"{address}/refits", json={}), 403)
+        problem(reader.post("/v1/previews", json={}), 403)
 
 
 def test_a_fits_request_has_the_model_as_stated_and_every_column_and_can_be_sent_back(idle, idle_server):
