@@ -13,9 +13,21 @@ from isopleth.answers.members import fill
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import invalid
+from isopleth.inputs.reading import quoted
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.summaries import Statistics, summarise_draws
 from schemas.base import Notice
+
+# A region rests on an extrapolation when this share of it has a covariate beyond the fit's range, by this share of it.
+EXTRAPOLATED_SHARE, BEYOND_RANGE = 0.1, 0.1
+
+
+class Extrapolated(Notice):
+    """A warning that also lists its regions, so that a table can mark their rows."""
+
+    covariate: str
+    shares: dict[str, float]
+    """By region ID: the share of its area in which the covariate lies well outside what the fit saw."""
 
 
 def has_extent(asking: Asking, points: Points, by_coordinates: Flags) -> Flags:
@@ -81,8 +93,35 @@ class RegionMeans:
             yield notices.far_from_data(f"Places in {asking.list_regions(np.array(far))} are", asking.predictor)
         if holed:
             yield notices.no_data(asking, lacks, f"Part of {asking.list_regions(np.array(holed))} is left out")
-        yield from extremes
+        # A few wild cells, such as a code for no data, matter even where they cover little.
+        yield from list(self._extrapolated()) or extremes
         yield from notices.mean_not_median(asking)
+
+    def _extrapolated(self) -> Iterator[Extrapolated]:
+        """A value that the request gives for every place has a warning of its own."""
+        asking, geography = self._asking, self._asking.predictor.geography
+        is_own = asking.reads.required & np.isnan(asking.constants)
+        if not (ranges := [one for one in geography.ranges if is_own[one[0]]]):
+            return
+        columns, low, high = map(np.array, zip(*ranges, strict=True))
+        margin, shares = BEYOND_RANGE * (high - low), np.zeros((len(geography.ids), len(ranges)))
+        for row in np.flatnonzero(self.averaged).tolist():
+            points, weight = self._members(row) if asking.raster_columns else (self._places[row : row + 1], np.ones(1))
+            if (weight := weight * asking.predictor.answerable(points, asking.quantity)).any():
+                values, region = points.covariate_values[:, columns], self._places.region[row]
+                outside = (values < low - margin) | (values > high + margin)
+                shares[region] = np.maximum(shares[region], weight @ outside / weight.sum())
+        for (column, least, most), share in zip(ranges, shares.T, strict=True):
+            if len(regions := np.argsort(-share, kind="stable")[: (share >= EXTRAPOLATED_SHARE).sum()]):
+                name = geography.dataset.covariates[column].name
+                yield Extrapolated(
+                    code="outside_covariate_range",
+                    detail=f"{quoted(name)} lies well outside what the fit saw ({least:.4g} to {most:.4g}) in "
+                    f"{EXTRAPOLATED_SHARE:.0%} or more of {asking.list_regions(regions)}. The mean of such a region, "
+                    "and its rank, rest on an extrapolation.",
+                    covariate=name,
+                    shares={geography.ids[one]: round(float(share[one]), 3) for one in regions},
+                )
 
     def _members(self, row: int) -> tuple[Points, Floats]:
         region = self._places.region[row]

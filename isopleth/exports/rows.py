@@ -15,6 +15,8 @@ from schemas.model import ModelSpec
 Columns = dict[str, NDArray[np.generic]]
 
 ROWS_PER_CHUNK = 10_000
+# In a disaggregated fit, what the population raster adds up to in a row's region.
+PEOPLE = "people_in_region"
 
 
 def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> Columns:
@@ -27,6 +29,8 @@ def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> Columns:
     columns[model.response] = response_column(model, dataset.response[rows])
     if size_name := model.size_column:
         columns[size_name] = _whole_numbers(dataset.size[rows]) if model.trials else dataset.size[rows]
+    if model.disaggregate:
+        columns[PEOPLE] = dataset.size[rows]
     for covariate, values in zip(dataset.covariates, dataset.covariate_values[rows].T, strict=True):
         levels = covariate.levels
         columns[covariate.name] = values if levels is None else np.array(levels, dtype=object)[values.astype(int)]

@@ -23,6 +23,8 @@ CELLS_ACROSS, CELLS_ACROSS_A_PANEL, TIMES_SHOWN = 100, 50, 6
 MOST_SITES_SHOWN = 2_000
 # Values that span more than this factor are coloured by their logarithm.
 WIDE_RATIO = 20
+# A wild covariate can carry a rate past what a float holds, and a colour scale needs finite ends.
+LARGEST = 1e30
 
 _CHANCE = Colours(BLUE_TO_ORANGE, 0, 1)
 
@@ -38,7 +40,7 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
     lattice, found = _values(surface, CELLS_ACROSS, ("median", "lower", "upper", "exceedance"))
     if np.isnan(found["median"]).all():
         return [], [Notice(code="no_map", detail="The report has no map, since no place on it has a value.")]
-    median, lower, upper = (units.shown(found[name]) for name in ("median", "lower", "upper"))
+    median, lower, upper = (_shown(units, found[name]) for name in ("median", "lower", "upper"))
     when = f", {subject.when}" if subject.when else ""
     blank = " Grey regions lack a covariate." if lattice is None and np.isnan(median).any() else ""
     blank += "" if lattice is None or ground.outlines is not None else " Places far from all data are left blank."
@@ -48,7 +50,7 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
 
     figures = [figure("Estimate", f"Posterior medians: {subject.title}.{blank}", median, _colours(median, units))]
     by_ratio = units.is_ratio or _colours(median, units).is_log
-    width = upper / np.maximum(lower, 1e-300) if by_ratio else upper - lower
+    width = upper / np.maximum(lower, 1 / LARGEST) if by_ratio else upper - lower
     caption = f"The upper end of the 95% interval {'divided by' if by_ratio else 'less'} its lower end."
     caption += " Dots are the places with data." * shows_sites
     with_sites = ground._replace(sites=dataset.coordinates if shows_sites else None)
@@ -77,7 +79,7 @@ def _in_time(subject: Subject, ground: Ground, *, with_chances: bool) -> Iterato
     for time in np.unique(np.linspace(0, axis.length - 1, TIMES_SHOWN).round().astype(int)).tolist():
         with suppress(InvalidInputError):
             lattice, found = _values(subject.at(time).surface(), CELLS_ACROSS_A_PANEL, ("median",))
-            layers.append(Layer(subject.units.shown(found["median"]), lattice, str(axis.label(time))))
+            layers.append(Layer(_shown(subject.units, found["median"]), lattice, str(axis.label(time))))
     if len(layers) > 1:
         colours = _colours(np.concatenate([layer.values for layer in layers]), subject.units)
         caption = f"Posterior medians: {subject.title}, at {len(layers)} of {axis.length:,} times, on one scale."
@@ -104,6 +106,10 @@ def _values(surface: Surface, across: int, wanted: tuple[str, ...]) -> tuple[Lat
         found[name] = np.full(count, np.nan)
         found[name][shown] = values
     return lattice, found
+
+
+def _shown(units: Units, values: Floats) -> Floats:
+    return units.shown(values.clip(-LARGEST, LARGEST)).clip(-LARGEST, LARGEST)
 
 
 def _colours(values: Floats, units: Units | None) -> Colours:

@@ -45,7 +45,11 @@ def write_report(
     curves, levels = term_results(predictor)
     warnings = _distinct([*summary.warnings, *checks.warnings, *(checks.forecast.warnings if checks.forecast else ())])
     # The map and the table have like doubts about different places, and one of each kind will do.
-    warnings += {one.code: one for one in (*of_table, *of_maps) if one not in warnings}.values()
+    of_table = [one for one in of_table if one not in warnings]
+    said = {one.code for one in of_table}
+    warnings += [*of_table, *(one for one in of_maps if one not in warnings and one.code not in said)]
+    # A report gives medians, and that warning quotes means in other units than its own.
+    warnings = [one for one in warnings if one.code != "mean_outside_interval"]
     approximations = [table and table.approximation, predictor.approximation(Quantity())]
     page = _TEMPLATES.get_template("report.html").render(
         policy=CONTENT_POLICY,

@@ -7,6 +7,7 @@ import numpy as np
 
 from isopleth.answers.asking import Asking
 from isopleth.answers.predictions import answer
+from isopleth.answers.region_means import Extrapolated
 from isopleth.arrays import Integers
 from isopleth.errors import IsoplethError
 from isopleth.report.subject import Subject
@@ -19,7 +20,10 @@ MOST_REGIONS, AT_EACH_END = 150, 40
 
 
 class RegionTable(NamedTuple):
-    """``rows`` are predictions in the units shown, each with its `rank` and, if they may be seen, its counts."""
+    """``rows`` are predictions in the units shown, each with its `rank`, and its counts if they may be seen.
+
+    A row's `extrapolated` gives, by covariate, the share of its area that lies well outside what the fit saw.
+    """
 
     rows: list[Json]
     total: int
@@ -43,11 +47,12 @@ def region_table(subject: Subject, *, may_see_rows: bool) -> tuple[RegionTable |
     found = json.loads(b"".join(document.chunks))
     observed, size = predictor.geography.counts_at(region, np.full(len(region), subject.time))
     has_counts = may_see_rows and subject.is_response and predictor.family.is_count and not np.isnan(observed).all()
-    rows = []
+    rows, doubts = [], [one for one in document.warnings if isinstance(one, Extrapolated)]
     for row, count, out_of in zip(found["predictions"], observed.tolist(), size.tolist(), strict=True):
         if row["median"] is not None:
             kept = {name: row.get(name) for name in ("region", "name", "exceedance")}
             kept |= {name: units.of(row[name]) for name in ("median", "lower", "upper")}
+            kept["extrapolated"] = {one.covariate: share for one in doubts if (share := one.shares.get(row["region"]))}
             rows.append(
                 kept | ({"observed": count, "size": out_of, "raw": units.of(count / out_of)} if has_counts else {})
             )

@@ -86,6 +86,8 @@ def _units(model: ModelSpec, link: str, options: TileOptions) -> str:
         return response
     if model.standardise:
         response = f"relative risk of {response}"
+    elif model.disaggregate:
+        response += " per person"
     elif link == "log":
         response += f" per unit of {model.exposure}" if model.exposure else ""
     elif model.trials:

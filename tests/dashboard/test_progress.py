@@ -1,5 +1,7 @@
 """Fits that have not started or ended. The tests take the worker's part, so that each state lasts."""
 
+import json
+
 import geopandas
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from isopleth.storage.database import Database
 from schemas.fits import Failure
 from schemas.request import FIT_EXAMPLES
 from tests.dashboard.chromium import address_of
-from tests.rasters.support import geotiff
+from tests.rasters.support import Districts, geotiff
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +111,27 @@ def test_the_form_maps_strata_takes_a_raster_and_a_refit_opens_at_the_same_model
     page.get_by_role("link", name="Refit").click()
     expect(page.get_by_label("rain as a curve")).to_be_checked()
     assert queued_model(page, database) == first
+
+
+def test_the_form_disaggregates_and_a_refit_keeps_the_population(visit, workerless_server, submit, database):
+    districts = Districts()
+    request = districts.request()
+    rows = "region,cases,poverty\nd0,30,0.5\nd1,5,0.1\nd7,12,0.3"
+    files = {"Regions (optional)": json.dumps(request["regions"]), "Observations": rows}
+    page = visit(workerless_server, "/v1/new")
+    for label, content in files.items():
+        page.get_by_label(label).set_input_files({"name": "a", "mimeType": "text/plain", "buffer": content.encode()})
+    page.get_by_label("Response", exact=True).select_option("cases")
+    page.get_by_label("Map within the regions").check()
+    people = {"name": "people.tif", "mimeType": "image/tiff", "buffer": districts.tiff(districts.people)}
+    page.get_by_label("People in each cell").set_input_files(people)
+    first = queued_model(page, database)
+    assert (first.field.type, first.disaggregate is None) == ("gp", False)
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("link", name="Refit").click()
+    page.get_by_role("checkbox", name="poverty", exact=True).check()
+    second = queued_model(page, database)
+    assert (second.disaggregate, second.covariates) == (first.disaggregate, ["poverty"])
 
 
 def test_a_refusal_names_the_forms_controls_and_says_one_mistake_once(visit, workerless_server):

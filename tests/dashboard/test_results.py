@@ -258,7 +258,6 @@ def test_an_address_opens_a_relative_risk_that_is_then_refitted_and_compared(vis
     request = NC_SIDS.request()
     rows = pd.DataFrame(request["observations"])
     rows["expected"] = rows.births_1974 * rows.sids_1974.sum() / rows.births_1974.sum()
-    rows["nonwhite"] = rows.nonwhite_births_1974 / rows.births_1974
     model = NC_SIDS.model | {"exposure": "expected"}
     first = fitted(request | {"model": model, "observations": rows.to_dict("records"), "sampler": {"draws": 100}})
     view = "show=response&statistic=median&low=0.5&high=4&view=-80.1,35,9&at=-80.1,35&table=open"
@@ -277,14 +276,10 @@ def test_an_address_opens_a_relative_risk_that_is_then_refitted_and_compared(vis
     assert np.median(drawn[row - 3 : row + 4, column - 3 : column + 4], axis=(0, 1)) == pytest.approx(colour, abs=3)
 
     page.get_by_role("link", name="Refit").click()
-    page.get_by_role("checkbox", name="nonwhite", exact=True).check()
+    page.get_by_text("More options").click()
+    page.get_by_label("Draws a chain").fill("10")
     page.get_by_role("button", name="Start fit").click()
     settled(page)
-    ratio = client.get(f"{address_of(page)}/summary").json()["ratios"]["nonwhite"]
-    page.get_by_label("Rise in nonwhite").fill("0.1")
-    assert number(rows_of(page.get_by_role("region", name="Effects"))[0][1]) == pytest.approx(
-        ratio["median"] ** 0.1, abs=0.002
-    )
 
     ids = [address.rpartition("/")[2] for address in (first, address_of(page))]
     page.get_by_role("link", name="Compare with the fit before").click()

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -11,10 +12,17 @@ from PIL import Image
 from benchmarks.small_fits import small_fit
 from isopleth.client import Client
 from isopleth.examples import NC_SIDS, RADON
+from isopleth.limits import Limits
+from isopleth.prediction.predictor import Predictor
 from isopleth.report.drawing import Colours, Ground, Layer, draw_maps
+from isopleth.report.maps import map_figures
+from isopleth.report.regions import region_table
+from isopleth.report.subject import choose_subject
 from isopleth.report.units import brief, number
+from schemas.reports import ReportQuery
 from service.cli import main
-from tests.prediction.posteriors import squares
+from tests.prediction.posteriors import areal_posterior, gp_posterior, squares
+from tests.rasters.support import geotiff, reading, taken_in
 from tests.service.test_time import REQUEST as IN_TIME
 from tests.support import READ_KEY, problem
 
@@ -103,6 +111,27 @@ def test_users_text_stays_text_and_a_fit_that_has_not_converged_says_so(server, 
         assert words in page.text
     with Client(server.url) as api, pytest.warns(UserWarning, match="not converged"):
         assert api.get(fit_id).report(tmp_path / "own.html").read_bytes() == (tmp_path / "sent.html").read_bytes()
+
+
+def test_a_region_whose_covariate_lies_outside_the_data_is_marked_with_the_share_that_does():
+    values = np.zeros((12, 12))
+    # Half of the north-western square, and one cell in sixteen of the south-eastern one.
+    values[:2, :4], values[11, 11] = 9, 9
+    predictor = reading(gp_posterior(draws=64, covariate=True, regions=True), taken_in(geotiff(values)))
+    subject = choose_subject(predictor, ReportQuery(), Limits(max_places=2 * 9 * 12**2))[0]
+    table, warnings = region_table(subject, may_see_rows=False)
+    marked = {row["region"]: row["extrapolated"] for row in table.rows if row["extrapolated"]}
+    assert marked == {"a2": {"x": pytest.approx(0.5, abs=0.03)}}
+    assert "10% or more of 'a2'." in next(one.detail for one in warnings if one.code == "outside_covariate_range")
+
+
+def test_a_wild_covariate_gives_maps_and_a_warning():
+    posterior = areal_posterior(covariate=True, draws=200)
+    # A slope of uncertain sign makes intervals run from nothing to more than a float holds.
+    predictor = Predictor(replace(posterior, coefficients=10 * (posterior.coefficients - 0.5)))
+    subject = choose_subject(predictor, ReportQuery(covariates={"x": -9999}), Limits())[0]
+    figures, warnings = map_figures(subject, may_see_rows=False)
+    assert (len(figures), warnings[0].code) == (2, "outside_covariate_range")
 
 
 @pytest.mark.parametrize("west", [10.0, 178.0])

@@ -17,6 +17,8 @@ const LABELS = {
   "model.field.kernel": "Kernel",
   "model.covariates": "Covariates",
   "model.categorical": "as categories",
+  "model.disaggregate": "Map within the regions",
+  "model.disaggregate.population": "People in each cell",
   "model.rasters": "Rasters",
   "model.censored_below": "Empty cells are below",
   "model.zero_inflated": "Allow extra zeros",
@@ -76,6 +78,9 @@ const PHRASES = [
     new RegExp(`(?<=\\b(?:[Cc]hoose|[Uu]se|[Tt]ry|or) )(?:${FAMILY})\\b|(?<=\\b[Tt]he )(?:${FAMILY})(?= family)`, "g"),
     (name) => `“${FAMILIES[name].title}”`,
   ],
+  // These numbers are for one unit of exposure, whatever the units of the page.
+  [/(?<=beyond its own interval): it is \S+ where the median is \S+\./g, "."],
+  [/'disaggregate'/g, "“Map within the regions”"],
   [/ Send '(groups|points)'[^.]*\./g, ""],
 ];
 // A bare word in quotes may be a user's column, so only those that follow the service's own advice are keys.

@@ -58,7 +58,8 @@ export const HEADLINES = {
   prior_decides_lengthscale: "The prior decides the lengthscale",
   collinear_covariates: "Some covariates say the same thing",
   separation: "A covariate splits the outcomes perfectly",
-  outside_covariate_range: "A covariate lies far outside the data",
+  outside_covariate_range: "A covariate lies outside the data",
+  cells_filled: "Gaps in a raster were filled",
   lognormal_mean: "Means, not medians",
   beyond_colour_scale: "Much lies beyond the colours",
   upload_not_kept: "The files were not kept",
@@ -88,13 +89,14 @@ export const fileStem = (fit) =>
     .replace(/^-|-$/g, "") || "fit";
 
 /** A model in a line: its family, its field, and what else it has. */
-export function modelInWords({ family, zero_inflated, field, covariates, terms, time, standardise }) {
+export function modelInWords({ family, zero_inflated, field, covariates, terms, time, standardise, disaggregate }) {
   const along = Object.values(terms)
     .filter(({ over }) => over && over !== time)
     .map(({ type, over }) => `${type === "iid" ? "groups" : "a curve"} of ${over}`);
   const parts = [
     FAMILIES[family].title + (zero_inflated ? ", with extra zeros" : ""),
     FIELDS[field.type],
+    disaggregate && "disaggregated to cells",
     standardise && `standardised by ${standardise.by.join(", ")}`,
     time && `over ${time}`,
     covariates.length + along.length > 0 && `with ${[...covariates, ...along].join(", ")}`,

@@ -20,6 +20,7 @@ export async function fitContext(fit, signal) {
   const regions = new Regions(features);
   const hasOutlines = features.some((feature) => feature.geometry);
   const isSmooth = [model.field, ...Object.values(model.terms)].every(({ type, over }) => type === "gp" || over);
+  const hasSurface = [model.field, ...Object.values(model.terms)].some(({ type }) => type === "gp");
   const loadObservations = remembered(async () => {
     const { observations } = await get("observations", { query: { limit: MOST_ROWS } });
     return new Observations(observations, model, regions);
@@ -35,7 +36,9 @@ export async function fitContext(fit, signal) {
     rows,
     hasOutlines,
     isSmooth,
-    hasSurface: [model.field, ...Object.values(model.terms)].some(({ type }) => type === "gp"),
+    hasSurface,
+    /** What a region's value is a mean over, if values vary within it. */
+    regionSupport: model.disaggregate ? "people" : hasSurface && hasOutlines ? "area" : undefined,
     hasMap: isSmooth || hasOutlines || !features.length,
     axis: summary.time && new TimeAxis(summary.time),
     observations: rows !== null && rows <= MOST_ROWS_UNASKED ? await loadObservations() : null,

@@ -22,11 +22,11 @@ export class Observations {
 
   /** Censored rows add nothing. */
   #add(pools, time, key, row, describe) {
-    const { response, standardise, trials, exposure } = this.#model;
+    const { response, standardise, disaggregate, trials, exposure } = this.#model;
     const then = pools.get(time) ?? pools.set(time, new Map()).get(time);
     const pool =
       then.get(key) ?? then.set(key, { ...describe(), row, rows: 0, total: 0, size: 0, value: null }).get(key);
-    const sizeColumn = standardise ? "expected" : (trials ?? exposure);
+    const sizeColumn = standardise ? "expected" : disaggregate ? "people_in_region" : (trials ?? exposure);
     pool.rows += 1;
     if (row[response] === null) return;
     pool.total += row[response];

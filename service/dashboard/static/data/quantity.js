@@ -1,9 +1,9 @@
 // What a value is: its name, and the units that the page gives it in.
-import { count, number, tidy } from "../common/format.js";
+import { count, listed, number, tidy } from "../common/format.js";
 import { FAMILIES } from "../common/words.js";
 
 const RELATIVE = "relative";
-const EXPECTED_COUNTS = /expect|^(e|exp)$|^(e|exp)[_.\d]/i;
+const EXPECTED_COUNTS = /expect(ed|[^a-z]|$)|exp.?(cases|count)|^(e|exp)$/i;
 const PEOPLE = /pop|people|person|birth|inhabitant|resident|pyears|at_?risk/i;
 const VALUES = ["mean", "sd", "median", "lower", "upper"];
 const TERM = "term:";
@@ -27,10 +27,11 @@ function termTitle(name, { by }) {
 }
 
 /** The `[value, label]` choices of a response's units, the likeliest first. */
-export function unitChoices({ standardise, exposure, trials, family }) {
+export function unitChoices({ standardise, disaggregate, exposure, trials, family }) {
   const per = (factor) => [String(factor), `Per ${count(factor)}`];
   const relative = [RELATIVE, "Relative risk"];
   if (standardise) return [relative];
+  if (disaggregate) return [per(100_000), per(1000), ["1", "Per person"]];
   if (trials || family === "bernoulli") return [["1", "Share (0 to 1)"], ["100", "Per cent"], per(1000), per(100_000)];
   if (!exposure) return [["1"]];
   const plain = ["1", `Per unit of ${exposure}`];
@@ -66,9 +67,13 @@ export class Quantity {
   /** Of the values themselves, even where changes in them are shown. */
   get title() {
     if (this.isResponse) return this.model.family === "lognormal" ? TYPICAL + this.#units : this.#units;
-    const { response } = this.model;
+    const { response, field, terms } = this.model;
     const scale = { identity: response, log: `log ${response}`, logit: `log odds of ${response}` }[this.link];
-    return `${this.needsCovariates ? "Linear predictor" : termTitle(this.term ?? "field", this.#termSpec)}, in ${scale}`;
+    if (this.needsCovariates) return `Linear predictor, in ${scale}`;
+    // The field is not the whole pattern in space where further terms have one too.
+    const others = Object.keys(terms).filter((name) => !this.term && !field.by && !terms[name].over);
+    const without = others.length ? `, without ${listed(others.map((name) => `“${name}”`))}` : "";
+    return `${termTitle(this.term ?? "field", this.#termSpec)}${without}, in ${scale}`;
   }
 
   /** Of an observation, or a mean of some. */
@@ -77,8 +82,9 @@ export class Quantity {
   }
 
   get #units() {
-    const { response, trials, exposure, family } = this.model;
+    const { response, trials, exposure, disaggregate, family } = this.model;
     if (this.isRelative) return `Relative risk of ${response}`;
+    if (disaggregate) return `${response} per ${this.factor === 1 ? "person" : `${count(this.factor)} people`}`;
     if (trials && this.factor <= 100)
       return `${response} as a ${this.factor === 1 ? "share" : "percentage"} of ${trials}`;
     if (this.factor > 1) return `${response} per ${count(this.factor)} ${trials ?? exposure ?? "rows"}`;
@@ -102,10 +108,12 @@ export class Quantity {
   /** A pool of observations, with the counts behind a rate. */
   observed({ value, total, size }) {
     if (value === null) return "censored";
-    const { trials, exposure } = this.model;
+    const { trials, exposure, disaggregate } = this.model;
     const shown = number(value * this.factor, Math.max(value * this.factor, this.isRelative ? 1 : 0) / 10);
     if (this.isRelative) return `${shown} (${count(total)} / ${number(Number(size.toPrecision(4)))})`;
-    return trials || exposure ? `${shown} (${count(total)} / ${number(size)})` : number(value * this.factor);
+    return trials || exposure || disaggregate
+      ? `${shown} (${count(total)} / ${number(size)})`
+      : number(value * this.factor);
   }
 
   get observedLabel() {

@@ -113,7 +113,7 @@ export class Question {
 
   /** Over a surface, a region's value is its mean: that at its centre may be far from it. */
   get regionQuery() {
-    return { ...this.valueQuery, support: this.#context.hasSurface && this.#context.hasOutlines ? "area" : undefined };
+    return { ...this.valueQuery, support: this.#context.regionSupport === "area" ? "area" : undefined };
   }
 
   get surfaceQuery() {

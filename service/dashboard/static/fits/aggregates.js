@@ -35,7 +35,7 @@ export function aggregatesCard(context, settings) {
   function totalOver() {
     const { quantity } = settings.question;
     if (!quantity.isResponse) return null;
-    if (population.files.length) return quantity.isRelative ? null : "people";
+    if (population.files.length || model.disaggregate) return quantity.isRelative ? null : "people";
     if (hasSizes) return polygons.files.length || hasSurface ? null : SIZES;
     return quantity.link === "logit" ? null : "square kilometres";
   }
@@ -126,7 +126,11 @@ export function aggregatesCard(context, settings) {
         polygons,
         `Polygons, such as provinces.${hasOutlines ? ` Without any, the fit’s ${count(regions.length)} regions.` : ""}`,
       ),
-      field("Population", population, "A GeoTIFF of people a cell, to average or count over people. Optional."),
+      field(
+        "Population",
+        population,
+        `A GeoTIFF of people a cell, to average or count over people. ${model.disaggregate ? "Without one, the fit’s own." : "Optional."}`,
+      ),
       field("Names of the areas", names),
       field("Work out", measure),
     ],

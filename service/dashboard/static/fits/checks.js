@@ -39,7 +39,7 @@ function checks({ loo, worst_rows, morans_i, variogram: pairs, cross_validation,
     worst_rows?.length > 0 &&
       part(
         "Most surprising rows",
-        "Worth a look for errors in the data. Rows count from 1, below the header.",
+        `Worth a look for errors in the data. Rows count from 1, below the header.${context.model.standardise ? " Each stands for all the strata of its place." : ""}`,
         worstRows(worst_rows, context),
       ),
     loo.approximations.length > 0 &&

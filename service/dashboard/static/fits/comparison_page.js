@@ -84,7 +84,14 @@ function scores({ fits, rows, total_rows, warnings }, contexts) {
 
 /** What a map's values are. Fits that differ in it cannot share controls or colours. */
 const kindOfMap = ({ model, axis }) =>
-  JSON.stringify([model.response, model.trials, model.exposure, model.standardise?.by, axis?.times]);
+  JSON.stringify([
+    model.response,
+    model.trials,
+    model.exposure,
+    model.disaggregate,
+    model.standardise?.by,
+    axis?.times,
+  ]);
 
 function maps(all) {
   const mapped = all.filter(({ hasMap }) => hasMap);

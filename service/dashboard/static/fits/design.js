@@ -23,14 +23,18 @@ export function designCard(context, settings) {
   const threshold = numberInput({ placeholder: "none" });
   const [candidates, population] = [fileInput(), fileInput()];
   const units = h("span");
-  const sizeField = field(SIZE_LABELS[sizeKey] ?? "", size, model.standardise && "As an expected count.");
+  const sizeField = field(
+    SIZE_LABELS[sizeKey] ?? "",
+    size,
+    model.standardise ? "As an expected count." : model.disaggregate && "In people.",
+  );
   /** A design is always for the response itself, whatever the map shows. */
   const question = () => settings.question.with({ show: "response", since: undefined, time: settings.slider?.time });
 
   function arrange() {
     const hint = `In: ${question().quantity.title}. With one, the aim is to tell which side of it each place lies on.`;
     if (units.textContent !== hint) [threshold.value, units.textContent] = ["", hint];
-    reveal(size, Boolean(model[sizeKey]));
+    reveal(size, Boolean(model[sizeKey] ?? model.disaggregate));
   }
 
   function request(format) {

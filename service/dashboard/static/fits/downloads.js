@@ -112,7 +112,7 @@ export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutl
   );
   return card(
     "Downloads",
-    (model.exposure || model.trials) &&
+    (model.exposure || model.trials || model.disaggregate) &&
       "Files give a rate for one unit and a share from 0 to 1, whatever the units of the page.",
     list,
     problems,

@@ -83,8 +83,9 @@ async function results(fit, { about, actions, problems }, signal) {
   const context = await fitContext(fit, signal);
   const { model, summary, rows } = context;
   const isLone = !Object.keys(model.terms).length && !model.field.time;
-  const sites = counted(summary.diagnostics.sites, isLone ? "site" : "effect");
-  const size = rows === null ? sites : `${counted(rows, "row")} ${isLone ? "at" : "and"} ${sites}`;
+  const { cells, sites: effects } = summary.diagnostics;
+  const sites = cells ? counted(cells, "populated cell") : counted(effects, isLone ? "site" : "effect");
+  const size = rows === null ? sites : `${counted(rows, "row")} ${isLone && !cells ? "at" : "and"} ${sites}`;
   fill(about, h("b", model.response), ` · ${modelInWords(model)} · ${size}`);
   const { node, settings } = explorer(context);
   actions.prepend(reportLink(fit, settings, problems));

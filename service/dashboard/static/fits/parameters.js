@@ -36,12 +36,13 @@ const flagged = (text, fails) =>
   fails ? h("strong.flagged", { title: "Fails the rule for convergence" }, `${text} !`) : text;
 
 function sampling(diagnostics, model) {
-  const { method, remedy, chains, draws, approximation, neighbours, divergences } = diagnostics;
+  const { method, remedy, chains, draws, approximation, neighbours, knots, knot_spacing_km, divergences } = diagnostics;
   return facts([
     ["Sampler", (method === "nuts" ? "NUTS" : "Tuned") + (remedy === "lengthened" ? ", run longer" : "")],
     ["Chains × draws", `${chains} × ${count(draws)}`],
     model.field.kernel && ["Kernel", KERNELS[model.field.kernel]],
     ["Approximation", approximation === "exact" ? "None" : `Vecchia, ${neighbours} neighbours`],
+    knots > 0 && ["Knots of the field", `${count(knots)}, ${number(knot_spacing_km, knot_spacing_km / 10)} km apart`],
     ["Worst R-hat, with sites", diagnostics.max_rhat.toFixed(3)],
     ["Least bulk ESS", count(diagnostics.min_ess_bulk)],
     divergences > 0 && ["Divergences", count(divergences)],

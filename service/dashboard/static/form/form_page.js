@@ -79,11 +79,14 @@ export function formPage(root, signal) {
     if (inspection) showRawData();
   }
 
-  const showRawData = () => raw.show(places.spec(), model.spec().model);
+  const showRawData = () => raw.show(places.spec(), model.spec().model, model.isByCell());
 
   async function submit(name) {
     await suggesting?.catch(() => null);
     const spec = { name, ...places.spec(), ...model.spec() };
-    return read("fits", files.upload(spec, ["observations", "regions", "neighbours"], model.reads));
+    return model.withPopulation((disaggregate) => {
+      const whole = { ...spec, model: { ...spec.model, disaggregate } };
+      return read("fits", files.upload(whole, ["observations", "regions", "neighbours"], model.reads));
+    });
   }
 }

@@ -3,6 +3,7 @@ import { fill, h } from "../common/dom.js";
 import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, valueOf } from "../common/inputs.js";
 import { FAMILIES, FIELDS, KERNELS } from "../common/words.js";
 import { covariatesList, isTicked } from "./covariates_list.js";
+import { disaggregation } from "./disaggregation.js";
 import { timeTerms } from "./time_terms.js";
 
 const STEPS = [
@@ -26,7 +27,7 @@ export function modelStep(advice, onResponse) {
     forecast_steps: numberInput({ min: 1, step: 1, placeholder: "none" }),
     seed: numberInput({ min: 0, step: 1, placeholder: "0" }),
   };
-  const [covariates, inTime] = [covariatesList(), timeTerms()];
+  const [covariates, inTime, cells] = [covariatesList(), timeTerms(), disaggregation()];
   const [strataList, termList] = [h("div.covariates"), h("div.covariates")];
   const strataBox = h(
     "fieldset",
@@ -57,6 +58,7 @@ export function modelStep(advice, onResponse) {
       field("Spatial effect", type),
       field("Kernel", kernel, "How smooth the surface is."),
     ),
+    cells.nodes,
     strataBox,
     h("fieldset", h("legend", "Covariates (optional)"), covariates.node, drop.node),
     termBox,
@@ -83,24 +85,29 @@ export function modelStep(advice, onResponse) {
     choices,
   );
   const chosenStrata = () => strata.filter(({ box }) => isTicked(box)).map(({ name }) => name);
-  let dateColumns = [];
+  let [dateColumns, hasRegions] = [[], false];
+
+  const fieldType = () => (cells.isChosen() ? "gp" : type.value);
 
   function arrange() {
     const { sizeColumn, canBeCensored, isCount } = FAMILIES[family.value];
-    for (const [name, control] of Object.entries(sizes)) reveal(control, name === sizeColumn);
-    reveal(kernel, type.value === "gp");
+    const isByCell = cells.arrange(hasRegions && isCount && sizeColumn === "exposure");
+    for (const [name, control] of Object.entries(sizes)) reveal(control, name === sizeColumn && !isByCell);
+    for (const control of [time, type]) reveal(control, !isByCell);
+    reveal(kernel, fieldType() === "gp");
     reveal(censored, canBeCensored);
     reveal(zeros.input, isCount && family.value !== "bernoulli");
-    reveal(step, dateColumns.includes(time.value));
-    reveal(sampler.forecast_steps, time.value !== "");
-    inTime.arrange(time.value !== "");
-    const taken = [response.value, sizes[sizeColumn]?.value, time.value];
+    reveal(step, dateColumns.includes(valueOf(time)));
+    reveal(sampler.forecast_steps, Boolean(valueOf(time)));
+    inTime.arrange(Boolean(valueOf(time)));
+    const taken = [response.value, sizeColumn && valueOf(sizes[sizeColumn]), valueOf(time)];
     for (const { name, box } of strata) reveal(box.input, Boolean(valueOf(sizes.exposure)) && !taken.includes(name));
     strataBox.hidden = strata.every(({ box }) => box.input.disabled);
     covariates.arrange([...taken, ...chosenStrata()]);
   }
 
   function useGeography({ hasPoints, hasGraph }) {
+    hasRegions = Boolean(hasGraph);
     if (!isFieldChosen) type.value = hasPoints ? "gp" : hasGraph ? "bym2" : "iid";
     arrange();
   }
@@ -150,6 +157,7 @@ export function modelStep(advice, onResponse) {
   /** Show the whole model of a fit, and its sampler's options. */
   function set(model, options) {
     isFieldChosen = true;
+    cells.set(model);
     for (const [name, input] of Object.entries(sampler)) input.value = options[name] ?? "";
     suggest(model);
     drop.input.checked = model.missing === "drop";
@@ -167,7 +175,7 @@ export function modelStep(advice, onResponse) {
 
   function spec() {
     const { sizeColumn } = FAMILIES[family.value];
-    const spatial = { ...(type.value === base.field.type && base.field), type: type.value, kernel: valueOf(kernel) };
+    const spatial = { ...(fieldType() === base.field.type && base.field), type: fieldType(), kernel: valueOf(kernel) };
     const { terms, ...regression } = covariates.spec();
     const kept = otherTerms.filter(({ box }) => isTicked(box)).map(({ name, term }) => [name, term]);
     const by = chosenStrata();
@@ -178,7 +186,8 @@ export function modelStep(advice, onResponse) {
       field: spatial,
       time: valueOf(time),
       time_step:
-        valueOf(step) ?? (time.value === base.time && typeof base.time_step === "number" ? base.time_step : undefined),
+        valueOf(step) ??
+        (valueOf(time) === base.time && typeof base.time_step === "number" ? base.time_step : undefined),
       standardise: by.length
         ? { by, rates: String(by) === String(base.standardise?.by) ? base.standardise.rates : undefined }
         : undefined,
@@ -212,5 +221,7 @@ export function modelStep(advice, onResponse) {
     isEdited: () => isEdited,
     hold: (isHeld) => (choices.disabled = isHeld),
     reads,
+    isByCell: cells.isChosen,
+    withPopulation: cells.withPopulation,
   };
 }

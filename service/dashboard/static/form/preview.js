@@ -18,9 +18,10 @@ export function preview(files, pageSignal) {
   async function show(
     places,
     { family, response, field, trials, exposure, standardise, time, time_step, censored_below },
+    isByCell,
   ) {
     const model = { family, response, trials, exposure, standardise, time, time_step, censored_below };
-    const spec = { ...places, model, pool_by: field.type === "gp" ? "point" : "region" };
+    const spec = { ...places, model, pool_by: field.type === "gp" && !isByCell ? "point" : "region" };
     if (shown === (shown = JSON.stringify(spec))) return;
     const signal = nextSignal();
     if (!response) return fill(node, h("p.lead", "Choose a response to see it on a map."));
@@ -29,7 +30,7 @@ export function preview(files, pageSignal) {
       const found = await read("previews", { ...files.upload(spec, ["observations", "regions"]), signal });
       fill(
         node,
-        found.warnings.map((warning) => notice(warning)),
+        found.warnings.filter(({ code }) => !isByCell || code !== "exposure_unused").map((warning) => notice(warning)),
         draw(found, new Quantity({ ...model, terms: {} }), signal),
       );
     } catch (error) {

@@ -25,7 +25,10 @@ export async function refitPage(root, signal, id) {
     }));
     const described = [...namedBy(earlier.model), ...earlier.columns, ...asRasters];
     const columns = [...new Map(described.map((column) => [column.name, column])).values()];
-    model.use(columns, { placeColumns: Object.values(earlier.places) });
+    model.use(columns, {
+      placeColumns: Object.values(earlier.places),
+      hasGraph: Boolean(earlier.places.region || earlier.model.disaggregate),
+    });
   }
 
   function submit(name) {
@@ -40,7 +43,12 @@ export async function refitPage(root, signal, id) {
     };
     // An option that is left out would keep its earlier value, and null restores its default.
     const sampler = Object.fromEntries(Object.entries(spec.sampler).map(([key, value]) => [key, value ?? null]));
-    return read(`fits/${id}/refits`, upload({ name, model: whole, sampler }, rasters.parts(model.reads)));
+    return model.withPopulation((disaggregate) =>
+      read(
+        `fits/${id}/refits`,
+        upload({ name, model: { ...whole, disaggregate }, sampler }, rasters.parts(model.reads)),
+      ),
+    );
   }
 
   offerColumns();

@@ -51,8 +51,8 @@ export function predictionPanel(context, onTyped) {
 }
 
 /** A region by its name, or a point and the region that it lies in. */
-export function placeTitle({ regions, hasSurface, hasOutlines }, { region, lon, lat }) {
-  if (region) return regions.label(region) + (hasSurface && hasOutlines ? ", averaged over its area" : "");
+export function placeTitle({ regions, hasSurface, regionSupport }, { region, lon, lat }) {
+  if (region) return regions.label(region) + (regionSupport ? `, averaged over its ${regionSupport}` : "");
   const around = regions.at(lon, lat);
   if (!around) return position(lon, lat);
   return hasSurface ? `${position(lon, lat)}, in ${regions.label(around)}` : regions.label(around);

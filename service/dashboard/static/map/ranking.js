@@ -10,10 +10,10 @@ const ROWS_AT_ONCE = 20;
 /**
  * @param places Each has the statistics of a prediction, in the page's units.
  * @param options The `noun` for one place, a function for its `label`, the `caption` of the values, any `level` to
- *   mark, and `extras`: further columns, as `[title, function]`.
+ *   mark, any function for a place's `cautions`, and `extras`: further columns, as `[title, function]`.
  * @returns The `node`, and `filter`, which keeps the places that pass a test at their ranks among all.
  */
-export function ranking(question, places, { noun, label, caption, level, extras = [] }) {
+export function ranking(question, places, { noun, label, caption, level, cautions, extras = [] }) {
   const { centre, threshold } = question;
   const byChance = question.isChance && threshold !== undefined;
   const known = places.filter((place) => place.mean !== null);
@@ -31,7 +31,10 @@ export function ranking(question, places, { noun, label, caption, level, extras 
   ].filter(Boolean);
   const columns = [noun, ...numbers.map(([title]) => [title, "number"]), "Compared"];
   const cells = (place) => [
-    h("div.ranked", h("span.rank", place.rank ? count(place.rank) : "–"), label(place)),
+    [
+      h("div.ranked", h("span.rank", place.rank ? count(place.rank) : "–"), label(place)),
+      cautions?.(place).map((text) => h("small.flagged", text)),
+    ],
     ...numbers.map(([, cell]) => (place.rank ? cell(place) : "–")),
     place.rank && intervalBar(place[centre], place, range, level),
   ];

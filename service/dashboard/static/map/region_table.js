@@ -2,6 +2,7 @@
 import { searchOf } from "../common/address.js";
 import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
+import { percent } from "../common/format.js";
 import { newWarnings, problemBox, waiting } from "../common/notices.js";
 import { FAMILIES } from "../common/words.js";
 import { ranking } from "./ranking.js";
@@ -9,7 +10,7 @@ import { ranking } from "./ranking.js";
 const BY_GROUND =
   "Empty land counts as much as a town here. To rank by people, add a population under “Means and totals over areas”.";
 
-export function regionTable({ get, signal, model, regions, observations }, settings, onPick) {
+export function regionTable({ get, signal, model, regions, observations, regionSupport }, settings, onPick) {
   const body = h("div.stack");
   const find = () => ranked?.filter(({ region }) => regions.matches(region, search.value));
   const search = h("input", {
@@ -59,8 +60,15 @@ export function regionTable({ get, signal, model, regions, observations }, setti
         h("button.link", { onclick: () => onPick({ region }) }, regions.name(region)),
         regions.name(region) !== region && h("small", region),
       ],
-      caption: question.regionQuery.support
-        ? `${question.areaCaption}, averaged over each region’s area`
+      cautions: ({ region }) =>
+        answer.warnings
+          .filter(({ shares }) => shares && Object.hasOwn(shares, region))
+          .map(
+            ({ covariate, shares }) =>
+              `Extrapolated: ${covariate} is outside the data in ${percent(shares[region])} of it`,
+          ),
+      caption: regionSupport
+        ? `${question.areaCaption}, averaged over each region’s ${regionSupport}`
         : question.caption,
       level: quantity.centre,
       extras: [quantity.isObservable && observations && [quantity.observedLabel, observed]],

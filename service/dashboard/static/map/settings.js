@@ -64,7 +64,7 @@ export class Settings extends EventTarget {
       this.#colours,
     );
     reveal(this.#statistic, hasMap);
-    this.clipSwitch = isSmooth && hasOutlines && this.#clip.node;
+    this.clipSwitch = isSmooth && hasOutlines && !model.disaggregate && this.#clip.node;
     for (const node of [this.node, this.#clip.node])
       node.addEventListener("change", () => {
         this.#update();
