@@ -9,6 +9,7 @@ import numpy as np
 from isopleth.errors import SamplingError
 from isopleth.model.sizes import is_collapsed
 from isopleth.posterior import Plan, Posterior
+from isopleth.sampling.arms import was_stuck
 from isopleth.sampling.collapsed import CollapsedSampler
 from isopleth.sampling.job import Job, Progress, Report, Sampler
 from isopleth.sampling.runtime import RUNTIME
@@ -22,7 +23,7 @@ LARGE_SITES, LARGE_FIRST_DRAWS, LARGE_MOST_DRAWS = 2_500, 500, 6_000
 NUTS_MOST_DRAWS = 4_000
 
 # With fewer effective draws than this share, tuning again pays better than running on.
-RETUNE_BELOW = 0.04
+RETUNE_BELOW, MOST_RETUNINGS = 0.04, 4
 
 # Beyond these sizes NUTS would take hours.
 MOST_POINTS_FOR_NUTS, MOST_REGIONS_FOR_NUTS, MOST_ROWS_FOR_NUTS = 150, 3_500, 20_000
@@ -62,15 +63,24 @@ def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
     outcome = _start(job, sampler, first)
     if outcome.converged or plan.sampler.draws:
         return outcome, {}
-    if not is_nuts and outcome.least_ess < RETUNE_BELOW * first * plan.sampler.chains:
-        outcome = _start(job, sampler, first)
-    length = first
+    length, retunings = first, MOST_RETUNINGS * is_nuts
     while not outcome.converged and length < most:
+        if retunings < MOST_RETUNINGS and _should_retune(outcome, is_first_run=length == first and not retunings):
+            outcome, length, retunings = _start(job, sampler, first), first, retunings + 1
+            continue
         # R-hat seldom settles below its limit until the ESS is well above its own.
         wanted = min(round(length * np.clip(1.5 * LEAST_ESS / max(outcome.least_ess, 1), 1.5, 3)), most)
         job.progress.expect(wanted - length)
         outcome, length = _sample(job, sampler, wanted), wanted
     return outcome, {"remedy": "lengthened"}
+
+
+def _should_retune(outcome: Outcome, *, is_first_run: bool) -> bool:
+    """Later runs are too dear to throw away, unless a chain was stuck where tuning can help."""
+    positions = np.concatenate(outcome.draws.positions)
+    if outcome.least_ess >= RETUNE_BELOW * len(positions):
+        return False
+    return is_first_run or (outcome.least_ess < LEAST_ESS and was_stuck(positions))
 
 
 def _start(job: Job, sampler: Sampler, length: int) -> Outcome:

@@ -55,6 +55,16 @@ def find_mode(
     return position, axes @ axes.T
 
 
+def width_at(log_density: Callable[[Floats], Floats], position: Floats, axes: Floats) -> Floats | None:
+    """The covariance of the normal distribution that bends as the density does, from differences along ``axes``."""
+    curvature = _differences(log_density, position, axes)[2]
+    if not np.isfinite(curvature).all():
+        return None
+    inverse = np.linalg.inv(axes)
+    strengths, directions = np.linalg.eigh(-inverse.T @ curvature @ inverse)
+    return directions / np.maximum(np.abs(strengths), 1) @ directions.T
+
+
 def _onto_ridge(log_density: Callable[[Floats], Floats], points: Floats, across: Floats) -> tuple[Floats, Floats]:
     """A straight step leaves a curved ridge. Return the points, each also after a parabola's move back ``across``."""
     behind, middle, ahead = np.split(log_density(np.vstack([points - across, points, points + across])), 3)

@@ -8,10 +8,14 @@ from isopleth.arrays import Array, Flags, Floats, namespace
 
 DEGREES_OF_FREEDOM = 6
 NUM_PARTS = 4
+# A t density is wider than its scale matrix.
+NARROWING = 0.85
 # A part's covariance is shrunk this far towards the overall one, so that a few draws cannot make it a needle.
 SHRINKAGE = 0.15
 # One more part, wider than the posterior, keeps the tails in reach.
 BROAD_WEIGHT, BROAD_SCALE = 0.15, 1.5
+# A part for a narrow arm of the posterior keeps this weight, however seldom the chains have been there.
+LEAST_WEIGHT = 0.03
 
 
 class Proposal(NamedTuple):
@@ -90,10 +94,36 @@ def fit_proposal(positions: Floats, earlier: Proposal) -> Proposal:
     return _with_broad_part(totals, list(means), list(covariances), mean, overall)
 
 
+def with_part(proposal: Proposal, mean: Floats, covariance: Floats) -> Proposal:
+    weights = np.insert(np.exp(proposal.log_weights), -1, 2 * LEAST_WEIGHT)
+    covariances = np.insert(proposal.roots @ proposal.roots.mT, -1, covariance, axis=0)
+    return Proposal.build(weights, np.insert(proposal.means, -1, mean, axis=0), covariances)
+
+
+def refit_parts(positions: Floats, earlier: Proposal) -> Proposal:
+    """Move each part towards the draws that are its own, as far as their number warrants, and lose none."""
+    points, repeats = np.unique(positions, axis=0, return_counts=True)
+    proposal, before = earlier, (earlier.roots @ earlier.roots.mT)[:-1] / NARROWING
+    overall = np.atleast_2d(np.cov(positions.T)) + 0.05 * earlier.overall[1]
+    for _ in range(4):
+        log_parts = proposal.log_parts(points)[:, :-1]
+        shares = np.exp(log_parts - log_parts.max(axis=1, keepdims=True))
+        shares *= (repeats / shares.sum(axis=1))[:, None]
+        totals = shares.sum(axis=0) + 1e-9
+        effective = totals**2 / ((shares**2).sum(axis=0) + 1e-9)
+        trust = (effective / (effective + 3 * points.shape[1]))[:, None]
+        means = trust * (shares.T @ points) / totals[:, None] + (1 - trust) * earlier.means[:-1]
+        offsets = points - means[:, None]
+        scatter = (shares.T[:, :, None] * offsets).mT @ offsets / totals[:, None, None]
+        covariances = trust[:, None] * scatter + (1 - trust[:, None]) * before
+        weights = np.maximum(totals / totals.sum(), LEAST_WEIGHT)
+        proposal = _with_broad_part(weights, list(means), list(covariances), positions.mean(axis=0), overall)
+    return proposal
+
+
 def _with_broad_part(
     weights: Floats, means: list[Floats], covariances: list[Floats], mean: Floats, overall: Floats
 ) -> Proposal:
     weights = np.append((1 - BROAD_WEIGHT) * weights / weights.sum(), BROAD_WEIGHT)
-    # A t density is wider than its scale matrix.
-    narrowed = [0.85 * covariance for covariance in covariances]
+    narrowed = [NARROWING * covariance for covariance in covariances]
     return Proposal.build(weights, np.array([*means, mean]), np.array([*narrowed, BROAD_SCALE**2 * overall]))

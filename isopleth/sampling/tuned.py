@@ -1,8 +1,10 @@
 """The `auto` sampler: choose the algebra for the model, warm up, and keep draws."""
 
+import numpy as np
+
 from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from isopleth.sampling import lone, warmup
-from isopleth.sampling.chains import Chain, Runner
+from isopleth.sampling.chains import Chain, Runner, Tuning
 from isopleth.sampling.disaggregation import DisaggregationRunner
 from isopleth.sampling.job import Job
 from isopleth.sampling.joint.runner import JointRunner
@@ -14,6 +16,8 @@ class TunedSampler:
         self._job, self._rounds = job, warmup.rounds_for(len(job.scale.names), is_lone=job.model.has_lone_field)
         self.warmup_steps = sum(self._rounds) + warmup.SETTLING_STEPS
         self._chains: list[Chain] = []
+        self._tuning: Tuning
+        self._trace: Trace
         self._runner = _choose_runner(job)
 
     @property
@@ -21,11 +25,14 @@ class TunedSampler:
         return {"method": "auto"}
 
     def warm_up(self) -> None:
-        job, rounds = self._job, warmup.SECOND_ROUNDS if self._chains else self._rounds
+        job, runner = self._job, self._runner
         if not self._chains:
             start, rngs = job.scale.typical_position(job.model), job.rng.spawn(job.plan.sampler.chains)
-            self._chains, self._tuning = warmup.start_chains(self._runner, start, rngs)
-        self._tuning = warmup.warm_up(self._runner, self._chains, self._tuning, rounds)
+            self._chains, tuning = warmup.start_chains(runner, start, rngs)
+            self._tuning = warmup.warm_up(runner, self._chains, tuning, self._rounds)
+        else:
+            positions = np.concatenate(self._trace.draws().positions)
+            self._tuning = warmup.tune_again(runner, self._chains, self._tuning, positions)
         self._trace = Trace(len(self._chains), *self._runner.columns, job.rng)
 
     def sample(self, length: int) -> Traced:

@@ -5,14 +5,15 @@ import numpy as np
 
 from isopleth.arrays import Floats
 from isopleth.errors import SamplingError
+from isopleth.sampling.arms import with_arms
 from isopleth.sampling.chains import Chain, Runner, Tuning
 from isopleth.sampling.mode import find_mode
-from isopleth.sampling.proposal import fit_proposal, single_proposal
+from isopleth.sampling.proposal import Proposal, fit_proposal, refit_parts, single_proposal
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.transition import Record
 
 ROUNDS = (15, 35, 70, 130)
-SECOND_ROUNDS = (250, 500)
+SECOND_ROUNDS = (150, 250, 350)
 # Steps under the final tuning that are thrown away, since a new stand-in gives the noise a slightly new meaning.
 SETTLING_STEPS = 15
 WARMUP_STEPS = sum(ROUNDS) + SETTLING_STEPS
@@ -65,18 +66,39 @@ def warm_up(runner: Runner, chains: list[Chain], tuning: Tuning, rounds: tuple[i
         record = _run_round(runner, chains, tuning, num_steps)
         # Each fit forgets all but the last two rounds: the earlier ones had not settled.
         history = [*history[-1:], record.position]
-        tuning = Tuning(
-            expansion=runner.expansion_of(record) if runner.follows_expansion else tuning.expansion,
-            proposal=fit_proposal(np.concatenate(history), tuning.proposal),
-            num_kicks=_adjusted_kicks(tuning.num_kicks, record.noise_acceptance.mean()),
-            walk_share=0.1 if record.position_acceptance.mean() > 0.3 else 0.5,
-            walk_scale=tuning.walk_scale * (0.5 if record.position_acceptance.mean() < 0.15 else 1),
-        )
+        tuning = _adapted(runner, tuning, record, fit_proposal(np.concatenate(history), tuning.proposal))
         if len(history) > 1:
             # The mode of a rough factor's density may lie far from where the chains have gone.
             runner.adapt(tuning.expansion, record.position.mean(axis=0))
     _run_round(runner, chains, tuning, SETTLING_STEPS)
     return tuning
+
+
+def tune_again(runner: Runner, chains: list[Chain], tuning: Tuning, positions: Floats) -> Tuning:
+    """After a run that mixed badly, and went to these ``positions``."""
+
+    def log_density(some: Floats) -> Floats:
+        return runner.evaluate(tuning.expansion, some).log_density
+
+    history = []
+    for num_steps in SECOND_ROUNDS:
+        tuning = tuning._replace(proposal=with_arms(tuning.proposal, positions, log_density))
+        record = _run_round(runner, chains, tuning, num_steps)
+        history.append(positions := record.position)
+        tuning = _adapted(runner, tuning, record, refit_parts(np.concatenate(history), tuning.proposal))
+        runner.adapt(tuning.expansion, positions.mean(axis=0))
+    _run_round(runner, chains, tuning, SETTLING_STEPS)
+    return tuning
+
+
+def _adapted(runner: Runner, tuning: Tuning, record: Record, proposal: Proposal) -> Tuning:
+    return Tuning(
+        expansion=runner.expansion_of(record) if runner.follows_expansion else tuning.expansion,
+        proposal=proposal,
+        num_kicks=_adjusted_kicks(tuning.num_kicks, record.noise_acceptance.mean()),
+        walk_share=0.1 if record.position_acceptance.mean() > 0.3 else 0.5,
+        walk_scale=tuning.walk_scale * (0.5 if record.position_acceptance.mean() < 0.15 else 1),
+    )
 
 
 def _has_settled(before: Floats, after: Floats) -> bool:
