@@ -54,6 +54,7 @@ _SUBDIVISION = {
     "cells/region": "region",
     "cells/coordinates": "coordinates",
     "cells/share": "share",
+    "cells/people": "people",
     "cells/covariate_values": "covariate_values",
     "cells/reach_km": "reach_km",
 }

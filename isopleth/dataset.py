@@ -180,6 +180,13 @@ class Dataset:
             return self.covariate_values
         return self.subdivision.covariate_values[np.isin(self.subdivision.region, self.region)]
 
+    @property
+    def seen_coordinates(self) -> Floats:
+        """Likewise: the sites, or the cells that the rows count."""
+        if self.subdivision is None:
+            return self.coordinates
+        return self.subdivision.coordinates[np.isin(self.subdivision.region, self.region)]
+
     @cached_property
     def regression(self) -> tuple[Expression, ...]:
         """`regressors`, in any case."""

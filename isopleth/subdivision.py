@@ -90,6 +90,7 @@ class Subdivision:
 
     Attributes:
         share: Of the region's people.
+        people: A value a region.
         covariate_values: Coded as in the dataset, with the gaps of rasters filled.
         reach_km: How far a place can be from the row that stands for its cell.
     """
@@ -97,6 +98,7 @@ class Subdivision:
     region: Integers
     coordinates: Floats
     share: Floats
+    people: Floats
     covariate_values: Floats
     reach_km: float
     knots: Knots

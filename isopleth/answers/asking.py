@@ -100,6 +100,9 @@ class Asking:
         model = predictor.posterior.model
         is_named, is_error = bool(getattr(model, name) or model.disaggregate), name == "standard_error"
         own = predictor.geography.sizes_at(region, points.time) if is_named else np.zeros(len(points))
+        if points.are_regions is not None:
+            # A cell does not hold its whole region's people.
+            own = own * points.are_regions
         # No standard error is neutral, as one trial is, so the data's typical one is taken and said.
         default, warnings = float(np.median(predictor.dataset.size)) if is_error else 1.0, []
         if is_error and (np.isnan(given) & (own == 0)).any():

@@ -75,7 +75,9 @@ class Geography:
 
     @cached_property
     def region_sizes(self) -> Floats:
-        """Each region's total trials or exposure; zero without rows."""
+        """Each region's total trials or exposure; zero without rows, unless a raster gives its people."""
+        if self.dataset.subdivision is not None:
+            return self.dataset.subdivision.people
         rows = self.dataset.region >= 0
         return np.bincount(self.dataset.region[rows], self.dataset.size[rows], len(self.ids)).astype(float)
 

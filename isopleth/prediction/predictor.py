@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from threading import Lock
 from typing import NamedTuple, TypeVar
 
@@ -103,7 +103,7 @@ class Predictor:
     @cached_property
     def reach_km(self) -> float:
         """Where sites are points: how far from every one a place has to be, to be far from all data."""
-        least, most = np.multiply(FAR_SHARES, extent_km(self.dataset.coordinates))
+        least, most = np.multiply(FAR_SHARES, extent_km(self.dataset.seen_coordinates))
         named = (self.draws.values(name).get("lengthscale") for name in self.model.terms)
         lengthscale = max((np.median(draws) for draws in named if draws is not None), default=np.inf)
         return float(np.clip(FAR_LENGTHSCALES * lengthscale, least, most)) or LONE_SITE_KM
@@ -129,7 +129,9 @@ class Predictor:
         """Each term that the quantity reads, its effect with any line, and any `by` that multiplies that."""
         observed = quantity.target == "observation"
         for term in self.reads(quantity).terms:
-            effect = self.conditionals[term.name].at(points, nugget=quantity.nugget or observed, observed=observed)
+            conditional = self.conditionals[term.name]
+            at = conditional.alone if quantity.lone_term else partial(conditional.at, observed=observed)
+            effect = at(points, nugget=quantity.nugget or observed)
             if (line := term.line(points)) is not None:
                 np.add(effect.means, line[:, None] * self.draws.values(term.name)["slope"], out=effect.means)
             yield term, effect, None if quantity.lone_term else term.multiplier(points)
@@ -221,7 +223,7 @@ class Predictor:
 
     @cached_property
     def _sites(self) -> KDTree:
-        return KDTree(to_cartesian(self.dataset.coordinates))
+        return KDTree(to_cartesian(self.dataset.seen_coordinates))
 
     def _summarise(self, points: Points, quantity: Quantity, question: Question) -> Statistics:
         own, link = self.draws.family_values, self.link(quantity)

@@ -120,7 +120,9 @@ class CellColumns(RasterColumns):
             covariates=tuple(covariates),
             covariate_values=own[dataset.region],
             regions=replace(regions, covariate_values=own),
-            subdivision=Subdivision(self._region, self._coordinates, self._share, in_cells, self._reach_km, knots),
+            subdivision=Subdivision(
+                self._region, self._coordinates, self._share, self._people, in_cells, self._reach_km, knots
+            ),
         )
         for regressor in dataset.regression:
             known = in_cells[~np.isnan(in_cells[:, regressor.columns]).any(axis=1)]

@@ -64,6 +64,21 @@ def test_cells_add_up_to_the_fitted_counts(client, address):
     assert counts["predictions"][0]["mean"] == pytest.approx(totals["aggregates"][3]["mean"], rel=0.01)
 
 
+def test_an_observation_counts_a_districts_people_or_one_person_in_a_cell(client, address):
+    body = {"locations": [{"region": "d15"}, {"lon": 11, "lat": 5}]}
+    rates, counts = (
+        column(client.post(f"{address}/predictions", json=body | {"target": target}).json()["predictions"], "mean")
+        for target in ("response", "observation")
+    )
+    np.testing.assert_allclose(counts / rates, [DISTRICTS.people[DISTRICTS.region == 15].sum(), 1], rtol=1e-4)
+
+
+def test_a_districts_field_is_the_mean_over_its_people(client, address):
+    of_regions = client.get(f"{address}/predictions", params={"target": "field"}).json()["predictions"]
+    of_people = client.post(f"{address}/aggregates", json={"target": "field"}).json()["aggregates"]
+    np.testing.assert_allclose(column(of_regions, "mean"), column(of_people, "mean"), atol=0.01)
+
+
 def test_a_point_at_a_centroid_is_a_cell_and_one_outside_is_null(client, address):
     places = [{"region": "d0"}, {"lon": 10.375, "lat": 4.375}, {"lon": 20, "lat": 5}]
     whole, centre, outside = client.post(f"{address}/predictions", json={"locations": places}).json()["predictions"]

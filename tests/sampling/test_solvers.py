@@ -98,3 +98,39 @@ def test_the_vecchia_solver_is_exact_when_every_earlier_site_is_a_neighbour():
     assert check(VecchiaSolver(neighbourhoods, has_nugget=True), position, field, sites, weights) == pytest.approx(
         0, abs=1e-4
     )
+
+
+def test_a_nugget_costs_the_vecchia_solver_nothing_of_a_long_lengthscale():
+    import jax
+
+    from isopleth.sampling.solvers.nearest import Neighbourhoods
+    from isopleth.sampling.solvers.vecchia import VecchiaSolver
+
+    sites, field = points(250), TermSpec(type="gp", kernel="matern32", nugget=True, approximation="vecchia")
+    neighbourhoods, position = Neighbourhoods.build(term_of(field, sites).structure)
+    solver, values = (
+        VecchiaSolver(neighbourhoods, has_nugget=True),
+        {"field_sd": 0.7, "lengthscale": 60.0, "nugget_sd": 0.8},
+    )
+    columns = np.vstack([np.ones(250), sites.coordinates[:, 0]])
+    weights, placed = pad(np.full(250, 4.0), solver.size), pad(columns.T[np.argsort(position)], solver.size).T
+    evidence = jax.jit(lambda: solver.factor(own_values("field", values), weights, placed)[1])()
+    noisy = covariance(field, sites, values) + np.eye(250) / 4
+    np.testing.assert_allclose(evidence.gram, columns @ np.linalg.solve(noisy, columns.T), rtol=0.02)
+
+
+@pytest.mark.parametrize("kernel", ["exponential", "matern", "squared_exponential"])
+def test_a_table_of_the_kernel_gives_each_pair_its_correlation(kernel):
+    from isopleth.model.kernels import JITTER
+    from isopleth.model.structures.correlation import Correlation
+    from isopleth.model.structures.processes import PROCESSES
+    from isopleth.model.structures.tabulated_pairs import TabulatedPairs
+
+    rng = np.random.default_rng(0)
+    nodes = np.column_stack([rng.uniform(0, 100, (30, 3))[rng.integers(30, size=60)], rng.integers(5, size=60)])
+    correlation = Correlation(kernel, process=PROCESSES["ar1"](5))
+    pairs = correlation.pairs(*nodes[np.array(np.tril_indices(60))])
+    values = {"lengthscale": [2, 20, 80, 900], "smoothness": [0.5, 1, 1.7, 2.5], "correlation": [-0.5, 0, 0.5, 0.99]}
+    values = {name: np.array(x, dtype=float) for name, x in values.items()}
+    direct = correlation({name: x[:, None] for name, x in values.items()}, pairs).T
+    np.testing.assert_allclose(TabulatedPairs(correlation, pairs)(values), direct, rtol=0, atol=JITTER / 10)

@@ -307,6 +307,10 @@ class Conditional(ABC):
     def at(self, points: Points, *, nugget: bool = False, observed: bool = False) -> Mixture:
         """Without any `by` or line. With ``observed`` it is the effect on a new observation; ``nugget`` is then set."""
 
+    def alone(self, points: Points, *, nugget: bool = False) -> Mixture:
+        """The same, where it is shown by itself and not added to the regression."""
+        return self.at(points, nugget=nugget)
+
     def shared_variance(self, points: Points, now: Mixture, before: Mixture, *, nugget: bool = False) -> Floats | float:
         """The covariance of ``now`` at the places and ``before`` at their `earlier` time, in each draw."""
         return 0.0 if now.variances is None else now.variances

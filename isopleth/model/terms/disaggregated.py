@@ -4,9 +4,11 @@ A region's rate is Σ share · exp(x·β + S) over its cells, times exp of its n
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from isopleth.arrays import Array, Floats, Integers, namespace, sums_by
 from isopleth.dataset import Dataset, Points
@@ -143,6 +145,23 @@ class Interpolated(Conditional):
             for place in np.flatnonzero(whole & ~is_own.all(axis=1)):
                 means[place] = self._whole_given(int(points.region[place]), given[place].tobytes())
         return Mixture(means, variances)
+
+    def alone(self, points: Points, *, nugget: bool = False) -> Mixture:
+        """A whole region has the field's mean over its people, without what its covariates add."""
+        found = self.at(replace(points, are_regions=None))
+        if (whole := points.are_regions) is not None and found.variances is not None:
+            region = points.region[whole]
+            found.means[whole], found.variances[whole] = (
+                self._averaging[region] @ self._field + self._nuggets[region],
+                0,
+            )
+        return found
+
+    @cached_property
+    def _averaging(self) -> sparse.csr_array:
+        cells = self._term.cells
+        by_region = sparse.csr_array((cells.share, (cells.region, np.arange(len(cells.region)))))
+        return by_region @ self._knots.interpolation(*self._term.corners)
 
     def _summed_again(self, region: int, given: bytes) -> Floats:
         """A whole region's effect in each draw, if some covariates had the ``given`` values in all its cells."""
