@@ -49,6 +49,7 @@ openapi: .venv/installed-dev  ## Record additions to the API in docs/openapi.jso
 
 pictures: .venv/installed-dev  ## Run the examples, and redraw the pictures in docs/images
 	$(BIN)/python -m tests.dashboard.pictures docs/images
+	$(BIN)/python -m docs.images.draw
 
 release-database: .venv/installed-dev  ## Store this release's sample database, which later ones must still read
 	$(BIN)/python -m tests.promises.releases

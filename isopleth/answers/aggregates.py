@@ -71,7 +71,7 @@ def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[Columns, list[Not
     sums = np.bincount(area, weight, len(areas.ids)).astype(float)
     filled, area = np.unique(area, return_inverse=True)
     table: Columns = {name: np.full(len(areas.ids), np.nan) for name in [*asking.question.names, "probability_highest"]}
-    warnings = [*left_out, *notices.of_points(asking, points)]
+    warnings = [*left_out, *notices.of_points(asking, points), *notices.means_from_variance(asking, points, weight)]
     if len(filled):
         draws = mean_draws(asking.predictor, points, area, weight, asking.quantity)
         if areas.request.total:

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import logsumexp
 
 from isopleth.answers.asking import Asking
-from isopleth.arrays import Flags
+from isopleth.arrays import Flags, Floats
 from isopleth.dataset import Points
 from isopleth.inputs.reading import counted, listed, quoted
 from isopleth.prediction.predictor import Predictor
@@ -16,6 +17,7 @@ from schemas.base import Notice
 FAR_BEYOND_RANGE = 1.0
 # Means are held against their intervals at this many of an answer's places, the farthest from the data among them.
 PLACES_PROBED = 48
+MOST_FROM_VARIANCE = 1.75
 
 AT_CENTROIDS = Notice(
     code="centroid",
@@ -106,6 +108,28 @@ def runaway_means(asking: Asking, found: Statistics) -> list[Notice]:
         "draws with a very uncertain field decide it. Use the median, and the interval in place of the sd."
     )
     return [Notice(code="mean_outside_interval", detail=detail)]
+
+
+def means_from_variance(asking: Asking, points: Points, weight: Floats) -> list[Notice]:
+    """Under a log link, what is unknown of the field between the data raises a mean by exp(variance / 2)."""
+    predictor = asking.predictor
+    if not _can_run_away(asking) or not len(points):
+        return []
+    drawn = weight.cumsum().searchsorted((np.arange(PLACES_PROBED) + 0.5) / PLACES_PROBED * weight.sum())
+    mixture = predictor.mixture(points[drawn], asking.quantity)
+    if mixture.variances is None:
+        return []
+    # Medians over the draws, since the means are the very thing in doubt.
+    level, variance = (np.median(part, axis=1) for part in (mixture.means, mixture.variances))
+    log_factor = logsumexp(level + variance / 2) - logsumexp(level)
+    if log_factor <= np.log(MOST_FROM_VARIANCE):
+        return []
+    detail = (
+        f"The field is so uncertain between the data that its variance alone multiplies these means by about "
+        f"{np.exp(min(log_factor, 50)):.2g}. They rest on the upper tail that the model assumes, and may be far too "
+        "high. Compare them with the rows' own mean, and with a fit whose lengthscale is kept longer."
+    )
+    return [Notice(code="mean_from_variance", detail=detail)]
 
 
 def runaway_means_among(asking: Asking, points: Points) -> list[Notice]:

@@ -179,6 +179,15 @@ def test_a_mean_that_runs_beyond_its_own_interval_points_to_the_median():
     assert "mean_outside_interval" in codes(found)
 
 
+def test_an_aggregate_that_the_fields_variance_decides_says_so():
+    posterior, request = gp_posterior(family="poisson", regions=True, draws=256, lengthscale=15.0), AggregateCreate()
+    calm, wild = (
+        json.loads(b"".join(aggregate(Predictor(with_parameters(posterior, field_sd=sd)), request, Limits()).chunks))
+        for sd in (0.5, 2.0)
+    )
+    assert ("mean_from_variance" in codes(calm), "mean_from_variance" in codes(wild)) == (False, True)
+
+
 def test_a_regions_mean_over_its_area_is_that_of_its_cells_whatever_else_is_asked():
     predictor = Predictor(gp_posterior(covariate=True, regions=True, draws=256, lengthscale=40.0))
     cells = [{"lon": 11 + (i + 0.5) / 20, "lat": 5 + (j + 0.5) / 20} for i in range(20) for j in range(20)]

@@ -25,11 +25,13 @@ def chain(proposal, length, seed):
 
 def test_with_a_part_for_the_arm_no_chain_is_stuck_and_the_arm_has_its_share():
     proposal = single_proposal(BULK.mean, BULK.cov)
-    assert was_stuck(positions := chain(proposal, 8_000, 0))
+    positions = chain(proposal, 8_000, 0)
+    assert was_stuck(positions)
 
     proposal = with_arms(proposal, positions, log_density)
     proposal = refit_parts(chain(proposal, 2_000, 1), proposal)
-    assert not was_stuck(positions := chain(proposal, 8_000, 2))
+    positions = chain(proposal, 8_000, 2)
+    assert not was_stuck(positions)
     expected = 0.9 * stats.norm.cdf(-1 / 0.3) + 0.1 * stats.norm.cdf(1)
     assert abs(np.mean(positions[:, 0] < -1) - expected) < 0.02
 
