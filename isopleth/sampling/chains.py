@@ -18,7 +18,7 @@ TANGENT = 1e-3 / 1.5
 
 
 class Tuning(NamedTuple):
-    """What the warm-up adapts. It is frozen before any draw is kept."""
+    """What the warm-up adapts. Once draws are kept only the proposal may change, and only if the run is lengthened."""
 
     expansion: Expansion
     proposal: Proposal
@@ -43,12 +43,14 @@ class Runner(ABC):
         follows_expansion: False if the stand-in is exact, and where it is fitted makes no difference.
         longest_step: The most that one Newton step may change a row's predictor.
         spare_rounds: How often the warm-up may repeat its last round while the chains are still on their way.
+        takes_any_proposal: Whether a proposal of more parts costs no compiling.
     """
 
     noise_size: int
     columns: tuple[Integers, Integers]
     follows_expansion: bool
     spare_rounds = 0
+    takes_any_proposal = False
 
     def __init__(self, job: Job) -> None:
         self.longest_step = 1.5 * job.model.predictor_scale

@@ -78,7 +78,7 @@ def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
 def _should_retune(outcome: Outcome, *, is_first_run: bool) -> bool:
     """Later runs are too dear to throw away, unless a chain was stuck where tuning can help."""
     positions = np.concatenate(outcome.draws.positions)
-    if outcome.least_ess >= RETUNE_BELOW * len(positions):
+    if outcome.least_ess >= RETUNE_BELOW * len(positions) or not (is_first_run or positions.size):
         return False
     return is_first_run or (outcome.least_ess < LEAST_ESS and was_stuck(positions))
 

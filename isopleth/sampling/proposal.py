@@ -15,7 +15,7 @@ SHRINKAGE = 0.15
 # One more part, wider than the posterior, keeps the tails in reach.
 BROAD_WEIGHT, BROAD_SCALE = 0.15, 1.5
 # A part for a narrow arm of the posterior keeps this weight, however seldom the chains have been there.
-LEAST_WEIGHT = 0.03
+LEAST_WEIGHT = 0.02
 
 
 class Proposal(NamedTuple):
@@ -95,9 +95,23 @@ def fit_proposal(positions: Floats, earlier: Proposal) -> Proposal:
 
 
 def with_part(proposal: Proposal, mean: Floats, covariance: Floats) -> Proposal:
-    weights = np.insert(np.exp(proposal.log_weights), -1, 2 * LEAST_WEIGHT)
+    weights = np.insert(np.exp(proposal.log_weights), -1, 3 * LEAST_WEIGHT)
     covariances = np.insert(proposal.roots @ proposal.roots.mT, -1, covariance, axis=0)
     return Proposal.build(weights, np.insert(proposal.means, -1, mean, axis=0), covariances)
+
+
+def split_parts(proposal: Proposal, count: int) -> Proposal:
+    """With the heaviest part halved along its longest axis, until there are ``count`` besides the broad one."""
+    weights, means, covariances = np.exp(proposal.log_weights), proposal.means, proposal.roots @ proposal.roots.mT
+    while len(weights) <= count:
+        at = int(weights[:-1].argmax())
+        variances, axes = np.linalg.eigh(covariances[at])
+        offset, twice = 0.7 * np.sqrt(variances[-1]) * axes[:, -1], np.insert(np.arange(len(weights)), at, at)
+        weights, means, covariances = weights[twice], means[twice], covariances[twice]
+        weights[at : at + 2] /= 2
+        means[at : at + 2] += [offset, -offset]
+        covariances[at : at + 2] -= np.outer(offset, offset)
+    return Proposal.build(weights, means, covariances)
 
 
 def refit_parts(positions: Floats, earlier: Proposal) -> Proposal:
@@ -105,7 +119,7 @@ def refit_parts(positions: Floats, earlier: Proposal) -> Proposal:
     points, repeats = np.unique(positions, axis=0, return_counts=True)
     proposal, before = earlier, (earlier.roots @ earlier.roots.mT)[:-1] / NARROWING
     overall = np.atleast_2d(np.cov(positions.T)) + 0.05 * earlier.overall[1]
-    for _ in range(4):
+    for _ in range(8):
         log_parts = proposal.log_parts(points)[:, :-1]
         shares = np.exp(log_parts - log_parts.max(axis=1, keepdims=True))
         shares *= (repeats / shares.sum(axis=1))[:, None]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isopleth.arrays import Floats
 from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from isopleth.sampling import lone, warmup
 from isopleth.sampling.chains import Chain, Runner, Tuning
@@ -31,15 +32,19 @@ class TunedSampler:
             self._chains, tuning = warmup.start_chains(runner, start, rngs)
             self._tuning = warmup.warm_up(runner, self._chains, tuning, self._rounds)
         else:
-            positions = np.concatenate(self._trace.draws().positions)
-            self._tuning = warmup.tune_again(runner, self._chains, self._tuning, positions)
+            self._tuning = warmup.tune_again(runner, self._chains, self._tuning, self._positions())
         self._trace = Trace(len(self._chains), *self._runner.columns, job.rng)
 
     def sample(self, length: int) -> Traced:
+        if self._trace.length and self._runner.takes_any_proposal:
+            self._tuning = warmup.with_better_proposal(self._runner, self._tuning, self._positions())
         self._trace.expect(length)
         for record in self._runner.advance(self._chains, self._tuning, length - self._trace.length):
             self._trace.add(record.position, record.coefficients, *self._runner.stored(record))
         return self._trace.draws()
+
+    def _positions(self) -> Floats:
+        return np.concatenate(self._trace.draws().positions)
 
 
 def _choose_runner(job: Job) -> Runner:

@@ -5,15 +5,15 @@ import numpy as np
 
 from isopleth.arrays import Floats
 from isopleth.errors import SamplingError
-from isopleth.sampling.arms import with_arms
+from isopleth.sampling.arms import improved
 from isopleth.sampling.chains import Chain, Runner, Tuning
 from isopleth.sampling.mode import find_mode
-from isopleth.sampling.proposal import Proposal, fit_proposal, refit_parts, single_proposal
+from isopleth.sampling.proposal import Proposal, fit_proposal, single_proposal
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.transition import Record
 
 ROUNDS = (15, 35, 70, 130)
-SECOND_ROUNDS = (150, 250, 350)
+SECOND_ROUNDS = (250, 500)
 # Steps under the final tuning that are thrown away, since a new stand-in gives the noise a slightly new meaning.
 SETTLING_STEPS = 15
 WARMUP_STEPS = sum(ROUNDS) + SETTLING_STEPS
@@ -76,19 +76,22 @@ def warm_up(runner: Runner, chains: list[Chain], tuning: Tuning, rounds: tuple[i
 
 def tune_again(runner: Runner, chains: list[Chain], tuning: Tuning, positions: Floats) -> Tuning:
     """After a run that mixed badly, and went to these ``positions``."""
-
-    def log_density(some: Floats) -> Floats:
-        return runner.evaluate(tuning.expansion, some).log_density
-
-    history = []
+    tuning = with_better_proposal(runner, tuning, positions)
     for num_steps in SECOND_ROUNDS:
-        tuning = tuning._replace(proposal=with_arms(tuning.proposal, positions, log_density))
         record = _run_round(runner, chains, tuning, num_steps)
-        history.append(positions := record.position)
-        tuning = _adapted(runner, tuning, record, refit_parts(np.concatenate(history), tuning.proposal))
+        positions = np.concatenate([positions, record.position])
+        tuning = with_better_proposal(runner, _adapted(runner, tuning, record, tuning.proposal), positions)
         runner.adapt(tuning.expansion, positions.mean(axis=0))
     _run_round(runner, chains, tuning, SETTLING_STEPS)
     return tuning
+
+
+def with_better_proposal(runner: Runner, tuning: Tuning, positions: Floats) -> Tuning:
+    """Any proposal leaves the posterior as it is, so a run may go on with this one."""
+    if not positions.shape[1]:
+        return tuning
+    proposal = improved(tuning.proposal, positions, lambda some: runner.evaluate(tuning.expansion, some).log_density)
+    return tuning._replace(proposal=proposal, walk_share=min(tuning.walk_share, 0.25))
 
 
 def _adapted(runner: Runner, tuning: Tuning, record: Record, proposal: Proposal) -> Tuning:
