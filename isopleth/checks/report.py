@@ -87,7 +87,7 @@ def _time_warnings(residuals: ResidualsInTime | None) -> Iterator[Notice]:
             code="residuals_persist",
             detail=f"A place's residuals are alike from one time to the next "
             f"(correlation {residuals.autocorrelation:.2f}), "
-            "so the model has missed how places change. Try a field that follows ar1 or rw1.",
+            "so the model has missed how places change. Try one more field that follows ar1 or rw1.",
         )
 
 
