@@ -18,7 +18,7 @@ from scipy.stats import norm
 from benchmarks.cases import as_rows
 from benchmarks.measuring import PeakMemory, new_service, print_header, print_row, timed_fit
 from isopleth.arrays import Floats
-from isopleth.sphere import to_cartesian
+from isopleth.geometry.sphere import to_cartesian
 
 # As many as the service takes.
 FITTING_NEIGHBOURS, PREDICTING_NEIGHBOURS = 20, 60

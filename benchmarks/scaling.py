@@ -15,7 +15,7 @@ from benchmarks.cases import as_rows
 from benchmarks.measuring import new_service, print_header, print_row, timed_fit
 from benchmarks.servers import Document
 from isopleth.arrays import Floats
-from isopleth.sphere import to_cartesian
+from isopleth.geometry.sphere import to_cartesian
 
 HELD_OUT = 2_000
 WAVES = 4_000

@@ -14,8 +14,10 @@ from isopleth.expressions import Covariate, Expression, Factor
 from isopleth.subdivision import Subdivision
 from schemas.inspections import Account
 
+# A worker reads no raster, and so need not load the libraries for one.
 if TYPE_CHECKING:
     from isopleth.rasters.raster import Raster
+
 
 # What people call each region; None for one that has no name.
 RegionNames = tuple[str | None, ...]

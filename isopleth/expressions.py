@@ -10,6 +10,9 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats
 
+# Covariates of these names are a place's own WGS84 coordinates.
+TREND_AXES = {"lon": 0, "lat": 1}
+
 
 @dataclass(frozen=True)
 class Covariate:

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, Posi
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from isopleth.broker_address import parse_broker_url
+from isopleth.database_address import database_url, sqlite_url
 from isopleth.limits import Limits
-from isopleth.storage.address import database_url, sqlite_url
 
 
 def _split(sent: object) -> object:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from shapely.affinity import translate
 
 from isopleth.arrays import Floats, Integers
-from isopleth.sphere import KM_A_DEGREE, to_cartesian
+from isopleth.geometry.sphere import KM_A_DEGREE, to_cartesian
 
 # A square's corners, in steps to the east and to the north.
 CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from isopleth.errors import invalid, pointer
+from isopleth.inputs.rasters.intake import read_raster
 from isopleth.limits import Limits
-from isopleth.rasters.intake import NewRaster, read_raster
-from isopleth.rasters.raster import Raster
+from isopleth.rasters.raster import NewRaster, Raster
 from isopleth.storage import rasters as store
 from isopleth.storage.database import Database, Record
 from schemas.base import Name, printable

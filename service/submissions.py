@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from fastapi.concurrency import run_in_threadpool
 
-from isopleth.exports.request import as_a_refit, data_as_used, stated_options
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.posterior import Posterior
+from isopleth.refit import as_a_refit, data_as_used, stated_options
 from isopleth.storage import fits as store
 from isopleth.storage.database import Record
 from isopleth.storage.rasters import Uploads

@@ -10,8 +10,8 @@ import numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 from benchmarks.peers.problem import CHAINS, DRAWS, WARMUP, Problem, Run, shape_and_rate
+from isopleth.geometry.sphere import chord_distances
 from isopleth.model.fields import gp_covariance, gp_independent_variance
-from isopleth.sphere import chord_distances
 
 PRIORS = {
     "half_normal": lambda prior: dist.HalfNormal(prior.sd),

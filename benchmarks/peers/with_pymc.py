@@ -8,8 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from benchmarks.peers.problem import CHAINS, DRAWS, WARMUP, Problem, Run, shape_and_rate
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.kernels import JITTER
-from isopleth.sphere import to_cartesian
 from schemas.priors import Prior
 
 KERNELS = {

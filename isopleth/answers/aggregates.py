@@ -8,13 +8,13 @@ from isopleth.answers.asking import Asking
 from isopleth.answers.formats import Columns, Document, as_features, as_rows, describe, time_columns
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.exports.csv_text import csv_chunks
-from isopleth.inputs.reading import listed, quoted
+from isopleth.geometry.sphere import KM_A_DEGREE
 from isopleth.limits import Limits
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import summarise_draws
 from isopleth.rasters.raster import Raster
-from isopleth.sphere import KM_A_DEGREE
+from isopleth.text.phrases import listed, quoted
 from schemas.aggregates import AggregateCreate
 from schemas.base import Notice
 

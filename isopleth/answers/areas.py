@@ -15,13 +15,13 @@ from isopleth.answers.population import People
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Points, RegionNames, region_labels
 from isopleth.errors import Fault, invalid, pointer
-from isopleth.exports.lattice import WORLD
+from isopleth.geometry.lattice import WORLD
 from isopleth.inputs.ids import match_regions
 from isopleth.inputs.places import Places, read_areas, read_places
-from isopleth.inputs.reading import listed
 from isopleth.inputs.times import NO_TIME
 from isopleth.rasters.coverage import beyond_edge_warnings
 from isopleth.rasters.raster import Raster
+from isopleth.text.phrases import listed
 from schemas.aggregates import AggregateCreate, Weighting
 from schemas.base import Notice, printable
 

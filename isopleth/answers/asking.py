@@ -11,14 +11,14 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points, region_labels
 from isopleth.errors import Fault, invalid, pointer
 from isopleth.expressions import Covariate
-from isopleth.inputs.cells import cell_text
-from isopleth.inputs.reading import listed, quoted
-from isopleth.inputs.times import steps_on
 from isopleth.limits import Limits
 from isopleth.model.reads import Reads
 from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.prediction.summaries import Question
 from isopleth.rasters.raster import NO_BAND
+from isopleth.text.cells import cell_text
+from isopleth.text.phrases import listed, quoted
+from isopleth.text.times import steps_on
 from schemas.base import Notice, printable, unknown_key_hint
 from schemas.predictions import ValueOptions
 

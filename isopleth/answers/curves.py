@@ -5,9 +5,9 @@ import numpy as np
 from isopleth.answers.formats import Columns, Document, as_rows
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
-from isopleth.inputs.reading import quoted
 from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.prediction.summaries import Question
+from isopleth.text.phrases import quoted
 from schemas.terms import TermParams
 
 

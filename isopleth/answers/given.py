@@ -10,8 +10,8 @@ from isopleth.dataset import Points
 from isopleth.errors import InvalidInputError
 from isopleth.expressions import FUNCTIONS
 from isopleth.inputs.places import Places
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.times import NO_TIME
+from isopleth.text.phrases import quoted
 from schemas.base import printable
 
 

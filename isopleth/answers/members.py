@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
-from isopleth.exports.lattice import polygons_of
+from isopleth.geometry.polygons import polygons_of
 from isopleth.limits import Limits
 from isopleth.prediction.geography import Geography
 

@@ -8,9 +8,9 @@ from scipy.special import logsumexp
 from isopleth.answers.asking import Asking
 from isopleth.arrays import Flags, Floats
 from isopleth.dataset import Points
-from isopleth.inputs.reading import counted, listed, quoted
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import Question, Statistics
+from isopleth.text.phrases import counted, listed, quoted
 from schemas.base import Notice
 
 # A covariate is far outside what the fit saw when it lies this share of that range beyond it.

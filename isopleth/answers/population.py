@@ -7,10 +7,10 @@ from isopleth.answers.asking import Asking
 from isopleth.answers.members import Members, surface_areas
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
-from isopleth.inputs.reading import listed
 from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
 from isopleth.rasters.raster import Raster
 from isopleth.subdivision import Subdivision
+from isopleth.text.phrases import listed
 
 # A piece of a region that has this share of its area is all of it, but for rounding.
 WHOLE_SHARE = 1 - 1e-6

@@ -24,14 +24,15 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
+from isopleth.exports.geotiff import geotiff_of_places
 from isopleth.exports.regions import with_names
-from isopleth.exports.regular import find_raster
 from isopleth.inputs.crs import named_crs
 from isopleth.inputs.places import Places, read_places
 from isopleth.inputs.times import NO_TIME
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import Statistics
+from isopleth.rasters.regular import find_grid
 from schemas.base import Notice
 from schemas.predictions import Format, PredictionCreate, PredictionOptions
 
@@ -145,8 +146,9 @@ def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = Tr
         case "geotiff":
             if points.time.min() < latest:
                 raise invalid("/format", "A GeoTIFF has one time. Ask for one, or for csv or geojson.")
-            raster = find_raster(np.where(by_coordinates[:, None], points.coordinates, np.nan), crs, asking.limits)
-            content = raster.write(
+            grid = find_grid(np.where(by_coordinates[:, None], points.coordinates, np.nan), crs, asking.limits)
+            content = geotiff_of_places(
+                grid,
                 asking.question.names,
                 lambda rows: predictor.predict(points[rows], asking.quantity, asking.question),
                 tiff_tags(asking, head, [latest]),

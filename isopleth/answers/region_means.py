@@ -13,9 +13,9 @@ from isopleth.answers.members import fill
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import invalid
-from isopleth.inputs.reading import quoted
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.summaries import Statistics, summarise_draws
+from isopleth.text.phrases import quoted
 from schemas.base import Notice
 
 # A region rests on an extrapolation when this share of it has a covariate beyond the fit's range, by this share of it.

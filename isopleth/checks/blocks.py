@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.graph import Graph
-from isopleth.sphere import to_cartesian
 
 
 def blocked_by(dataset: Dataset) -> Literal["coordinates", "graph", "random"]:

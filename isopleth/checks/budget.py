@@ -4,8 +4,8 @@ import numpy as np
 
 from isopleth.arrays import Integers
 from isopleth.model.model import Model
+from isopleth.model.sample import PosteriorSample
 from isopleth.posterior import Posterior
-from isopleth.sample import PosteriorSample
 
 MOST_ROWS, FEWEST_ROWS = 5_000, 200
 # A censored row costs one term for each count below the limit.

@@ -16,12 +16,12 @@ from isopleth.checks.blocks import along_graph
 from isopleth.checks.likelihood import Likelihood, in_chunks
 from isopleth.checks.predictive import RowPredictors
 from isopleth.checks.site_effects import RowsBySite
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.graph import Graph
 from isopleth.model.model import Model
 from isopleth.model.priors import linear_priors
+from isopleth.model.sample import PosteriorSample
 from isopleth.posterior import Posterior
-from isopleth.sample import PosteriorSample
-from isopleth.sphere import to_cartesian
 
 # Each draw of the parameters costs an inverse. These are the rows' limits for each count of draws.
 DRAWS_UP_TO_ROWS = {200: 256, 400: 64, 700: 32, 1_400: 16, 5_000: 8}

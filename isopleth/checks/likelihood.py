@@ -10,8 +10,8 @@ from isopleth.checks.quadrature import LogFactor, slope_and_curvature
 from isopleth.dataset import Dataset
 from isopleth.errors import invalid
 from isopleth.model.model import Model
+from isopleth.model.sample import PosteriorSample
 from isopleth.posterior import Posterior
-from isopleth.sample import PosteriorSample
 
 # Arrays of about this many numbers stay in the processor's cache.
 CELLS_PER_CHUNK = 60_000

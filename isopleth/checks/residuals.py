@@ -6,8 +6,8 @@ from scipy.spatial.distance import pdist
 
 from isopleth.arrays import Floats, Integers
 from isopleth.axis import Axis
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.graph import Graph
-from isopleth.sphere import to_cartesian
 from schemas.checks import MoransI, ResidualsInTime, TimeResiduals, Variogram, VariogramBin
 
 PERMUTATIONS = 999

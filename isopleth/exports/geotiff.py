@@ -1,20 +1,19 @@
 """GeoTIFF with a named band a statistic, written as its cells arrive."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from tempfile import TemporaryFile
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from isopleth.arrays import Floats
-from isopleth.exports.lattice import Lattice
+from isopleth.arrays import Floats, Integers
+from isopleth.geometry.lattice import Lattice
+from isopleth.geometry.sphere import WGS84
+from isopleth.rasters.regular import RegularGrid
 
-WGS84 = 4326
 PIXEL_SCALE, TIE_POINT, GEO_KEYS, GDAL_METADATA, GDAL_NODATA = 33550, 33922, 34735, 42112, 42113
 MODEL_TYPE, RASTER_TYPE, GEOGRAPHIC_CRS, PROJECTED_CRS = 1024, 1025, 2048, 3072
-# A GeoKey holds 16 bits, and the codes above this one mean a system of the file's own.
-HIGHEST_EPSG = 32_766
 ROWS_A_STRIP = 16
 
 
@@ -73,3 +72,22 @@ def _geo_tags(
         (GDAL_METADATA, "s", 0, ElementTree.tostring(metadata), True),
         (GDAL_NODATA, "s", 0, b"nan", True),
     ]
+
+
+def geotiff_of_places(
+    grid: RegularGrid,
+    bands: Sequence[str],
+    predict: Callable[[Integers], Mapping[str, Floats]],
+    tags: Mapping[str, str],
+) -> Iterator[bytes]:
+    """The same for places on a grid, which need not fill it; ``predict`` gives the bands of some of the places."""
+    order = np.argsort(grid.cell)
+    in_order = grid.cell[order]
+
+    def fill(cells: Integers) -> Floats:
+        places = order[slice(*np.searchsorted(in_order, [cells[0], cells[-1] + 1]))]
+        chunk, found = np.full((len(cells), len(bands)), np.nan), predict(places)
+        chunk[grid.cell[places] - cells[0]] = np.column_stack([found[band] for band in bands])
+        return chunk
+
+    return geotiff_chunks(grid.lattice, bands, map(fill, grid.lattice.chunks()), tags, grid.epsg)

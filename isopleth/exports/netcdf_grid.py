@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from isopleth.arrays import Array, Floats
 from isopleth.axis import Axis
-from isopleth.exports.lattice import Lattice
+from isopleth.geometry.lattice import Lattice
 
 BYTES_PER_CHUNK = 1 << 20
 LONG_NAMES = {

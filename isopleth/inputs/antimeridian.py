@@ -5,8 +5,8 @@ import shapely
 from shapely.affinity import translate
 
 from isopleth.arrays import Floats
+from isopleth.geometry.polygons import Geometries
 from isopleth.inputs.crs import wrap_longitudes
-from isopleth.inputs.table import Geometries
 
 
 def unwrap(polygons: Geometries) -> Geometries:

@@ -5,10 +5,10 @@ import shapely
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import LimitExceededError
+from isopleth.geometry.polygons import Geometries
+from isopleth.geometry.sphere import EARTH_RADIUS_KM
 from isopleth.inputs.outlines import Outlines
-from isopleth.inputs.table import Geometries
 from isopleth.limits import Limits
-from isopleth.sphere import EARTH_RADIUS_KM
 
 _METRES_A_DEGREE = np.radians(1000 * EARTH_RADIUS_KM)
 _DEFAULT_TOLERANCE_M = 1.0

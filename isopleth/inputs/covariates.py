@@ -10,16 +10,13 @@ import numpy as np
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import InvalidInputError
 from isopleth.expressions import Covariate
-from isopleth.inputs.cells import MISSING_MARKS, Coded, code_cells, without_zero_fraction
 from isopleth.inputs.ids import check_storable, join_ids
 from isopleth.inputs.marks import is_doubtful_level, is_missing_level
 from isopleth.inputs.numbers import is_number, parse_numbers, refuse_stray
-from isopleth.inputs.reading import listed, nearest, quoted
 from isopleth.inputs.responses import warn_of_labelled_codes
 from isopleth.inputs.table import Table
-
-# Covariates of these names are a place's own WGS84 coordinates.
-TREND_AXES = {"lon": 0, "lat": 1}
+from isopleth.text.cells import MISSING_MARKS, Coded, code_cells, without_zero_fraction
+from isopleth.text.phrases import listed, nearest, quoted
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.,]+\s?[°a-zA-Zµ/²³]{1,6}")

@@ -10,7 +10,8 @@ from pyproj.exceptions import CRSError, ProjError
 
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import invalid
-from isopleth.inputs.reading import Reading, counted, quoted
+from isopleth.inputs.reading import Reading
+from isopleth.text.phrases import counted, quoted
 
 # Raises a fault for each flagged coordinate pair, with the detail for its position.
 Refuse = Callable[[Flags, Callable[[int], str]], None]

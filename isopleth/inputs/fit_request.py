@@ -8,11 +8,14 @@ import numpy as np
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Regions
 from isopleth.errors import invalid
-from isopleth.inputs.covariates import TREND_AXES, Column, constant_by_region, own_values
+from isopleth.expressions import TREND_AXES
+from isopleth.inputs.covariates import Column, constant_by_region, own_values
 from isopleth.inputs.crs import settle_crs
 from isopleth.inputs.model_columns import likely_columns, read_model_columns
 from isopleth.inputs.placing import Needs, Placement, place_rows
-from isopleth.inputs.reading import Reading, quoted
+from isopleth.inputs.rasters.cell_columns import CellColumns
+from isopleth.inputs.rasters.columns import RasterColumns, with_raster_covariates
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
 from isopleth.inputs.screening import find_totals, warn_of_outliers, warn_of_unused_exposure
 from isopleth.inputs.sources import read_table
@@ -22,9 +25,8 @@ from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
 from isopleth.model.sizes import check_site_times
 from isopleth.posterior import Plan
-from isopleth.rasters.cell_columns import CellColumns
-from isopleth.rasters.columns import RasterColumns, with_raster_covariates
 from isopleth.rasters.raster import Raster
+from isopleth.text.phrases import quoted
 from schemas.base import Notice
 from schemas.model import ModelSpec
 from schemas.request import DataRequest, FitCreate

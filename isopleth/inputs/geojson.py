@@ -7,11 +7,13 @@ import shapely
 
 from isopleth.arrays import Floats
 from isopleth.errors import Fault, InvalidInputError, invalid
-from isopleth.inputs.cells import as_cells
+from isopleth.geometry.polygons import Geometries
 from isopleth.inputs.crs import named_crs
-from isopleth.inputs.reading import quoted
-from isopleth.inputs.table import MAX_FAULTS, Features, Geometries
+from isopleth.inputs.table import Features
 from isopleth.limits import Limits
+from isopleth.text.cells import as_cells
+from isopleth.text.faults import MAX_FAULTS
+from isopleth.text.phrases import quoted
 from schemas.geojson import Json
 
 

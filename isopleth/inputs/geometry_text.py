@@ -10,10 +10,10 @@ import shapely
 from pyproj import CRS
 
 from isopleth.arrays import Floats
-from isopleth.inputs.cells import MISSING_MARKS, cell_text, plain_name
 from isopleth.inputs.crs import named_crs
-from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.table import Features, Table
+from isopleth.text.cells import MISSING_MARKS, cell_text, plain_name
+from isopleth.text.phrases import listed, quoted
 
 _NUMBER = r"[-+]?\d{1,12}(?:\.\d{0,30})?(?:e[-+]?\d{1,2})?"
 _SRID = r"(?:SRID=(?P<srid>\d{4,6});)?"

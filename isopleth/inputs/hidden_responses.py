@@ -6,8 +6,8 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats
 from isopleth.inputs.marks import Mark, count_limit, mark_of
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
+from isopleth.text.phrases import quoted
 
 _DIGIT = re.compile(r"\d")
 

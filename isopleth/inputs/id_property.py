@@ -8,11 +8,11 @@ from itertools import islice
 import numpy as np
 
 from isopleth.errors import InvalidInputError, invalid
-from isopleth.inputs.cells import Cells, Coded, code_cells, plain_name
 from isopleth.inputs.ids import Join, join_ids
-from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.table import Table
+from isopleth.text.cells import Cells, Coded, code_cells, plain_name
+from isopleth.text.phrases import listed, quoted
 
 _MOST_PROPERTIES = 200
 _MOST_RESPELLED = 30

@@ -8,10 +8,10 @@ import numpy as np
 
 from isopleth.arrays import Flags, Integers
 from isopleth.errors import Fault, InvalidInputError
-from isopleth.inputs.cells import Cells, Coded, code_cells
-from isopleth.inputs.reading import counted, listed, nearest, quoted
 from isopleth.inputs.respelling import respell
-from isopleth.inputs.table import MAX_FAULTS, refuse
+from isopleth.text.cells import Cells, Coded, code_cells
+from isopleth.text.faults import MAX_FAULTS, refuse
+from isopleth.text.phrases import counted, listed, nearest, quoted
 from schemas.base import Notice
 
 # Makes the fault for the ID at a position.

@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import MISSING_MARKS, plain_name
 from isopleth.inputs.geometry_text import point_column, with_polygons
 from isopleth.inputs.id_property import own_ids, properties_as_text, unique_properties
 from isopleth.inputs.ids import join_ids
@@ -14,13 +13,15 @@ from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import is_number, parse_numbers
 from isopleth.inputs.outliers import warn_of_suspect_values
 from isopleth.inputs.outlines import has_polygons
-from isopleth.inputs.reading import Reading, quoted
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.suggestion.suggest import suggest
 from isopleth.inputs.table import Table
 from isopleth.limits import Limits
+from isopleth.text.cells import MISSING_MARKS, plain_name
+from isopleth.text.phrases import quoted
 from schemas.base import printable
 from schemas.inspections import (
     ColumnInspection,

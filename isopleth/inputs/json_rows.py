@@ -5,11 +5,12 @@ from itertools import chain, repeat
 import numpy as np
 
 from isopleth.errors import Fault, invalid
-from isopleth.inputs.cells import Cells
 from isopleth.inputs.geojson import read_features
 from isopleth.inputs.reading import Reading
-from isopleth.inputs.table import Features, Table, check_width, refuse
+from isopleth.inputs.table import Features, Table, check_width
 from isopleth.inputs.topojson import topology_features
+from isopleth.text.cells import Cells
+from isopleth.text.faults import refuse
 from schemas.geojson import Json
 
 _ROWS_AT_ONCE = 200

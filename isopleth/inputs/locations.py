@@ -8,16 +8,16 @@ import shapely
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import invalid
 from isopleth.inputs.angles import read_angles
-from isopleth.inputs.cells import Cells, plain_name
 from isopleth.inputs.crs import choose_crs, to_degrees, wrap_longitudes
 from isopleth.inputs.geometry_text import advice_on_place_columns, point_column, read_points
 from isopleth.inputs.id_property import unique_properties
 from isopleth.inputs.ids import Join, join_ids
 from isopleth.inputs.outliers import warn_of_origin
 from isopleth.inputs.outlines import geometry_crs
-from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.sources import LAT_NAMES, LON_NAMES
 from isopleth.inputs.table import Table
+from isopleth.text.cells import Cells, plain_name
+from isopleth.text.phrases import listed, quoted
 
 PROJECTED_NAMES = (("x", "y"), ("easting", "northing"))
 

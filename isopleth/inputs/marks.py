@@ -3,7 +3,7 @@
 import re
 from enum import Enum, auto
 
-from isopleth.inputs.cells import MISSING_MARKS
+from isopleth.text.cells import MISSING_MARKS
 
 _LONGEST_MARK = 60
 _NUMBER = r"\d[\d.,]*(?:e[+-]?\d+)?"

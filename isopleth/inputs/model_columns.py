@@ -6,16 +6,16 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import invalid, pointer
-from isopleth.expressions import FUNCTIONS, Covariate, Expression, Factor, parse
-from isopleth.inputs.covariates import TREND_AXES, Column, read_covariate
+from isopleth.expressions import FUNCTIONS, TREND_AXES, Covariate, Expression, Factor, parse
+from isopleth.inputs.covariates import Column, read_covariate
 from isopleth.inputs.placing import Placement
-from isopleth.inputs.reading import quoted
+from isopleth.inputs.rasters.columns import RasterColumns
 from isopleth.inputs.responses import drop_or_refuse
 from isopleth.inputs.table import Table
 from isopleth.inputs.times import RowTimes
 from isopleth.model.terms import kind_of
 from isopleth.model.terms.base import where
-from isopleth.rasters.columns import RasterColumns
+from isopleth.text.phrases import quoted
 from schemas.model import ModelSpec
 
 MOST_COEFFICIENTS_OF_A_PRODUCT = 1_000

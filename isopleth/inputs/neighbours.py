@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from isopleth.arrays import Integers
 from isopleth.errors import invalid
 from isopleth.inputs.contiguity import touching_pairs
-from isopleth.inputs.reading import Reading, counted, listed
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.regions import Map
 from isopleth.inputs.stated_graph import StatedGraph
+from isopleth.text.phrases import counted, listed
 from schemas.request import Neighbours
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
 from isopleth.inputs.marks import Mark, advice_for, mark_of
-from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.table import Table
+from isopleth.text.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
+from isopleth.text.phrases import listed, quoted
 
 # What a column should hold, which can settle whether 1.234 is a fraction or thousands.
 Expected = Literal["counts", "degrees", "any"]

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
-from isopleth.inputs.reading import quoted
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.inputs.table import Table
-from isopleth.sphere import to_cartesian
+from isopleth.text.phrases import quoted
 
 _CODE = re.compile(
     # Surveys' runs of nines and their neighbours, as in 99, 998, -9999.9 and 888; and censuses' -666666666.

@@ -10,10 +10,11 @@ from pyproj import CRS
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import invalid
+from isopleth.geometry.polygons import Geometries
 from isopleth.inputs import antimeridian
 from isopleth.inputs.crs import choose_crs, to_degrees
-from isopleth.inputs.reading import counted, listed
-from isopleth.inputs.table import Geometries, Table
+from isopleth.inputs.table import Table
+from isopleth.text.phrases import counted, listed
 
 _POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _MOST_CROSSINGS = 5_000
@@ -111,20 +112,3 @@ def _is_tangled(polygon: shapely.Geometry) -> bool:
     tree = shapely.STRtree(sides)
     counts = (tree.query(sides[start : start + 16], "crosses").shape[1] / 2 for start in range(0, len(sides), 16))
     return any(total > _MOST_CROSSINGS for total in accumulate(counts))
-
-
-def locate(outlines: Geometries, coordinates: Floats) -> Integers:
-    """The outline that holds each point, or -1. Where several do, as on a border, it is the first."""
-    region = np.full(len(coordinates), len(outlines))
-    rows = np.flatnonzero(~np.isnan(coordinates).any(axis=1))
-    # A point on 180° is also on -180°.
-    on_edge = rows[np.abs(coordinates[rows, 0]) == 180]
-    points = shapely.points(np.vstack([coordinates[rows], coordinates[on_edge] * [-1, 1]]))
-    outline, point = shapely.STRtree(points).query(outlines, predicate="intersects")
-    np.minimum.at(region, np.concatenate([rows, on_edge])[point], outline)
-    return np.where(region < len(outlines), region, -1)
-
-
-def inner_points(outlines: Geometries) -> Floats:
-    """A point within each outline. A centroid may lie outside, and so in another region."""
-    return shapely.get_coordinates(shapely.point_on_surface(outlines))

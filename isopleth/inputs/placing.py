@@ -8,8 +8,8 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.errors import invalid
+from isopleth.geometry.polygons import Geometries, inner_points, locate
 from isopleth.inputs.antimeridian import centroids
-from isopleth.inputs.cells import Cells, code_cells
 from isopleth.inputs.geometry_text import with_polygons
 from isopleth.inputs.ids import check_storable, refuse_failed
 from isopleth.inputs.locations import (
@@ -21,13 +21,14 @@ from isopleth.inputs.locations import (
     shared_id_column,
 )
 from isopleth.inputs.neighbours import find_edges
-from isopleth.inputs.outlines import has_polygons, inner_points, locate, read_outlines
-from isopleth.inputs.reading import listed, quoted
+from isopleth.inputs.outlines import has_polygons, read_outlines
 from isopleth.inputs.region_names import names_of_regions
 from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, map_from_polygons
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.stated_graph import StatedGraph, read_stated_graph
-from isopleth.inputs.table import Geometries, Table
+from isopleth.inputs.table import Table
+from isopleth.text.cells import Cells, code_cells
+from isopleth.text.phrases import listed, quoted
 from schemas.model import ModelSpec
 from schemas.request import DataRequest, Neighbours
 

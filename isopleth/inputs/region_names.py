@@ -9,12 +9,12 @@ import numpy as np
 from isopleth.arrays import Flags, Integers
 from isopleth.dataset import RegionNames
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import MISSING_MARKS, code_cells, natural_order, plain_name
 from isopleth.inputs.covariates import constant_by_region
 from isopleth.inputs.ids import MAX_TEXT_LENGTH
 from isopleth.inputs.numbers import is_number
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
+from isopleth.text.cells import MISSING_MARKS, code_cells, natural_order, plain_name
+from isopleth.text.phrases import quoted
 
 _PLAINLY_A_NAME = ("name", "region_name", "nom", "nombre", "nome", "naam")
 # As GADM, OCHA, geoBoundaries, the US Census and the ONS have them, and the commonest kinds of region.

@@ -9,14 +9,16 @@ import shapely
 from isopleth.arrays import Integers
 from isopleth.dataset import RegionNames, region_labels
 from isopleth.errors import Fault, invalid
-from isopleth.inputs.cells import Cells, Coded, code_cells, natural_order, without_zero_fraction
+from isopleth.geometry.polygons import Geometries
 from isopleth.inputs.geometry_text import with_polygons
 from isopleth.inputs.id_property import choose_id_property, warn_numbered
 from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, number_key
 from isopleth.inputs.outlines import Outlines, read_outlines
-from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.region_names import names_of_regions
-from isopleth.inputs.table import Geometries, Table, refuse
+from isopleth.inputs.table import Table
+from isopleth.text.cells import Cells, Coded, code_cells, natural_order, without_zero_fraction
+from isopleth.text.faults import refuse
+from isopleth.text.phrases import listed, quoted
 
 
 @dataclass(frozen=True)

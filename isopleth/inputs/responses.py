@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
-from isopleth.inputs.cells import cell_text, code_cells
 from isopleth.inputs.hidden_responses import find_non_detects, find_suppressed_counts
 from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
 from isopleth.inputs.outliers import could_be_code
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import limit_rule
+from isopleth.text.cells import cell_text, code_cells
+from isopleth.text.phrases import quoted
 from schemas.model import ModelSpec
 
 # Whole numbers are exact in double precision up to here.

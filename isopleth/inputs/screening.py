@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from isopleth.arrays import Flags, Integers
-from isopleth.inputs.cells import plain_name
+from isopleth.expressions import TREND_AXES
 from isopleth.inputs.column_roles import exposure_columns
-from isopleth.inputs.covariates import TREND_AXES, Column
+from isopleth.inputs.covariates import Column
 from isopleth.inputs.locations import region_column
 from isopleth.inputs.outliers import warn_of_distant_places, warn_of_suspect_values
 from isopleth.inputs.placing import Placement
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.responses import Responses, size_name
 from isopleth.inputs.table import Table
 from isopleth.inputs.totals import Amounts, find_placeless_totals, find_summary_rows, find_totals_within_places
 from isopleth.model.families import FAMILIES
+from isopleth.text.cells import plain_name
+from isopleth.text.phrases import quoted
 from schemas.model import ModelSpec
 
 

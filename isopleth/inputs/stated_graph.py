@@ -8,12 +8,13 @@ import numpy as np
 
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import Fault, invalid, pointer
-from isopleth.inputs.cells import Cells, as_cells, cell_text, code_cells, plain_name
 from isopleth.inputs.files.detect import read_grid
 from isopleth.inputs.files.header import Row
 from isopleth.inputs.ids import FaultAt, check_storable, checked_ids, join_ids, match_regions, number_key
-from isopleth.inputs.reading import Reading, listed, quoted
-from isopleth.inputs.table import refuse
+from isopleth.inputs.reading import Reading
+from isopleth.text.cells import Cells, as_cells, cell_text, code_cells, plain_name
+from isopleth.text.faults import refuse
+from isopleth.text.phrases import listed, quoted
 from schemas.geojson import Json, UploadedFile
 from schemas.request import Neighbours
 

@@ -7,11 +7,11 @@ import numpy as np
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Dataset
 from isopleth.errors import invalid, pointer
-from isopleth.inputs.cells import cell_text, without_zero_fraction
 from isopleth.inputs.covariates import read_covariate
-from isopleth.inputs.reading import listed, quoted
 from isopleth.inputs.responses import drop_or_refuse
 from isopleth.inputs.table import Table
+from isopleth.text.cells import cell_text, without_zero_fraction
+from isopleth.text.phrases import listed, quoted
 from schemas.model import ModelSpec
 
 # Beside two or more other levels, one of these names is their sum.

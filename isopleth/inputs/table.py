@@ -5,21 +5,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from pyproj import CRS
 
 from isopleth.arrays import Flags
-from isopleth.errors import Fault, InvalidInputError, invalid, pointer
+from isopleth.errors import Fault, invalid, pointer
+from isopleth.geometry.polygons import Geometries
 from isopleth.inputs.account import Ledger
-from isopleth.inputs.cells import Cells, Coded, UnsavedFormula, as_cells, cell_text, code_cells, plain_name
-from isopleth.inputs.reading import Reading, counted, listed, nearest, quoted
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.summary_words import names_a_summary
+from isopleth.text.cells import Cells, Coded, UnsavedFormula, as_cells, cell_text, code_cells, plain_name
+from isopleth.text.faults import refuse
+from isopleth.text.phrases import counted, listed, nearest, quoted
 from schemas.base import printable
 from schemas.inspections import Outcome
 
-Geometries = NDArray[np.object_]
-
-MAX_FAULTS = 100
 # More than a spreadsheet or a household survey has.
 MOST_COLUMNS = 50_000
 _LABEL_COLUMNS, _LAST_ROWS = 5, 3
@@ -208,17 +207,6 @@ class Table:
 def check_width(num_columns: int, where: str) -> None:
     if num_columns > MOST_COLUMNS:
         raise invalid(where, f"The table has over {MOST_COLUMNS:,} columns. Send only those that the model needs.")
-
-
-def refuse(flags: Flags, fault_at: Callable[[int], Fault]) -> None:
-    """Raise the faults at the first flagged positions, and say how many more there are."""
-    if not flags.any():
-        return
-    positions = np.flatnonzero(flags)
-    faults = [fault_at(int(position)) for position in positions[:MAX_FAULTS]]
-    if len(positions) > MAX_FAULTS:
-        faults[0] = faults[0]._replace(detail=f"{faults[0].detail} There are {len(positions):,} such faults in all.")
-    raise InvalidInputError(faults)
 
 
 def _unboxed(cell: object) -> object:

@@ -1,33 +1,29 @@
 """The times of a fit's rows, and of the places that it is asked about."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from isopleth.arrays import Flags, Integers
-from isopleth.axis import Axis, Times
-from isopleth.errors import Fault, InvalidInputError, invalid
-from isopleth.inputs.cells import MISSING_MARKS, cell_text, plain_name
-from isopleth.inputs.dates import are_spans_of_years, compact_dates, spell
-from isopleth.inputs.reading import quoted
-from isopleth.inputs.table import Table, refuse
-from isopleth.limits import Limits
+from isopleth.axis import Axis
+from isopleth.errors import InvalidInputError, invalid
+from isopleth.inputs.table import Table
+from isopleth.text.cells import MISSING_MARKS, plain_name
+from isopleth.text.dates import spell
+from isopleth.text.phrases import quoted
+from isopleth.text.times import WHOLE_NUMBER, FaultAt, parse_times, steps_on
 from schemas.model import CalendarStep, ModelSpec
 
 NO_TIME = -1
 
-_WHOLE = re.compile(r"-?\d{1,15}(\.0*)?", re.ASCII)
 _TIME_WORDS = re.compile(
     r"(.*[_ .])?(year|yr|date|datetime|time|timestamp|month|week|day|quarter|period|season|wave|round"
     r"|jahr|datum|jaar|ann[ée]e|a[ñn]o|anno|fecha)([_ .].*)?"
 )
 _COLUMNS_SEARCHED, _CELLS_SEARCHED = 200, 20
-
-# The fault of one of several texts, by its position among them.
-FaultAt = Callable[[int, str], Fault]
 
 
 class RowTimes(NamedTuple):
@@ -47,8 +43,8 @@ def read_time_column(table: Table, column: str, step: CalendarStep | int | None)
     texts, position, fault = _distinct(table, column)
     if not texts:
         raise invalid("/model/time", f"No row has a time in {quoted(column)}.")
-    times, clocks = _parse(texts, fault, column)
-    if times.are_dates and all(map(_WHOLE.fullmatch, texts)):
+    times, clocks = parse_times(texts, fault, column)
+    if times.are_dates and all(map(WHOLE_NUMBER.fullmatch, texts)):
         first = np.datetime64(int(times.values[0]), "D")
         detail = f"The numbers in {quoted(column)} were read as dates: {texts[0]} is {first}."
         table.reading.warn("numbers_as_dates", detail)
@@ -83,26 +79,6 @@ def read_known_times(table: Table, name: str, axis: Axis) -> Integers:
         return np.full(table.num_rows, NO_TIME)
     texts, position, fault = _distinct(table, column)
     return np.append(steps_on(axis, texts, fault, table.reading.limits), NO_TIME)[position]
-
-
-def steps_on(axis: Axis, sent: Sequence[object], fault: FaultAt, limits: Limits) -> Integers:
-    """The steps of some times that a request gives."""
-    texts = [cell_text(one) for one in sent]
-    if not texts:
-        return np.empty(0, dtype=np.int64)
-    times = _parse(texts, fault, "time", of_axis=axis)[0]
-    step, miss = axis.locate(times.values)
-
-    def refuse_where(wrong: Flags, what: str) -> None:
-        refuse(wrong, lambda at: fault(at, f"The time {quoted(texts[at])} {what}: the fit's times run {axis}."))
-
-    refuse_where(
-        np.full(len(texts), times.are_dates != axis.has_dates), "is not a date" if axis.has_dates else "is a date"
-    )
-    refuse_where(step < 0, "lies before the first")
-    refuse_where(miss != 0, "lies between two steps")
-    refuse_where(step >= axis.length + limits.max_times, f"lies over {limits.max_times:,} steps ahead")
-    return step
 
 
 def warn_of_pooled_times(table: Table, used: Flags, site: Integers, named: Collection[str]) -> None:
@@ -149,32 +125,3 @@ def _distinct(table: Table, column: str) -> tuple[list[str], Integers, FaultAt]:
         position,
         lambda at, detail: table.fault(int(np.argmax(position == at)), column, detail),
     )
-
-
-def _parse(texts: list[str], fault: FaultAt, column: str, of_axis: Axis | None = None) -> tuple[Times, list[str]]:
-    """The times, and the time of day of each."""
-    is_whole = np.array([bool(_WHOLE.fullmatch(text)) for text in texts])
-    if is_whole.all():
-        days = compact_dates(texts) if of_axis is None or of_axis.has_dates else None
-        return Times(np.array(days or [int(text.partition(".")[0]) for text in texts]), days is not None), [""]
-    spellings = [spell(text) for text in texts]
-    is_date = np.array([spelling.is_date for spelling in spellings])
-    # Whichever kind most of them are, the others are the faults.
-    wrong = ~is_date if is_date.sum() >= is_whole.sum() else ~is_whole
-    advice = "Use whole numbers throughout, or dates such as 2005-01-31."
-    refuse(
-        wrong, lambda at: fault(at, f"{quoted(texts[at])} in {quoted(column)} is not a time like the others. {advice}")
-    )
-    if of_axis is None and are_spans_of_years(texts):
-        detail = f"{quoted(texts[0])} in {quoted(column)} could be a month or a span of two years."
-        raise InvalidInputError([fault(0, f"{detail} Give the first year alone, or a whole date such as 2005-06-01.")])
-    readings = list(dict.fromkeys(days for days in list(zip(*spellings, strict=True))[:2] if None not in days))
-    if len(readings) != 1:
-        at = next(at for at, one in enumerate(spellings) if one.day_first != one.month_first)
-        doubt = "could have its day or its month first, and no other date tells which"
-        if not readings:
-            at = next(at for at, one in enumerate(spellings) if one.day_first is None)
-            doubt = "has its month first, and other dates their day"
-        detail = f"{quoted(texts[at])} in {quoted(column)} {doubt}. Write dates as year-month-day, such as 2005-01-31."
-        raise InvalidInputError([fault(at, detail)])
-    return Times(np.array(readings[0]), True), [spelling.clock for spelling in spellings]

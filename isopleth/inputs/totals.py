@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.inputs.cells import Coded, as_cells, cell_text, code_cells
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.summary_words import may_name_a_summary, names_a_summary
 from isopleth.inputs.table import Table
+from isopleth.text.cells import Coded, as_cells, cell_text, code_cells
+from isopleth.text.phrases import quoted
 
 _COLUMNS_SEARCHED = 40
 _ROWS_SAMPLED = 20_000

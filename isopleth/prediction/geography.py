@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
-from isopleth.inputs.covariates import TREND_AXES
-from isopleth.inputs.outlines import locate
+from isopleth.expressions import TREND_AXES
+from isopleth.geometry.polygons import locate
 from isopleth.model.model import Model
 from isopleth.model.reads import Reads
-from isopleth.rasters.covariates import RasterCovariates
+from isopleth.prediction.raster_covariates import RasterCovariates
 
 
 class Geography:

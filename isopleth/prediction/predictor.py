@@ -13,18 +13,18 @@ from scipy.spatial.distance import cdist
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
+from isopleth.geometry.sphere import extent_km, to_cartesian
 from isopleth.mixture import Mixture
 from isopleth.model.families.base import IDENTITY, Link
 from isopleth.model.model import Model
 from isopleth.model.reads import Reads
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.terms import Conditional, Term
 from isopleth.posterior import Posterior
 from isopleth.prediction.change import Pair, summarise_change, summarise_observed_change
 from isopleth.prediction.geography import Geography
 from isopleth.prediction.observation import summarise_observations
 from isopleth.prediction.summaries import Question, Statistics, summarise
-from isopleth.sample import PosteriorSample
-from isopleth.sphere import extent_km, to_cartesian
 from schemas.model import FIELD
 from schemas.predictions import Target
 

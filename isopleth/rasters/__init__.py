@@ -1,1 +1,1 @@
-"""Rasters: taking them in, and reading them at places and over polygons. GDAL is loaded only when one is used."""
+"""Stored rasters, read at places and over polygons. GDAL is loaded only when one is used."""

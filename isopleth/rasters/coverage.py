@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
-from isopleth.inputs.reading import listed
 from isopleth.rasters.raster import BLOCK, Raster
+from isopleth.text.phrases import listed
 from schemas.base import Notice
 
 WINDOW = 2 * BLOCK

@@ -10,8 +10,9 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from isopleth.arrays import Flags, Floats
-from isopleth.exports.lattice import SLACK, Lattice, onto_the_world, polygons_of, widen, wrap
-from isopleth.sphere import KM_A_DEGREE
+from isopleth.geometry.lattice import SLACK, Lattice, onto_the_world, widen, wrap
+from isopleth.geometry.polygons import polygons_of
+from isopleth.geometry.sphere import KM_A_DEGREE
 from schemas.surfaces import Box
 
 WHOLE_WORLD = (-180.0, -90.0, 180.0, 90.0)

@@ -8,17 +8,17 @@ from functools import cache, cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from isopleth.arrays import Floats, Integers
 from isopleth.axis import Axis
 from isopleth.errors import Fault, InvalidInputError, invalid
-from isopleth.inputs.reading import listed, quoted
-from isopleth.inputs.times import steps_on
 from isopleth.limits import Limits
 from isopleth.rasters.layout import Layout
+from isopleth.text.phrases import listed, quoted
+from isopleth.text.times import steps_on
 from schemas.rasters import RasterFacts
 
 if TYPE_CHECKING:
@@ -100,3 +100,11 @@ class Raster:
             with path.open("wb") as file:
                 file.writelines(self.content())
             return load_rasterio().open(path, driver="GTiff", sharing=False)
+
+
+class NewRaster(NamedTuple):
+    """A raster that has been read and not yet stored, with the size of its file."""
+
+    name: str | None
+    raster: Raster
+    size: int

@@ -19,9 +19,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from isopleth.arrays import Floats
-from isopleth.exports.lattice import Lattice, longer_side, polygons_of, wrap
+from isopleth.geometry.lattice import Lattice, longer_side, wrap
+from isopleth.geometry.polygons import polygons_of
+from isopleth.geometry.sphere import EARTH_RADIUS_KM
 from isopleth.report.units import brief
-from isopleth.sphere import EARTH_RADIUS_KM
 from schemas.surfaces import Box
 
 INK, BAND, BLANK = "#1b4a8a", "#bcd3e6", "#d9d9d9"

@@ -7,7 +7,7 @@ import numpy as np
 
 from isopleth.arrays import Floats
 from isopleth.errors import InvalidInputError
-from isopleth.exports.lattice import Lattice, longer_side
+from isopleth.geometry.lattice import Lattice, longer_side
 from isopleth.prediction.summaries import Statistics
 from isopleth.report.drawing import Colours, Ground, Layer, draw_maps
 from isopleth.report.subject import Figure, Subject

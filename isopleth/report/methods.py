@@ -5,10 +5,10 @@ from importlib.metadata import version
 
 import numpy as np
 
-from isopleth.inputs.reading import counted
 from isopleth.posterior import Posterior
 from isopleth.prediction.predictor import Predictor
 from isopleth.report.units import brief, number
+from isopleth.text.phrases import counted
 from schemas.checks import Checks
 from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Prior

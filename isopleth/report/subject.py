@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from isopleth.answers.asking import Asking
 from isopleth.errors import InvalidInputError
-from isopleth.inputs.cells import cell_text
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.report.units import Units, response_units, term_units
 from isopleth.surfaces.surface import Surface
+from isopleth.text.cells import cell_text
 from schemas.base import Notice
 from schemas.geojson import Json
 from schemas.model import FIELD

@@ -14,7 +14,8 @@ from isopleth.storage.tables import fit_rasters, fits, raster_chunks, rasters
 from schemas.model import ModelSpec
 
 if TYPE_CHECKING:
-    from isopleth.rasters.intake import NewRaster
+    from isopleth.rasters.raster import NewRaster
+
 
 _BYTES = select(func.coalesce(func.sum(rasters.c.bytes), 0))
 

@@ -1,1 +1,1 @@
-"""Predictions over whole areas: grids, contours, map tiles and aggregates."""
+"""Answers that take a fit as a function of position: grids, contours, map tiles and survey designs."""

@@ -12,8 +12,9 @@ from scipy.special import ndtri
 
 from isopleth.answers.formats import Columns, Document, as_features, describe, time_columns
 from isopleth.arrays import Flags, Floats
-from isopleth.exports.lattice import Lattice, onto_the_world, polygons_of
 from isopleth.exports.regions import with_names
+from isopleth.geometry.lattice import Lattice, onto_the_world
+from isopleth.geometry.polygons import polygons_of
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import ContourQuery
 

@@ -11,9 +11,9 @@ from isopleth.arrays import Flags, Floats
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.geotiff import geotiff_chunks
-from isopleth.exports.lattice import Lattice, onto_the_world
 from isopleth.exports.netcdf_grid import netcdf_chunks
 from isopleth.exports.regions import with_names
+from isopleth.geometry.lattice import Lattice, onto_the_world
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.surfaces.surface import Surface

@@ -12,7 +12,7 @@ from isopleth.answers.given import impossible_values, lacks_size, when, without_
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import Fault, invalid
-from isopleth.exports.lattice import Lattice, around_outlines, around_points, longer_side, overlap, round_step, widen
+from isopleth.geometry.lattice import Lattice, around_outlines, around_points, longer_side, overlap, round_step, widen
 from isopleth.inputs.ids import match_regions
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor

@@ -9,8 +9,8 @@ from PIL import Image
 from scipy.ndimage import distance_transform_edt, maximum_filter
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.exports.lattice import around_points, longer_side, widen, wrap
-from isopleth.sphere import EARTH_RADIUS_KM, to_cartesian
+from isopleth.geometry.lattice import around_points, longer_side, widen, wrap
+from isopleth.geometry.sphere import EARTH_RADIUS_KM, to_cartesian
 from isopleth.surfaces.colours import paint, position, scale_warnings
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import Box, Legend, TileJson

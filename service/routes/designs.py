@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from isopleth.answers.designs import design
+from isopleth.surfaces.designs import design
 from schemas.designs import Design, DesignCreate
 from service.dependencies import CurrentServices, SucceededFit
 from service.documents import other_formats, send

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request
 
-from isopleth.inputs.preview import preview
+from isopleth.answers.preview import preview
 from schemas.previews import Preview, PreviewCreate
 from service.dependencies import CurrentServices
 from service.uploads import FIT_PARTS, describe_body, read_body

@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from isopleth.inputs.reading import counted, listed
-from isopleth.rasters.intake import read_raster
+from isopleth.inputs.rasters.intake import read_raster
 from isopleth.storage import rasters as store
 from isopleth.storage.database import Record
+from isopleth.text.phrases import counted, listed
 from schemas.fits import PageParams
 from schemas.rasters import RasterCreate, RasterPage, RasterRead
 from service.callers import current_caller

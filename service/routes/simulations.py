@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
-from isopleth.simulation.answer import answer_simulation
+from isopleth.answers.simulations import answer_simulation
 from schemas.simulations import SIMULATION_EXAMPLES, Simulation, SimulationCreate
 from service.dependencies import CurrentServices
 from service.uploads import FIT_PARTS, describe_body, read_body

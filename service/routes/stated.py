@@ -2,12 +2,12 @@
 
 from fastapi import APIRouter
 
-from isopleth.exports.request import stated_options
 from isopleth.exports.rows import records, row_tables
 from isopleth.inputs.inspection import inspect
+from isopleth.inputs.rasters.columns import with_raster_covariates
 from isopleth.limits import Limits
 from isopleth.posterior import Posterior
-from isopleth.rasters.columns import with_raster_covariates
+from isopleth.refit import stated_options
 from isopleth.storage.uploads import read_upload
 from schemas.base import Notice
 from schemas.inspections import InspectionCreate

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Response
 
 from isopleth.answers.curves import term_curve
-from isopleth.inputs.reading import listed, quoted
+from isopleth.text.phrases import listed, quoted
 from schemas.terms import TermCurve, TermParams
 from service.dependencies import CurrentServices, SucceededFit
 from service.documents import other_formats, send

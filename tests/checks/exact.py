@@ -5,10 +5,10 @@ from scipy import special, stats
 
 from isopleth.dataset import Dataset, Regions
 from isopleth.expressions import Covariate
+from isopleth.geometry.sphere import chord_distances
 from isopleth.model.families import FAMILIES
 from isopleth.model.kernels import JITTER, KERNELS
 from isopleth.posterior import Posterior
-from isopleth.sphere import chord_distances
 from schemas.model import ModelSpec
 from schemas.summary import Diagnostics, Summary
 

@@ -6,8 +6,8 @@ import pytest
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit
 from isopleth.checks.residuals import morans_i, variogram
+from isopleth.geometry.sphere import chord_distances
 from isopleth.model.graph import Graph
-from isopleth.sphere import chord_distances
 from tests.checks.exact import gaussian_posterior, lattice_edges, make_dataset, make_model
 
 GRAPH = Graph(64, lattice_edges(8))

@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
+from isopleth.answers.preview import preview
 from isopleth.examples import NC_SIDS, RADON
-from isopleth.inputs.preview import preview
 from isopleth.limits import Limits
 from schemas.previews import PreviewCreate
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from isopleth.answers.designs import design
 from isopleth.errors import InvalidInputError
 from isopleth.limits import Limits
 from isopleth.prediction.batches import choose, misclassification_loss, reading_noise
 from isopleth.prediction.predictor import Predictor
+from isopleth.surfaces.designs import design
 from schemas.designs import Design, DesignCreate
 from tests.prediction.posteriors import areal_posterior, at, flat, gp_posterior, krige_each_draw, with_parameters
 from tests.rasters.support import codes, column, geotiff, parsed, taken_in

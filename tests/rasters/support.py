@@ -8,11 +8,11 @@ import rasterio
 import shapely
 from rasterio.transform import Affine
 
+from isopleth.geometry.sphere import chord_distances
 from isopleth.inputs.fit_request import prepare_fit
+from isopleth.inputs.rasters.intake import read_raster
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
-from isopleth.rasters.intake import read_raster
-from isopleth.sphere import chord_distances
 from schemas.geojson import UploadedFile
 from schemas.rasters import RasterCreate
 from schemas.request import FitCreate

@@ -204,7 +204,7 @@ def test_a_whole_region_adds_up_to_its_fitted_count_where_cells_were_merged(monk
     people = np.kron(DISTRICTS.people.reshape(24, 24), np.ones((3, 3)))
     population = geotiff(people, Affine(0.125 / 3, 0, 10, 0, -0.125 / 3, 7))
     request, x = FitCreate.model_validate(DISTRICTS.request()), taken_in(DISTRICTS.tiff(DISTRICTS.x))
-    monkeypatch.setattr("isopleth.rasters.cell_columns.MOST_CELLS", 400)
+    monkeypatch.setattr("isopleth.inputs.rasters.cell_columns.MOST_CELLS", 400)
     plan = prepare_fit(request, Limits(), {"x": x}, taken_in(population))
     predictor = without_a_field(plan, [1.0])
     fitted = totals(predictor, groups={"a": ["d0"]}, weighting="size")

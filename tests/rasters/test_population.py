@@ -12,9 +12,9 @@ from isopleth.answers.aggregates import aggregate
 from isopleth.axis import Axis
 from isopleth.errors import InvalidInputError
 from isopleth.expressions import Covariate, Expression, Factor
+from isopleth.geometry.sphere import EARTH_RADIUS_KM
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
-from isopleth.sphere import EARTH_RADIUS_KM
 from schemas.aggregates import AggregateCreate, Aggregates
 from schemas.model import Standardise, TermSpec
 from tests.prediction.posteriors import areal_posterior, flat, gp_posterior, krige_each_draw

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from isopleth import simulation as simulating
+from isopleth.answers.simulations import answer_simulation
 from isopleth.errors import InvalidInputError
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.limits import Limits
 from isopleth.model.families import FAMILIES
-from isopleth.simulation import simulate as simulating
-from isopleth.simulation.answer import answer_simulation
 from schemas.geojson import UploadedFile
 from schemas.request import FitCreate
 from schemas.simulations import Simulation, SimulationCreate

@@ -8,8 +8,8 @@ import pytest
 from benchmarks.small_fits import small_fit
 from isopleth.errors import InvalidInputError, LimitExceededError
 from isopleth.inputs.fit_request import prepare_fit
+from isopleth.inputs.rasters import intake
 from isopleth.limits import Limits
-from isopleth.rasters import intake
 from isopleth.rasters.raster import Raster
 from isopleth.storage import rasters
 from isopleth.storage.fits import add_fit, delete_fit

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 
 from isopleth.errors import invalid
-from isopleth.inputs.cells import cell_text
 from isopleth.inputs.encodings import as_utf8, choose_encoding, decode
 from isopleth.inputs.files.compressed import GZIP_MARK, ZIP_MARK, gunzip, unzip
 from isopleth.inputs.files.delimited import read_delimited
@@ -17,6 +16,7 @@ from isopleth.inputs.json_rows import json_table
 from isopleth.inputs.json_text import parse_json
 from isopleth.inputs.reading import Reading, choose_layer
 from isopleth.inputs.table import Table
+from isopleth.text.cells import cell_text
 from schemas.geojson import UploadedFile
 
 _DATA_ENDINGS = (".csv", ".tsv", ".dta", ".geojson", ".gpkg", ".xlsx", ".kml", ".topojson")

@@ -10,7 +10,6 @@ import numpy as np
 
 from isopleth.errors import Fault, invalid
 from isopleth.inputs.account import Ledger
-from isopleth.inputs.cells import Cells, cell_text
 from isopleth.inputs.files.header import (
     HEADER_SEARCH,
     Row,
@@ -24,8 +23,11 @@ from isopleth.inputs.files.header import (
 from isopleth.inputs.files.other_lines import count_label_lines, find_interruptions, first_note, second_table
 from isopleth.inputs.files.shifted_cells import realign, refuse_stray_quotes
 from isopleth.inputs.numbers import is_number
-from isopleth.inputs.reading import Reading, counted, listed, quoted
-from isopleth.inputs.table import Table, check_width, refuse
+from isopleth.inputs.reading import Reading
+from isopleth.inputs.table import Table, check_width
+from isopleth.text.cells import Cells, cell_text
+from isopleth.text.faults import refuse
+from isopleth.text.phrases import counted, listed, quoted
 
 _REMARKS = re.compile(r"note|remark|comment|flag|qualif|obs|bemerk", re.IGNORECASE)
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopleth.inputs.cells import MISSING_MARKS, cell_text, plain_name
 from isopleth.inputs.marks import mark_of
 from isopleth.inputs.numbers import is_number
+from isopleth.text.cells import MISSING_MARKS, cell_text, plain_name
 from schemas.geojson import Json
 
 Row = Sequence[Json]

@@ -11,8 +11,9 @@ from isopleth.errors import invalid
 from isopleth.inputs.encodings import decode
 from isopleth.inputs.files.xml_elements import Element, XmlBudget, XmlError
 from isopleth.inputs.json_rows import json_table
-from isopleth.inputs.reading import Reading, counted, listed
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.table import Table, check_width
+from isopleth.text.phrases import counted, listed
 from schemas.geojson import Json
 
 _ROOT = re.compile(rb"<(\w{1,20}:)?kml[\s>]")

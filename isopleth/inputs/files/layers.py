@@ -19,13 +19,15 @@ import shapely
 from pyproj import CRS
 
 from isopleth.errors import invalid
-from isopleth.inputs.cells import Cells, as_cells
+from isopleth.geometry.polygons import Geometries
 from isopleth.inputs.crs import named_crs, wkt_crs
 from isopleth.inputs.encodings import decode
 from isopleth.inputs.files.dbf_text import dbf_decoder
 from isopleth.inputs.files.typed_columns import typed_cells
-from isopleth.inputs.reading import Reading, choose_layer, quoted
-from isopleth.inputs.table import Features, Geometries, Table
+from isopleth.inputs.reading import Reading, choose_layer
+from isopleth.inputs.table import Features, Table
+from isopleth.text.cells import Cells, as_cells
+from isopleth.text.phrases import quoted
 
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 SQLITE_MARK = b"SQLite format 3\x00"

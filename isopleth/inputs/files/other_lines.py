@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import chain, islice
 
 from isopleth.errors import InvalidInputError, invalid
-from isopleth.inputs.cells import cell_text
 from isopleth.inputs.files.header import HEADER_SEARCH, Row, Shape, filled_width, is_word, line_names
 from isopleth.inputs.numbers import is_number
-from isopleth.inputs.reading import listed
+from isopleth.text.cells import cell_text
+from isopleth.text.phrases import listed
 
 _MOST_LABEL_LINES = 3
 _CELLS_GLANCED_AT = 2

@@ -9,10 +9,10 @@ import numpy as np
 from pandas.io.stata import StataReader
 
 from isopleth.errors import IsoplethError, invalid
-from isopleth.inputs.cells import Cells
 from isopleth.inputs.files.typed_columns import typed_cells
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.table import Table, check_width
+from isopleth.text.cells import Cells
 
 _TAGGED_START = re.compile(rb"<stata_dta><header><release>(\d{3})</release><byteorder>([LM])SF</byteorder><K>")
 # Far more than the notes and the labels of any survey, and pandas reads both an entry at a time.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from isopleth.inputs.cells import Cells, as_cells
+from isopleth.text.cells import Cells, as_cells
 
 
 def typed_cells(values: Cells) -> Cells:

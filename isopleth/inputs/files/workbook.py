@@ -17,7 +17,8 @@ from isopleth.inputs.files.grid import Grid
 from isopleth.inputs.files.header import HEADER_SEARCH, find_header
 from isopleth.inputs.files.worksheet import Conventions, Worksheet, unescaped
 from isopleth.inputs.files.xml_elements import Element, XmlBudget
-from isopleth.inputs.reading import Reading, listed, quoted
+from isopleth.inputs.reading import Reading
+from isopleth.text.phrases import listed, quoted
 
 WORKBOOK_PART = "xl/workbook.xml"
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import from_excel
 
-from isopleth.inputs.cells import UnsavedFormula
 from isopleth.inputs.files.grid import Grid
 from isopleth.inputs.files.header import HEADER_SEARCH, filled_width
 from isopleth.inputs.files.xml_elements import Element
-from isopleth.inputs.reading import Reading, counted, listed
+from isopleth.inputs.reading import Reading
+from isopleth.text.cells import UnsavedFormula
+from isopleth.text.phrases import counted, listed
 from schemas.geojson import Json
 
 _EXCEL_COLUMNS = 1 << 14

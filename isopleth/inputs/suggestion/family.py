@@ -10,9 +10,9 @@ from scipy.stats import pearsonr
 from isopleth.arrays import Floats
 from isopleth.inputs import column_roles as roles
 from isopleth.inputs.marks import Mark, mark_of
-from isopleth.inputs.reading import counted, listed, quoted
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.model.families import FAMILIES
+from isopleth.text.phrases import counted, listed, quoted
 from schemas.model import FamilyName
 
 # Below this ratio of the largest value to the least, a logarithm is nearly a straight line and changes little.

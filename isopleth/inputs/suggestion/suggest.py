@@ -6,13 +6,13 @@ from pydantic import ValidationError
 
 from isopleth.arrays import Integers
 from isopleth.errors import invalid
-from isopleth.inputs.cells import as_cells, code_cells
 from isopleth.inputs.outlines import has_polygons
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.suggestion.family import choose_family
 from isopleth.inputs.suggestion.layout import Places, choose_field, choose_strata, choose_time, numbered
 from isopleth.inputs.table import Table
+from isopleth.text.cells import as_cells, code_cells
+from isopleth.text.phrases import quoted
 from schemas.inspections import InspectionCreate, PlaceColumns
 from schemas.model import ModelSpec
 from schemas.suggestions import Suggestion

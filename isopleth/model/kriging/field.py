@@ -10,8 +10,8 @@ from isopleth.mixture import Mixture
 from isopleth.model.kriging.exact import ExactKriging
 from isopleth.model.kriging.groups import Covariances
 from isopleth.model.kriging.neighbours import NearestNodes, NeighbourKriging, NodeValues
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.gp import ExactGp, VecchiaGp
-from isopleth.sample import PosteriorSample
 
 Kriging = ExactKriging | NeighbourKriging
 

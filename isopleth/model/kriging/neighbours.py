@@ -12,8 +12,8 @@ from isopleth.model.families import family_of
 from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.groups import Covariances
 from isopleth.model.parameters import Values
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.correlation import Correlation, solve_local
-from isopleth.sample import PosteriorSample
 
 # Two or three times the fit's: a place in a gap has no close site to screen off the others.
 NEAREST = 60

@@ -8,12 +8,12 @@ from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Points
 from isopleth.model.graph import Graph
 from isopleth.model.parameters import NUGGET_SD, Parameter
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import AREAL_FORMS, GraphField
 from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import JointErrors, Part, Term, whole_variance
 from isopleth.model.terms.sites import SiteFinder, coordinate_labels
 from isopleth.model.terms.tabulated import Tabulated
-from isopleth.sample import PosteriorSample
 from schemas.model import TermSpec
 
 

@@ -14,9 +14,9 @@ from isopleth.errors import Fault, pointer
 from isopleth.mixture import Mixture
 from isopleth.model.families.base import spread
 from isopleth.model.parameters import SD, Parameter, Values
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.base import Structure
 from isopleth.model.structures.processes import PROCESSES, Process
-from isopleth.sample import PosteriorSample
 from schemas.base import Notice
 from schemas.model import FIELD, TermSpec
 from schemas.priors import Beta, HalfNormal, Normal, Prior, Uniform

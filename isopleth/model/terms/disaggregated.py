@@ -12,15 +12,15 @@ from scipy import sparse
 
 from isopleth.arrays import Array, Floats, Integers, namespace, sums_by
 from isopleth.dataset import Dataset, Points
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.mixture import Mixture
 from isopleth.model.kriging.groups import Covariances
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import Conditional, Defaults, Part, whole_variance
 from isopleth.model.terms.gp import GaussianProcess
 from isopleth.model.terms.sites import coordinate_labels
-from isopleth.sample import PosteriorSample
-from isopleth.sphere import to_cartesian
 from schemas.base import Notice
 from schemas.model import TermSpec
 

@@ -9,8 +9,10 @@ from scipy.spatial import KDTree
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Points
 from isopleth.errors import Fault
+from isopleth.geometry.sphere import extent_km, to_cartesian
 from isopleth.model.kriging.field import in_groups
 from isopleth.model.parameters import NUGGET_SD, SD, Parameter
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.correlation import Correlation, tangent_plane
 from isopleth.model.structures.gp import ExactGp, VecchiaGp
@@ -18,8 +20,6 @@ from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import Conditional, Defaults, Part, Term, whole_variance
 from isopleth.model.terms.kriged import Kriged, KrigedByTime
 from isopleth.model.terms.sites import SiteFinder, coordinate_labels
-from isopleth.sample import PosteriorSample
-from isopleth.sphere import extent_km, to_cartesian
 from schemas.model import TermSpec
 from schemas.priors import LogNormal, Normal, Prior, Uniform
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Points
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import Part, Term, whole_variance
 from isopleth.model.terms.series import Series
 from isopleth.model.terms.tabulated import Tabulated
-from isopleth.sample import PosteriorSample
 from schemas.model import TermSpec
 
 

@@ -11,10 +11,10 @@ from isopleth.mixture import Mixture
 from isopleth.model.kriging.errors import joint_errors
 from isopleth.model.kriging.field import KrigedField, Kriging, is_touchy
 from isopleth.model.kriging.neighbours import NeighbourKriging, error_correlation
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.gp import ExactGp
 from isopleth.model.terms.base import Conditional, JointErrors, Term
-from isopleth.sample import PosteriorSample
 
 # The correlation of errors at two times changes little from draw to draw.
 CORRELATION_GROUPS = 2

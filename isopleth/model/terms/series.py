@@ -9,10 +9,10 @@ from isopleth.arrays import Array, Floats, Integers
 from isopleth.axis import Axis, Times
 from isopleth.dataset import Points
 from isopleth.errors import Fault
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import PROCESSES, Independent, Process
 from isopleth.model.terms.base import Part, Term, whole_variance
 from isopleth.model.terms.tabulated import Tabulated
-from isopleth.sample import PosteriorSample
 from schemas.base import Notice
 
 MOST_STEPS = 2_000

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset
-from isopleth.sphere import to_cartesian
+from isopleth.geometry.sphere import to_cartesian
 
 # A place within a centimetre of a site is that site.
 SAME_PLACE_KM = 1e-5

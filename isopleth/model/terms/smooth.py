@@ -11,9 +11,9 @@ from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import Fault
 from isopleth.mixture import Mixture
+from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import SecondOrderWalk
 from isopleth.model.terms.base import Conditional, Part, Term, whole_variance
-from isopleth.sample import PosteriorSample
 from schemas.base import Notice
 
 SEGMENTS, DEGREE = 12, 3

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from isopleth.arrays import Floats, Integers
+from isopleth.geometry.polygons import polygons_of
 from schemas.surfaces import Box
 
 # A side that is a whole number of steps, but for rounding, gets no extra cell.
@@ -76,12 +77,6 @@ def onto_the_world(geometry: shapely.Geometry) -> NDArray[np.object_]:
         moved = [shapely.transform(geometry, np.array([turn, 0.0]).__add__) for turn in (-360, 0, 360)]
         geometry = shapely.intersection(moved, WORLD)
     return polygons_of(geometry)
-
-
-def polygons_of(geometry: shapely.Geometry | NDArray[np.object_]) -> NDArray[np.object_]:
-    """Without the points and lines that an overlay leaves where shapes only touch."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return parts[shapely.area(parts) > 0]
 
 
 @dataclass(frozen=True)

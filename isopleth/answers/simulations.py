@@ -8,13 +8,13 @@ from isopleth.errors import invalid
 from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.exports.rows import ROWS_PER_CHUNK, Columns, records, response_column, row_tables, streamed_records
 from isopleth.inputs.fit_request import prepare_dataset
+from isopleth.inputs.rasters.columns import with_raster_covariates
 from isopleth.limits import Limits
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import check_model
 from isopleth.model.structures.gp import SIMULATION_NEIGHBOURS
-from isopleth.rasters.columns import with_raster_covariates
 from isopleth.rasters.raster import Raster
-from isopleth.simulation.simulate import Simulated, simulate
+from isopleth.simulation import Simulated, simulate
 from schemas.base import Notice
 from schemas.geojson import Json
 from schemas.model import FIELD

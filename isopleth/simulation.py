@@ -1,4 +1,4 @@
-"""From a model's priors to one set of parameters, effects and responses."""
+"""Data drawn from a model's priors, for prior checks, survey planning and calibration."""
 
 from dataclasses import dataclass, replace
 

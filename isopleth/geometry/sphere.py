@@ -7,6 +7,8 @@ from isopleth.arrays import Floats
 
 EARTH_RADIUS_KM = 6378.137
 KM_A_DEGREE = EARTH_RADIUS_KM * np.pi / 180
+# The EPSG code of longitude and latitude.
+WGS84 = 4326
 
 
 def to_cartesian(coordinates: Floats) -> Floats:

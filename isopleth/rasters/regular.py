@@ -1,6 +1,5 @@
-"""Finds the regular grid that a table of places lies on, to give it back as a raster."""
+"""Finds the regular grid that a table of places lies on, so that it can be stored or written as a raster."""
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +7,9 @@ from pyproj import CRS, Transformer
 
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
-from isopleth.exports.geotiff import HIGHEST_EPSG, WGS84, geotiff_chunks
-from isopleth.exports.lattice import Lattice, around_points
+from isopleth.geometry.lattice import Lattice, around_points
+from isopleth.geometry.sphere import WGS84
 from isopleth.limits import Limits
-from isopleth.prediction.summaries import Statistics
 
 # Tables round their coordinates, so a place may miss the centre of its cell by this share of a step.
 TOLERANCE = 0.05
@@ -19,31 +17,19 @@ TOLERANCE = 0.05
 LEAST_FILLED = 0.002
 NOT_A_GRID = "A GeoTIFF needs coordinates on a regular grid, with at most one place a cell"
 
+# A GeoKey holds 16 bits, and the codes above this one mean a system of the file's own.
+HIGHEST_EPSG = 32_766
 
-class Raster(NamedTuple):
+
+class RegularGrid(NamedTuple):
     """A grid, each place's cell in it, and the EPSG code of its system if that is a projected one."""
 
     lattice: Lattice
     cell: Integers
     epsg: int | None
 
-    def write(
-        self, bands: list[str], predict: Callable[[Integers], Statistics], tags: dict[str, str]
-    ) -> Iterator[bytes]:
-        """A GeoTIFF; ``predict`` gives the bands of some of the places."""
-        order = np.argsort(self.cell)
-        in_order = self.cell[order]
 
-        def fill(cells: Integers) -> Floats:
-            places = order[slice(*np.searchsorted(in_order, [cells[0], cells[-1] + 1]))]
-            chunk, found = np.full((len(cells), len(bands)), np.nan), predict(places)
-            chunk[self.cell[places] - cells[0]] = np.column_stack([found[band] for band in bands])
-            return chunk
-
-        return geotiff_chunks(self.lattice, bands, map(fill, self.lattice.chunks()), tags, self.epsg)
-
-
-def find_raster(coordinates: Floats, crs: CRS | None, limits: Limits) -> Raster:
+def find_grid(coordinates: Floats, crs: CRS | None, limits: Limits) -> RegularGrid:
     """The grid of WGS84 places, in the projected system that they were sent in, if there was one."""
     if not len(coordinates) or np.isnan(coordinates).any():
         raise invalid("/format", f"{NOT_A_GRID}; these places are not all given by coordinates.")
@@ -64,7 +50,7 @@ def find_raster(coordinates: Floats, crs: CRS | None, limits: Limits) -> Raster:
         raise invalid("/format", f"{NOT_A_GRID}. Ask for csv or geojson instead.")
     lattice = Lattice(west - width / 2, south + (rows - 0.5) * height, width, height, columns, rows)
     limits.check("max_grid_cells", lattice.size, "grid cells")
-    return Raster(lattice, cell, epsg)
+    return RegularGrid(lattice, cell, epsg)
 
 
 def _axis(values: Floats) -> tuple[Integers, float, float]:

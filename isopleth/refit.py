@@ -8,13 +8,12 @@ from isopleth.dataset import Dataset
 from isopleth.errors import invalid
 from isopleth.exports.regions import region_features
 from isopleth.exports.rows import records, row_columns
-from isopleth.expressions import parse
-from isopleth.inputs.covariates import TREND_AXES
+from isopleth.expressions import TREND_AXES, parse
 from isopleth.inputs.model_columns import wanted_by
-from isopleth.inputs.reading import listed, quoted
 from isopleth.model.defaults import complete_priors
 from isopleth.model.model import Model
 from isopleth.posterior import Plan, Posterior
+from isopleth.text.phrases import listed, quoted
 from schemas.base import Notice
 from schemas.geojson import Json
 from schemas.model import ModelSpec

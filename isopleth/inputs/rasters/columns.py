@@ -8,15 +8,15 @@ import numpy as np
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Regions, region_labels
 from isopleth.errors import invalid, pointer
-from isopleth.expressions import Covariate, parse
-from isopleth.inputs.covariates import TREND_AXES, Column
+from isopleth.expressions import TREND_AXES, Covariate, parse
+from isopleth.inputs.covariates import Column
 from isopleth.inputs.placing import Needs, Placement
-from isopleth.inputs.reading import quoted
 from isopleth.inputs.table import Table
 from isopleth.inputs.times import RowTimes
 from isopleth.rasters.covariates import bands_at, coded, level_name
 from isopleth.rasters.coverage import beyond_edge_warnings, typical_values
 from isopleth.rasters.raster import NO_BAND, Raster
+from isopleth.text.phrases import quoted
 from schemas.model import ModelSpec
 
 

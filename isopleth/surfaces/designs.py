@@ -17,10 +17,9 @@ from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
-from isopleth.exports.lattice import Lattice, onto_the_world
 from isopleth.exports.regions import with_names
+from isopleth.geometry.lattice import Lattice, onto_the_world
 from isopleth.inputs.places import read_places
-from isopleth.inputs.reading import counted, quoted
 from isopleth.limits import Limits
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.batches import choose, misclassification_loss, reading_noise, variance_loss
@@ -28,6 +27,7 @@ from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.rasters.coverage import populated_cells
 from isopleth.rasters.raster import Raster
 from isopleth.surfaces.surface import Surface
+from isopleth.text.phrases import counted, quoted
 from schemas.base import Notice
 from schemas.designs import DesignCreate
 from schemas.predictions import ValueOptions

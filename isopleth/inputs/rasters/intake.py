@@ -14,17 +14,18 @@ from pyproj.exceptions import ProjError
 
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import InvalidInputError, invalid
-from isopleth.exports import regular
-from isopleth.inputs.cells import plain_name
 from isopleth.inputs.covariates import read_covariate
 from isopleth.inputs.crs import named_crs, settle_crs, wkt_crs
 from isopleth.inputs.locations import coordinate_columns, read_coordinates, refuse_unplaced
-from isopleth.inputs.reading import Reading, listed, quoted
+from isopleth.inputs.reading import Reading
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.table import Table
 from isopleth.limits import Limits
 from isopleth.rasters.layout import Layout
-from isopleth.rasters.raster import BLOCK, Raster, load_rasterio
+from isopleth.rasters.raster import BLOCK, NewRaster, Raster, load_rasterio
+from isopleth.rasters.regular import RegularGrid, find_grid
+from isopleth.text.cells import plain_name
+from isopleth.text.phrases import listed, quoted
 from schemas.geojson import UploadedFile
 from schemas.rasters import RasterCreate, RasterFacts
 
@@ -42,14 +43,6 @@ USUAL_NO_DATA = (-999, -9999, -99999, -32767, -32768, -(2**31), 32767, 65535)
 _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO", "GDAL_GEOREF_SOURCES": "INTERNAL"}
 
 Window = tuple[tuple[int, int], tuple[int, int]]
-
-
-class NewRaster(NamedTuple):
-    """A raster that has been read and not yet stored, with the size of its file."""
-
-    name: str | None
-    raster: Raster
-    size: int
 
 
 class _Cells(NamedTuple):
@@ -167,12 +160,12 @@ def _from_table(reading: Reading, request: RasterCreate, where: str) -> _Cells:
     return _Cells(CRS(epsg or 4326), transform, lattice.columns, lattice.rows, "float64", read)
 
 
-def _grid_of(coordinates: Floats, stated: CRS | None, limits: Limits, where: str) -> regular.Raster:
+def _grid_of(coordinates: Floats, stated: CRS | None, limits: Limits, where: str) -> RegularGrid:
     lon, lat = np.median(coordinates, axis=0)
     # Degrees that are not evenly spaced were most often converted from a grid in their own zone of UTM.
     for crs in (stated, CRS(32601 + int(lon + 180) // 6 % 60 + 100 * int(lat < 0))):
         with suppress(InvalidInputError, ValueError):
-            return regular.find_raster(coordinates, crs, limits)
+            return find_grid(coordinates, crs, limits)
     advice = "If it was laid out in a projection, send the projected coordinates and their 'crs'."
     raise invalid(where, f"The points do not lie on a regular grid, with at most one in each cell. {advice}")
 

@@ -9,18 +9,18 @@ from scipy.spatial import KDTree
 from isopleth.arrays import Flags, Floats, sums_by
 from isopleth.dataset import Dataset, Regions
 from isopleth.errors import invalid, pointer
-from isopleth.expressions import Covariate
-from isopleth.inputs.covariates import TREND_AXES, Column
-from isopleth.inputs.outlines import inner_points
+from isopleth.expressions import TREND_AXES, Covariate
+from isopleth.geometry.polygons import inner_points
+from isopleth.geometry.sphere import KM_A_DEGREE, to_cartesian
+from isopleth.inputs.covariates import Column
 from isopleth.inputs.placing import Placement
-from isopleth.inputs.reading import counted, quoted
+from isopleth.inputs.rasters.columns import RasterColumns
 from isopleth.inputs.table import Table
-from isopleth.rasters.columns import RasterColumns
 from isopleth.rasters.covariates import coded, level_name
 from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
 from isopleth.rasters.raster import Raster
-from isopleth.sphere import KM_A_DEGREE, to_cartesian
 from isopleth.subdivision import Knots, Subdivision
+from isopleth.text.phrases import counted, quoted
 from schemas.model import ModelSpec
 
 POPULATION = "/model/disaggregate/population"

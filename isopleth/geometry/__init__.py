@@ -1,0 +1,1 @@
+"""Points, boxes, lattices and polygons in WGS84 degrees."""

@@ -1,1 +1,0 @@
-"""Data drawn from a model, for prior checks, survey planning and calibration."""
