@@ -15,6 +15,9 @@ Flags = NDArray[np.bool_]
 # A NumPy array, a JAX array or a number. They share no type, and the API process may not import JAX to name its own.
 Array = Any
 
+# Columns hold numbers or text, and NumPy's types cannot say "either".
+NamedColumns = dict[str, NDArray[Any]]
+
 
 def namespace(*arrays: Array) -> ModuleType:
     """`jax.numpy` if any argument is a JAX array, else `numpy`."""

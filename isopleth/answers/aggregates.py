@@ -5,8 +5,8 @@ import numpy as np
 from isopleth.answers import notices
 from isopleth.answers.areas import Areas
 from isopleth.answers.asking import Asking
-from isopleth.answers.formats import Columns, Document, as_features, as_rows, describe, time_columns
-from isopleth.arrays import Flags, Floats, Integers
+from isopleth.answers.formats import Document, as_features, as_rows, describe, time_columns
+from isopleth.arrays import Flags, Floats, Integers, NamedColumns
 from isopleth.exports.csv_text import csv_chunks
 from isopleth.geometry.sphere import KM_A_DEGREE
 from isopleth.limits import Limits
@@ -35,7 +35,12 @@ def aggregate(
     # An area's times stand together.
     found = {name: np.column_stack([table[name] for table in by_time]).ravel() for name in by_time[0]}
     labels, forecasts = time_columns(predictor, np.tile(times, len(areas.ids)), max(times))
-    table: Columns = {"id": np.repeat(np.array(areas.ids, dtype=object), len(times)), **labels, **found, **forecasts}
+    table: NamedColumns = {
+        "id": np.repeat(np.array(areas.ids, dtype=object), len(times)),
+        **labels,
+        **found,
+        **forecasts,
+    }
     if areas.names is not None:
         table.setdefault("name", np.repeat(np.array(areas.names, dtype=object), len(times)))
     # Each time warns of the same things, and the latest of the farthest forecast.
@@ -61,7 +66,7 @@ def aggregate(
     return Document("json", as_rows(members, "aggregates", [table]), head.warnings)
 
 
-def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[Columns, list[Notice]]:
+def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[NamedColumns, list[Notice]]:
     asking.require_bands(time)
     area, points, weight = areas.members(time)
     lacks = asking.lacks_raster(points)
@@ -70,7 +75,9 @@ def _at_time(asking: Asking, areas: Areas, time: int) -> tuple[Columns, list[Not
     area, points, weight = area[known], points[known], weight[known]
     sums = np.bincount(area, weight, len(areas.ids)).astype(float)
     filled, area = np.unique(area, return_inverse=True)
-    table: Columns = {name: np.full(len(areas.ids), np.nan) for name in [*asking.question.names, "probability_highest"]}
+    table: NamedColumns = {
+        name: np.full(len(areas.ids), np.nan) for name in [*asking.question.names, "probability_highest"]
+    }
     warnings = [*left_out, *notices.of_points(asking, points), *notices.means_from_variance(asking, points, weight)]
     if len(filled):
         draws = mean_draws(asking.predictor, points, area, weight, asking.quantity)

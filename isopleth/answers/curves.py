@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from isopleth.answers.formats import Columns, Document, as_rows
+from isopleth.answers.formats import Document, as_rows
+from isopleth.arrays import NamedColumns
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
 from isopleth.prediction.predictor import Predictor, Quantity
@@ -17,7 +18,7 @@ def term_curve(predictor: Predictor, name: str, options: TermParams) -> Document
         advice = "Ask for its predictions or its grid, with target=term and term set to its name."
         raise invalid("/name", f"The term {quoted(name)} lies in space, so it has no curve. {advice}")
     labels, points = curve
-    table: Columns = {"at": np.array(labels, dtype=object)}
+    table: NamedColumns = {"at": np.array(labels, dtype=object)}
     table |= predictor.predict(points, Quantity("term", name), Question(options.level))
     warnings = predictor.posterior.standing_warnings
     head = {"name": name, "type": term.spec.type, "over": term.spec.over, "level": options.level, "warnings": warnings}

@@ -1,21 +1,18 @@
 """Tables of results as JSON rows or GeoJSON, written a piece at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from isopleth.answers.asking import Asking
-from isopleth.arrays import Integers
+from isopleth.arrays import Integers, NamedColumns
 from isopleth.prediction.observation import REPLICATES
 from isopleth.prediction.predictor import Predictor
 from schemas.base import Notice
 
-# Columns hold numbers or text, and NumPy's types cannot say "either".
-Columns = dict[str, NDArray[Any]]
 Shapes = Sequence[shapely.Geometry | None]
 
 
@@ -50,24 +47,24 @@ def describe(asking: Asking, warnings: list[Notice]) -> Head:
     return Head(members | {"warnings": warnings}, warnings)
 
 
-def time_columns(predictor: Predictor, time: Integers, latest: int) -> tuple[Columns, Columns]:
+def time_columns(predictor: Predictor, time: Integers, latest: int) -> tuple[NamedColumns, NamedColumns]:
     """The column of times, if the fit has any; and one that marks forecasts, if the ``latest`` of an answer is one."""
     axis = predictor.dataset.axis
     if axis is None:
         return {}, {}
-    forecasts: Columns = {"forecast": time >= axis.length} if latest >= axis.length else {}
+    forecasts: NamedColumns = {"forecast": time >= axis.length} if latest >= axis.length else {}
     return {predictor.posterior.model.time or "": np.array(axis.labels(time), dtype=object)}, forecasts
 
 
-def as_rows(head: Mapping[str, object], key: str, tables: Iterable[Columns]) -> Iterator[bytes]:
+def as_rows(head: Mapping[str, object], key: str, tables: Iterable[NamedColumns]) -> Iterator[bytes]:
     """A JSON object whose ``key`` lists the rows of the tables."""
     return _listing(head, key, (_json(_rows(table))[1:-1] for table in tables))
 
 
-def as_features(head: Mapping[str, object], tables: Iterable[tuple[Columns, Shapes]]) -> Iterator[bytes]:
+def as_features(head: Mapping[str, object], tables: Iterable[tuple[NamedColumns, Shapes]]) -> Iterator[bytes]:
     """A FeatureCollection with a shape a row; ``head`` gives its other members."""
 
-    def features(table: Columns, shapes: Shapes) -> bytes:
+    def features(table: NamedColumns, shapes: Shapes) -> bytes:
         geometries = shapely.to_geojson(shapely.orient_polygons(np.array(shapes, dtype=object)))
         return b",".join(
             b'{"type":"Feature","geometry":%b,"properties":%b}' % ((geometry or "null").encode(), _json(row))
@@ -94,7 +91,7 @@ def _listing(head: Mapping[str, object], key: str, pieces: Iterable[bytes]) -> I
     yield b"]}"
 
 
-def _rows(table: Columns) -> list[dict[str, object]]:
+def _rows(table: NamedColumns) -> list[dict[str, object]]:
     return [dict(zip(table, row, strict=True)) for row in zip(*(c.tolist() for c in table.values()), strict=True)]
 
 

@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from isopleth.answers import notices
 from isopleth.answers.asking import Asking
-from isopleth.answers.formats import Columns, Document, Shapes, as_features, as_rows, describe, tiff_tags, time_columns
+from isopleth.answers.formats import Document, Shapes, as_features, as_rows, describe, tiff_tags, time_columns
 from isopleth.answers.given import (
     at_their_times,
     lacks_size,
@@ -20,7 +20,7 @@ from isopleth.answers.given import (
     without_impossible_cells,
 )
 from isopleth.answers.region_means import RegionMeans, has_extent
-from isopleth.arrays import Flags, Floats, Integers
+from isopleth.arrays import Flags, Floats, Integers, NamedColumns
 from isopleth.dataset import Points
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
@@ -116,8 +116,8 @@ def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = Tr
     has_regions = asking.reads.region or (points.region >= 0).any()
     latest = int(points.time.max())
 
-    def table(rows: slice) -> Columns:
-        columns: Columns = {}
+    def table(rows: slice) -> NamedColumns:
+        columns: NamedColumns = {}
         if by_coordinates.any() or (asking.reads.place and not has_regions):
             columns["lon"], columns["lat"] = np.where(by_coordinates[rows], points.coordinates[rows].T, np.nan)
         if has_regions:
@@ -176,7 +176,7 @@ def _read_places(asking: Asking, request: PredictionCreate) -> Places:
     return read_places(source, request, asking.reads, asking.limits)
 
 
-def _counts(asking: Asking, points: Points, may_see_rows: bool) -> Columns:
+def _counts(asking: Asking, points: Points, may_see_rows: bool) -> NamedColumns:
     """In a fit with strata, the counts of each place's region. The observed one is a row of the data."""
     if asking.predictor.model.spec.standardise is None or asking.since is not None or asking.quantity.lone_term:
         return {}

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from isopleth.arrays import NamedColumns
 from isopleth.errors import invalid
 from isopleth.exports.json_text import Streamed, json_chunks
-from isopleth.exports.rows import ROWS_PER_CHUNK, Columns, records, response_column, row_tables, streamed_records
+from isopleth.exports.rows import ROWS_PER_CHUNK, records, response_column, row_tables, streamed_records
 from isopleth.inputs.fit_request import prepare_dataset
 from isopleth.inputs.rasters.columns import with_raster_covariates
 from isopleth.limits import Limits
@@ -40,7 +41,7 @@ def answer_simulation(
         )
         warnings = [*warnings, Notice(code="approximate_simulation", detail=detail)]
     factor = model.family.response_factor(simulated.parameters)
-    rows: Columns = {
+    rows: NamedColumns = {
         "row": dataset.source_row,
         "site": model.field.steps(dataset.points) * model.field.num_sites + model.field.sites(dataset.points),
         "link": simulated.predictor,
@@ -97,12 +98,12 @@ def _observations(sent: Json, simulated: Simulated) -> object:
     return streamed_records(row_tables(model, dataset, 0, None))
 
 
-def _site_columns(simulated: Simulated) -> Columns:
+def _site_columns(simulated: Simulated) -> NamedColumns:
     """A row for each effect of the field."""
     dataset, field, parts = simulated.dataset, simulated.model.field, simulated.effects[FIELD]
-    site, time = field.places()
+    site, time = field.sites_and_steps()
     if field.reads_region and dataset.regions is not None:
-        places: Columns = {"region": np.array(dataset.regions.ids, dtype=object)[site]}
+        places: NamedColumns = {"region": np.array(dataset.regions.ids, dtype=object)[site]}
     else:
         places = {"lon": dataset.coordinates[site, 0], "lat": dataset.coordinates[site, 1]}
     if dataset.axis is not None and field.varies_in_time:
@@ -110,6 +111,6 @@ def _site_columns(simulated: Simulated) -> Columns:
     return places | {"effect": np.sum(parts, axis=0), "structured": parts[0]}
 
 
-def _in_pieces(columns: Columns) -> Iterator[Columns]:
+def _in_pieces(columns: NamedColumns) -> Iterator[NamedColumns]:
     for start in range(0, max(map(len, columns.values())), ROWS_PER_CHUNK):
         yield {name: column[start : start + ROWS_PER_CHUNK] for name, column in columns.items()}

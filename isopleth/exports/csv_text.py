@@ -9,19 +9,17 @@ from pydantic_core import to_json
 
 from isopleth.exports.csv_cells import text_cell
 
-Column = Sequence[object] | NDArray[np.generic]
-Table = Mapping[str, Column]
+CsvColumn = Sequence[object] | NDArray[np.generic]
+CsvTable = Mapping[str, CsvColumn]
 
 CELLS_PER_CHUNK = 200_000
 
 
-def csv_text(table: Table) -> str:
-    """A table, given as columns of one length by name, as CSV. None and NaN are empty cells."""
-    return b"".join(csv_chunks([table])).decode()
+def csv_chunks(tables: Iterable[CsvTable]) -> Iterator[bytes]:
+    """One CSV in UTF-8 pieces of bounded size, from successive tables with the same columns.
 
-
-def csv_chunks(tables: Iterable[Table]) -> Iterator[bytes]:
-    """One CSV in UTF-8 pieces of bounded size, from successive tables with the same columns."""
+    None and NaN are empty cells.
+    """
     for number, table in enumerate(tables):
         if number == 0:
             yield _header(table)
@@ -48,7 +46,7 @@ def _numbers(values: list[float]) -> bytes:
     return to_json(values, inf_nan_mode="null")[1:-1].replace(b"null", b"")
 
 
-def _cells(column: Column) -> list[bytes]:
+def _cells(column: CsvColumn) -> list[bytes]:
     if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
         return _numbers(column.tolist()).split(b",")
     return [_cell(value) for value in column]

@@ -27,7 +27,9 @@ def prior_curves(posterior: Posterior) -> PriorCurves:
         assert prior is not None
         # Two numbers with one prior are reported as a ratio and a bearing.
         shown: dict[str, Any] = (
-            {f"{key}_ratio": _Ratio(prior), f"{key}_bearing": _Bearing(prior)} if parameter.name not in draws else {}
+            {f"{key}_ratio": _AnisotropyRatio(prior), f"{key}_bearing": _Bearing(prior)}
+            if parameter.name not in draws
+            else {}
         )
         for reported, its_density in (shown or dict.fromkeys([parameter.name, key], density)).items():
             if isinstance(its_density, int | float) or isinstance(prior, Fixed):
@@ -48,7 +50,7 @@ def prior_curves(posterior: Posterior) -> PriorCurves:
     )
 
 
-class _Ratio(NamedTuple):
+class _AnisotropyRatio(NamedTuple):
     """The exponential of the length of two numbers with one normal prior."""
 
     prior: Prior
@@ -87,7 +89,7 @@ def _coefficient_curve(prior: Prior, draws: Floats) -> PriorCurve:
 
 
 def _curve(
-    prior: Prior, density: "Distribution | _Ratio | _Bearing", draws: Floats, *, as_precision: bool = False
+    prior: Prior, density: "Distribution | _AnisotropyRatio | _Bearing", draws: Floats, *, as_precision: bool = False
 ) -> PriorCurve:
     """With ``as_precision``, ``density`` is of a standard deviation and ``draws`` are of one over its square."""
     support: Array = np.array(density.support())

@@ -1,21 +1,16 @@
 """A fit's regions: their outlines, and which are neighbours."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pydantic_core import from_json
 
-from isopleth.arrays import Integers
+from isopleth.arrays import Integers, NamedColumns
 from isopleth.dataset import Regions
 from isopleth.model.graph import Graph
 from schemas.base import Notice
 from schemas.results import NeighbourGraph
-
-# Columns hold numbers or text, and NumPy's types cannot say "either".
-Table = dict[str, NDArray[Any]]
 
 
 def names_by_id(regions: Regions | None) -> dict[str, str]:
@@ -24,7 +19,7 @@ def names_by_id(regions: Regions | None) -> dict[str, str]:
     return {region: name for region, name in zip(regions.ids, regions.names, strict=True) if name is not None}
 
 
-def with_names(table: Table, regions: Regions | None, region: Integers) -> Table:
+def with_names(table: NamedColumns, regions: Regions | None, region: Integers) -> NamedColumns:
     """A table with the name of each row's ``region`` last, if regions have names and no column is called so."""
     if regions is None or regions.names is None or "name" in table:
         return table

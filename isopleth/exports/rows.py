@@ -5,23 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from isopleth.arrays import Floats
+from isopleth.arrays import Floats, NamedColumns
 from isopleth.dataset import Dataset
 from isopleth.exports.json_text import Streamed
 from isopleth.exports.regions import with_names
 from isopleth.model.families import FAMILIES
 from schemas.model import ModelSpec
 
-Columns = dict[str, NDArray[np.generic]]
-
 ROWS_PER_CHUNK = 10_000
 # In a disaggregated fit, what the population raster adds up to in a row's region.
 PEOPLE = "people_in_region"
 
 
-def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> Columns:
+def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> NamedColumns:
     """The place and the model's columns of some rows; the model's names win over ours."""
-    columns: Columns = {"source_row": dataset.source_row[rows]}
+    columns: NamedColumns = {"source_row": dataset.source_row[rows]}
     if dataset.regions is not None:
         columns["region"] = np.array([*dataset.regions.ids, None], dtype=object)[dataset.region[rows]]
     if not dataset.sites_are_regions:
@@ -46,19 +44,19 @@ def response_column(model: ModelSpec, response: Floats) -> NDArray[np.generic]:
     return _whole_numbers(response) if FAMILIES[model.family].is_count else response
 
 
-def row_tables(model: ModelSpec, dataset: Dataset, offset: int, limit: int | None) -> Iterator[Columns]:
+def row_tables(model: ModelSpec, dataset: Dataset, offset: int, limit: int | None) -> Iterator[NamedColumns]:
     """The rows from ``offset`` on, in pieces; at least one, so that even no rows have their columns."""
     end = len(dataset.response) if limit is None else min(offset + limit, len(dataset.response))
     for start in range(offset, max(end, offset + 1), ROWS_PER_CHUNK):
         yield row_columns(model, dataset, slice(start, min(start + ROWS_PER_CHUNK, end)))
 
 
-def records(columns: Columns) -> Iterator[dict[str, object]]:
+def records(columns: NamedColumns) -> Iterator[dict[str, object]]:
     cells = zip(*(column.tolist() for column in columns.values()), strict=True)
     return (dict(zip(columns, row, strict=True)) for row in cells)
 
 
-def streamed_records(tables: Iterator[Columns]) -> Streamed:
+def streamed_records(tables: Iterator[NamedColumns]) -> Streamed:
     return Streamed((record for table in tables for record in records(table)), ROWS_PER_CHUNK)
 
 

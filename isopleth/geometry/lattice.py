@@ -118,7 +118,7 @@ class Lattice:
         row, column = np.divmod(cells, self.columns)
         return np.column_stack([self.west + (column + 0.5) * self.width, self.north - (row + 0.5) * self.height])
 
-    def places(self, cells: Integers) -> Floats:
+    def coordinates(self, cells: Integers) -> Floats:
         """The centres as WGS84 places, without the noise that sums leave in the last digits."""
         lon, lat = self.centres(cells).T
         return np.column_stack([wrap(lon), lat.clip(-90, 90)]).round(11)

@@ -27,13 +27,13 @@ _LEADING_ZERO = re.compile(r"0\d+")
 _MOST_LEVELS_WITH_UNITS = 8
 
 
-class Column(NamedTuple):
+class CovariateColumn(NamedTuple):
     """A covariate in each row of a table, as in `Dataset.covariate_values`; NaN where it is missing."""
 
     covariate: Covariate
     values: Floats
 
-    def among(self, rows: Flags, *, takes_new_levels: bool = False) -> "Column":
+    def among(self, rows: Flags, *, takes_new_levels: bool = False) -> "CovariateColumn":
         """With only the levels that these rows have. Any other becomes missing, or else gets a code past the last."""
         if self.covariate.levels is None:
             return self
@@ -43,19 +43,19 @@ class Column(NamedTuple):
             renumbered[:-1] = len(kept) + np.arange(len(self.covariate.levels))
         renumbered[kept] = np.arange(len(kept))
         levels = tuple(self.covariate.levels[level] for level in kept)
-        return Column(
+        return CovariateColumn(
             Covariate(self.covariate.name, levels), renumbered[np.nan_to_num(self.values, nan=-1).astype(int)]
         )
 
 
-def read_covariate(table: Table, column: str, name: str, is_categorical: bool) -> Column:
+def read_covariate(table: Table, column: str, name: str, is_categorical: bool) -> CovariateColumn:
     """The covariate ``name`` of a fit, from the table's ``column``."""
     if is_categorical or _is_all_labelled(table, column):
         return _as_categories(table, column, name, is_categorical)
     values, stray = _numbers(table, column)
     if not stray.any():
         _warn_of_codes(table, column)
-        return Column(Covariate(name), values)
+        return CovariateColumn(Covariate(name), values)
     words = table.coded(column)
     is_word = np.isin(np.arange(len(words.texts)), words.codes[stray])
     num_numbers = int(np.isfinite(values).sum())
@@ -157,7 +157,7 @@ def _warn_of_marks(table: Table, column: str, texts: list[str]) -> None:
         table.reading.warn("doubtful_levels", f"{detail}: {listed(doubtful)}.")
 
 
-def _as_categories(table: Table, column: str, name: str, is_listed: bool) -> Column:
+def _as_categories(table: Table, column: str, name: str, is_listed: bool) -> CovariateColumn:
     coded = check_storable(
         code_cells(table.labelled(column)) if column in table.value_labels else table.coded(column),
         table.fault_in(column),
@@ -177,4 +177,4 @@ def _as_categories(table: Table, column: str, name: str, is_listed: bool) -> Col
         table.reading.warn("similar_levels", detail)
     position = {level: index for index, level in enumerate(levels)}
     values = coded.spread([position[spelling[text]] if text in spelling else np.nan for text in coded.texts], np.nan)
-    return Column(Covariate(name, tuple(levels)), values)
+    return CovariateColumn(Covariate(name, tuple(levels)), values)

@@ -9,10 +9,10 @@ from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Regions
 from isopleth.errors import invalid
 from isopleth.expressions import TREND_AXES
-from isopleth.inputs.covariates import Column, constant_by_region, own_values
+from isopleth.inputs.covariates import CovariateColumn, constant_by_region, own_values
 from isopleth.inputs.crs import settle_crs
 from isopleth.inputs.model_columns import likely_columns, read_model_columns
-from isopleth.inputs.placing import Needs, Placement, place_rows
+from isopleth.inputs.placement import Needs, Placement, place_rows
 from isopleth.inputs.rasters.cell_columns import CellColumns
 from isopleth.inputs.rasters.columns import RasterColumns, with_raster_covariates
 from isopleth.inputs.reading import Reading
@@ -135,7 +135,7 @@ def _distinct_places(coordinates: Floats) -> tuple[Floats, Integers]:
     return np.column_stack([places.real, places.imag]), site
 
 
-def _regions(placement: Placement, columns: list[Column], *, has_times: bool) -> Regions | None:
+def _regions(placement: Placement, columns: list[CovariateColumn], *, has_times: bool) -> Regions | None:
     if placement.map is None:
         return None
     ids, outlines, properties = placement.map.ids, placement.map.outlines, placement.map.properties
@@ -159,7 +159,13 @@ def _regions(placement: Placement, columns: list[Column], *, has_times: bool) ->
 
 
 def _in_time(
-    regions: Regions, region: Integers, times: RowTimes, columns: list[Column], size: Floats, *, are_errors: bool
+    regions: Regions,
+    region: Integers,
+    times: RowTimes,
+    columns: list[CovariateColumn],
+    size: Floats,
+    *,
+    are_errors: bool,
 ) -> Regions:
     """With each region's covariates and size at each time, from all rows, with a response or without."""
     shape = len(regions.ids), times.axis.length

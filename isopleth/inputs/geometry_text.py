@@ -29,7 +29,7 @@ _WKT_AREA = re.compile(rf"{_SRID}(?P<wkt>(?:MULTI)?POLYGON ?Z?M? ?\()", re.I | r
 _COLUMNS_SEARCHED, _ROWS_SEARCHED = 200, 100
 
 
-class _Column(NamedTuple):
+class _GeometryColumn(NamedTuple):
     """A column of places, the pattern of its cells, and what to call that."""
 
     name: str
@@ -87,25 +87,25 @@ def advice_on_place_columns(table: Table) -> str:
     return ""
 
 
-def _columns(table: Table, taken: Collection[str] = ()) -> list[_Column]:
+def _columns(table: Table, taken: Collection[str] = ()) -> list[_GeometryColumn]:
     used = set(map(plain_name, taken))
     positions = [at for at, name in enumerate(table.names[:_COLUMNS_SEARCHED]) if plain_name(name) not in used]
     return [column for position in positions if (column := _recognise(table, position))]
 
 
-def _recognise(table: Table, position: int) -> _Column | None:
+def _recognise(table: Table, position: int) -> _GeometryColumn | None:
     name, text = table.names[position], _first_text(table, position)
     if _WKT_AREA.match(text):
-        return _Column(name, _WKT_AREA, "WKT")
+        return _GeometryColumn(name, _WKT_AREA, "WKT")
     if _WKT_POINT.fullmatch(text):
-        return _Column(name, _WKT_POINT, "WKT")
+        return _GeometryColumn(name, _WKT_POINT, "WKT")
     if _ODK_POINT.fullmatch(text) and "." in text:
-        return _Column(name, _ODK_POINT, "latitude, longitude, altitude and accuracy")
+        return _GeometryColumn(name, _ODK_POINT, "latitude, longitude, altitude and accuracy")
     lat, lon = (re.search(axis, plain_name(name)) for axis in ("lat", "lo?ng|lon"))
     if lat and lon and _LAT_LON.fullmatch(text):
         if lat.start() < lon.start():
-            return _Column(name, _LAT_LON, "latitude and longitude")
-        return _Column(name, _LON_LAT, "longitude and latitude")
+            return _GeometryColumn(name, _LAT_LON, "latitude and longitude")
+        return _GeometryColumn(name, _LON_LAT, "longitude and latitude")
     return None
 
 

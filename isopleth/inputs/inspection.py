@@ -8,11 +8,11 @@ from isopleth.errors import InvalidInputError
 from isopleth.inputs.geometry_text import point_column, with_polygons
 from isopleth.inputs.id_property import own_ids, properties_as_text, unique_properties
 from isopleth.inputs.ids import join_ids
-from isopleth.inputs.locations import PROJECTED_NAMES, coordinate_columns, region_column
 from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import is_number, parse_numbers
 from isopleth.inputs.outliers import warn_of_suspect_values
 from isopleth.inputs.outlines import has_polygons
+from isopleth.inputs.place_columns import PROJECTED_NAMES, coordinate_columns, region_column
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.responses import YES_OR_NO

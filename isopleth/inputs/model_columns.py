@@ -7,8 +7,8 @@ import numpy as np
 from isopleth.arrays import Flags, Floats
 from isopleth.errors import invalid, pointer
 from isopleth.expressions import FUNCTIONS, TREND_AXES, Covariate, Expression, Factor, parse
-from isopleth.inputs.covariates import Column, read_covariate
-from isopleth.inputs.placing import Placement
+from isopleth.inputs.covariates import CovariateColumn, read_covariate
+from isopleth.inputs.placement import Placement
 from isopleth.inputs.rasters.columns import RasterColumns
 from isopleth.inputs.responses import drop_or_refuse
 from isopleth.inputs.table import Table
@@ -33,7 +33,7 @@ class Wanted(NamedTuple):
 class ModelColumns(NamedTuple):
     """The plain columns in every row; what is worked out from them, as in `Dataset`; and the rows that have all."""
 
-    columns: list[Column]
+    columns: list[CovariateColumn]
     regressors: tuple[Expression, ...]
     term_inputs: dict[str, Expression]
     used: Flags
@@ -101,7 +101,7 @@ def read_model_columns(
     return ModelColumns(columns, tuple(regressors), term_inputs, used)
 
 
-def _complete_rows(table: Table, model: ModelSpec, columns: list[Column], used: Flags) -> Flags:
+def _complete_rows(table: Table, model: ModelSpec, columns: list[CovariateColumn], used: Flags) -> Flags:
     incomplete = np.zeros(table.num_rows, dtype=bool)
     for column in columns:
         name = column.covariate.name
@@ -117,29 +117,31 @@ def _complete_rows(table: Table, model: ModelSpec, columns: list[Column], used: 
     return used
 
 
-def _read_column(table: Table, placement: Placement, name: str, named_at: str, is_categorical: bool) -> Column:
+def _read_column(table: Table, placement: Placement, name: str, named_at: str, is_categorical: bool) -> CovariateColumn:
     if name in TREND_AXES and not is_categorical and not np.isnan(placement.coordinates).all():
         values = placement.coordinates[:, TREND_AXES[name]]
         if name == "lon" and np.nanmax(values) > 150 and np.nanmin(values) < -150:
             table.reading.warn("trend_across_180", "The covariate 'lon' jumps from 180 to -180 among the data.")
-        return Column(Covariate(name), values)
+        return CovariateColumn(Covariate(name), values)
     properties = placement.map.properties if placement.map else None
     if not table.has(name) and properties is not None and properties.has(name):
         table.reading.warn("covariate_from_regions", f"The rows have no {quoted(name)}; their regions' was used.")
         covariate, values = read_covariate(properties, properties.require(name, ""), name, is_categorical)
-        return Column(covariate, np.append(values, np.nan)[placement.region])
+        return CovariateColumn(covariate, np.append(values, np.nan)[placement.region])
     return read_covariate(table, table.require(name, named_at), name, is_categorical)
 
 
-def _time_column(name: str, times: RowTimes, is_categorical: bool) -> Column:
+def _time_column(name: str, times: RowTimes, is_categorical: bool) -> CovariateColumn:
     """The time as a covariate: whole numbers as they are, or a level for each time; dates are always levels."""
     step: Floats = np.where(times.step < 0, np.nan, times.step)
     if is_categorical or times.axis.has_dates:
-        return Column(Covariate(name, tuple(map(str, times.axis.labels()))), step)
-    return Column(Covariate(name), times.axis.first + times.axis.step * step)
+        return CovariateColumn(Covariate(name, tuple(map(str, times.axis.labels()))), step)
+    return CovariateColumn(Covariate(name), times.axis.first + times.axis.step * step)
 
 
-def _check_expression(table: Table, expression: Expression, wanted: Wanted, columns: list[Column], used: Flags) -> None:
+def _check_expression(
+    table: Table, expression: Expression, wanted: Wanted, columns: list[CovariateColumn], used: Flags
+) -> None:
     sizes = [len(columns[column].covariate.levels or "12") - 1 for column in expression.columns]
     if (
         wanted.is_regressor

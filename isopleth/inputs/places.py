@@ -15,9 +15,9 @@ from isopleth.inputs.antimeridian import centroids
 from isopleth.inputs.covariates import read_known_covariate
 from isopleth.inputs.crs import settle_crs
 from isopleth.inputs.ids import refuse_failed
-from isopleth.inputs.locations import join_column, read_coordinates, refuse_unplaced, region_column
 from isopleth.inputs.numbers import read_numbers
 from isopleth.inputs.outlines import has_polygons, read_outlines
+from isopleth.inputs.place_columns import join_column, read_coordinates, refuse_unplaced, region_column
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.regions import Map, map_from_polygons
 from isopleth.inputs.responses import read_sizes

@@ -7,10 +7,10 @@ import numpy as np
 from isopleth.arrays import Flags, Integers
 from isopleth.expressions import TREND_AXES
 from isopleth.inputs.column_roles import exposure_columns
-from isopleth.inputs.covariates import Column
-from isopleth.inputs.locations import region_column
+from isopleth.inputs.covariates import CovariateColumn
 from isopleth.inputs.outliers import warn_of_distant_places, warn_of_suspect_values
-from isopleth.inputs.placing import Placement
+from isopleth.inputs.place_columns import region_column
+from isopleth.inputs.placement import Placement
 from isopleth.inputs.responses import Responses, size_name
 from isopleth.inputs.table import Table
 from isopleth.inputs.totals import Amounts, find_placeless_totals, find_summary_rows, find_totals_within_places
@@ -43,7 +43,12 @@ def find_totals(table: Table, model: ModelSpec, responses: Responses, placement:
 
 
 def warn_of_outliers(
-    table: Table, model: ModelSpec, responses: Responses, placement: Placement, columns: Sequence[Column], used: Flags
+    table: Table,
+    model: ModelSpec,
+    responses: Responses,
+    placement: Placement,
+    columns: Sequence[CovariateColumn],
+    used: Flags,
 ) -> None:
     numbers = {model.response: responses.values}
     if name := size_name(model):

@@ -25,7 +25,7 @@ MOST_CELLS = 40_000
 UNCOVERED_SHARE = 0.01
 
 
-class Cells(NamedTuple):
+class PopulatedCells(NamedTuple):
     """A row for each populated cell of each polygon.
 
     Attributes:
@@ -56,12 +56,14 @@ def check_population(population: Raster, where: str) -> None:
         raise invalid(where, f"A population cannot be negative, and a cell holds {least:.6g}. {advice}")
 
 
-def populated_cells(polygons: NDArray[np.object_], population: Raster, band: int = 1, most: float = math.inf) -> Cells:
+def populated_cells(
+    polygons: NDArray[np.object_], population: Raster, band: int = 1, most: float = math.inf
+) -> PopulatedCells:
     """Where that would give over about ``most`` rows, square blocks of cells are merged.
 
     A block stands at one of its cells, drawn in proportion to its people, so that sums over blocks have no bias.
     """
-    shapes = [population.layout.outline(polygon) for polygon in polygons]
+    shapes = [population.georeference.outline(polygon) for polygon in polygons]
     sizes, rng = shapely.area(shapes), np.random.default_rng(0)
     sides = np.minimum(np.ceil(np.sqrt(sizes.sum() / most)), np.sqrt(sizes / LEAST_PLACES)).clip(1, WINDOW).astype(int)
     rows = [np.empty((0, 4))]
@@ -76,15 +78,15 @@ def populated_cells(polygons: NDArray[np.object_], population: Raster, band: int
                 column, row, people = column[order[starts]], row[order[starts]], np.add.reduceat(people[order], starts)
             rows.append(np.column_stack([np.full(len(people), number), column + 0.5, row + 0.5, people]))
     table = np.vstack(rows)
-    coordinates = population.layout.coordinates(table[:, 1:3])
+    coordinates = population.georeference.coordinates(table[:, 1:3])
     real = np.isfinite(coordinates).all(axis=1)
-    return Cells(table[real, 0].astype(np.int64), coordinates[real], table[real, 3], int(sides.max(initial=1)))
+    return PopulatedCells(table[real, 0].astype(np.int64), coordinates[real], table[real, 3], int(sides.max(initial=1)))
 
 
 def uncovered_share(polygons: NDArray[np.object_], population: Raster, band: int = 1) -> float:
     """Of the people in all cells that the polygons touch, those in the parts of cells that none of them covers."""
     covered = touched = 0.0
-    for patch in _patches(population.layout.outline(shapely.union_all(polygons)), population, band):
+    for patch in _patches(population.georeference.outline(shapely.union_all(polygons)), population, band):
         covered, touched = covered + float(patch.share @ patch.value), touched + float(patch.value.sum())
     return 1 - covered / touched if touched else 0.0
 
@@ -104,7 +106,7 @@ def beyond_edge_warnings(
 ) -> list[Notice]:
     """Cells without data may be sea, but a raster that ends within a polygon was cut too small."""
     corners, polygon = shapely.get_coordinates(polygons, return_index=True)
-    cut = np.unique(polygon[raster.layout.is_beyond(corners)]) if len(corners) else ()
+    cut = np.unique(polygon[raster.georeference.is_beyond(corners)]) if len(corners) else ()
     if not len(cut):
         return []
     names = listed(list(dict.fromkeys(labels[one] for one in cut)))
@@ -117,11 +119,11 @@ def typical_values(polygons: NDArray[np.object_], raster: Raster, bands: list[in
     for number, polygon in enumerate(polygons):
         # The area of each category; or of all cells, and their sum.
         tallies: list[Counter[float]] = [Counter() for _ in bands]
-        for window, shares in _windows(raster.layout.outline(polygon)):
+        for window, shares in _windows(raster.georeference.outline(polygon)):
             left, top, width, height = window
             # Across one window, the size of cells changes little from column to column.
             middles = np.column_stack([np.full(height, left + width / 2), top + 0.5 + np.arange(height)])
-            areas = shares * raster.layout.areas(middles)[:, None]
+            areas = shares * raster.georeference.areas(middles)[:, None]
             for band, tally in zip(bands, tallies, strict=True):
                 values = raster.window(*window, band)
                 known = (areas > 0) & ~np.isnan(values)

@@ -16,7 +16,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.axis import Axis
 from isopleth.errors import Fault, InvalidInputError, invalid
 from isopleth.limits import Limits
-from isopleth.rasters.layout import Layout
+from isopleth.rasters.georeference import Georeference
 from isopleth.text.phrases import listed, quoted
 from isopleth.text.times import steps_on
 from schemas.rasters import RasterFacts
@@ -50,8 +50,8 @@ class Raster:
         self._file: DatasetReader | None = None
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.facts.crs, self.facts.transform, self.facts.columns, self.facts.rows)
+    def georeference(self) -> Georeference:
+        return Georeference(self.facts.crs, self.facts.transform, self.facts.columns, self.facts.rows)
 
     def window(self, column: int, row: int, width: int, height: int, band: int = 1) -> Floats:
         with self._lock:
@@ -61,7 +61,7 @@ class Raster:
     def at(self, coordinates: Floats, band: Integers | int = 1) -> Floats:
         """The value of the cell under each WGS84 place; NaN off the raster, or with `NO_BAND`."""
         facts, bands = self.facts, np.broadcast_to(band, len(coordinates))
-        values, position = np.full(len(coordinates), np.nan), self.layout.positions(coordinates) + EDGE
+        values, position = np.full(len(coordinates), np.nan), self.georeference.positions(coordinates) + EDGE
         size = np.array([facts.columns, facts.rows])
         inside = np.flatnonzero(((position >= 0) & (position <= size + 2 * EDGE)).all(axis=1) & (bands != NO_BAND))
         column, row = np.minimum(position[inside].astype(np.int64), size - 1).T

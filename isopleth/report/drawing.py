@@ -51,7 +51,7 @@ class Ground(NamedTuple):
     sites: Floats | None
 
 
-class Layer(NamedTuple):
+class MapLayer(NamedTuple):
     """A value for each cell of a lattice, or without one for each outline; NaN where the map is blank."""
 
     values: Floats
@@ -59,7 +59,7 @@ class Layer(NamedTuple):
     time: str = ""
 
 
-def draw_maps(ground: Ground, layers: Sequence[Layer], colours: Colours) -> str:
+def draw_maps(ground: Ground, layers: Sequence[MapLayer], colours: Colours) -> str:
     """One map of half a page's width, or several on one scale across the page."""
     west, south, east, north = ground.box
     narrowing = max(float(np.cos(np.radians((south + north) / 2))), 0.05)

@@ -9,7 +9,7 @@ from isopleth.arrays import Floats
 from isopleth.errors import InvalidInputError
 from isopleth.geometry.lattice import Lattice, longer_side
 from isopleth.prediction.summaries import Statistics
-from isopleth.report.drawing import Colours, Ground, Layer, draw_maps
+from isopleth.report.drawing import Colours, Ground, MapLayer, draw_maps
 from isopleth.report.subject import Figure, Subject
 from isopleth.report.units import Units, brief
 from isopleth.surfaces.colours import BLUE_TO_ORANGE, MAGMA, VIRIDIS
@@ -46,7 +46,7 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
     blank += "" if lattice is None or ground.outlines is not None else " Places far from all data are left blank."
 
     def figure(title: str, caption: str, values: Floats, colours: Colours, on: Ground = ground) -> Figure:
-        return Figure(title + when, caption + _scale_note(colours), draw_maps(on, [Layer(values, lattice)], colours))
+        return Figure(title + when, caption + _scale_note(colours), draw_maps(on, [MapLayer(values, lattice)], colours))
 
     figures = [figure("Estimate", f"Posterior medians: {subject.title}.{blank}", median, _colours(median, units))]
     by_ratio = units.is_ratio or _colours(median, units).is_log
@@ -73,13 +73,13 @@ def _in_time(subject: Subject, ground: Ground, *, with_chances: bool) -> Iterato
             rise = subject.surface(since=axis.label(0), threshold=0)
             lattice, found = _values(rise, CELLS_ACROSS, ("exceedance",))
             caption = f"The probability of a higher value at {subject.when} than at {axis.label(0)}: {subject.title}."
-            image = draw_maps(ground, [Layer(found["exceedance"], lattice)], _CHANCE)
+            image = draw_maps(ground, [MapLayer(found["exceedance"], lattice)], _CHANCE)
             yield Figure(f"Chance of a rise since {axis.label(0)}", caption, image)
     layers = []
     for time in np.unique(np.linspace(0, axis.length - 1, TIMES_SHOWN).round().astype(int)).tolist():
         with suppress(InvalidInputError):
             lattice, found = _values(subject.at(time).surface(), CELLS_ACROSS_A_PANEL, ("median",))
-            layers.append(Layer(_shown(subject.units, found["median"]), lattice, str(axis.label(time))))
+            layers.append(MapLayer(_shown(subject.units, found["median"]), lattice, str(axis.label(time))))
     if len(layers) > 1:
         colours = _colours(np.concatenate([layer.values for layer in layers]), subject.units)
         caption = f"Posterior medians: {subject.title}, at {len(layers)} of {axis.length:,} times, on one scale."
@@ -97,7 +97,7 @@ def _values(surface: Surface, across: int, wanted: tuple[str, ...]) -> tuple[Lat
             lattice = surface.lattice(LatticeOptions(), 1.5 * across**2)
         else:
             lattice = Lattice.over(surface.extent, longer_side(surface.extent) / across)
-        coordinates = lattice.places(np.arange(lattice.size))
+        coordinates = lattice.coordinates(np.arange(lattice.size))
         region, on_map = surface.locate(coordinates)
         count, shown = lattice.size, np.flatnonzero(on_map & ~surface.predictor.is_far(coordinates))
         points = surface.points(coordinates[shown], region[shown])

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 from scipy.special import ndtri
 
-from isopleth.answers.formats import Columns, Document, as_features, describe, time_columns
-from isopleth.arrays import Flags, Floats
+from isopleth.answers.formats import Document, as_features, describe, time_columns
+from isopleth.arrays import Flags, Floats, NamedColumns
 from isopleth.exports.regions import with_names
 from isopleth.geometry.lattice import Lattice, onto_the_world
 from isopleth.geometry.polygons import polygons_of
@@ -32,8 +32,8 @@ def contours(surface: Surface, options: ContourQuery) -> Document:
     window = shapely.multipolygons(onto_the_world(shapely.box(*box)))
     window = shapely.union_all(shapely.get_parts(window))
 
-    def features() -> Iterator[tuple[Columns, list[shapely.Geometry]]]:
-        table: Columns = {}
+    def features() -> Iterator[tuple[NamedColumns, list[shapely.Geometry]]]:
+        table: NamedColumns = {}
         if surface.is_areal:
             table, shapes = _regions(surface, options.probability, window)
         else:
@@ -54,7 +54,9 @@ def _east(lattice: Lattice, options: ContourQuery) -> float:
     return lattice.west + ((options.bbox[2] - options.bbox[0]) % 360 or 360)
 
 
-def _regions(surface: Surface, probability: float, window: shapely.Geometry) -> tuple[Columns, NDArray[np.object_]]:
+def _regions(
+    surface: Surface, probability: float, window: shapely.Geometry
+) -> tuple[NamedColumns, NDArray[np.object_]]:
     points = surface.region_points()
     exceedance = surface.predict(points, ("exceedance",))["exceedance"]
     assert surface.geography.outlines is not None
@@ -63,13 +65,13 @@ def _regions(surface: Surface, probability: float, window: shapely.Geometry) -> 
     for region in np.flatnonzero(passes & ~shapely.covers(window, shapes)):
         shapes[region] = shapely.multipolygons(polygons_of(shapely.intersection(shapes[region], window)))
     passes &= shapely.area(shapes) > 0
-    table: Columns = {"region": surface.geography.names(points.region[passes]), "exceedance": exceedance[passes]}
+    table: NamedColumns = {"region": surface.geography.names(points.region[passes]), "exceedance": exceedance[passes]}
     return with_names(table, surface.predictor.dataset.regions, points.region[passes]), shapes[passes]
 
 
 def _surface(
     surface: Surface, lattice: Lattice, probability: float, window: shapely.Geometry
-) -> Generator[tuple[Columns, list[shapely.Geometry]], None, NDArray[np.object_]]:
+) -> Generator[tuple[NamedColumns, list[shapely.Geometry]], None, NDArray[np.object_]]:
     """Yields nothing but pauses between chunks, and returns the polygons."""
     # A ring of cells around the lattice carries the contour out to its edge.
     step = lattice.width
@@ -82,7 +84,7 @@ def _surface(
     )
     region, on_map = np.empty(nodes.size, dtype=np.int64), np.empty(nodes.size, dtype=bool)
     for cells in nodes.chunks():
-        region[cells], on_map[cells] = surface.clipped(nodes.places(cells))
+        region[cells], on_map[cells] = surface.clipped(nodes.coordinates(cells))
         yield {}, []
     drawn = None
     needed = on_map
@@ -93,7 +95,7 @@ def _surface(
     scores = np.full(nodes.size, np.nan)
     for cells in nodes.chunks():
         cells = cells[needed[cells]]
-        coordinates, inside = nodes.places(cells), region[cells]
+        coordinates, inside = nodes.coordinates(cells), region[cells]
         if surface.needs_regions:
             inside[~on_map[cells]] = surface.nearest_regions(coordinates[~on_map[cells]])
         scores[cells] = ndtri(surface.predict(surface.points(coordinates, inside), ("exceedance",))["exceedance"])

@@ -9,11 +9,11 @@ import shapely
 
 from isopleth.answers import notices
 from isopleth.answers.asking import SIZE_NAMES, Asking
-from isopleth.answers.formats import Columns, Document, as_features, as_rows, describe
+from isopleth.answers.formats import Document, as_features, as_rows, describe
 from isopleth.answers.given import impossible_values
 from isopleth.answers.population import band_of
 from isopleth.answers.predictions import complete
-from isopleth.arrays import Array, Flags, Floats, Integers
+from isopleth.arrays import Array, Flags, Floats, Integers, NamedColumns
 from isopleth.dataset import Points
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
@@ -126,7 +126,7 @@ def _grid(asking: Asking, population: Raster | None) -> tuple[Points, Points, Fl
         columns = round(np.clip(math.sqrt(count * aspect), 1, count))
         rows = max(round(count / columns), 1)
         lattice = Lattice(west, north, (east - west) / columns, (north - south) / rows, columns, rows)
-        return on_the_map(lattice.places(np.arange(lattice.size)))[0]
+        return on_the_map(lattice.coordinates(np.arange(lattice.size)))[0]
 
     # The first try shows how much of its box the map fills.
     grid = spread(min(4 * MAP_PLACES**2 / max(len(spread(4 * MAP_PLACES)), 1), MOST_CELLS_TRIED))
@@ -201,9 +201,9 @@ def _joint_draws(predictor: Predictor, targets: Points, candidates: Points) -> t
     return draws[place[: len(targets)]], draws[place[len(targets) :]]
 
 
-def _places(asking: Asking, candidates: Candidates, chosen: Integers) -> Columns:
+def _places(asking: Asking, candidates: Candidates, chosen: Integers) -> NamedColumns:
     points, by_coordinates = candidates.points[chosen], candidates.by_coordinates[chosen]
-    table: Columns = {"rank": np.arange(1, len(chosen) + 1)}
+    table: NamedColumns = {"rank": np.arange(1, len(chosen) + 1)}
     if candidates.row is not None:
         table["candidate"] = candidates.row[chosen]
     if by_coordinates.any():

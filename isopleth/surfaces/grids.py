@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from isopleth.answers.asking import Asking
-from isopleth.answers.formats import Columns, Document, as_features, as_rows, describe, tiff_tags, time_columns
-from isopleth.arrays import Flags, Floats
+from isopleth.answers.formats import Document, as_features, as_rows, describe, tiff_tags, time_columns
+from isopleth.arrays import Flags, Floats, NamedColumns
 from isopleth.errors import invalid
 from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.geotiff import geotiff_chunks
@@ -51,13 +51,13 @@ def grid(predictor: Predictor, options: GridQuery, limits: Limits) -> Document:
     return Document(options.format, chunks, head.warnings)
 
 
-def _chunks(surface: Surface, lattice: Lattice) -> Iterator[tuple[Flags, Columns]]:
+def _chunks(surface: Surface, lattice: Lattice) -> Iterator[tuple[Flags, NamedColumns]]:
     """Which cells of each chunk are on the map, and the table of those."""
     for cells in lattice.chunks():
-        coordinates = lattice.places(cells)
+        coordinates = lattice.coordinates(cells)
         region, on_map = surface.locate(coordinates)
         points = surface.points(coordinates[on_map], region[on_map])
-        table: Columns = {"lon": points.coordinates[:, 0], "lat": points.coordinates[:, 1]}
+        table: NamedColumns = {"lon": points.coordinates[:, 0], "lat": points.coordinates[:, 1]}
         if surface.is_areal:
             table["region"] = surface.geography.names(points.region)
         times, forecasts = time_columns(surface.predictor, points.time, max(surface.asking.map_times))
@@ -73,7 +73,7 @@ def _bands(surface: Surface, lattice: Lattice, bands: list[str]) -> Iterator[Flo
         yield values
 
 
-def _cells(table: Columns, step: float) -> list[shapely.Geometry]:
+def _cells(table: NamedColumns, step: float) -> list[shapely.Geometry]:
     lon, lat = table["lon"], table["lat"]
     edges = np.round(
         [lon - step / 2, (lat - step / 2).clip(min=-90), lon + step / 2, (lat + step / 2).clip(max=90)], 11

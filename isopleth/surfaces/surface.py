@@ -100,8 +100,8 @@ class Surface:
         return lattice
 
     def _raster_lattice(self, box: Box, may_shrink: bool, most_cells: float) -> Lattice:
-        layouts = (self.geography.rasters.by_column[column].layout for column in self.asking.raster_columns)
-        finest = min(layouts, key=lambda layout: layout.step)
+        georeferences = (self.geography.rasters.by_column[column].georeference for column in self.asking.raster_columns)
+        finest = min(georeferences, key=lambda one: one.step)
         box = (overlap(box, finest.box) or box) if may_shrink else box
         every, allowed = 1, self.asking.limits.max_grid_cells / len(self.asking.map_times)
         # An odd number of cells has one of them in its middle.
@@ -144,7 +144,7 @@ class Surface:
 
     def sample(self, box: Box) -> tuple[Floats, Integers]:
         """Some places on the map, evenly spread over a box, and their regions."""
-        coordinates = _sparse(box).places(np.arange(SAMPLES_ACROSS**2))
+        coordinates = _sparse(box).coordinates(np.arange(SAMPLES_ACROSS**2))
         region, on_map = self.locate(coordinates)
         return coordinates[on_map], region[on_map]
 
@@ -170,7 +170,7 @@ class Surface:
 
     def _gaps(self, lattice: Lattice) -> list[Notice]:
         for cells in lattice.chunks() if self.asking.raster_columns else ():
-            region, inside = self.clipped(coordinates := lattice.places(cells))
+            region, inside = self.clipped(coordinates := lattice.coordinates(cells))
             if (lacks := self.asking.lacks_raster(self.points(coordinates[inside], region[inside]))).any():
                 return [notices.no_data(self.asking, lacks, "Part of the map is blank")]
         return []

@@ -4,7 +4,11 @@ import io
 import numpy as np
 import pytest
 
-from isopleth.exports.csv_text import CELLS_PER_CHUNK, csv_chunks, csv_text
+from isopleth.exports.csv_text import CELLS_PER_CHUNK, csv_chunks
+
+
+def csv_text(table):
+    return b"".join(csv_chunks([table])).decode()
 
 
 def parsed(text):

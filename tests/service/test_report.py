@@ -14,7 +14,7 @@ from isopleth.client import Client
 from isopleth.examples import NC_SIDS, RADON
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
-from isopleth.report.drawing import Colours, Ground, Layer, draw_maps
+from isopleth.report.drawing import Colours, Ground, MapLayer, draw_maps
 from isopleth.report.maps import map_figures
 from isopleth.report.regions import region_table
 from isopleth.report.subject import choose_subject
@@ -138,7 +138,7 @@ def test_a_wild_covariate_gives_maps_and_a_warning():
 def test_a_map_puts_each_value_in_its_place_also_across_180_degrees(west):
     values = np.array([0, *[np.nan] * 7, 1])
     ground = Ground((west, 4, west + 3, 7), squares(west).outlines, None)
-    image = draw_maps(ground, [Layer(values, None)], Colours("#0000ff #ff0000", 0, 1))
+    image = draw_maps(ground, [MapLayer(values, None)], Colours("#0000ff #ff0000", 0, 1))
     pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(image.partition(",")[2]))))[..., :3]
     low, high = (np.argwhere((pixels == colour).all(axis=2)) for colour in ([0, 0, 255], [255, 0, 0]))
     assert len(low) == pytest.approx(len(high), rel=0.05)

@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 from isopleth.errors import invalid
 from isopleth.inputs.encodings import decode
-from isopleth.inputs.files.grid import Grid
+from isopleth.inputs.files.grid import CellGrid
 from isopleth.inputs.files.header import HEADER_SEARCH, Row, find_header
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.table import MOST_COLUMNS
@@ -29,7 +29,7 @@ _SPARE_LINES, _LINES_A_ROW = 1 << 20, 4
 csv.field_size_limit(_LONGEST_LINE)
 
 
-def read_delimited(reading: Reading, content: bytes, where: str, limit: str, wanted: Collection[str]) -> Grid:
+def read_delimited(reading: Reading, content: bytes, where: str, limit: str, wanted: Collection[str]) -> CellGrid:
     text, assumption = decode(content, reading.options.files.encoding)
     if "\0" in text:
         raise invalid(where, "The file is not text, nor xlsx, Stata, a zipped shapefile or a GeoPackage.")
@@ -57,7 +57,7 @@ def read_delimited(reading: Reading, content: bytes, where: str, limit: str, wan
     if max(map(len, rows), default=0) > MOST_COLUMNS:
         raise invalid(where, _TOO_WIDE)
     raw_lines = list(_lines(_blocks(text, where))) if delimiter == " " else ()
-    return Grid(rows, lines, num_lines, delimiter, None if last_lines == lines else last_lines, raw_lines)
+    return CellGrid(rows, lines, num_lines, delimiter, None if last_lines == lines else last_lines, raw_lines)
 
 
 def _measure(reading: Reading, text: str, delimiter: str, where: str, limit: str) -> int:

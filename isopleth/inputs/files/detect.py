@@ -7,7 +7,7 @@ from isopleth.errors import invalid
 from isopleth.inputs.encodings import as_utf8, choose_encoding, decode
 from isopleth.inputs.files.compressed import GZIP_MARK, ZIP_MARK, gunzip, unzip
 from isopleth.inputs.files.delimited import read_delimited
-from isopleth.inputs.files.grid import Grid, grid_table
+from isopleth.inputs.files.grid import CellGrid, grid_table
 from isopleth.inputs.files.header import Row, filled_width
 from isopleth.inputs.files.kml import is_kml, read_kml
 from isopleth.inputs.files.layers import SHAPEFILE_MARK, SQLITE_MARK, read_geopackage, read_shapefile
@@ -42,14 +42,14 @@ def read_file(reading: Reading, file: UploadedFile, where: str, limit: str, want
 def read_grid(reading: Reading, file: UploadedFile, where: str) -> tuple[list[Row], list[int]]:
     """The lines of a text file or worksheet as they stand, less empty cells at their ends, and their numbers."""
     grid = _read(reading, file.content, where, "max_edges", ())
-    if not isinstance(grid, Grid) or not grid.rows:
+    if not isinstance(grid, CellGrid) or not grid.rows:
         raise invalid(where, "This must be a CSV, TSV or xlsx file, and not an empty one.")
     return [[cell_text(cell) for cell in row[: filled_width(row)]] for row in grid.rows], grid.lines
 
 
 def _read(
     reading: Reading, content: bytes, where: str, limit: str, wanted: Collection[str], is_member: bool = False
-) -> Table | Grid:
+) -> Table | CellGrid:
     if content.startswith(GZIP_MARK) and not is_member:
         content = gunzip(content, where, reading.limits)
     if content.startswith(ZIP_MARK):

@@ -32,7 +32,7 @@ from isopleth.text.phrases import counted, listed, quoted
 _REMARKS = re.compile(r"note|remark|comment|flag|qualif|obs|bemerk", re.IGNORECASE)
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     """The records that are not blank.
 
     Attributes:
@@ -51,7 +51,7 @@ class Grid(NamedTuple):
     raw_lines: Sequence[str] = ()
 
 
-def grid_table(reading: Reading, grid: Grid, where: str, limit: str, wanted: Collection[str]) -> Table:
+def grid_table(reading: Reading, grid: CellGrid, where: str, limit: str, wanted: Collection[str]) -> Table:
     if not grid.rows:
         raise invalid(where, "The file is empty.")
     ledger = Ledger(grid.num_lines)
@@ -90,7 +90,7 @@ def grid_table(reading: Reading, grid: Grid, where: str, limit: str, wanted: Col
 
 
 def _read_heading(
-    reading: Reading, grid: Grid, start: int, wanted: Collection[str], ledger: Ledger, where: str
+    reading: Reading, grid: CellGrid, start: int, wanted: Collection[str], ledger: Ledger, where: str
 ) -> tuple[list[str], int]:
     """The names of the columns, from the header at ``start`` and the lines beside it, and the first row's position."""
     rows, lines = grid.rows, grid.lines
@@ -134,7 +134,9 @@ def _begins_header(above: list[str], names: list[str]) -> bool:
     return len(set(joined)) == len(joined) > len(set(names) - {""}) and len(above) <= len(names) + 1
 
 
-def _skip_titles(reading: Reading, grid: Grid, top: int, header: Row, shape: Shape, ledger: Ledger, where: str) -> None:
+def _skip_titles(
+    reading: Reading, grid: CellGrid, top: int, header: Row, shape: Shape, ledger: Ledger, where: str
+) -> None:
     names = line_names(header)
     for at, row in enumerate(grid.rows[: top - 1]):
         following = _texts(grid.rows[at + 1])

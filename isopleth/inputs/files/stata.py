@@ -21,7 +21,7 @@ _MOST_NOTES = 1_000_000
 _NUMBER_BYTES = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8, **dict(zip(b"bilfd", (1, 2, 4, 4, 8), strict=True))}
 
 
-class _Layout(NamedTuple):
+class _LabelSets(NamedTuple):
     """What pandas does not tell of a file: the name of each variable's set of labels, and the size of all sets."""
 
     label_sets: list[str]
@@ -36,9 +36,9 @@ def is_stata(content: bytes) -> bool:
 
 def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Table:
     try:
-        layout = _tagged_layout(content, where) if content.startswith(b"<") else _old_layout(content)
-        check_width(len(layout.label_sets), where)
-        if layout.label_bytes > _MOST_LABEL_BYTES:
+        sets = _tagged_label_sets(content, where) if content.startswith(b"<") else _old_label_sets(content)
+        check_width(len(sets.label_sets), where)
+        if sets.label_bytes > _MOST_LABEL_BYTES:
             raise ValueError("too many labels")
         # pandas warns when it falls back to Latin-1, which is right for old files.
         with warnings.catch_warnings(action="ignore"), StataReader(io.BytesIO(content)) as reader:
@@ -49,7 +49,7 @@ def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Tabl
                 name: {str(code): label for code, label in labels.items()}
                 for name, labels in reader.value_labels().items()
             }
-        set_of_variable = dict(zip(frame.columns, layout.label_sets, strict=True))
+        set_of_variable = dict(zip(frame.columns, sets.label_sets, strict=True))
     except IsoplethError:
         raise
     except Exception:  # noqa: BLE001 - pandas raises errors of any class on a damaged file
@@ -62,7 +62,7 @@ def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Tabl
     return Table(reading, where, list(frame.columns), len(frame), load, value_labels=labels)
 
 
-def _tagged_layout(content: bytes, where: str) -> _Layout:
+def _tagged_label_sets(content: bytes, where: str) -> _LabelSets:
     """Formats 117 to 119, which have a map of their sections."""
     start = _TAGGED_START.match(content)
     if start is None:
@@ -75,10 +75,10 @@ def _tagged_layout(content: bytes, where: str) -> _Layout:
     sections = [int.from_bytes(content[at : at + 8], order) for at in range(offset, offset + 14 * 8, 8)]
     first = sections[6] + len(b"<value_label_names>")
     names = _names(content, first, count, 33 if version == 117 else 129, "latin-1" if version == 117 else "utf-8")
-    return _Layout(names, len(content) - sections[11])
+    return _LabelSets(names, len(content) - sections[11])
 
 
-def _old_layout(content: bytes) -> _Layout:
+def _old_label_sets(content: bytes) -> _LabelSets:
     """Formats up to 115, whose sections follow one another with sizes that depend on the format."""
     version = content[0]
     order: Literal["little", "big"] = "big" if content[1] == 1 else "little"
@@ -94,7 +94,9 @@ def _old_layout(content: bytes) -> _Layout:
         row_bytes = sum(_NUMBER_BYTES[kind] if kind > 250 else kind for kind in content[types : types + count])
     else:
         row_bytes = sum(_NUMBER_BYTES.get(kind, kind - 127) for kind in content[types : types + count])
-    return _Layout(_names(content, first, count, name_bytes, "latin-1"), len(content) - offset - num_rows * row_bytes)
+    return _LabelSets(
+        _names(content, first, count, name_bytes, "latin-1"), len(content) - offset - num_rows * row_bytes
+    )
 
 
 def _after_notes(content: bytes, offset: int, length_bytes: int, order: Literal["little", "big"]) -> int:

@@ -13,7 +13,7 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from isopleth.errors import invalid
-from isopleth.inputs.files.grid import Grid
+from isopleth.inputs.files.grid import CellGrid
 from isopleth.inputs.files.header import HEADER_SEARCH, find_header
 from isopleth.inputs.files.worksheet import Conventions, Worksheet, unescaped
 from isopleth.inputs.files.xml_elements import Element, XmlBudget
@@ -34,7 +34,7 @@ class _Sheet(NamedTuple):
 
 def read_workbook(
     reading: Reading, members: Mapping[str, bytes], where: str, limit: str, wanted: Collection[str]
-) -> Grid:
+) -> CellGrid:
     """Read the workbook whose zip has these ``members``."""
     budget = XmlBudget(reading.limits)
     try:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import from_excel
 
-from isopleth.inputs.files.grid import Grid
+from isopleth.inputs.files.grid import CellGrid
 from isopleth.inputs.files.header import HEADER_SEARCH, filled_width
 from isopleth.inputs.files.xml_elements import Element
 from isopleth.inputs.reading import Reading
@@ -54,7 +54,7 @@ class Worksheet:
         self._zero_formulas: list[tuple[list[Json], int]] = []
         self._has_results = not conventions.is_uncalculated
 
-    def grid(self, elements: Iterator[Element], limit: str) -> Grid:
+    def grid(self, elements: Iterator[Element], limit: str) -> CellGrid:
         most = getattr(self._reading.limits, limit) + 2 * HEADER_SEARCH
         records = list(islice(self.rows(elements), most + 1))
         if len(records) > most:
@@ -65,7 +65,7 @@ class Worksheet:
             for row, column in self._zero_formulas:
                 row[column] = UnsavedFormula("=")
         self._fill_merged(rows, lines)
-        return Grid(list(rows), lines, lines[-1] if lines else 0)
+        return CellGrid(list(rows), lines, lines[-1] if lines else 0)
 
     def rows(self, elements: Iterator[Element]) -> Iterator[tuple[int, list[Json]]]:
         """The rows that are not blank, each with its number."""

@@ -12,8 +12,8 @@ from isopleth.errors import invalid, pointer
 from isopleth.expressions import TREND_AXES, Covariate
 from isopleth.geometry.polygons import inner_points
 from isopleth.geometry.sphere import KM_A_DEGREE, to_cartesian
-from isopleth.inputs.covariates import Column
-from isopleth.inputs.placing import Placement
+from isopleth.inputs.covariates import CovariateColumn
+from isopleth.inputs.placement import Placement
 from isopleth.inputs.rasters.columns import RasterColumns
 from isopleth.inputs.table import Table
 from isopleth.rasters.covariates import coded, level_name
@@ -53,8 +53,8 @@ class CellColumns(RasterColumns):
         self._region = np.append(region, empty)[order]
         self._coordinates = np.vstack([coordinates, inner_points(outlines[empty]).reshape(-1, 2)])[order]
         self._share = np.append(people / self._people[region], np.ones(len(empty)))[order]
-        self._reach_km = 1.5 * (merged - 0.5) * population.layout.step * KM_A_DEGREE
-        self._in_cells: dict[str, Column] = {}
+        self._reach_km = 1.5 * (merged - 0.5) * population.georeference.step * KM_A_DEGREE
+        self._in_cells: dict[str, CovariateColumn] = {}
         table.reading.warnings += [*population.facts.warnings, *uncovered_warnings(outlines, population)]
         consequence = "where nobody is counted. If people live there, the region's rates are too high"
         self._warn_of_edge(np.arange(len(outlines)), population, "the population raster", consequence)
@@ -73,7 +73,7 @@ class CellColumns(RasterColumns):
             table.reading.warn("zero_size", f"Left out, as nobody lives in the region: {table.name_rows(empty)}.")
         return size, used & ~empty
 
-    def read(self, name: str, is_categorical: bool, used: Flags) -> Column:
+    def read(self, name: str, is_categorical: bool, used: Flags) -> CovariateColumn:
         raster, where = self._rasters[name], pointer("model", "rasters", name)
         raster.bands_by_step(None, where)
         values = raster.at(self._coordinates)
@@ -93,8 +93,8 @@ class CellColumns(RasterColumns):
         self._warn_of_reading(name)
         covariate = Covariate(name, tuple(map(level_name, np.unique(values).tolist())) if is_categorical else None)
         self._table.reading.limits.check("max_levels", len(covariate.levels or ()), f"levels of {quoted(name)}")
-        self._in_cells[name] = Column(covariate, coded(values, covariate))
-        return Column(covariate, np.append(self._of_people(self._in_cells[name]), np.nan)[self._placed.region])
+        self._in_cells[name] = CovariateColumn(covariate, coded(values, covariate))
+        return CovariateColumn(covariate, np.append(self._of_people(self._in_cells[name]), np.nan)[self._placed.region])
 
     def of_regions(self, regions: Regions | None, covariates: list[Covariate]) -> Regions | None:
         return regions
@@ -131,7 +131,7 @@ class CellColumns(RasterColumns):
                 raise invalid("/model/covariates", f"{detail} A logarithm needs values above 0, and a root 0 or more.")
         return dataset
 
-    def _of_people(self, column: Column) -> Floats:
+    def _of_people(self, column: CovariateColumn) -> Floats:
         if column.covariate.levels is None:
             return sums_by(self._region, self._share * column.values, len(self._people))
         shares = np.zeros((len(self._people), len(column.covariate.levels)))

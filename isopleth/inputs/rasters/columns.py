@@ -9,8 +9,8 @@ from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Regions, region_labels
 from isopleth.errors import invalid, pointer
 from isopleth.expressions import TREND_AXES, Covariate, parse
-from isopleth.inputs.covariates import Column
-from isopleth.inputs.placing import Needs, Placement
+from isopleth.inputs.covariates import CovariateColumn
+from isopleth.inputs.placement import Needs, Placement
 from isopleth.inputs.table import Table
 from isopleth.inputs.times import RowTimes
 from isopleth.rasters.covariates import bands_at, coded, level_name
@@ -43,7 +43,7 @@ class RasterColumns:
     def __contains__(self, name: str) -> bool:
         return name in self._rasters
 
-    def read(self, name: str, is_categorical: bool, used: Flags) -> Column:
+    def read(self, name: str, is_categorical: bool, used: Flags) -> CovariateColumn:
         table, raster, placed = self._table, self._rasters[name], self._placed
         steps = raster.bands_by_step(self._times and self._times.axis, _where(name))
         time = np.zeros(table.num_rows, dtype=np.int64) if self._times is None else self._times.step
@@ -60,10 +60,10 @@ class RasterColumns:
             self._warn_of_edge(np.unique(seen), raster, f"the raster {quoted(name)}", consequence)
         self._check(name, used, values, band)
         if not is_categorical:
-            return Column(Covariate(name), values)
+            return CovariateColumn(Covariate(name), values)
         kinds = np.unique(values[~np.isnan(values)])
         covariate = Covariate(name, tuple(map(level_name, kinds.tolist())))
-        return Column(covariate, coded(values, covariate))
+        return CovariateColumn(covariate, coded(values, covariate))
 
     def of_regions(self, regions: Regions | None, covariates: list[Covariate]) -> Regions | None:
         """With each region's value from its whole area, whatever its rows have."""

@@ -16,12 +16,12 @@ from isopleth.arrays import Floats, Integers
 from isopleth.errors import InvalidInputError, invalid
 from isopleth.inputs.covariates import read_covariate
 from isopleth.inputs.crs import named_crs, settle_crs, wkt_crs
-from isopleth.inputs.locations import coordinate_columns, read_coordinates, refuse_unplaced
+from isopleth.inputs.place_columns import coordinate_columns, read_coordinates, refuse_unplaced
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.table import Table
 from isopleth.limits import Limits
-from isopleth.rasters.layout import Layout
+from isopleth.rasters.georeference import Georeference
 from isopleth.rasters.raster import BLOCK, NewRaster, Raster, load_rasterio
 from isopleth.rasters.regular import RegularGrid, find_grid
 from isopleth.text.cells import plain_name
@@ -45,7 +45,7 @@ _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO",
 Window = tuple[tuple[int, int], tuple[int, int]]
 
 
-class _Cells(NamedTuple):
+class _Bands(NamedTuple):
     """What any upload comes to. ``read`` gives some bands, counted from 1, over the rows and columns of a window."""
 
     crs: CRS
@@ -73,7 +73,7 @@ def read_raster(request: RasterCreate, limits: Limits, where: str = "/raster", b
             return _write(_from_geotiff(file, reading, request, where), reading, request, where, bytes_stored)
 
 
-def _from_geotiff(file: "DatasetReader", reading: Reading, request: RasterCreate, where: str) -> _Cells:
+def _from_geotiff(file: "DatasetReader", reading: Reading, request: RasterCreate, where: str) -> _Bands:
     kept, limits = _kept_bands(file, request, where), reading.limits
     limits.check("max_raster_cells", file.width * file.height * len(kept), "cells in a raster")
     if "complex" in file.dtypes[0]:
@@ -99,7 +99,7 @@ def _from_geotiff(file: "DatasetReader", reading: Reading, request: RasterCreate
         return values
 
     crs = _system(file, reading, request, where)
-    return _Cells(crs, tuple(file.transform)[:6], file.width, file.height, "float32" if is_exact else "float64", read)
+    return _Bands(crs, tuple(file.transform)[:6], file.width, file.height, "float32" if is_exact else "float64", read)
 
 
 def _kept_bands(file: "DatasetReader", request: RasterCreate, where: str) -> Integers:
@@ -135,7 +135,7 @@ def _system(file: "DatasetReader", reading: Reading, request: RasterCreate, wher
     return crs
 
 
-def _from_table(reading: Reading, request: RasterCreate, where: str) -> _Cells:
+def _from_table(reading: Reading, request: RasterCreate, where: str) -> _Bands:
     table = read_table(reading, request.raster, where, "max_rows", [request.column] if request.column else [])
     if request.band is not None or request.times:
         raise invalid("/times" if request.times else "/band", "A table has no bands. Choose its values with 'column'.")
@@ -157,7 +157,7 @@ def _from_table(reading: Reading, request: RasterCreate, where: str) -> _Cells:
         return cells[:, slice(*window[0]), slice(*window[1])]
 
     transform = lattice.width, 0, lattice.west, 0, -lattice.height, lattice.north
-    return _Cells(CRS(epsg or 4326), transform, lattice.columns, lattice.rows, "float64", read)
+    return _Bands(CRS(epsg or 4326), transform, lattice.columns, lattice.rows, "float64", read)
 
 
 def _grid_of(coordinates: Floats, stated: CRS | None, limits: Limits, where: str) -> RegularGrid:
@@ -183,8 +183,8 @@ def _column_of_values(table: Table, request: RasterCreate) -> str:
     return others[0]
 
 
-def _write(cells: _Cells, reading: Reading, request: RasterCreate, where: str, bytes_stored: int) -> NewRaster:
-    crs, layout = _checked_layout(cells, where)
+def _write(cells: _Bands, reading: Reading, request: RasterCreate, where: str, bytes_stored: int) -> NewRaster:
+    crs, georeference = _checked_georeference(cells, where)
     folder, count = TemporaryDirectory(prefix="isopleth-"), len(request.times) or 1
     path = Path(folder.name, "raster.tif")
     options = {"tiled": True, "blockxsize": BLOCK, "blockysize": BLOCK, "interleave": "band", "bigtiff": "if_safer"}
@@ -215,7 +215,13 @@ def _write(cells: _Cells, reading: Reading, request: RasterCreate, where: str, b
         detail = f"Some cells hold {value:.0f}, which often stands for no data, and were kept as they are."
         reading.warn("no_data_suspected", f"{detail} If it does here, store the raster with 'no_data'.")
     facts = RasterFacts.model_validate(
-        {"crs": crs, "transform": cells.transform, "columns": cells.columns, "rows": cells.rows, "bbox": layout.box}
+        {
+            "crs": crs,
+            "transform": cells.transform,
+            "columns": cells.columns,
+            "rows": cells.rows,
+            "bbox": georeference.box,
+        }
         | {"times": request.times, "cells_with_data": known, "minimum": least, "maximum": most, "sum": total}
         | {"warnings": reading.warnings}
     )
@@ -228,25 +234,25 @@ def _write(cells: _Cells, reading: Reading, request: RasterCreate, where: str, b
     return NewRaster(request.name, Raster(facts, content), size)
 
 
-def _checked_layout(cells: _Cells, where: str) -> tuple[str, Layout]:
+def _checked_georeference(cells: _Bands, where: str) -> tuple[str, Georeference]:
     a, b, _, d, e, _ = cells.transform
     if not (np.abs(cells.transform).max() < 1e12 and abs(a * e - b * d) > 1e-20):
         raise invalid(where, "The raster's cells have no size, or no finite place.")
     epsg = cells.crs.to_epsg(min_confidence=100)
     crs = cells.crs.to_wkt() if epsg is None else f"EPSG:{epsg}"
     try:
-        layout = Layout(crs, cells.transform, cells.columns, cells.rows)
+        georeference = Georeference(crs, cells.transform, cells.columns, cells.rows)
     except ProjError:
         raise invalid(where, f"The raster's system, {quoted(cells.crs.name)}, cannot be converted to WGS84.") from None
     x, y = np.reshape(cells.transform, (2, 3)) @ [cells.columns / 2, cells.rows / 2, 1]
-    is_off = not layout.areas(np.array([[cells.columns / 2, cells.rows / 2]]))[0] > 0
+    is_off = not georeference.areas(np.array([[cells.columns / 2, cells.rows / 2]]))[0] > 0
     if is_off or (cells.crs.is_geographic and (abs(x) > 400 or abs(y) > 100)):
         detail = f"The raster's middle, [{x:.8g}, {y:.8g}], is no place in {quoted(cells.crs.name)}."
         raise invalid(where, f"{detail} Is that its coordinate system?")
-    return crs, layout
+    return crs, georeference
 
 
-def _windows(cells: _Cells, count: int) -> Iterator[tuple[range, Window]]:
+def _windows(cells: _Bands, count: int) -> Iterator[tuple[range, Window]]:
     width = CELLS_AT_ONCE // (BLOCK**2 * min(count, BANDS_AT_ONCE)) * BLOCK
     for top in range(0, cells.rows, BLOCK):
         for left in range(0, cells.columns, width):

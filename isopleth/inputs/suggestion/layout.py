@@ -20,7 +20,7 @@ _MOST_LEVELS_OF_STRATA = 30
 _PLACES_FOR_SMOOTHNESS = (100, 5_000)
 
 
-class Places(NamedTuple):
+class PlaceCodes(NamedTuple):
     """A number for each row's point and for its region, where rows have them; and whether regions have neighbours."""
 
     point: Integers | None
@@ -96,7 +96,7 @@ def choose_strata(draft: Draft, cell: Integers) -> None:
         draft.choose("strata", detail, standardise={"by": by})
 
 
-def choose_field(draft: Draft, places: Places, place: Integers) -> None:
+def choose_field(draft: Draft, places: PlaceCodes, place: Integers) -> None:
     family, count = FAMILIES[draft.model["family"]], count_distinct(place)
     has_own_spread = bool(family.parameters) and "standard_error" not in draft.model
     if places.are_points:

@@ -9,7 +9,7 @@ from isopleth.errors import invalid
 from isopleth.inputs.outlines import has_polygons
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.suggestion.family import choose_family
-from isopleth.inputs.suggestion.layout import Places, choose_field, choose_strata, choose_time, numbered
+from isopleth.inputs.suggestion.layout import PlaceCodes, choose_field, choose_strata, choose_time, numbered
 from isopleth.inputs.table import Table
 from isopleth.text.cells import as_cells, code_cells
 from isopleth.text.phrases import quoted
@@ -40,15 +40,15 @@ def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns) -> S
     return Suggestion(model=model, reasons=draft.reasons, plain=all(reason.plain for reason in draft.reasons))
 
 
-def _places(table: Table, request: InspectionCreate, columns: PlaceColumns) -> Places:
+def _places(table: Table, request: InspectionCreate, columns: PlaceColumns) -> PlaceCodes:
     point: Integers | None = None
     region = table.coded(columns.region).codes if columns.region else None
     has_graph = request.regions is not None or request.neighbours is not None
     if table.features is not None:
         shapes = code_cells(as_cells(shapely.to_wkb(table.features.geometries, hex=True))).codes
         if has_polygons(table):
-            return Places(None, shapes, has_graph=True)
+            return PlaceCodes(None, shapes, has_graph=True)
         point = shapes if (shapes >= 0).any() else None
     elif columns.lon and columns.lat and table.coded(columns.lon).texts:
         point = numbered(table.coded(columns.lon).codes, table.coded(columns.lat).codes)
-    return Places(point, region, has_graph)
+    return PlaceCodes(point, region, has_graph)

@@ -177,7 +177,7 @@ class Term(ABC):
         """The number of effects."""
         return self.num_sites * (1 if (process := self.parts[0].process) is None else process.size)
 
-    def places(self) -> tuple[Integers, Integers]:
+    def sites_and_steps(self) -> tuple[Integers, Integers]:
         """For a term in space: each effect's region, or else its site in the dataset, and its step."""
         step, site = np.divmod(np.arange(self.size), self.num_sites)
         return site, step

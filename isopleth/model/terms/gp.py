@@ -177,7 +177,7 @@ class ScatteredProcess(GaussianProcess):
 
     @cached_property
     def nodes(self) -> Floats:
-        site, step = self.places()
+        site, step = self.sites_and_steps()
         return np.column_stack([self._sites[site], step])
 
     def nodes_at(self, points: Points) -> Floats:
@@ -189,13 +189,13 @@ class ScatteredProcess(GaussianProcess):
         found = np.minimum(self._visits.searchsorted(wanted), count - 1)
         return np.where((site >= 0) & (self._visits[found] == wanted), found, count)
 
-    def places(self) -> tuple[Integers, Integers]:
+    def sites_and_steps(self) -> tuple[Integers, Integers]:
         step, site = np.divmod(self._visits, self.dataset.num_sites)
         return site, step
 
     def site_labels(self) -> list[str]:
         assert self.dataset.axis is not None
-        site, step = self.places()
+        site, step = self.sites_and_steps()
         places = coordinate_labels(self.dataset.coordinates[site])
         return [f"{place} {time}" for place, time in zip(places, self.dataset.axis.labels(step), strict=True)]
 

@@ -12,7 +12,9 @@ from isopleth.geometry.polygons import Geometries, inner_points, locate
 from isopleth.inputs.antimeridian import centroids
 from isopleth.inputs.geometry_text import with_polygons
 from isopleth.inputs.ids import check_storable, refuse_failed
-from isopleth.inputs.locations import (
+from isopleth.inputs.neighbours import find_edges
+from isopleth.inputs.outlines import has_polygons, read_outlines
+from isopleth.inputs.place_columns import (
     id_spellings,
     join_column,
     read_coordinates,
@@ -20,8 +22,6 @@ from isopleth.inputs.locations import (
     region_column,
     shared_id_column,
 )
-from isopleth.inputs.neighbours import find_edges
-from isopleth.inputs.outlines import has_polygons, read_outlines
 from isopleth.inputs.region_names import names_of_regions
 from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, map_from_polygons
 from isopleth.inputs.sources import read_table

@@ -20,7 +20,7 @@ WHOLE_WORLD = (-180.0, -90.0, 180.0, 90.0)
 LONGEST_EDGE_DEGREES = 0.05
 
 
-class Layout:
+class Georeference:
     def __init__(self, crs: str, transform: tuple[float, ...], columns: int, rows: int) -> None:
         self.crs, self.columns, self.rows = CRS(crs), columns, rows
         self._steps, self._origin = np.reshape(transform, (2, 3))[:, :2], np.array(transform[2::3])
