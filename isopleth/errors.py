@@ -44,3 +44,9 @@ def pointer(*parts: str | int) -> str:
 def invalid(where: str, detail: str) -> InvalidInputError:
     """The error for a single fault."""
     return InvalidInputError([Fault(where, detail)])
+
+
+def raise_faults(faults: Sequence[Fault]) -> None:
+    """Refuse the request, if there are any."""
+    if faults:
+        raise InvalidInputError(faults)

@@ -118,7 +118,7 @@ class Areas:
         self.limits.check("max_places", len(members.area) * len(self.times), "places to average, over all times")
         weight = members.weight
         if self.weighting == "size":
-            weight = weight * self.geography.latest_sizes(time)[members.region]
+            weight = weight * self.predictor.region_sizes.latest(time)[members.region]
         points = asking.points(members.coordinates, members.region, time, are_regions=self.is_areal)
         without_impossible_cells(asking, points)
         weight = weight * self.predictor.placed(points, asking.quantity)
@@ -246,7 +246,7 @@ class Areas:
             if not self.predictor.family.is_count:
                 raise invalid("/weighting", "Only counts have trials or an exposure. Send weighted 'points' instead.")
             # Sizes change with time, so `members` multiplies by them.
-            return (self.geography.latest_sizes(0) > 0).astype(float)
+            return (self.predictor.region_sizes.latest(0) > 0).astype(float)
         return np.ones(len(self.geography.ids))
 
     @cached_property

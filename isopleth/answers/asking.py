@@ -99,7 +99,7 @@ class Asking:
             return points, []
         model = predictor.posterior.model
         is_named, is_error = bool(getattr(model, name) or model.disaggregate), name == "standard_error"
-        own = predictor.geography.sizes_at(region, points.time) if is_named else np.zeros(len(points))
+        own = predictor.region_sizes.at(region, points.time) if is_named else np.zeros(len(points))
         if points.are_regions is not None:
             # A cell does not hold its whole region's people.
             own = own * points.are_regions
@@ -113,7 +113,7 @@ class Asking:
         earlier = points.earlier
         if earlier is not None:
             # A size that fills a gap belongs to its own time, where the region has one for the earlier time.
-            then = predictor.geography.sizes_at(region, earlier.time) if is_named else own
+            then = predictor.region_sizes.at(region, earlier.time) if is_named else own
             earlier = self.sized(earlier, np.where(np.isnan(own) & ~np.isnan(then), np.nan, given), region)[0]
         size = np.where(np.isnan(given), np.where(own == 0, default, own), given)
         return replace(points, size=size, earlier=earlier), warnings

@@ -3,9 +3,9 @@
 import numpy as np
 
 from isopleth.answers import notices
+from isopleth.answers.asked import Asked
 from isopleth.answers.asking import Asking
 from isopleth.answers.given import impossible_values
-from isopleth.answers.predictions import Asked
 from isopleth.prediction.predictor import Predictor
 from schemas.predictions import PredictionQuery
 

@@ -1,6 +1,5 @@
 """A model on its data: the family, the regression and the terms that add up to the linear predictor."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from isopleth.model.parameters import Parameter, full_name, precision_name
 from isopleth.model.terms import Term, kind_of
 from isopleth.model.terms.base import SLOPE
 from isopleth.model.terms.disaggregated import DisaggregatedProcess
-from schemas.model import FIELD, ModelSpec, TermSpec
+from schemas.model import FIELD, ModelSpec
 from schemas.priors import Prior
 
 
@@ -44,7 +43,10 @@ class Model:
         for name, term in spec.all_terms.items():
             kind = kind_of(term) if dataset.subdivision is None else DisaggregatedProcess
             assert kind is not None
-            self.terms[name] = kind.build(name, term, _without_time_input(spec, term, dataset))
+            # Another term's `by` may make the time a plain column too. A term over it must still run along the axis.
+            along_axis = term.over == spec.time and term.by != spec.time
+            over = None if along_axis else dataset.term_inputs.get(term.over or "")
+            self.terms[name] = kind.build(name, term, dataset, over)
 
     @property
     def field(self) -> Term:
@@ -119,10 +121,3 @@ class Model:
         if self.spec.standard_error:
             return max(float(self.filled_response.std()), float(np.median(self.dataset.size)))
         return self.family.predictor_scale(self.filled_response)
-
-
-def _without_time_input(spec: ModelSpec, term: TermSpec, dataset: Dataset) -> Dataset:
-    """Another term's `by` may make the time a plain column too. A term over it must still run along the axis."""
-    if term.over != spec.time or term.by == spec.time or spec.time not in dataset.term_inputs:
-        return dataset
-    return replace(dataset, term_inputs={name: x for name, x in dataset.term_inputs.items() if name != spec.time})

@@ -10,7 +10,8 @@ from isopleth.limits import Limits
 from isopleth.model.cautions import model_warnings
 from isopleth.model.defaults import complete_options, complete_priors, with_terms_in_time
 from isopleth.model.model import Model
-from isopleth.model.rules import check_model, check_priors, check_terms
+from isopleth.model.prior_rules import check_priors
+from isopleth.model.rules import check_model, check_terms
 from isopleth.model.sizes import check_site_times, estimate_memory_mb
 from isopleth.model.terms.base import where
 from isopleth.posterior import Plan

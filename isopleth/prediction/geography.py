@@ -15,6 +15,7 @@ from isopleth.geometry.polygons import locate
 from isopleth.model.model import Model
 from isopleth.model.reads import Reads
 from isopleth.prediction.raster_covariates import RasterCovariates
+from isopleth.prediction.region_sizes import at_time
 
 
 class Geography:
@@ -73,64 +74,6 @@ class Geography:
             found[region[single]] = dataset.coordinates[site[single]]
         return found
 
-    @cached_property
-    def region_sizes(self) -> Floats:
-        """Each region's total trials or exposure; zero without rows, unless a raster gives its people."""
-        if self.dataset.subdivision is not None:
-            return self.dataset.subdivision.people
-        rows = self.dataset.region >= 0
-        return np.bincount(self.dataset.region[rows], self.dataset.size[rows], len(self.ids)).astype(float)
-
-    @cached_property
-    def region_errors(self) -> Floats:
-        """Where sizes are standard errors: that of each region's weighted mean; zero without rows."""
-        rows = self.dataset.region >= 0
-        precision = np.bincount(self.dataset.region[rows], self.dataset.size[rows] ** -2.0, len(self.ids))
-        return np.where(precision > 0, precision, np.inf) ** -0.5
-
-    def sizes_at(self, region: Integers, time: Integers) -> Floats:
-        """Each place's own trials, exposure or standard error: its region's, at its time.
-
-        It is zero for a place that has none at any time, and NaN where only its own time lacks one that changes.
-        """
-        regions = self.dataset.regions
-        if self.dataset.axis is None:
-            return np.append(self.region_errors if self._model.spec.standard_error else self.region_sizes, 0.0)[region]
-        if regions is None or regions.sizes_in_time is None:
-            return np.append(np.where(self.region_sizes > 0, np.nan, 0.0), 0.0)[region]
-        own = _at_time(regions.sizes_in_time, region, time)
-        return np.where(region < 0, 0.0, np.where(np.isnan(own), self._constant_sizes[region], own))
-
-    def latest_sizes(self, time: int) -> Floats:
-        """Each region's total trials or exposure at a time, or else at the nearest time that has one; or zero."""
-        regions = self.dataset.regions
-        if regions is None or regions.sizes_in_time is None:
-            dataset = self.dataset
-            rows = (dataset.region >= 0) & (dataset.points.time == min(time, dataset.num_times - 1))
-            return np.bincount(dataset.region[rows], dataset.size[rows], len(self.ids)).astype(float)
-        gaps = np.where(np.isnan(regions.sizes_in_time), np.inf, np.abs(np.arange(self.dataset.num_times) + 0.1 - time))
-        return np.nan_to_num(regions.sizes_in_time[np.arange(len(self.ids)), gaps.argmin(axis=1)])
-
-    @cached_property
-    def _constant_sizes(self) -> Floats:
-        regions = self.dataset.regions
-        assert regions is not None and regions.sizes_in_time is not None
-        sizes = regions.sizes_in_time
-        least, most = np.fmin.reduce(sizes, axis=1), np.fmax.reduce(sizes, axis=1)
-        return np.where(np.isnan(least), 0.0, np.nan if (least < most).any() else least)
-
-    def counts_at(self, region: Integers, time: Integers) -> tuple[Floats, Floats]:
-        """The sums of the responses and of the sizes in each region's rows at a time; NaN if it has none."""
-        return _at_time(self._counts[0], region, time), _at_time(self._counts[1], region, time)
-
-    @cached_property
-    def _counts(self) -> Floats:
-        dataset, shape = self.dataset, (len(self.ids), self.dataset.num_times)
-        rows = dataset.region >= 0
-        cell = (dataset.region * shape[1] + dataset.points.time)[rows]
-        sums = np.array([np.bincount(cell, x[rows], shape[0] * shape[1]) for x in (dataset.response, dataset.size)])
-        return np.where(sums[1] > 0, sums, np.nan).reshape(2, *shape)
-
     def points(
         self,
         coordinates: Floats,
@@ -162,7 +105,7 @@ class Geography:
             return points
         if (regions := self.dataset.regions) is not None and regions.covariates_in_time is not None:
             # What a forecast is given belongs to its own time, where the region has a value for the earlier one.
-            then = _at_time(regions.covariates_in_time, region, np.full(len(region), since))
+            then = at_time(regions.covariates_in_time, region, np.full(len(region), since))
             is_forecast = (time >= self.dataset.num_times)[:, None]
             given = np.where(is_forecast & self._changes_with_time & ~np.isnan(then), np.nan, given)
         earlier = self.points(coordinates, region, given, since, are_regions=are_regions, raster_columns=raster_columns)
@@ -173,7 +116,7 @@ class Geography:
         """Which covariates have one value in each region at each time, and not the same at all times."""
         dataset, regions, rows = self.dataset, self.dataset.regions, self.dataset.region >= 0
         assert regions is not None and regions.covariates_in_time is not None
-        at_their_times = _at_time(regions.covariates_in_time, dataset.region[rows], dataset.points.time[rows])
+        at_their_times = at_time(regions.covariates_in_time, dataset.region[rows], dataset.points.time[rows])
         is_constant = ~np.isnan(regions.covariate_values[dataset.region[rows]]).any(axis=0)
         return np.asarray(~np.isnan(at_their_times).any(axis=0) & ~is_constant)
 
@@ -192,7 +135,7 @@ class Geography:
         if regions is not None:
             own[region >= 0] = regions.covariate_values[region[region >= 0]]
             if regions.covariates_in_time is not None:
-                own = np.where(np.isnan(own), _at_time(regions.covariates_in_time, region, time), own)
+                own = np.where(np.isnan(own), at_time(regions.covariates_in_time, region, time), own)
         for column, covariate in enumerate(self.dataset.covariates):
             if axis_in_time is not None and covariate.name == self._model.spec.time:
                 own[:, column], values[:, column] = np.nan, self._time_as_covariate(column, time)
@@ -236,11 +179,3 @@ class Geography:
             for column, covariate in enumerate(self.dataset.covariates)
             if covariate.name in TREND_AXES and covariate.levels is None
         ]
-
-
-def _at_time(table: Floats, region: Integers, time: Integers) -> Floats:
-    """From a table by region and time; NaN outside it."""
-    inside = (region >= 0) & (time < table.shape[1])
-    found = np.full((len(region), *table.shape[2:]), np.nan)
-    found[inside] = table[region[inside], time[inside]]
-    return found

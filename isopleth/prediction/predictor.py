@@ -24,6 +24,7 @@ from isopleth.posterior import Posterior
 from isopleth.prediction.change import Pair, summarise_change, summarise_observed_change
 from isopleth.prediction.geography import Geography
 from isopleth.prediction.observation import summarise_observations
+from isopleth.prediction.region_sizes import RegionSizes
 from isopleth.prediction.summaries import Question, Statistics, summarise
 from schemas.model import FIELD
 from schemas.predictions import Target
@@ -68,7 +69,7 @@ class Predictor:
         column = self.family.size_column
         # Any rate can be given an exposure, but standard errors mean nothing beside a `noise_sd`.
         self.size_name = None if column == "standard_error" and not posterior.model.standard_error else column
-        self.geography = Geography(self.model)
+        self.geography, self.region_sizes = Geography(self.model), RegionSizes(self.model)
         self._reads = {name: Reads(self.model, name) for name in (None, *self.model.terms)}
         self._conditionals: dict[str, Conditional] = {}
         self._lock = Lock()

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 
 from isopleth.answers import notices
+from isopleth.answers.asked import complete
 from isopleth.answers.asking import SIZE_NAMES, Asking
 from isopleth.answers.formats import Document, as_features, as_rows, describe
 from isopleth.answers.given import impossible_values
 from isopleth.answers.population import band_of
-from isopleth.answers.predictions import complete
 from isopleth.arrays import Array, Flags, Floats, Integers, NamedColumns
 from isopleth.dataset import Points
 from isopleth.errors import invalid

@@ -2,9 +2,10 @@
 
 from fastapi import APIRouter, Request, Response
 
+from isopleth.answers.asked import read_request
 from isopleth.answers.asking import SIZE_NAMES, Asking
 from isopleth.answers.formats import Document
-from isopleth.answers.predictions import answer, read_request, write
+from isopleth.answers.predictions import answer, write
 from isopleth.answers.query import QueryReader
 from isopleth.errors import invalid, pointer
 from isopleth.prediction.predictor import Predictor

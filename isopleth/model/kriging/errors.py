@@ -44,7 +44,7 @@ def joint_errors(
     With ``of_prior`` they are draws of the field itself, as if it had no sites.
     """
     members = np.split(np.argsort(area, kind="stable"), np.cumsum(np.unique(area, return_counts=True)[1])[:-1])
-    is_exact = isinstance(field.kriging, ExactKriging) and not of_prior
+    is_exact = field.is_exact and not of_prior
     if is_exact and len(members) <= DENSE_AREAS:
         each = min(DENSE_KNOTS // len(members), DENSE_KNOTS_AN_AREA)
     else:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,31 +12,58 @@ from isopleth.model.kriging.exact import ExactKriging
 from isopleth.model.kriging.groups import Covariances
 from isopleth.model.kriging.neighbours import NearestNodes, NeighbourKriging, NodeValues
 from isopleth.model.sample import PosteriorSample
-from isopleth.model.structures.gp import ExactGp, VecchiaGp
+from isopleth.model.structures.gp import ExactGp
 
 Kriging = ExactKriging | NeighbourKriging
 
 # More draws than these would add work, and little that is not already in their neighbours along the chain.
-MAX_DRAWS, MAX_DRAWS_LARGE_FIT = 2048, 512
-MAX_GROUPS, MAX_GROUPS_LARGE_FIT, MAX_GROUPS_TOUCHY = 64, 16, 256
-LEAST_GROUP = 8
+MAX_DRAWS = 2048
 FACTOR_BYTES = 64_000_000
-# Fewer groups are used if they move no mean and no sd at the probes by more than this many sds.
-GROUPING_TOLERANCE, GROUPING_TOLERANCE_LARGE_FIT, GROUPING_TOLERANCE_TOUCHY = 0.02, 0.05, 0.004
 PROBES = 32
 # Factors of up to this many numbers predict one place in about a millisecond.
 QUICK_FACTORS = 1_500_000
 
 
-def is_touchy(structure: ExactGp) -> bool:
-    """Whether a small change of the lengthscale changes the kriging variance manyfold."""
-    return structure.correlation.kernel == "squared_exponential"
+class Grouping(NamedTuple):
+    """How finely the draws of a `gp` are grouped.
+
+    Attributes:
+        most_draws: How many draws are kriged.
+        most_groups, least_group: The finest grouping has up to this many groups, of at least this many draws.
+        tolerance: Fewer groups are used if they move no mean and no sd at the probes by more than this many sds.
+        fineness: As in `Mixture.compress`.
+    """
+
+    most_draws: int
+    most_groups: int
+    least_group: int
+    tolerance: float
+    fineness: int = 1
+
+    @classmethod
+    def of(cls, structure: ExactGp) -> "Grouping":
+        # Under this kernel a small change of the lengthscale changes the kriging variance manyfold.
+        is_sensitive = structure.correlation.kernel == "squared_exponential"
+        if structure.is_exact:
+            return _EXACT_SENSITIVE if is_sensitive else _EXACT
+        return _VECCHIA_SENSITIVE if is_sensitive else _VECCHIA
+
+    def finest(self, num_draws: int) -> int:
+        """The largest number of groups, which is a power of two."""
+        return _power_of_two(min(num_draws // self.least_group, self.most_groups))
+
+
+_EXACT = Grouping(MAX_DRAWS, most_groups=64, least_group=8, tolerance=0.02)
+_EXACT_SENSITIVE = Grouping(MAX_DRAWS, most_groups=256, least_group=4, tolerance=0.004, fineness=3)
+_VECCHIA = Grouping(most_draws=512, most_groups=16, least_group=8, tolerance=0.05)
+_VECCHIA_SENSITIVE = _VECCHIA._replace(tolerance=0.004, fineness=3)
 
 
 def in_groups(draws: PosteriorSample, term: str, structure: ExactGp, *, with_nugget: bool) -> PosteriorSample:
     """As many of the draws as are worth kriging, in an order in which each run is alike."""
-    count = min(len(draws), MAX_DRAWS_LARGE_FIT if isinstance(structure, VecchiaGp) else MAX_DRAWS)
-    finest = _most_groups(count, structure)
+    grouping = Grouping.of(structure)
+    count = min(len(draws), grouping.most_draws)
+    finest = grouping.finest(count)
     draws = draws.thin(count // finest * finest)
     return draws.take(_covariances(draws, term, with_nugget).order(finest), grouped_for=term)
 
@@ -53,16 +81,15 @@ class KrigedField:
     ) -> None:
         """``indices`` are of the term's effects at the structure's nodes, which are taken ``with_nugget`` or not."""
         self.correlation, self.nodes, self._term = structure.correlation, structure.nodes, term
-        self.is_large, self._with_nugget = isinstance(structure, VecchiaGp), with_nugget
-        self._finest, self._back = math.gcd(_most_groups(len(draws), structure), len(draws)), None
+        self.is_exact, self.grouping, self._with_nugget = structure.is_exact, Grouping.of(structure), with_nugget
+        self._finest, self._back = math.gcd(self.grouping.finest(len(draws)), len(draws)), None
         if draws.grouped_for != term:
             order = _covariances(draws, term, with_nugget).order(self._finest)
             draws, self._back = draws.take(order), np.argsort(order)
         self.draws, self.covariances = draws, _covariances(draws, term, with_nugget)
         self.variance = draws.values(term)["sd"] ** 2
         self.known = NodeValues.drawn(self.effects(indices)) if draws.has_effects else NodeValues.observed(draws)
-        usual = GROUPING_TOLERANCE_LARGE_FIT if self.is_large else GROUPING_TOLERANCE
-        self.kriging = self._fewest_groups(GROUPING_TOLERANCE_TOUCHY if is_touchy(structure) else usual)
+        self.kriging = self._fewest_groups()
 
     def effects(self, indices: Integers) -> Floats:
         return self.draws.effects(self._term, indices, structured=not self._with_nugget)
@@ -81,16 +108,16 @@ class KrigedField:
 
     @property
     def is_quick(self) -> bool:
-        return self.is_large or len(self.kriging.groups) * len(self.nodes) ** 2 <= QUICK_FACTORS
+        return not self.is_exact or len(self.kriging.groups) * len(self.nodes) ** 2 <= QUICK_FACTORS
 
     @property
     def approximation(self) -> str:
         count = len(self.kriging.groups)
-        sites = f"{self.nearest.count} neighbouring sites" if self.is_large else "every site"
+        sites = "every site" if self.is_exact else f"{self.nearest.count} neighbouring sites"
         return f"{len(self.draws):,} draws kriged from {sites}, in {count} group{'s' * (count > 1)} of like covariance"
 
-    def _fewest_groups(self, tolerance: float) -> Kriging:
-        most = self._finest if self.is_large else min(self._finest, FACTOR_BYTES // (8 * len(self.nodes) ** 2))
+    def _fewest_groups(self) -> Kriging:
+        most = min(self._finest, FACTOR_BYTES // (8 * len(self.nodes) ** 2)) if self.is_exact else self._finest
         most, probes = _power_of_two(most), self._probes()
 
         def moments(kriging: Kriging) -> Floats:
@@ -99,7 +126,7 @@ class KrigedField:
 
         best = self._kriging(most)
         aim = moments(best)
-        allowed = aim[1] * tolerance
+        allowed = aim[1] * self.grouping.tolerance
         for power in range(most.bit_length() - 1):
             if (np.abs(moments(kriging := self._kriging(2**power)) - aim) <= allowed).all():
                 return kriging
@@ -107,9 +134,9 @@ class KrigedField:
 
     def _kriging(self, count: int) -> Kriging:
         groups = self.covariances.representatives(count)
-        if self.is_large:
-            return NeighbourKriging(self.correlation, groups, self.nodes, self.nearest, self.known)
-        return ExactKriging(self.correlation, groups, self.nodes, self.known.columns)
+        if self.is_exact:
+            return ExactKriging(self.correlation, groups, self.nodes, self.known.columns)
+        return NeighbourKriging(self.correlation, groups, self.nodes, self.nearest, self.known)
 
     def _probes(self) -> Floats:
         """Points on the sphere at a hundredth of a lengthscale to two lengthscales from a node, and at its time."""
@@ -123,14 +150,6 @@ class KrigedField:
 
 def _covariances(draws: PosteriorSample, term: str, with_nugget: bool) -> Covariances:
     return Covariances.of(draws.values(term), with_nugget=with_nugget, with_noise=not draws.has_effects)
-
-
-def _most_groups(num_draws: int, structure: ExactGp) -> int:
-    if isinstance(structure, VecchiaGp):
-        return _power_of_two(min(num_draws // LEAST_GROUP, MAX_GROUPS_LARGE_FIT))
-    if is_touchy(structure):
-        return _power_of_two(min(2 * num_draws // LEAST_GROUP, MAX_GROUPS_TOUCHY))
-    return _power_of_two(min(num_draws // LEAST_GROUP, MAX_GROUPS))
 
 
 def _power_of_two(most: int) -> int:

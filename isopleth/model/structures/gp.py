@@ -23,6 +23,8 @@ LEAST_TABULATED_PAIRS = 4_000
 
 
 class ExactGp(Structure):
+    is_exact = True
+
     def __init__(self, correlation: Correlation, nodes: Floats) -> None:
         self.correlation, self.nodes, self.size = correlation, nodes, len(nodes)
 
@@ -78,6 +80,8 @@ class ExactGp(Structure):
 
 class VecchiaGp(ExactGp):
     """The precision is U Uᵀ, where U's column for a node is its regression on its neighbours over the sd left."""
+
+    is_exact = False
 
     def __init__(self, correlation: Correlation, nodes: Floats, num_neighbours: int) -> None:
         super().__init__(correlation, nodes)

@@ -6,13 +6,14 @@ import numpy as np
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Points
+from isopleth.expressions import Expression
 from isopleth.model.graph import Graph
 from isopleth.model.parameters import NUGGET_SD, Parameter
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import AREAL_FORMS, GraphField
 from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import JointErrors, Part, Term, whole_variance
-from isopleth.model.terms.sites import SiteFinder, coordinate_labels
+from isopleth.model.terms.sites import PointTerm
 from isopleth.model.terms.tabulated import Tabulated
 from schemas.model import TermSpec
 
@@ -21,16 +22,16 @@ class ArealField(Term):
     types = tuple(AREAL_FORMS)
     reads_region = True
 
-    def __init__(self, name: str, spec: TermSpec, dataset: Dataset) -> None:
-        super().__init__(name, spec, dataset)
+    def __init__(self, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> None:
+        super().__init__(name, spec, dataset, over)
         assert dataset.regions is not None
         self.form, self._regions = AREAL_FORMS[spec.type], dataset.regions
         self.graph = Graph(len(self._regions.ids), self._regions.edges[: 0 if spec.type == "iid" else None])
         self.structure = GraphField(self.form, self.graph, bool(self.form.always_scaled or spec.scaled))
 
     @classmethod
-    def build(cls, name: str, spec: TermSpec, dataset: Dataset) -> Term:
-        return (PointField if dataset.regions is None else cls)(name, spec, dataset)
+    def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> Term:
+        return (PointField if dataset.regions is None else cls)(name, spec, dataset, over)
 
     @classmethod
     def options(cls, term_type: str) -> dict[str, object]:
@@ -72,10 +73,9 @@ class ArealField(Term):
         return Tabulated(self, draws)
 
 
-class PointField(Term):
+class PointField(PointTerm):
     """An `iid` field without regions: a site's own effect, and a new one anywhere else."""
 
-    reads_coordinates = True
     options = ArealField.options
 
     @cached_property
@@ -86,19 +86,8 @@ class PointField(Term):
     def parts(self) -> tuple[Part, ...]:
         return (Part(Independent(self.dataset.num_sites), whole_variance, self.process),)
 
-    def sites(self, points: Points) -> Integers:
-        site = self._finder(points.coordinates)
-        return np.where(site < 0, self.num_sites, site)
-
-    def site_labels(self) -> list[str]:
-        return coordinate_labels(self.dataset.coordinates)
-
     def conditional(self, draws: PosteriorSample) -> Tabulated:
         return _AveragingOut(self, draws)
-
-    @cached_property
-    def _finder(self) -> SiteFinder:
-        return SiteFinder(self.dataset)
 
 
 class _AveragingOut(Tabulated):

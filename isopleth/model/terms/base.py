@@ -1,4 +1,4 @@
-"""What a term has to say about itself. Samplers, prediction, simulation and checks ask it, and never its type."""
+"""What a term has to say about itself. Samplers, prediction and simulation ask it, and never its type."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ from scipy import sparse
 from isopleth.arrays import Array, Floats, Integers
 from isopleth.dataset import Dataset, Points
 from isopleth.errors import Fault, pointer
+from isopleth.expressions import Expression
 from isopleth.mixture import Mixture
 from isopleth.model.families.base import spread
 from isopleth.model.parameters import SD, Parameter, Values
@@ -66,6 +67,7 @@ class Term(ABC):
         types: The values of `type` that it serves.
         runs_along: Whether it is the kind that has `over`.
         is_grouping: Whether `over` names levels, which a place may leave out.
+        over: What it runs along; None for a term in space, or along the time axis.
     """
 
     types: ClassVar[tuple[str, ...]] = ()
@@ -78,13 +80,13 @@ class Term(ABC):
         if "types" in vars(cls):
             KINDS.append(cls)
 
-    def __init__(self, name: str, spec: TermSpec, dataset: Dataset) -> None:
-        self.name, self.spec, self.dataset = name, spec, dataset
+    def __init__(self, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> None:
+        self.name, self.spec, self.dataset, self.over = name, spec, dataset, over
 
     @classmethod
-    def build(cls, name: str, spec: TermSpec, dataset: Dataset) -> "Term":
+    def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> "Term":
         """The term, in the form that suits the data."""
-        return cls(name, spec, dataset)
+        return cls(name, spec, dataset, over)
 
     # Options and parameters.
 
@@ -143,8 +145,7 @@ class Term(ABC):
     @property
     def columns(self) -> list[int]:
         """The covariates that its effect depends on, apart from any `by`."""
-        over = self.dataset.term_inputs.get(self.spec.over or "")
-        return [] if over is None else over.columns
+        return [] if self.over is None else self.over.columns
 
     @cached_property
     def process(self) -> Process | None:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from isopleth.arrays import Array, Floats, Integers, namespace, sums_by
 from isopleth.dataset import Dataset, Points
+from isopleth.expressions import Expression
 from isopleth.geometry.sphere import to_cartesian
 from isopleth.mixture import Mixture
 from isopleth.model.kriging.groups import Covariances
@@ -40,8 +41,8 @@ class DisaggregatedProcess(GaussianProcess):
 
     reads_region = True
 
-    def __init__(self, name: str, spec: TermSpec, dataset: Dataset) -> None:
-        super().__init__(name, spec, dataset)
+    def __init__(self, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> None:
+        super().__init__(name, spec, dataset, over)
         assert dataset.subdivision is not None and dataset.regions is not None
         self.cells, self._regions, self.num_regions = dataset.subdivision, dataset.regions, len(dataset.regions.ids)
 

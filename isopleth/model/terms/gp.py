@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Points
 from isopleth.errors import Fault
+from isopleth.expressions import Expression
 from isopleth.geometry.sphere import extent_km, to_cartesian
 from isopleth.model.kriging.field import in_groups
 from isopleth.model.parameters import NUGGET_SD, SD, Parameter
@@ -16,10 +17,10 @@ from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.correlation import Correlation, tangent_plane
 from isopleth.model.structures.gp import ExactGp, VecchiaGp
-from isopleth.model.structures.processes import Independent
+from isopleth.model.structures.processes import Independent, Process
 from isopleth.model.terms.base import Conditional, Defaults, Part, Term, whole_variance
 from isopleth.model.terms.kriged import Kriged, KrigedByTime
-from isopleth.model.terms.sites import SiteFinder, coordinate_labels
+from isopleth.model.terms.sites import PointTerm, coordinate_labels
 from schemas.model import TermSpec
 from schemas.priors import LogNormal, Normal, Prior, Uniform
 
@@ -42,19 +43,18 @@ def num_neighbours(num_nodes: int) -> int:
     return 30 if num_nodes <= 1_000 else 20
 
 
-class GaussianProcess(Term):
+class GaussianProcess(PointTerm):
     """Its sites are the dataset's."""
 
     types = ("gp",)
-    reads_coordinates = True
 
     @classmethod
-    def build(cls, name: str, spec: TermSpec, dataset: Dataset) -> Term:
+    def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> Term:
         if spec.time is None or dataset.time is None:
-            return cls(name, spec, dataset)
+            return cls(name, spec, dataset, over)
         filled = len(np.unique(dataset.time * dataset.num_sites + dataset.site)) / dataset.num_sites
         is_grid = filled >= max(LEAST_FILLED * dataset.num_times, LEAST_VISITS)
-        return (GriddedProcess if is_grid else ScatteredProcess)(name, spec, dataset)
+        return (GriddedProcess if is_grid else ScatteredProcess)(name, spec, dataset, over)
 
     @classmethod
     def options(cls, term_type: str) -> dict[str, object]:
@@ -85,7 +85,7 @@ class GaussianProcess(Term):
 
     def default_prior(self, name: str, scale: float) -> Prior:
         if name == LENGTHSCALE.name:
-            # 95% from a 57th of the map to its whole width: the data can tell little outside that.
+            # On a map 400 km wide this gives 95% probability to 7 to 355 km. The data can tell little outside that.
             extent = extent_km(self.coordinates) or 1.0
             return LogNormal(dist="lognormal", mu=float(np.log(extent / 8)), sigma=1.0)
         if name == SMOOTHNESS.name:
@@ -127,13 +127,6 @@ class GaussianProcess(Term):
     def stores_structured(self) -> bool:
         return False
 
-    def sites(self, points: Points) -> Integers:
-        site = self._finder(points.coordinates)
-        return np.where(site < 0, self.num_sites, site)
-
-    def site_labels(self) -> list[str]:
-        return coordinate_labels(self.dataset.coordinates)
-
     def arranged(self, draws: PosteriorSample) -> PosteriorSample:
         return in_groups(draws, self.name, self.structure, with_nugget=not self.stores_structured)
 
@@ -141,22 +134,20 @@ class GaussianProcess(Term):
         return Kriged(self, draws, self.structure, self.nodes_at)
 
     @property
-    def _process_of_parts(self) -> None:
+    def _process_of_parts(self) -> Process | None:
         return None
 
     @cached_property
     def _sites(self) -> Floats:
         return to_cartesian(self.coordinates)
 
-    @cached_property
-    def _finder(self) -> SiteFinder:
-        return SiteFinder(self.dataset)
-
 
 class GriddedProcess(GaussianProcess):
     """It follows time at stations, and has an effect at each of them at each time."""
 
-    _process_of_parts = property(lambda self: self.process)
+    @property
+    def _process_of_parts(self) -> Process | None:
+        return self.process
 
     @property
     def stores_structured(self) -> bool:
@@ -184,7 +175,7 @@ class ScatteredProcess(GaussianProcess):
         return np.column_stack([super().nodes_at(points), points.time])
 
     def sites(self, points: Points) -> Integers:
-        site, count = self._finder(points.coordinates), len(self._visits)
+        site, count = self._site_at(points.coordinates), len(self._visits)
         wanted = points.time * self.dataset.num_sites + site
         found = np.minimum(self._visits.searchsorted(wanted), count - 1)
         return np.where((site >= 0) & (self._visits[found] == wanted), found, count)

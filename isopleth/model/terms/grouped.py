@@ -6,6 +6,7 @@ import numpy as np
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Points
+from isopleth.expressions import Expression
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import Part, Term, whole_variance
@@ -22,8 +23,8 @@ class GroupedEffect(Term):
     is_grouping = True
 
     @classmethod
-    def build(cls, name: str, spec: TermSpec, dataset: Dataset) -> Term:
-        return (cls if spec.over in dataset.term_inputs else Series)(name, spec, dataset)
+    def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> Term:
+        return (Series if over is None else cls)(name, spec, dataset, over)
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:

@@ -9,7 +9,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Points
 from isopleth.mixture import Mixture
 from isopleth.model.kriging.errors import joint_errors
-from isopleth.model.kriging.field import KrigedField, Kriging, is_touchy
+from isopleth.model.kriging.field import KrigedField, Kriging
 from isopleth.model.kriging.neighbours import NeighbourKriging, error_correlation
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
@@ -19,7 +19,6 @@ from isopleth.model.terms.base import Conditional, JointErrors, Term
 # The correlation of errors at two times changes little from draw to draw.
 CORRELATION_GROUPS = 2
 TIMES_KEPT = 4
-TOUCHY_FINENESS = 3
 
 
 class Kriged(Conditional):
@@ -32,7 +31,7 @@ class Kriged(Conditional):
         last = np.arange(term.size - term.num_sites, term.size)
         self.field = KrigedField(term.name, structure, draws, last, with_nugget=not term.stores_structured)
         self._nodes_at, self.approximation, self.is_quick = nodes_at, self.field.approximation, self.field.is_quick
-        self.fineness = TOUCHY_FINENESS if is_touchy(structure) else 1
+        self.fineness = self.field.grouping.fineness
 
     @property
     def averaged_variance(self) -> Floats | float:

@@ -27,7 +27,7 @@ class Series(Term):
 
     @property
     def varies_in_time(self) -> bool:
-        return self.spec.over not in self.dataset.term_inputs
+        return self.over is None
 
     @cached_property
     def axis(self) -> Axis:
@@ -38,8 +38,7 @@ class Series(Term):
     def faults(self) -> Iterator[Fault]:
         yield from super().faults()
         over, kind = self.spec.over or "", self.spec.type
-        if not self.varies_in_time:
-            column = self.dataset.term_inputs[over]
+        if (column := self.over) is not None:
             if not column.is_numeric(self.dataset.covariates):
                 advice = "Number its levels in their order, or use iid; if it holds dates, name it in model.time."
                 yield self.fault("over", f"{kind} needs whole numbers, and '{over}' holds categories. {advice}")

@@ -1,25 +1,39 @@
 """The sites of terms at points."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from isopleth.arrays import Floats, Integers
-from isopleth.dataset import Dataset
+from isopleth.dataset import Points
 from isopleth.geometry.sphere import to_cartesian
+from isopleth.model.terms.base import Term
 
 # A place within a centimetre of a site is that site.
 SAME_PLACE_KM = 1e-5
 
 
-class SiteFinder:
-    def __init__(self, dataset: Dataset) -> None:
-        self._sites = dataset.coordinates
-        self._tree = KDTree(to_cartesian(self._sites))
+class PointTerm(Term):
+    """A term whose sites are the distinct points of the dataset."""
 
-    def __call__(self, coordinates: Floats) -> Integers:
-        """The site at each place, or -1."""
+    reads_coordinates = True
+
+    def sites(self, points: Points) -> Integers:
+        site = self._site_at(points.coordinates)
+        return np.where(site < 0, self.num_sites, site)
+
+    def site_labels(self) -> list[str]:
+        return coordinate_labels(self.dataset.coordinates)
+
+    def _site_at(self, coordinates: Floats) -> Integers:
+        """The dataset's site at each place, or -1."""
         distance, site = self._tree.query(to_cartesian(coordinates))
         return np.where(distance <= SAME_PLACE_KM, site, -1)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(to_cartesian(self.dataset.coordinates))
 
 
 def coordinate_labels(coordinates: Floats) -> list[str]:

@@ -32,12 +32,12 @@ class Smooth(Term):
 
     @property
     def varies_in_time(self) -> bool:
-        return self.spec.over not in self.dataset.term_inputs
+        return self.over is None
 
     def faults(self) -> Iterator[Fault]:
         yield from super().faults()
         over = self.spec.over or ""
-        if not self.varies_in_time and not self.dataset.term_inputs[over].is_numeric(self.dataset.covariates):
+        if self.over is not None and not self.over.is_numeric(self.dataset.covariates):
             yield self.fault("over", f"A smooth needs numbers, and '{over}' holds categories. Use iid.")
         elif len(np.unique(self._values(self.dataset.points))) < 3:
             yield self.fault("over", f"A smooth needs three or more values of '{over}'. List it in covariates instead.")
