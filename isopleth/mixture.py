@@ -36,7 +36,7 @@ class Normals:
     sds: Floats
 
     def exceedance(self, threshold: float) -> Floats:
-        """P(value > threshold) at each place."""
+        """P(value > threshold) = Σ weight × Φ((mean − threshold) / sd), at each place."""
         with np.errstate(over="ignore"):
             return np.minimum(ndtr((self.means - threshold) / self.sds) @ self.weights, 1.0)
 

@@ -40,7 +40,11 @@ def areal_effects(fitted: Likelihood, field: GraphField, sites: Integers) -> Sit
 
 
 def _given_neighbours(fitted: Likelihood, field: GraphField, sites: Integers) -> tuple[Floats, Floats, Floats, Floats]:
-    """The mean step from the structured part as drawn and its variance; the independent part and its variance."""
+    """The mean step from the structured part as drawn and its variance; the independent part and its variance.
+
+    The structured part u has precision Q / amplitude². Given the other regions, uⱼ has mean uⱼ − [Qu]ⱼ / Qⱼⱼ and
+    variance amplitude² / Qⱼⱼ. Each result broadcasts to ``(len(sites), num_draws)``.
+    """
     graph, draws = field.graph, fitted.draws
     differences = np.empty((len(sites), len(draws)))
     for part in in_chunks(np.arange(len(sites)), (1 + graph.degree[sites].astype(np.int64)) * len(draws)):

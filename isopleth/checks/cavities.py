@@ -61,7 +61,13 @@ class Cavities:
                 yield scored[part], RowPredictors(mean[part], sd[part])
 
     def _given_the_others(self, rows: Integers) -> tuple[Floats, Floats]:
-        """The mean and sd of each row's predictor given the rest of ``rows``, shape ``(len(rows), num_draws)``."""
+        """The mean and sd of each row's predictor given the rest of ``rows``, shape ``(len(rows), num_draws)``.
+
+        Let the predictors have prior mean μ and covariance K, and the rows' normal factors have centres m and weights
+        W = diag(w). With B = I + √W K √W, leaving out row i gives
+
+            mean = mᵢ − [B⁻¹√W (m − μ)]ᵢ / (√wᵢ [B⁻¹]ᵢᵢ),    variance = (1 / [B⁻¹]ᵢᵢ − 1) / wᵢ.
+        """
         model, draws, points = self._model, self.likelihood.draws, self._model.dataset.points[rows]
         weights, values = self._normal_factors(rows)
         if self._is_whole:
@@ -91,7 +97,11 @@ class Cavities:
         return means, sds
 
     def _normal_factors(self, rows: Integers) -> tuple[Floats, Floats]:
-        """The weight and the centre of each row's factor, under each draw of the family's parameters."""
+        """The weight and the centre of each row's factor, under each draw of the family's parameters.
+
+        The log likelihood has slopes g₋ and g₊ one posterior sd s below and above the predictor's posterior mean η. So
+        has the factor with weight w = (g₋ − g₊) / 2s and centre η + (g₋ + g₊) / 2w. Both are ``(num_rows, num_draws)``.
+        """
         drawn, log_likelihood = self._for_moments.predictor(rows), self.likelihood.of(rows)
         mean = drawn.mean(axis=1, keepdims=True) + np.zeros(len(self.likelihood.draws))
         sd = np.maximum(drawn.std(axis=1, keepdims=True), 1e-6 * self._model.predictor_scale)

@@ -61,7 +61,12 @@ class SitesLeftOut:
         return SiteEffects(sites, mean, smooth + nugget_variance(draws.values(FIELD)))
 
     def given_the_data(self, rows: Integers) -> Iterator[tuple[Integers, RowPredictors]]:
-        """Each row's predictor given all other rows, those at its own site included."""
+        """Each row's predictor given all other rows, those at its own site included.
+
+        Given the other sites, the site's effect has mean m and variance v. Its other rows have total weight W, and
+        their residuals have the weighted sum S. With r = v / noise_sd², the effect then has mean (m + rS) / (1 + rW)
+        and variance v / (1 + rW).
+        """
         likelihood, dataset = self.likelihood, self.likelihood.dataset
         effects = self.effects(np.unique(dataset.site[rows]))
         assert self.known.loadings is not None
@@ -81,7 +86,13 @@ class SitesLeftOut:
             yield part, RowPredictors(fixed + mean, np.sqrt(effects.variance[position] / damping))
 
     def _krige_densely(self, sites: Integers) -> tuple[Floats, Floats]:
-        """As `ExactKriging` does, but from the inverse covariance, whose row gives a site's weights on the others."""
+        """As `ExactKriging` does, but from the inverse covariance, whose row gives a site's weights on the others.
+
+        With A = R + diag(d), site i has mean zᵢ − [A⁻¹z]ᵢ / [A⁻¹]ᵢᵢ, and its field has variance sd² (1 / [A⁻¹]ᵢᵢ − dᵢ).
+
+        Returns:
+            The means, shape ``(len(sites), num_draws)``, and the variances over sd², ``(len(sites), num_groups)``.
+        """
         columns, loadings, noise = self.known.columns, self.known.loadings, self.known.noise
         values = np.split(columns if loadings is None else columns @ loadings, self.num_groups, axis=1)
         among, means, shares = self.correlation.every_pair(self.points, self.points), [], []

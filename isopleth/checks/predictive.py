@@ -57,7 +57,11 @@ class Scorer(NamedTuple):
         return score_rows(dataset.response[rows], log_score, replicates, dataset.limits[rows]), shape
 
     def _integrate(self, rows: Integers, predictors: RowPredictors) -> tuple[Integral, Floats]:
-        """The distribution of z without each row, and the row's log density under it."""
+        """The distribution of z without each row, and the row's log density under it; ``(num_rows, num_draws)``.
+
+        With φ the standard normal density, c the likelihood of the coupled rows and p the row's own, that density is
+        ∫ φ(z) c(z) p(z) dz / ∫ φ(z) c(z) dz.
+        """
         mean, sd, start, coupled = predictors
         own, zeros = self.likelihood.of(rows), np.zeros_like(mean)
         if not sd.any():

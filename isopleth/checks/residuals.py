@@ -24,7 +24,10 @@ def pool_residuals(residuals: Floats, place: Integers) -> tuple[Integers, Floats
 
 
 def morans_i(graph: Graph, regions: Integers, residuals: Floats) -> MoransI | None:
-    """Moran's I of the ``residuals`` of some ``regions``; None if those are too few, or none are neighbours."""
+    """Moran's I of the ``residuals`` of some ``regions``; None if those are too few, or none are neighbours.
+
+    It is zᵀAz / ΣA, for the standardised residuals z and the adjacency matrix A of those regions.
+    """
     adjacency = graph.adjacency[regions][:, regions]
     if len(regions) < FEWEST_PLACES or not adjacency.nnz or not np.ptp(residuals):
         return None
@@ -40,7 +43,11 @@ def morans_i(graph: Graph, regions: Integers, residuals: Floats) -> MoransI | No
 
 
 def variogram(coordinates: Floats, residuals: Floats) -> Variogram | None:
-    """The empirical variogram over the nearer half of all pairs of sites; None if sites are too few."""
+    """The empirical variogram over the nearer half of all pairs of sites; None if sites are too few.
+
+    A bin's semivariance is the mean of (zᵢ − zⱼ)² / 2 over its pairs, for the standardised residuals z, and so is about
+    1 where there is no pattern. ``coordinates`` are in degrees, shape ``(num_sites, 2)``, and distances in km.
+    """
     if len(residuals) < FEWEST_PLACES or not np.ptp(residuals):
         return None
     used = np.random.default_rng(0).permutation(len(residuals))[:MOST_VARIOGRAM_SITES]

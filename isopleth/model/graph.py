@@ -50,7 +50,10 @@ class Graph:
 
     @cached_property
     def icar_variances(self) -> Floats:
-        """The variances of an unscaled ICAR field that sums to zero in each component; 1 at an island."""
+        """The variances of an unscaled ICAR field that sums to zero in each component; 1 at an island.
+
+        They are the diagonal of PGP, where G is the inverse of `grounded_laplacian` and P subtracts a component's mean.
+        """
         factor = factorise(self.grounded_laplacian)
         row_means = factor.solve(1 / np.bincount(self.component)[self.component])
         centred = inverse_diagonal(factor) - 2 * row_means + self.component_mean(row_means)

@@ -81,7 +81,11 @@ class Separations(NamedTuple):
 
 
 def correlation(kernel: KernelName, values: Values, apart: Separations) -> Array:
-    """The kernel at a `gp`'s parameters, which broadcast against the separations."""
+    """The kernel at r = d / lengthscale, both in km. A `gp`'s parameters broadcast against the separations.
+
+    d is the chord. With an anisotropy of ratio R, d² gains (1/R − 1)a² + (R − 1)b², where a and b are the chord's
+    parts along and across the bearing, which is in degrees clockwise from north.
+    """
     distance = apart.distance
     if apart.east is not None and apart.north is not None:
         xp, ratio = namespace(distance, values["anisotropy_ratio"]), values["anisotropy_ratio"]

@@ -19,7 +19,9 @@ Addends = list[tuple[Term, Mixture, Floats | None]]
 def mean_draws(predictor: Predictor, points: Points, area: Integers, weight: Floats, quantity: Quantity) -> Floats:
     """Each area's weighted mean, or its change, in each draw, shape ``(num_areas, num_draws)``.
 
-    Every area must have a place, and all places the same time. A `response` is the mean of an observation of size 1.
+    It is Σ w g⁻¹(η) / Σ w over the area's places, where g is the link and η is drawn jointly at all places. ``area``
+    and ``weight`` have shape ``(num_places,)``. Every area must have a place, and all places the same time. A
+    `response` is the mean of an observation of size 1.
     """
     shares = csc_array((weight / np.bincount(area, weight)[area], (area, np.arange(len(area)))))
     values = _joint_values(predictor, points, area, shares.data, quantity)

@@ -16,7 +16,7 @@ from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import inverse, on_link_scale
 
 INFORMATION_DRAWS = 256
-# Doubt is tabulated at this many sizes of the correlation between a place and all that is learnt.
+# The chance of misclassification is tabulated at this many correlations between a place and all that is learnt.
 KNOTS = 65
 TINY = 1e-300
 
@@ -83,7 +83,15 @@ def reading_noise(predictor: Predictor, points: Points, draws: Floats) -> Floats
 def choose(
     targets: Floats, weight: Floats, candidates: Floats, noise: Floats, loss: Loss, count: int
 ) -> Iterator[Choice]:
-    """Greedily, from joint draws at ``targets`` and ``candidates``, each of shape ``(num_places, num_draws)``."""
+    """Greedily, from joint draws at ``targets`` and ``candidates``, each of shape ``(num_places, num_draws)``.
+
+    Let C be the covariance given the readings so far. A reading at candidate j explains Cᵢⱼ² / (Cⱼⱼ + noiseⱼ) of the
+    variance at target i. The one that lowers the weighted ``loss`` most is taken, and C loses CⱼCⱼᵀ / (Cⱼⱼ + noiseⱼ).
+
+    Args:
+        weight: Shape ``(num_targets,)``.
+        noise: The variance of a reading on the scale of the link, shape ``(num_candidates,)``.
+    """
     num_draws = targets.shape[1]
     targets, candidates = ((x - x.mean(axis=1, keepdims=True)) / np.sqrt(num_draws) for x in (targets, candidates))
     targets /= np.maximum(np.linalg.norm(targets, axis=1, keepdims=True), TINY)

@@ -27,7 +27,11 @@ class Pair(NamedTuple):
         return self.now.variances is None and self.before.variances is None
 
     def filled_in(self, count: int) -> tuple[Floats, Floats, Integers]:
-        """Values at both times, about ``count`` a place, and the draw of each. Every place gets the same scores."""
+        """Values at both times, about ``count`` a place, and the draw of each. Every place gets the same scores.
+
+        With variances v and u, covariance c and independent normal scores z₁ and z₂, the errors are √v z₁ now, and
+        (c/√v) z₁ + √(u − c²/v) z₂ before.
+        """
         draw = repeated(self.now.means.shape[1], count)
         first, second = scores(len(draw), 2)
         now, before = (np.zeros(end.means.shape) if end.variances is None else end.variances for end in self[:2])

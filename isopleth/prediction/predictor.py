@@ -145,7 +145,11 @@ class Predictor:
         return self.total(points, quantity, list(self.addends(points, quantity)))
 
     def total(self, points: Points, quantity: Quantity, addends: list[tuple[Term, Mixture, Floats | None]]) -> Mixture:
-        """The sum of the ``addends`` and the regression. A lone term with `by` gets that covariate's coefficient."""
+        """The sum of the ``addends`` and the regression. A lone term with `by` gets that covariate's coefficient.
+
+        The terms are independent given a draw. So the linear predictor has mean intercept + xᵀβ + Σ by × mean, and
+        variance Σ by² × variance, each of shape ``(num_places, num_draws)``.
+        """
         first, *others = (effect if by is None else effect.times(by) for _, effect, by in addends)
         total, regression = sum(others, first), self.draws.regression
         if quantity.lone_term is None:

@@ -106,7 +106,11 @@ def summarise_draws(draws: Floats, question: Question) -> Statistics:
 
 
 def moments(mixture: Mixture, normals: Normals, link: Link) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of the inverse link of a mixture, whose compressed form is ``normals``."""
+    """The mean and standard deviation of the inverse link of a mixture, whose compressed form is ``normals``.
+
+    Under the log link, a draw with mean m and variance v has mean exp(m + v/2) and variance exp(2m + v)(exp v − 1). The
+    logit has no closed form, and takes Gauss-Hermite quadrature. Both results have shape ``(num_places,)``.
+    """
     if link.name == "identity" or mixture.variances is None:
         return Mixture(inverse(link, mixture.means), mixture.variances).moments()
     if link.name == "log":
@@ -127,7 +131,7 @@ def moments(mixture: Mixture, normals: Normals, link: Link) -> tuple[Floats, Flo
 
 
 def average_over_noise(link: Link, eta: Floats, variance: Floats | None) -> Floats:
-    """The mean of the inverse link of ``eta`` plus normal noise."""
+    """E g⁻¹(eta + ε) for the link g and ε ~ Normal(0, ``variance``); all have shape ``(num_places, num_draws)``."""
     if link.name == "identity" or variance is None or not variance.any():
         return inverse(link, eta)
     if link.name == "log":

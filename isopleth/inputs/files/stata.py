@@ -36,9 +36,9 @@ def is_stata(content: bytes) -> bool:
 
 def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Table:
     try:
-        sets = _tagged_label_sets(content, where) if content.startswith(b"<") else _old_label_sets(content)
-        check_width(len(sets.label_sets), where)
-        if sets.label_bytes > _MOST_LABEL_BYTES:
+        header = _tagged_label_sets(content, where) if content.startswith(b"<") else _old_label_sets(content)
+        check_width(len(header.label_sets), where)
+        if header.label_bytes > _MOST_LABEL_BYTES:
             raise ValueError("too many labels")
         # pandas warns when it falls back to Latin-1, which is right for old files.
         with warnings.catch_warnings(action="ignore"), StataReader(io.BytesIO(content)) as reader:
@@ -49,7 +49,7 @@ def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Tabl
                 name: {str(code): label for code, label in labels.items()}
                 for name, labels in reader.value_labels().items()
             }
-        set_of_variable = dict(zip(frame.columns, sets.label_sets, strict=True))
+        set_of_variable = dict(zip(frame.columns, header.label_sets, strict=True))
     except IsoplethError:
         raise
     except Exception:  # noqa: BLE001 - pandas raises errors of any class on a damaged file

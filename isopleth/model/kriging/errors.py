@@ -41,7 +41,10 @@ def joint_errors(
 ) -> tuple[NDArray[np.float32], Integers]:
     """Errors of variance 1, shape ``(num_knots, num_draws)``, and the knot of each of ``points``, at one time.
 
-    With ``of_prior`` they are draws of the field itself, as if it had no sites.
+    Args:
+        points: Nodes, as in `Correlation`.
+        area, weight: Each point's area, and its weight there; shape ``(num_points,)``.
+        of_prior: Draw the field itself, as if it had no sites.
     """
     members = np.split(np.argsort(area, kind="stable"), np.cumsum(np.unique(area, return_counts=True)[1])[:-1])
     is_exact = field.is_exact and not of_prior
@@ -82,6 +85,7 @@ def _cluster(points: Floats, weight: Floats, count: int) -> tuple[Floats, Intege
 
 
 def _dense(field: KrigedField, knots: Floats, random: np.random.Generator) -> NDArray[np.float32]:
+    """Lε for standard normal ε, where LLᵀ is the knots' correlation given the sites, in each group of draws."""
     assert isinstance(field.kriging, ExactKriging)
     errors = random.standard_normal((len(knots), len(field.draws)), dtype=np.float32)
     for group, block in enumerate(np.hsplit(errors, len(field.kriging.groups))):
@@ -94,7 +98,10 @@ def _dense(field: KrigedField, knots: Floats, random: np.random.Generator) -> ND
 
 
 def _sequential(field: KrigedField, knots: Floats, random: np.random.Generator, num_sites: int) -> NDArray[np.float32]:
-    """Each knot is drawn given its nearest earlier knots and its nearest sites, whose errors are zero."""
+    """Each knot is drawn given its nearest earlier knots and its nearest sites, whose errors are zero.
+
+    With B the kriging weights on earlier knots and D the variances that are left, the errors solve (I − B)e = √D ε.
+    """
     order = random.permutation(len(knots))
     knots = knots[order]
     earlier, real = _earlier_neighbours(knots[:, :3])

@@ -14,7 +14,15 @@ from isopleth.model.structures.correlation import Correlation
 class ExactKriging:
     """Holds one inverse Cholesky factor a group, so that a prediction is two matrix products.
 
+    Let z be a draw's effects at the nodes, R their correlation, and τ the nugget's variance over the field's. With
+    A = R + τI, and r the correlation of a new point with the nodes, the field there is normal with
+
+        mean = rᵀA⁻¹z,    variance = sd² (r₀ − rᵀA⁻¹r),
+
+    where r₀ is the point's prior variance over sd², which is 1 unless the field is a random walk in time.
+
     Args:
+        nodes: Shape ``(num_nodes, 3)`` in km, with a fourth column for the step if the correlation has a process.
         effects: Field plus any nugget, shape ``(num_nodes, num_draws)``, with the draws in the order of their groups.
     """
 
@@ -49,7 +57,7 @@ class ExactKriging:
         return means.reshape(len(points), -1), shares.clip(min=0)
 
     def joint(self, points: Floats, group: int) -> Floats:
-        """The covariance of the points in one group, as a share of sd²."""
+        """R₀ − rᵀA⁻¹r: the points' covariance in one group as a share of sd², shape ``(num_points, num_points)``."""
         correlation, values = self._correlation, {name: x[group] for name, x in self.groups.values.items()}
         white = correlation(values, correlation.every_pair(points, self._nodes)) @ self._whiten[group]
         return correlation(values, correlation.every_pair(points, points)) - white @ white.T

@@ -73,7 +73,11 @@ class NodeValues:
 
 @dataclass(frozen=True)
 class NeighbourKriging:
-    """Solves one small system a place and group."""
+    """Solves one small system a place and group.
+
+    The formulas are those of `ExactKriging`, over a place's nearest nodes only. Where the field was integrated out, z
+    is each site's mean residual, and the diagonal of A also has that mean's noise variance over sd².
+    """
 
     correlation: Correlation
     groups: Covariances
@@ -125,7 +129,11 @@ class NeighbourKriging:
 def error_correlation(
     nearest: NearestNodes, nodes: Floats, groups: Covariances, first: Floats, second: Floats
 ) -> Floats:
-    """Between the kriging errors at two points, from the neighbours of both; shape ``(num_pairs, num_groups)``."""
+    """Between the kriging errors at two points, from the neighbours of both; shape ``(num_pairs, num_groups)``.
+
+    The errors have the 2 × 2 covariance C = R₀ − rᵀA⁻¹r, as in `ExactKriging.joint`, and this is C₁₂ / √(C₁₁C₂₂).
+    ``first`` and ``second`` have a node for each pair.
+    """
     correlation, found = nearest.correlation, np.empty((len(first), len(groups)))
     chosen = np.sort(np.hstack([nearest(first), nearest(second)]), axis=1)
     repeats = ENDLESS_NOISE * (np.diff(chosen, axis=1, prepend=-1) == 0)

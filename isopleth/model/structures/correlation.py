@@ -87,7 +87,12 @@ class Correlation:
 
 
 def solve_local(correlations: Floats, diagonal: Floats, cross: Floats) -> Floats:
-    """Each node's kriging weights on its neighbours; ``correlations`` is overwritten."""
+    """Each node's kriging weights on its k neighbours, (R + diag(d))⁻¹r, shape ``(num_nodes, k)``.
+
+    Args:
+        correlations: R, shape ``(num_nodes, k, k)``. It is overwritten.
+        diagonal, cross: d and r, shape ``(num_nodes, k)``.
+    """
     np.einsum("pkk->pk", correlations)[:] += diagonal
     return np.linalg.solve(correlations, cross[:, :, None])[:, :, 0].astype(float, copy=False)
 

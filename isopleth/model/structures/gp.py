@@ -23,6 +23,13 @@ LEAST_TABULATED_PAIRS = 4_000
 
 
 class ExactGp(Structure):
+    """A normal distribution whose covariance is the nodes' correlation, plus `JITTER` on the diagonal.
+
+    Attributes:
+        nodes: Shape ``(size, 3)`` in km, with a fourth column for the step if the correlation has a process.
+        is_exact: Whether each node depends on all the others.
+    """
+
     is_exact = True
 
     def __init__(self, correlation: Correlation, nodes: Floats) -> None:
@@ -79,7 +86,11 @@ class ExactGp(Structure):
 
 
 class VecchiaGp(ExactGp):
-    """The precision is U Uᵀ, where U's column for a node is its regression on its neighbours over the sd left."""
+    """Each node depends only on its nearest earlier ones, N: xᵢ | x_N ~ Normal(bᵀx_N, d).
+
+    With R the neighbours' correlation and r theirs with the node, b = R⁻¹r and d = rᵢᵢ − rᵀb. The precision is UUᵀ,
+    where U's column for the node is 1/√d at itself and −b/√d at N. Its log determinant is −Σ log d.
+    """
 
     is_exact = False
 

@@ -95,7 +95,11 @@ class Independent(Process):
 
 
 class Autoregression(Process):
-    """Stationary with variance 1, and correlation ρ^|s − t|."""
+    """Stationary with variance 1, and correlation ρ^|s − t|.
+
+    Its precision is (ρ DᵀD + (1 − ρ)² I + ρ(1 − ρ) E) / (1 − ρ²), where D takes first differences and the diagonal
+    matrix E is 1 at the first step and the last.
+    """
 
     parameters = (Parameter("correlation", -1.0, 1.0),)
 
@@ -148,7 +152,11 @@ class RandomWalk(Process):
         return sparse.csr_array(self._polynomials.T)
 
     def between(self, values: Values, first: Array, second: Array) -> Array:
-        """A walk less its mean over the axis; the formula holds past the axis too."""
+        """A walk less its mean over the axis; the formula holds past the axis too.
+
+        It is v (m(s) + m(t) − |s − t| − M) / 2. Here v is the variance of one step, m(s) is the mean distance from s to
+        the steps of the axis, and M is the mean of m over the axis.
+        """
 
         def mean_distance(step: Array) -> Array:
             inside = np.minimum(step, last := self.size - 1)

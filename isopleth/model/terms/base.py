@@ -233,7 +233,11 @@ class Term(ABC):
         return sum(parts)
 
     def covariance(self, points: Points) -> Callable[[Values], Floats]:
-        """The prior covariance of what it adds at places that the fit has seen, as a function of its parameters."""
+        """The prior covariance of what it adds at places that the fit has seen, as a function of its parameters.
+
+        It is the sum over the parts of variance × (Z S Zᵀ) ∘ T, shape ``(num_places, num_places)``. Z is the
+        `site_design`, S the covariance of the sites, and T that of the places' steps.
+        """
         design, (steps, step) = self.site_design(points), np.unique(self.steps(points), return_inverse=True)
         sites = np.unique(design.indices).astype(np.int64)
         design = design[:, sites]

@@ -175,7 +175,10 @@ class Interpolated(Conditional):
         return np.log(rates) + self._nuggets[region]
 
     def _lost_shares(self, points: Points, corners: Integers, weights: Floats) -> Floats:
-        """The prior variance of the field less its interpolation, as a share of sd², in each group of draws."""
+        """The prior variance of the field less its interpolation, as a share of sd²; ``(num_places, num_groups)``.
+
+        It is 1 − 2wᵀr + wᵀRw, for a place's bilinear weights w, its correlation r with its four knots, and theirs R.
+        """
         among, towards = self._correlation.local_pairs(to_cartesian(points.coordinates), self._nodes[corners])
         shares = [
             1

@@ -126,6 +126,11 @@ class KrigedByTime(Kriged):
         return means, self._covariance(shares, points.time, points.time)
 
     def _covariance(self, shares: Floats, first: Integers, second: Integers) -> Floats:
+        """Of a place's errors at two steps s and t, shape ``(num_places, num_draws)``.
+
+        It is v × between(s, t) + (sd² − v) × innovation(s, t), where v is the kriging variance in space. The second
+        term is the part that the sites would explain, and is zero unless both steps are forecasts.
+        """
         left, steps = self.field.restored(self.field.scaled(shares)), (first[:, None], second[:, None])
         covariance = left * self._process.between(self.values, *steps)
         if (self._ahead(np.minimum(first, second)) > 0).any():
