@@ -42,7 +42,7 @@ OPTIONS |= dict.fromkeys(
 )
 OPTIONS |= dict.fromkeys(
     [
-        *((f"POST /v1/{route}", "rasters") for route in ("fits", "simulations")),
+        *((f"POST /v1/{route}", name) for route in ("fits", "simulations") for name in ("rasters", "population")),
         *((f"POST /v1/fits/{{fit_id}}/{route}", "population") for route in ("aggregates", "designs")),
     ],
     "test_no_request_can_name_another_teams_raster",
@@ -56,16 +56,19 @@ def clients(keyed_server):
         yield SimpleNamespace(**{name: stack.enter_context(keyed_server.client(key)) for name, key in keys.items()})
 
 
-@pytest.fixture(scope="module")
-def northern(clients):
-    """The address of a fit of the northern team. It has outlines, so that it has tiles."""
-    request = small_fit(draws=50)
+def outlined_fit():
     boxes = [[[x, 0], [x + 1, 0], [x + 1, 1], [x, 1], [x, 0]] for x in range(12)]
     features = [
         {"type": "Feature", "id": str(x), "geometry": {"type": "Polygon", "coordinates": [box]}}
         for x, box in enumerate(boxes)
     ]
-    return servers.fit(clients.north, request | {"regions": {"type": "FeatureCollection", "features": features}})
+    return small_fit(draws=50) | {"regions": {"type": "FeatureCollection", "features": features}}
+
+
+@pytest.fixture(scope="module")
+def northern(clients):
+    """The address of a fit of the northern team. It has outlines, so that it has tiles."""
+    return servers.fit(clients.north, outlined_fit())
 
 
 @pytest.fixture(scope="module")
@@ -230,6 +233,13 @@ def test_no_request_can_name_another_teams_raster(clients, northern):
     foreign = stored_raster(clients.south)
     for path, request in (requests(foreign) | {f"{northern}/refits": {"model": {"rasters": {"x": foreign}}}}).items():
         assert "There is no raster" in problem(clients.north.post(path, json=request), 422)["detail"]
+
+    counts = {key: part for key, part in outlined_fit().items() if key not in ("neighbours", "sampler")}
+    counts["model"] = {"family": "poisson", "response": "cases", "field": {"type": "gp"}}
+    counts["model"]["disaggregate"] = {"population": stored_raster(clients.north)}
+    withdrawn(clients.north, counts)
+    assert "There is no raster" in problem(clients.south.post("/v1/fits", json=counts), 422)["detail"]
+    assert "disaggregate" in problem(clients.south.post("/v1/simulations", json=counts), 422)["detail"]
 
 
 def test_a_signed_address_opens_the_tiles_of_one_fit_and_nothing_else(clients, northern):
