@@ -1,6 +1,7 @@
 """The distribution of a new observation: the family's, averaged over the linear predictor and its own parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -22,6 +23,9 @@ KNOTS = 200
 LINK_BOUND = {"log": 300.0, "logit": 30.0}
 LARGEST_COUNT = 2.0**53
 MAX_STEPS = 200
+# A search for a count starts with this many Newton steps, up to the count at which its probability loses its digits.
+NEWTON_STEPS, LARGEST_NEWTON_COUNT = 4, 1e6
+FAR_SDS = 7.5
 # New observations drawn at each place, for a family without a quick distribution function.
 REPLICATES = 16_384
 
@@ -79,10 +83,20 @@ def _discretise(parts: list[Normals], count: int) -> tuple[Floats, Floats]:
     for part in parts:
         low, high = part.quantiles(np.array([TAIL, 1 - TAIL])).T
         edges = np.linspace(low, high, count + 1, axis=1)
-        below = ndtr((edges[:, 1:-1, None] - part.means[:, None]) / part.sds[:, None]) @ part.weights
+        below = _normal_cdf((edges[:, 1:-1, None] - part.means[:, None]) / part.sds[:, None]) @ part.weights
         nodes.append((edges[:, 1:] + edges[:, :-1]) / 2)
         weights.append(np.diff(below, axis=1, prepend=0.0, append=1.0) / len(parts))
     return np.hstack(nodes), np.hstack(weights)
+
+
+def _normal_cdf(z: Floats) -> Floats:
+    """Where the draws are the values themselves, the normals are narrow, and most of ``z`` is far out in a tail."""
+    is_near = np.abs(z) < FAR_SDS
+    if is_near.mean() > 0.5:
+        return ndtr(z)
+    below = (z > 0).astype(float)
+    below[is_near] = ndtr(z[is_near])
+    return below
 
 
 @dataclass(frozen=True)
@@ -95,12 +109,14 @@ class _Observed:
     sizes: Floats
     own: Values
 
-    def _distribution(self, places: slice | Integers) -> rv_frozen:
-        return self.family.distribution(self.eta[places], self.sizes[places], self.own)
+    @cached_property
+    def _distribution(self) -> rv_frozen:
+        """SciPy takes longer to freeze one than to evaluate it at a place."""
+        return self.family.distribution(self.eta, self.sizes, self.own)
 
     def noise_variance(self) -> Floats:
         with np.errstate(all="ignore"):
-            variances = self._distribution(slice(None)).var()
+            variances = self._distribution.var()
         return (np.nan_to_num(variances, posinf=1e260).clip(0, 1e260) * self.weights).sum(axis=1)
 
     def tails(self, mean: Floats, sd: Floats, question: Question) -> Statistics:
@@ -142,8 +158,9 @@ class _Observed:
         return np.append(counts[0] - 1, counts), np.append(0.0, below / below[-1])
 
     def _cdf(self, places: Integers, y: Floats) -> Floats:
+        shapes = (np.broadcast_to(one, self.eta.shape)[places] for one in self._distribution.args)
         with np.errstate(all="ignore"):
-            below = self._distribution(places).cdf(y[:, None])
+            below = self._distribution.dist.cdf(y[:, None], *shapes)
         return np.clip((np.nan_to_num(below) * self.weights[places]).sum(axis=1), 0, 1)
 
     def _search(self, places: Integers, goal: Floats, mean: Floats, sd: Floats) -> Floats:
@@ -154,6 +171,7 @@ class _Observed:
         high = np.minimum(mean + 2 * sd * np.sqrt(goal / (1 - goal)), LARGEST_COUNT if whole else 1.0)
         if whole:
             low, high = np.floor(np.minimum(low, high)) - 1, np.ceil(high)
+            self._close_in(places, goal, _gamma_quantile(goal, mean, sd), low, high)
         aim = ndtri(goal)
         # Signed distances from the goal, on the probit scale; the first are a normal's.
         under, over = (np.clip((end - mean) / (sd + 1e-300) - aim, -1e6, 1e6) for end in (low, high))
@@ -174,3 +192,31 @@ class _Observed:
             high[active[reached]], over[active[reached]] = y[reached], miss[reached]
             low[active[~reached]], under[active[~reached]] = y[~reached], miss[~reached]
         return high + 0.0
+
+    def _close_in(self, places: Integers, goal: Floats, guess: Floats, low: Floats, high: Floats) -> None:
+        """Narrow each bracket of counts in place, by Newton's method on the probit scale.
+
+        A count's own probability is cheap. It gives both the slope and the distribution function one count lower.
+        """
+        for _ in range(NEWTON_STEPS):
+            active = np.flatnonzero((high - low > 1.5) & (np.abs(guess) < LARGEST_NEWTON_COUNT))
+            if not len(active):
+                break
+            rows, wanted = places[active], goal[active]
+            y = np.clip(np.round(guess[active]), low[active] + 1, high[active])
+            with np.errstate(all="ignore"):
+                masses = np.exp(self.family.log_density(y[:, None], self.eta[rows], self.sizes[rows], self.own))
+                up_to = self._cdf(rows, y)
+                before = up_to - (np.nan_to_num(masses) * self.weights[rows]).sum(axis=1)
+                slope = ndtri(up_to) - ndtri(before.clip(min=1e-12))
+                guess[active] = np.ceil(y + (ndtri(wanted) - ndtri(up_to)) / slope)
+            for count, below in ((y, up_to), (y - 1, before)):
+                high[active] = np.where(below >= wanted, np.minimum(high[active], count), high[active])
+                low[active] = np.where(below < wanted, np.maximum(low[active], count), low[active])
+
+
+def _gamma_quantile(probability: Floats, mean: Floats, sd: Floats) -> Floats:
+    """Near that of the gamma distribution with these moments (Wilson and Hilferty, 1931)."""
+    with np.errstate(all="ignore"):
+        spread = sd / (3 * mean)
+        return mean * (1 - spread**2 + spread * ndtri(probability)) ** 3
