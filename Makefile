@@ -3,16 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
 
-.PHONY: demo test quick lowest lint format install constraints openapi pictures release-database
+.PHONY: demo test thorough quick lowest lint format install constraints openapi pictures release-database
 
 demo: .venv/installed  ## Start the service, fit the examples and print predictions; ARGS="--port 8001" passes options
 	$(BIN)/isopleth demo $(ARGS)
 
-test: .venv/installed-dev  ## Run every test, on Postgres and Redis too where they answer
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+test: .venv/installed-dev  ## Run all but the longest tests, on Postgres and Redis too where they answer
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not thorough" $(ARGS)
+
+thorough: .venv/installed-dev  ## Run the longest tests: more comparisons with other samplers, and more faults
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m thorough $(ARGS)
 
 quick: .venv/installed-dev  ## Run the tests that neither fit a model nor start a process
-	$(BIN)/pytest -m "not slow" $(ARGS)
+	$(BIN)/pytest -m "not slow and not thorough" $(ARGS)
 
 # Between them, these read every kind of file, fit on both deployments, and write every kind of answer.
 LOWEST_TESTS := tests/inputs tests/deployment tests/sampling/test_runtime.py tests/sampling/test_solvers.py \

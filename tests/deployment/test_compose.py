@@ -59,6 +59,7 @@ def test_celery_accepts_only_json():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("needs_postgres", "needs_redis")
+@pytest.mark.thorough
 def test_each_services_own_command_and_environment_run_a_fit(tmp_path, worker_settings):
     port, postgres = servers.free_port(), environment_of("postgres")
     account = f"{postgres['POSTGRES_USER']}:{postgres['POSTGRES_PASSWORD']}"

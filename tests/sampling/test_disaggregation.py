@@ -42,6 +42,7 @@ def plain_draws(knots):
     return draws | {"field": draws["sd"][:, None] * draws["white"] @ root.T}
 
 
+@pytest.mark.thorough
 def test_the_posterior_is_that_of_plain_nuts(fit):
     plan = DISTRICTS.plan()
     posterior, plain = fit(plan), plain_draws(plan.dataset.subdivision.knots.coordinates)

@@ -98,12 +98,14 @@ def test_the_posterior_is_the_one_found_by_brute_force(fit, name):
 
 
 @pytest.mark.parametrize("name", ["binomial_gp", "censored_poisson_bym2", "bernoulli_car"])
+@pytest.mark.thorough
 def test_nuts_on_the_plain_model_agrees(fit, name):
     by_nuts = fit(planned(name, method="nuts"))
     assert by_nuts.summary.diagnostics.method == "nuts"
     assert_same_posterior(fit(planned(name)), by_nuts)
 
 
+@pytest.mark.thorough
 def test_a_sampler_that_does_not_mix_is_lengthened_and_then_replaced_by_nuts(fit, monkeypatch):
     from isopleth.sampling.proposal import Proposal
 

@@ -63,6 +63,7 @@ def over(kind, column="t"):
     return {"type": kind, "over": column}
 
 
+QUICKER_CASES = ("walks_on_a_graph", "stations_that_walk_in_groups")
 CASES = {
     "walks_on_a_graph": (
         "regions",
@@ -162,7 +163,9 @@ def assert_is_the_brute_force_posterior(posterior, name):
     assert np.abs(leave_one_out(posterior).scores.log_score - left_out_log_scores(logs)).max() < 0.1
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [name if name in QUICKER_CASES else pytest.param(name, marks=pytest.mark.thorough) for name in CASES]
+)
 def test_the_posterior_is_the_one_found_by_brute_force(fit, name):
     posterior = fit(planned(name))
     assert posterior.summary.diagnostics.method == "auto"
@@ -170,10 +173,12 @@ def test_the_posterior_is_the_one_found_by_brute_force(fit, name):
 
 
 @pytest.mark.parametrize("name", ["walks_on_a_graph", "outliers_and_a_smooth"])
+@pytest.mark.thorough
 def test_time_modes_which_factor_only_roughly_give_the_same_posterior(fit, name, monkeypatch):
     monkeypatch.setattr("isopleth.sampling.joint.posterior.MOST_DIRECT_EFFECTS", 0)
     assert_is_the_brute_force_posterior(fit(planned(name)), name)
 
 
+@pytest.mark.thorough
 def test_nuts_gives_the_same_posterior(fit):
     assert_is_the_brute_force_posterior(fit(planned("walks_on_a_graph", method="nuts")), "walks_on_a_graph")

@@ -19,6 +19,7 @@ def test_the_sampler_is_calibrated_on_simulated_data(client):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_calibration_catches_a_sampler_that_is_broken_on_purpose(tmp_path, worker_settings):
     with broken_service(tmp_path, worker_settings["compile_cache_dir"]) as server, server.client() as client:
         assert failures(client)

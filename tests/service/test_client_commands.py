@@ -122,6 +122,7 @@ def test_with_json_a_refusal_is_its_problem_document(isopleth, radon):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_demo_fits_the_examples_and_prints_predictions(worker_settings, tmp_path):
     settings = {f"ISOPLETH_{name.upper()}": str(value) for name, value in worker_settings.items()}
     environment = os.environ | settings | {"ISOPLETH_API_KEYS": "a-key-for-the-demo"}

@@ -110,6 +110,7 @@ def test_without_redis_fits_are_accepted_and_predictions_answered(service, fault
 
 
 @celery
+@pytest.mark.thorough
 def test_a_worker_whose_connections_fall_silent_connects_again(service):
     service.ended(service.submit(BRIEF))
     # At the worst moment: the parent has taken a message, and its child has yet to accept it.
@@ -161,6 +162,7 @@ def test_a_restart_of_postgres_costs_a_running_fit_nothing(service):
 
 
 @celery
+@pytest.mark.thorough
 def test_celery_workers_carry_on_while_the_api_is_killed(service):
     running, queued = service.submit(LENGTHY), service.submit(BRIEF)
     service.holder(running, sampling=True)
@@ -172,6 +174,7 @@ def test_celery_workers_carry_on_while_the_api_is_killed(service):
 
 
 @in_both
+@pytest.mark.thorough
 def test_a_worker_that_is_frozen_and_woken_does_not_store_a_second_result(service):
     address = service.submit(LENGTHY)
     frozen = service.holder(address, sampling=True)
@@ -193,6 +196,7 @@ def test_a_worker_that_is_frozen_and_woken_does_not_store_a_second_result(servic
 
 
 @in_both
+@pytest.mark.thorough
 def test_sigterm_hands_a_running_fit_back_at_no_cost(service):
     address = service.submit(ENDLESS)
     holder = service.holder(address, sampling=True)
@@ -205,6 +209,7 @@ def test_sigterm_hands_a_running_fit_back_at_no_cost(service):
 
 
 @in_both
+@pytest.mark.thorough
 def test_a_fit_that_always_kills_its_worker_fails_and_the_queue_moves_on(service):
     fatal = service.submit(ENDLESS)
     for attempt in (1, 2, 3):
@@ -228,6 +233,7 @@ def test_a_killed_celery_worker_leaves_no_orphan_and_readiness_tells(service):
 
 
 @embedded
+@pytest.mark.thorough
 def test_fits_survive_the_death_of_the_api_and_then_of_the_whole_server(service):
     running, queued = service.submit(LENGTHY), service.submit(BRIEF)
     holder = service.holder(running, sampling=True)

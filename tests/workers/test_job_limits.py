@@ -5,7 +5,10 @@ from isopleth.storage.fits import read_fit
 from tests.storage.records import plan_of, queue
 from tests.workers.deployments import ENDLESS, deployed
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("kind", ["embedded", "celery"])]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.parametrize("kind", ["embedded", pytest.param("celery", marks=pytest.mark.thorough)]),
+]
 
 
 def test_fits_past_the_time_limit_fail_in_turn_and_count_towards_a_workers_replacement(kind, tmp_path, worker_settings):
