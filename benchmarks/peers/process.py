@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,14 +14,27 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import PeakMemory
-from benchmarks.peers.problem import Problem
+from benchmarks.peers.problem import CHAINS, DRAWS, Problem
 from benchmarks.servers import Document
 from isopleth.archive import dump_plan, load_plan
 from isopleth.posterior import Plan
 from isopleth.sampling.diagnostics import diagnose
 from workers.process import available_cores
 
-PEERS = {"PyMC with nutpie": "benchmarks.peers.with_pymc", "NumPyro NUTS": "benchmarks.peers.with_numpyro"}
+PEERS = {"stan": "CmdStan", "pymc": "PyMC with nutpie", "numpyro": "NumPyro NUTS"}
+LIBRARIES = {"stan": "cmdstanpy", "pymc": "nutpie", "numpyro": "numpyro"}
+
+
+def absence(peer: str) -> str | None:
+    """What must be installed before this peer can run."""
+    if find_spec(LIBRARIES[peer]) is None:
+        return f"{LIBRARIES[peer]} is not installed"
+    if peer == "stan":
+        try:
+            import_module("cmdstanpy").cmdstan_path()
+        except ValueError:
+            return "CmdStan is not installed"
+    return None
 
 
 def run_peer(peer: str, plan: Plan, most_seconds: float) -> Document | None:
@@ -29,7 +44,7 @@ def run_peer(peer: str, plan: Plan, most_seconds: float) -> Document | None:
         (folder / "plan").write_bytes(dump_plan(plan))
         # Chains fill the cores already; threads within a factorisation would only slow them.
         settings = {"OPENBLAS_NUM_THREADS": "1", "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
-        process = psutil.Popen([sys.executable, "-m", __name__, PEERS[peer], scratch], env=os.environ | settings)
+        process = psutil.Popen([sys.executable, "-m", __name__, peer, scratch], env=os.environ | settings)
         try:
             with PeakMemory(process) as memory:
                 process.communicate(timeout=most_seconds)
@@ -37,15 +52,17 @@ def run_peer(peer: str, plan: Plan, most_seconds: float) -> Document | None:
             return None
         finally:
             if process.poll() is None:
-                process.kill()
+                for member in [*process.children(True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
                 process.wait()
         return json.loads((folder / "figures").read_text()) | {"memory_mb": memory.total_mb}
 
 
-def _fit_here(module: str, folder: Path) -> None:
+def _fit_here(peer: str, folder: Path) -> None:
     problem = Problem(load_plan((folder / "plan").read_bytes()))
-    run = import_module(module).sample(problem, available_cores())
-    mixing = diagnose(np.concatenate([np.atleast_3d(draws) for draws in run.draws.values()], axis=2))
+    run = import_module(f"benchmarks.peers.with_{peer}").sample(problem, available_cores())
+    mixing = diagnose(np.concatenate([draws.reshape(CHAINS, DRAWS, -1) for draws in run.draws.values()], axis=2))
     figures = {
         "seconds": run.seconds,
         "compiling": run.compiling,

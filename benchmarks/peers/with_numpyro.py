@@ -8,10 +8,13 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS, init_to_median
+from scipy.spatial.distance import cdist
 
-from benchmarks.peers.problem import CHAINS, DRAWS, WARMUP, Problem, Run, shape_and_rate
-from isopleth.geometry.sphere import chord_distances
-from isopleth.model.fields import gp_covariance, gp_independent_variance
+from benchmarks.peers.problem import CHAINS, DRAWS, WARMUP, PeerTerm, Problem, Run, shape_and_rate
+from isopleth.model.kernels import JITTER, KERNELS
+
+# A term's parameters, under its own names for them.
+Own = dict[str, jax.Array]
 
 PRIORS = {
     "half_normal": lambda prior: dist.HalfNormal(prior.sd),
@@ -40,7 +43,7 @@ def sample(problem: Problem, cores: int) -> Run:
     mcmc = MCMC(kernel, num_warmup=WARMUP, num_samples=DRAWS, num_chains=CHAINS, progress_bar=False)
     mcmc.run(jax.random.key(1))
     samples = mcmc.get_samples(group_by_chain=True)
-    draws = {name: np.asarray(samples[name]) for name in (*problem.priors, "coefficients", "sites")}
+    draws = {name: np.asarray(samples[name]) for name in problem.monitored}
     return Run(draws, time.perf_counter() - began, _covered(spans))
 
 
@@ -55,8 +58,10 @@ def _covered(spans: list[tuple[float, float]]) -> float:
 def _model(problem: Problem) -> None:
     model, dataset = problem.plan.model, problem.plan.dataset
     parameters = {name: numpyro.sample(name, PRIORS[prior.dist](prior)) for name, prior in problem.priors.items()}
-    sites = _gp(problem, parameters) if model.field.type == "gp" else _bym2(problem, parameters)
-    eta = problem.design @ numpyro.sample("coefficients", dist.Normal(*problem.coefficients)) + sites[dataset.site]
+    eta = problem.design @ numpyro.sample("coefficients", dist.Normal(*problem.coefficients))
+    for term in problem.terms:
+        own = {one.name: parameters[term.parameter(one.name)] for one in term.term.parameters}
+        eta += numpyro.deterministic(term.name, EFFECTS[term.space](term, own)).ravel()[term.effect_of_row]
     if model.family == "gaussian":
         numpyro.sample("y", dist.Normal(eta, parameters["noise_sd"]), obs=dataset.response)
     elif model.family == "poisson":
@@ -65,19 +70,61 @@ def _model(problem: Problem) -> None:
         numpyro.sample("y", dist.Binomial(dataset.size, logits=eta), obs=dataset.response)
 
 
-def _gp(problem: Problem, parameters: dict[str, jax.Array]) -> jax.Array:
-    places = problem.plan.dataset.coordinates
-    covariance = gp_covariance(problem.plan.model.field.kernel, parameters, chord_distances(places, places))
-    root = jnp.linalg.cholesky(covariance + gp_independent_variance(parameters) * jnp.eye(len(places)))
-    if problem.is_centred:
-        return numpyro.sample("sites", dist.MultivariateNormal(jnp.zeros(len(places)), scale_tril=root))
-    return numpyro.deterministic("sites", root @ numpyro.sample("white", dist.Normal().expand([len(places)])))
+def _white(term: PeerTerm) -> jax.Array:
+    return numpyro.sample(f"{term.name} white", dist.Normal().expand(term.shocks_shape))
 
 
-def _bym2(problem: Problem, parameters: dict[str, jax.Array]) -> jax.Array:
-    graph, fraction = problem.graph, parameters["spatial_fraction"]
-    smooth = numpyro.sample("smooth", dist.ImproperUniform(dist.constraints.zero_sum(1), (), (graph.num_sites,)))
-    numpyro.factor("icar", -jnp.sum((smooth[graph.edges[:, 0]] - smooth[graph.edges[:, 1]]) ** 2) / 2)
-    rough = numpyro.sample("rough", dist.Normal().expand([graph.num_sites]))
-    mixed = jnp.sqrt(fraction / graph.icar_scaling[0]) * smooth + jnp.sqrt(1 - fraction) * rough
-    return numpyro.deterministic("sites", parameters["field_sd"] * mixed)
+def _in_time(term: PeerTerm, own: Own, shocks: jax.Array) -> jax.Array:
+    if term.time == "ar1":
+        return term.term.process.root(own) @ shocks
+    return term.walk @ shocks if term.time == "rw1" else shocks
+
+
+def _roughness(term: PeerTerm, fields: jax.Array) -> jax.Array:
+    first, second = term.graph.edges.T
+    return jnp.sum((fields[:, first] - fields[:, second]) ** 2)
+
+
+def _series(term: PeerTerm, own: Own) -> jax.Array:
+    return own["sd"] * _in_time(term, own, _white(term))
+
+
+def _gp(term: PeerTerm, own: Own) -> jax.Array:
+    correlation = KERNELS[term.term.spec.kernel](cdist(term.points, term.points) / own["lengthscale"])
+    diagonal = (JITTER * own["sd"] ** 2 + own.get("nugget_sd", 0) ** 2) * jnp.eye(len(correlation))
+    root = jnp.linalg.cholesky(own["sd"] ** 2 * correlation + diagonal)
+    if term.is_centred:
+        return numpyro.sample(f"{term.name} sites", dist.MultivariateNormal(jnp.zeros(len(root)), scale_tril=root))
+    return _in_time(term, own, _white(term) @ root.T)
+
+
+def _unit_icar(term: PeerTerm) -> jax.Array:
+    count, size = term.shocks_shape
+    smooth = numpyro.sample(
+        f"{term.name} smooth", dist.ImproperUniform(dist.constraints.zero_sum(1), (count,), (size,))
+    )
+    numpyro.factor(f"{term.name} icar", -_roughness(term, smooth) / 2)
+    return term.icar_sd * smooth
+
+
+def _icar(term: PeerTerm, own: Own) -> jax.Array:
+    return own["sd"] * _in_time(term, own, _unit_icar(term))
+
+
+def _bym2(term: PeerTerm, own: Own) -> jax.Array:
+    fraction = own["spatial_fraction"]
+    return own["sd"] * (jnp.sqrt(fraction) * _unit_icar(term) + jnp.sqrt(1 - fraction) * _white(term))
+
+
+def _leroux(term: PeerTerm, own: Own) -> jax.Array:
+    """Centred, with the determinant from eigenvalues, as `dist.CAR` is."""
+    (count, size), alpha, rho = term.shocks_shape, own["alpha"], own.get("correlation", 0.0)
+    effects = numpyro.sample(f"{term.name} sites", dist.ImproperUniform(dist.constraints.real, (), (count, size)))
+    shocks = jnp.vstack([effects[:1], (effects[1:] - rho * effects[:-1]) / jnp.sqrt(1 - rho**2)]) / own["sd"]
+    energy = alpha * _roughness(term, shocks) + (1 - alpha) * jnp.sum(shocks**2)
+    in_space = jnp.log(alpha * term.eigenvalues + 1 - alpha).sum() - 2 * size * jnp.log(own["sd"])
+    numpyro.factor(f"{term.name} car", (count * in_space - (count - 1) * size * jnp.log(1 - rho**2) - energy) / 2)
+    return effects
+
+
+EFFECTS = {None: _series, "gp": _gp, "icar": _icar, "bym2": _bym2, "leroux": _leroux}

@@ -7,10 +7,11 @@ import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
-from benchmarks.peers.problem import CHAINS, DRAWS, WARMUP, Problem, Run, shape_and_rate
-from isopleth.geometry.sphere import to_cartesian
+from benchmarks.peers.problem import CHAINS, DRAWS, WARMUP, PeerTerm, Problem, Run, shape_and_rate
 from isopleth.model.kernels import JITTER
-from schemas.priors import Prior
+
+# A term's parameters, under its own names for them.
+Own = dict[str, pt.TensorVariable]
 
 KERNELS = {
     "exponential": pm.gp.cov.Matern12,
@@ -37,15 +38,16 @@ def sample(problem: Problem, cores: int) -> Run:
     compiling = time.perf_counter() - began
     trace = nutpie.sample(compiled, draws=DRAWS, tune=WARMUP, chains=CHAINS, cores=cores, seed=1, progress_bar=False)
     seconds = time.perf_counter() - began
-    names = [*problem.priors, "coefficients", "sites"]
-    return Run({name: trace.posterior[name].to_numpy() for name in names}, seconds, compiling)
+    return Run({name: trace.posterior[name].to_numpy() for name in problem.monitored}, seconds, compiling)
 
 
 def _define(problem: Problem) -> None:
     model, dataset = problem.plan.model, problem.plan.dataset
-    parameters = {name: _parameter(name, prior) for name, prior in problem.priors.items()}
-    sites = _gp(problem, parameters) if model.field.type == "gp" else _bym2(problem, parameters)
-    eta = problem.design @ pm.Normal("coefficients", *problem.coefficients) + sites[dataset.site]
+    parameters = {name: PRIORS[prior.dist](name, prior) for name, prior in problem.priors.items()}
+    eta = problem.design @ pm.Normal("coefficients", *problem.coefficients)
+    for term in problem.terms:
+        own = {one.name: parameters[term.parameter(one.name)] for one in term.term.parameters}
+        eta += pm.Deterministic(term.name, EFFECTS[term.space](term, own)).ravel()[term.effect_of_row]
     if model.family == "gaussian":
         pm.Normal("y", eta, parameters["noise_sd"], observed=dataset.response)
     elif model.family == "poisson":
@@ -54,25 +56,64 @@ def _define(problem: Problem) -> None:
         pm.Binomial("y", dataset.size.astype(int), logit_p=eta, observed=dataset.response)
 
 
-def _parameter(name: str, prior: Prior) -> pt.TensorVariable:
-    return PRIORS[prior.dist](name, prior)
+def _white(term: PeerTerm) -> pt.TensorVariable:
+    return pm.Normal(f"{term.name}_white", shape=term.shocks_shape)
 
 
-def _gp(problem: Problem, parameters: dict[str, pt.TensorVariable]) -> pt.TensorVariable:
-    kernel = KERNELS[problem.plan.model.field.kernel](3, ls=parameters["lengthscale"])
-    covariance = parameters["field_sd"] ** 2 * kernel
-    if "nugget_sd" in parameters:
-        covariance += pm.gp.cov.WhiteNoise(parameters["nugget_sd"])
-    points = to_cartesian(problem.plan.dataset.coordinates)
-    process = pm.gp.Latent(cov_func=covariance)
-    return process.prior("sites", X=points - points.mean(axis=0), reparameterize=not problem.is_centred, jitter=JITTER)
+def _in_time(term: PeerTerm, own: Own, shocks: pt.TensorVariable) -> pt.TensorVariable:
+    if term.time == "ar1":
+        rho, steps = own["correlation"], np.arange(term.num_steps)
+        powers = pt.concatenate([[1.0], rho ** steps[1:]])[np.abs(steps[:, None] - steps)]
+        return (pt.tril(powers) * pt.where(steps > 0, pt.sqrt(1 - rho**2), 1.0)) @ shocks
+    return term.walk @ shocks if term.time == "rw1" else shocks
 
 
-def _bym2(problem: Problem, parameters: dict[str, pt.TensorVariable]) -> pt.TensorVariable:
-    graph, fraction = problem.graph, parameters["spatial_fraction"]
+def _roughness(term: PeerTerm, fields: pt.TensorVariable) -> pt.TensorVariable:
+    count, size = term.shocks_shape
+    first, second = ((size * np.arange(count)[:, None] + side).ravel() for side in term.graph.edges.T)
+    return pt.sum((fields.ravel()[first] - fields.ravel()[second]) ** 2)
+
+
+def _series(term: PeerTerm, own: Own) -> pt.TensorVariable:
+    return own["sd"] * _in_time(term, own, _white(term))
+
+
+def _gp(term: PeerTerm, own: Own) -> pt.TensorVariable:
+    covariance = own["sd"] ** 2 * KERNELS[term.term.spec.kernel](3, ls=own["lengthscale"])
+    if "nugget_sd" in own:
+        covariance += pm.gp.cov.WhiteNoise(own["nugget_sd"])
+    if term.time is None:
+        process, name = pm.gp.Latent(cov_func=covariance), f"{term.name}_sites"
+        return process.prior(name, X=term.points, reparameterize=not term.is_centred, jitter=JITTER)
+    root = pt.linalg.cholesky(pm.gp.util.stabilize(covariance(term.points), JITTER))
+    return _in_time(term, own, _white(term) @ root.T)
+
+
+def _unit_icar(term: PeerTerm) -> pt.TensorVariable:
     # An exact constraint under a prior too wide to matter. `pm.ICAR`'s soft one forces a far smaller step.
-    smooth = pm.ZeroSumNormal("smooth", sigma=1e3, shape=graph.num_sites)
-    pm.Potential("icar", -pt.sum((smooth[graph.edges[:, 0]] - smooth[graph.edges[:, 1]]) ** 2) / 2)
-    rough = pm.Normal("rough", shape=graph.num_sites)
-    mixed = pt.sqrt(fraction) * smooth / np.sqrt(graph.icar_scaling[0]) + pt.sqrt(1 - fraction) * rough
-    return pm.Deterministic("sites", parameters["field_sd"] * mixed)
+    smooth = pm.ZeroSumNormal(f"{term.name}_smooth", sigma=1e3, shape=term.shocks_shape)
+    pm.Potential(f"{term.name}_icar", -_roughness(term, smooth) / 2)
+    return term.icar_sd * smooth
+
+
+def _icar(term: PeerTerm, own: Own) -> pt.TensorVariable:
+    return own["sd"] * _in_time(term, own, _unit_icar(term))
+
+
+def _bym2(term: PeerTerm, own: Own) -> pt.TensorVariable:
+    fraction = own["spatial_fraction"]
+    return own["sd"] * (pt.sqrt(fraction) * _unit_icar(term) + pt.sqrt(1 - fraction) * _white(term))
+
+
+def _leroux(term: PeerTerm, own: Own) -> pt.TensorVariable:
+    """Centred, with the determinant from eigenvalues, as `pm.CAR` is."""
+    (count, size), alpha, rho = term.shocks_shape, own["alpha"], own.get("correlation", 0.0)
+    effects = pm.Flat(f"{term.name}_sites", shape=(count, size))
+    shocks = pt.concatenate([effects[:1], (effects[1:] - rho * effects[:-1]) / pt.sqrt(1 - rho**2)]) / own["sd"]
+    energy = alpha * _roughness(term, shocks) + (1 - alpha) * pt.sum(shocks**2)
+    in_space = pt.log(alpha * term.eigenvalues + 1 - alpha).sum() - 2 * size * pt.log(own["sd"])
+    pm.Potential(f"{term.name}_car", (count * in_space - (count - 1) * size * pt.log(1 - rho**2) - energy) / 2)
+    return effects
+
+
+EFFECTS = {None: _series, "gp": _gp, "icar": _icar, "bym2": _bym2, "leroux": _leroux}
