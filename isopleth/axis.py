@@ -90,6 +90,17 @@ class Axis:
     def label(self, step: int) -> Label:
         return self.labels(np.array([step]))[0]
 
+    def same_season(self, step: int) -> int:
+        """The step nearest the same date in the earliest year that has one; else the first, as on a yearly axis."""
+        if not self.has_dates or self.step >= (12 if self.unit == "month" else 365):
+            return 0
+        date = self.values(np.array([step]))
+        month = _months(date)
+        months = np.arange(month[0] - 12, _months(self.values(np.array([0])))[0] - 13, -12)
+        counts = months if self.unit == "month" else _days(months, int((date - _days(month, 1))[0]) + 1)
+        steps = np.round((counts - self.first) / self.step)
+        return int(min(steps[(steps >= 0) & (steps < step)], default=0))
+
     @property
     def named_step(self) -> tuple[int, Literal["number"] | CalendarStep]:
         """The step in the largest unit that divides it, such as (2, "week")."""

@@ -303,7 +303,7 @@ class Fit:
         return _frame(self.client.post(f"/v1/fits/{self.id}/designs", request).json(), "places")
 
     def report(self, path: str | os.PathLike[str] = "report.html", **options: Json) -> Path:
-        """Save the report, which is one HTML file. ``options`` are `threshold`, `time` and `covariates`."""
+        """Save the report, which is one HTML file. ``options`` are `threshold`, `time`, `since` and `covariates`."""
         _heed(self.state)
         return self.download("report", path, **options)
 

@@ -14,5 +14,8 @@ class ReportQuery(Options):
     risk."""
     time: Time | None = None
     """The time that is mapped and listed, which may be a forecast. By default the last."""
+    since: Time | None = None
+    """The earlier time that the chance of a rise is measured from. By default the first; but for dates finer than
+    years, the same season of the earliest year."""
     covariates: dict[Name, Number | bool | Name] = Field(default_factory=dict)
     """Values, by covariate, for every place. If the map lacks a covariate, it shows the spatial effect and says so."""

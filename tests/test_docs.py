@@ -73,7 +73,7 @@ def test_readings_lead_to_the_towns_fall_and_a_flat_forecast(server, tmp_path):
     assert change[["lower", "mean", "upper"]].tolist() == pytest.approx([-24, -17, -12], abs=1.5)
     forecast = pandas.read_csv(tmp_path / "forecast.csv")[["lower", "median", "upper"]]
     assert forecast.to_numpy().ravel() == pytest.approx([25, 30, 35, 19, 30, 47], rel=0.07)
-    assert "Chance of a rise since 2018" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Chance of a rise from 2018 to 2023" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_an_app_gets_the_answer_that_its_page_shows(disease, server):

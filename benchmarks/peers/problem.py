@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Floats, Integers
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.graph import Graph
 from isopleth.model.model import Model
 from isopleth.model.parameters import full_name
 from isopleth.model.priors import linear_priors
 from isopleth.model.terms import Term
 from isopleth.posterior import Plan
-from isopleth.geometry.sphere import to_cartesian
 from schemas import priors
 
 CHAINS, WARMUP, DRAWS = 4, 1_000, 1_000

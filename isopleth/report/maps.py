@@ -59,24 +59,34 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
         level = brief(units.of(threshold))
         caption = f"The probability, at each place by itself, of a value above {level}: {subject.title}."
         figures.append(figure(f"Chance of being above {level}", caption, found["exceedance"], _CHANCE))
+    warnings = surface.warnings()
+    if subject.changes and subject.is_response and subject.time > 0:
+        try:
+            figures.append(_rise(subject, ground))
+        except InvalidInputError as error:
+            warnings.append(Notice(code="no_map", detail=f"The report has no map of the chance of a rise. {error}"))
     if subject.changes:
-        figures += _in_time(subject, ground, with_chances=subject.is_response)
-    return figures, surface.warnings()
+        figures += _in_time(subject, ground)
+    return figures, warnings
 
 
-def _in_time(subject: Subject, ground: Ground, *, with_chances: bool) -> Iterator[Figure]:
+def _rise(subject: Subject, ground: Ground) -> Figure:
     axis = subject.predictor.dataset.axis
     assert axis is not None
-    # A time at which a covariate is not known has no map, and is left out.
-    with suppress(InvalidInputError):
-        if subject.time > 0 and with_chances:
-            rise = subject.surface(since=axis.label(0), threshold=0)
-            lattice, found = _values(rise, CELLS_ACROSS, ("exceedance",))
-            caption = f"The probability of a higher value at {subject.when} than at {axis.label(0)}: {subject.title}."
-            image = draw_maps(ground, [MapLayer(found["exceedance"], lattice)], _CHANCE)
-            yield Figure(f"Chance of a rise since {axis.label(0)}", caption, image)
+    # December against January would show a season as if it were a trend.
+    since = axis.label(axis.same_season(subject.time) if subject.since is None else subject.since)
+    lattice, found = _values(subject.surface(since=since, threshold=0), CELLS_ACROSS, ("exceedance",))
+    caption = f"The probability of a higher value at {subject.when} than at {since}: {subject.title}."
+    image = draw_maps(ground, [MapLayer(found["exceedance"], lattice)], _CHANCE)
+    return Figure(f"Chance of a rise from {since} to {subject.when}", caption, image)
+
+
+def _in_time(subject: Subject, ground: Ground) -> Iterator[Figure]:
+    axis = subject.predictor.dataset.axis
+    assert axis is not None
     layers = []
     for time in np.unique(np.linspace(0, axis.length - 1, TIMES_SHOWN).round().astype(int)).tolist():
+        # A time at which a covariate is not known has no map, and is left out.
         with suppress(InvalidInputError):
             lattice, found = _values(subject.at(time).surface(), CELLS_ACROSS_A_PANEL, ("median",))
             layers.append(MapLayer(_shown(subject.units, found["median"]), lattice, str(axis.label(time))))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from isopleth.answers.asking import Asking
-from isopleth.errors import InvalidInputError
+from isopleth.errors import InvalidInputError, invalid
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.report.units import Units, response_units, term_units
@@ -26,13 +26,17 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Subject:
-    """One quantity at one step of time. ``options`` ask for it, with a threshold in its own units."""
+    """One quantity at one step of time. ``options`` ask for it, with a threshold in its own units.
+
+    ``since`` is the step that a rise is measured from, if the request names one.
+    """
 
     predictor: Predictor
     limits: Limits
     units: Units
     options: dict[str, Json]
     time: int
+    since: int | None = None
 
     @classmethod
     def of_term(cls, predictor: Predictor, limits: Limits, name: str, time: int) -> "Subject":
@@ -83,9 +87,11 @@ def choose_subject(predictor: Predictor, query: ReportQuery, limits: Limits) -> 
     time = [] if query.time is None else [query.time]
     asking = Asking(predictor, LatticeOptions.model_validate(options | {"time": time}), limits, "/covariate.")
     response = Subject(predictor, limits, units, options, asking.map_times[0])
+    response = replace(response, since=_since(response, query))
     if not (lacking := _lacking(response, asking)):
         return response, []
     unused = "" if query.threshold is None else " The threshold is for the response, so it was not used."
+    unused += "" if query.since is None else " Only the response has a chance of a rise, so 'since' was not used."
     detail = (
         f"The maps and the table of regions show the spatial effect, and not {predictor.posterior.model.response} "
         f"itself, because the map has no values of {', '.join(lacking)}. The effect is only what the covariates leave "
@@ -93,6 +99,13 @@ def choose_subject(predictor: Predictor, query: ReportQuery, limits: Limits) -> 
         "of the covariates, or give each a value."
     )
     return Subject.of_term(predictor, limits, FIELD, response.time), [Notice(code="field_mapped", detail=detail)]
+
+
+def _since(response: Subject, query: ReportQuery) -> int | None:
+    since = Asking(response.predictor, LatticeOptions(since=query.since), response.limits).since
+    if since is not None and since >= response.time:
+        raise invalid("/since", f"'since' must be earlier than the time that is mapped, which is {response.when}.")
+    return since
 
 
 def _lacking(response: Subject, asking: Asking) -> list[str]:

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 from benchmarks.small_fits import small_fit
+from isopleth.axis import Axis, Times
 from isopleth.client import Client
 from isopleth.examples import NC_SIDS, RADON
 from isopleth.limits import Limits
@@ -91,10 +92,37 @@ def test_without_its_covariate_a_map_says_that_it_is_the_spatial_effect_and_drop
 
 def test_a_report_in_time_has_its_curve_its_series_and_its_forecast_scores(client, fitted):
     page = report(client, fitted(IN_TIME), time=2005)
-    for words in ("Estimate, 2005", "rise since 2001", "Over time", "‘trend’ along year", "first-order random walk"):
+    for words in ("Estimate, 2005", "from 2001 to 2005", "Over time", "‘trend’ along year", "first-order random walk"):
         assert words in page.text
     assert page.row("The last times")[1] == "9"
     assert problem(client.get(f"{fitted(IN_TIME)}/report?time=1990"), 422)["errors"][0]["pointer"] == "/time"
+    assert (
+        problem(client.get(f"{fitted(IN_TIME)}/report?time=2003&since=2003"), 422)["errors"][0]["pointer"] == "/since"
+    )
+    assert problem(client.get(f"{fitted(NC_SIDS.request())}/report?since=1"), 422)["errors"][0]["pointer"] == "/since"
+
+
+def test_a_rise_is_measured_from_the_time_that_is_asked_for(server, fitted, tmp_path):
+    fit_id, path = fitted(IN_TIME).rpartition("/")[2], tmp_path / "report.html"
+    assert main(["report", fit_id, "--since", "2004", "-o", str(path), "--url", server.url]) == 0
+    assert "Chance of a rise from 2004 to 2006" in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "bins", "expected"),
+    [
+        ("2018-01-01", "2023-12-01", "month", "2018-12-01"),
+        ("2018-06-01", "2023-02-01", "month", "2019-02-01"),
+        ("2018-01-01", "2020-07-01", "quarter", "2018-07-01"),
+        ("2018-01-01", "2023-12-25", "week", "2018-12-24"),
+        ("2018-01-01", "2020-02-29", "day", "2018-02-28"),
+        ("2018-01-01", "2018-12-01", "month", "2018-01-01"),
+        ("2018-01-01", "2023-01-01", "year", "2018-01-01"),
+    ],
+)
+def test_by_default_a_rise_is_measured_from_the_same_season_of_the_earliest_year(first, last, bins, expected):
+    axis = Axis.through(Times(np.array([first, last], "datetime64[D]").astype(int), are_dates=True), bins)
+    assert axis.label(axis.same_season(axis.length - 1)) == expected
 
 
 def test_users_text_stays_text_and_a_fit_that_has_not_converged_says_so(server, fitted, tmp_path, capsys):
