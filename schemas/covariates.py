@@ -23,5 +23,8 @@ class Covariates(Answer):
 
     covariates: list[CovariateRead]
     """In the model's order."""
+    steps: dict[str, float]
+    """By coefficient: a round step that suits the spread of its covariate, and 1 for a category or a 0/1 column. The
+    ratio for that step is exp(step × coefficient)."""
     warnings: list[Notice]
     """Holds `not_converged` if the fit has not converged."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from isopleth.answers.steps import coefficient_steps, ratio_for
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.report.drawing import draw_histogram
@@ -51,6 +52,7 @@ def write_report(
     # A report gives medians, and that warning quotes means in other units than its own.
     warnings = [one for one in warnings if one.code != "mean_outside_interval"]
     approximations = [table and table.approximation, predictor.approximation(Quantity())]
+    steps = coefficient_steps(predictor.dataset)
     page = _TEMPLATES.get_template("report.html").render(
         policy=CONTENT_POLICY,
         heading=heading,
@@ -62,6 +64,7 @@ def write_report(
         table=table,
         curves=curves,
         levels=levels,
+        ratios={name: (steps[name], *ratio_for(summary.coefficients[name], steps[name])) for name in summary.ratios},
         ratio_name=RATIO_NAMES.get(predictor.family.link.name),
         checks=checks,
         worst_rows=checks.worst_rows if may_see_rows else None,

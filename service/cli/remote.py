@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -141,17 +142,24 @@ def print_summary(fit: "Fit") -> None:
     estimates = [*summary["parameters"].items(), *summary["coefficients"].items()]
     rows = ([name, *(_rounded(key, row[key]) for key in _ESTIMATE_COLUMNS)] for name, row in estimates)
     print_table(["", *_ESTIMATE_COLUMNS.values()], rows)
-    if ratios := summary["ratios"]:
+    if summary["ratios"]:
         print()
-        print_table(
-            ["As a ratio", "2.5%", "median", "97.5%"],
-            ([name, row["lower"], row["median"], row["upper"]] for name, row in ratios.items()),
-        )
+        _print_ratios(fit, summary["coefficients"])
     print(
         f"\n{'Converged' if diagnostics['converged'] else 'NOT converged'} in {diagnostics['seconds']:.1f} s: largest "
         f"R-hat {diagnostics['max_rhat']:.3f}, smallest ESS {diagnostics['min_ess_bulk']:.0f}."
     )
     print_warnings(summary["warnings"])
+
+
+def _print_ratios(fit: "Fit", coefficients: "Json") -> None:
+    # An older service gives no steps.
+    steps, rows = fit.read("covariates").json().get("steps", {}), []
+    for name, row in coefficients.items():
+        step = steps.get(name, 1)
+        ends = (math.exp(min(step * row[end], 300)) for end in ("lower", "median", "upper"))
+        rows.append([name, f"per {step:,.12g}", *ends])
+    print_table(["As a ratio", "step", "2.5%", "median", "97.5%"], rows)
 
 
 def print_forecast_scores(fit: "Fit") -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 from fastapi import APIRouter
 
+from isopleth.answers.steps import coefficient_steps
 from isopleth.prediction.predictor import Quantity
 from schemas.covariates import CovariateRead, Covariates
 from service.dependencies import CurrentServices, SucceededFit
@@ -38,4 +39,5 @@ async def get_covariates(fit: SucceededFit, services: CurrentServices) -> Covari
         )
         if needed and covariate.name != fit.posterior.model.time
     ]
-    return Covariates(covariates=covariates, warnings=fit.posterior.standing_warnings)
+    steps = await services.compute(coefficient_steps, dataset)
+    return Covariates(covariates=covariates, steps=steps, warnings=fit.posterior.standing_warnings)

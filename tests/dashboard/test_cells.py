@@ -27,6 +27,8 @@ def test_a_disaggregated_fit_has_rates_among_people_and_totals_that_are_its_coun
     _, mean, _, raw, _ = next(row for row in rows_of(table) if row[0].split()[1] == worst)
     assert [number(mean), number(raw.split()[0])] == pytest.approx([rates.max()] * 2, rel=0.02)
     ratio = client.get(f"{address}/summary").json()["ratios"]["x"]["median"]
+    step = client.get(f"{address}/covariates").json()["steps"]["x"]
+    expect(page.get_by_label("Rise in x")).to_have_value(f"{step:g}")
     page.get_by_label("Rise in x").fill("0.1")
     assert number(rows_of(page.get_by_role("region", name="Effects"))[0][1]) == pytest.approx(ratio**0.1, abs=0.002)
     areas = page.get_by_role("region", name="Means and totals over areas")
@@ -38,4 +40,6 @@ def test_a_disaggregated_fit_has_rates_among_people_and_totals_that_are_its_coun
 
     written = report(client, address)
     assert ("y per 1,000 people" in written.text, written.row("People")[-3]) == (True, "y")
+    shown, _, per = written.row("x")[3].partition(" per ")
+    assert [number(shown), number(per)] == pytest.approx([ratio**step, step], rel=0.01)
     assert number(written.row(worst)[2]) == pytest.approx(rates.max() / 100, rel=0.02)

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 from benchmarks.small_fits import small_fit
+from isopleth.answers.steps import round_step
 from isopleth.axis import Axis, Times
 from isopleth.client import Client
 from isopleth.examples import NC_SIDS, RADON
@@ -151,6 +152,12 @@ def test_a_region_whose_covariate_lies_outside_the_data_is_marked_with_the_share
     marked = {row["region"]: row["extrapolated"] for row in table.rows if row["extrapolated"]}
     assert marked == {"a2": {"x": pytest.approx(0.5, abs=0.03)}}
     assert "10% or more of 'a2'." in next(one.detail for one in warnings if one.code == "outside_covariate_range")
+
+
+def test_a_step_is_round_and_suits_the_spread():
+    rare, even = np.arange(100) == 0, np.linspace(0, 1, 100)
+    columns = [0.3 * even, 900 * even, np.where(rare, 9_999, 30 * even), 1.0 * rare, even.round(), 0 * even]
+    assert [round_step(column) for column in columns] == [0.1, 100, 10, 1, 1, 1]
 
 
 def test_a_wild_covariate_gives_maps_and_a_warning():

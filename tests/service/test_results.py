@@ -11,6 +11,7 @@ from scipy import stats
 from schemas.checks import Checks, Comparison
 from schemas.results import Draws, Observations, RegionCollection
 from schemas.simulations import SIMULATION_EXAMPLES, Simulation
+from service.cli import main
 from tests.support import READ_KEY, WRITE_KEY, problem
 
 SIDE = 6
@@ -58,6 +59,14 @@ def test_draws_are_those_behind_the_summary(client, address, draws):
     means = dict(zip(draws.sites.ids, np.mean(draws.sites.values, axis=(0, 1)), strict=True))
     assert means == pytest.approx({one["region"]: one["mean"] for one in fields}, abs=0.02)
     assert "sites" not in client.get(f"{address}/draws").json()
+
+
+def test_a_ratio_is_printed_with_its_step(client, server, address, capsys):
+    assert client.get(f"{address}/covariates").json()["steps"] == {"intercept": 1, "+kind/of[b]": 1}
+    ratio = client.get(f"{address}/summary").json()["ratios"]["intercept"]["median"]
+    assert main(["status", address.rpartition("/")[2], "--url", server.url]) == 0
+    *_, step, _, median, _ = next(line for line in capsys.readouterr().out.splitlines() if " per " in line).split()
+    assert (step, float(median)) == ("1", pytest.approx(ratio, rel=0.001))
 
 
 def test_the_csv_of_draws_keeps_clashing_names_apart_and_runs_no_formula(client, address, draws):

@@ -10,7 +10,7 @@ const MOST_ROWS_UNASKED = 50_000;
 /** `rows` is their number, and is null for a read key. `observations` is null then too, and where they are many. */
 export async function fitContext(fit, signal) {
   const get = (route, options) => read(`fits/${fit.id}/${route}`, { signal, ...options });
-  const [summary, { covariates }, { features }, rows] = await Promise.all([
+  const [summary, { covariates, steps }, { features }, rows] = await Promise.all([
     get("summary"),
     get("covariates"),
     get("regions"),
@@ -32,6 +32,7 @@ export async function fitContext(fit, signal) {
     summary,
     model,
     covariates,
+    steps,
     regions,
     rows,
     hasOutlines,

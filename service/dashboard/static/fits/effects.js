@@ -51,18 +51,11 @@ export function measureOf({ family, response }) {
   return { isRatio, title, convert, level: isRatio ? 1 : 0 };
 }
 
-/** A power of ten near a covariate's spread: one unit of a share, or of a height in metres, is no telling step. */
-export function usualStep(observations, name) {
-  const values = observations?.sorted(name) ?? [];
-  const spread = values[Math.floor(0.9 * values.length)] - values[Math.floor(0.1 * values.length)];
-  return spread > 0 ? Number(`1e${Math.floor(Math.log10(spread))}`) : 1;
-}
-
-function coefficientTable({ summary, covariates, observations }, measure) {
+function coefficientTable({ summary, covariates, steps }, measure) {
   const rows = Object.entries(summary.coefficients).map(([name, estimate]) => {
     const category = covariates.find((one) => one.levels?.some((level) => name === `${one.name}[${level}]`));
     const [centre, range] = [h("span"), h("span")];
-    const step = numberInput({ min: 0, value: usualStep(observations, name), "aria-label": `Rise in ${name}` });
+    const step = numberInput({ min: 0, value: steps[name], "aria-label": `Rise in ${name}` });
     const show = () => {
       const found = (category || numberIn(step) > 0) && measure.convert(estimate, category ? 1 : numberIn(step));
       fill(centre, found ? number(found.centre, found.sd) : "–");
