@@ -11,7 +11,7 @@ from isopleth.geometry.lattice import Lattice, longer_side
 from isopleth.prediction.summaries import Statistics
 from isopleth.report.drawing import Colours, Ground, MapLayer, draw_maps
 from isopleth.report.subject import Figure, Subject
-from isopleth.report.units import Units, brief
+from isopleth.report.units import Units
 from isopleth.surfaces.colours import BLUE_TO_ORANGE, MAGMA, VIRIDIS
 from isopleth.surfaces.ranges import RANGE_QUANTILES
 from isopleth.surfaces.surface import Surface
@@ -56,7 +56,7 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
     with_sites = ground._replace(sites=dataset.coordinates if shows_sites else None)
     figures.append(figure("Uncertainty", caption, width, _colours(width, None)._replace(palette=MAGMA), with_sites))
     if (threshold := subject.options["threshold"]) is not None:
-        level = brief(units.of(threshold))
+        level = units.stated(threshold)
         caption = f"The probability, at each place by itself, of a value above {level}: {subject.title}."
         figures.append(figure(f"Chance of being above {level}", caption, found["exceedance"], _CHANCE))
     warnings = surface.warnings()
@@ -134,7 +134,7 @@ def _colours(values: Floats, units: Units | None) -> Colours:
     if high - low <= 1e-6 * abs(high):
         low, high = low - (abs(low) / 10 or 0.5), high + (abs(high) / 10 or 0.5)
     # A share near zero is no less alike for being a tenth of another, so percentages keep an even scale.
-    is_share = units is not None and units.factor == 100
+    is_share = units is not None and units.is_percentage
     return Colours(VIRIDIS, low, high, is_log=bool(0 < WIDE_RATIO * low < high) and not is_share)
 
 

@@ -35,6 +35,14 @@ class Units:
     def of(self, value: float) -> float:
         return float(self.shown(np.array(value)))
 
+    def stated(self, value: float) -> str:
+        """A threshold, as a heading gives it."""
+        return brief(self.of(value)) + "%" * self.is_percentage
+
+    @property
+    def is_percentage(self) -> bool:
+        return self.factor == 100
+
     @property
     def is_ratio(self) -> bool:
         return self.neutral is not None and self.of(self.neutral) == 1

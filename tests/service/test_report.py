@@ -160,6 +160,11 @@ def test_a_step_is_round_and_suits_the_spread():
     assert [round_step(column) for column in columns] == [0.1, 100, 10, 1, 1, 1]
 
 
+def test_a_threshold_of_a_percentage_has_its_sign():
+    subject = choose_subject(Predictor(areal_posterior("bernoulli", draws=64)), ReportQuery(threshold=0.3), Limits())[0]
+    assert map_figures(subject, may_see_rows=False)[0][-1].title == "Chance of being above 30%"
+
+
 def test_a_wild_covariate_gives_maps_and_a_warning():
     posterior = areal_posterior(covariate=True, draws=200)
     # A slope of uncertain sign makes intervals run from nothing to more than a float holds.
