@@ -14,12 +14,15 @@ from isopleth.model.graph import Graph
 from isopleth.posterior import Posterior
 from schemas.base import Notice
 from schemas.checks import Checks, LeaveOneOut, MoransI, ResidualsInTime, RowCheck, Variogram
+from schemas.model import ModelSpec
 
 NUM_WORST_ROWS = 10
 # Several tests are run on every fit, so each has to be this sure before it warns.
 SIGNIFICANCE = 0.01
 # With many rows even a trifling gap is significant, so coverage must also be off by this much.
 COVERAGE_GAP = 0.04
+# Likewise for a correlation in time. Below this, the last residual explains less than 4% of the next one's variance.
+LEAST_PERSISTENCE = 0.2
 
 
 def check_fit(posterior: Posterior, left_out: LeftOut) -> Checks:
@@ -30,7 +33,7 @@ def check_fit(posterior: Posterior, left_out: LeftOut) -> Checks:
     moran, semivariances = _spatial_pattern(dataset, rows, residuals)
     axis = dataset.axis
     over_time = None if axis is None else in_time(axis, dataset.site[rows], dataset.points.time[rows], residuals)
-    misfits = [*_misfit_warnings(left_out.summary, moran, semivariances), *_time_warnings(over_time)]
+    misfits = [*_misfit_warnings(left_out.summary, moran, semivariances), *time_warnings(over_time, posterior.model)]
     return Checks(
         loo=left_out.summary,
         worst_rows=_worst_rows(posterior.dataset, left_out),
@@ -81,14 +84,29 @@ def _misfit_warnings(loo: LeaveOneOut, moran: MoransI | None, semivariances: Var
             return
 
 
-def _time_warnings(residuals: ResidualsInTime | None) -> Iterator[Notice]:
-    if residuals is not None and residuals.p_value is not None and residuals.p_value <= SIGNIFICANCE:
+def time_warnings(residuals: ResidualsInTime | None, model: ModelSpec) -> Iterator[Notice]:
+    if residuals is None or residuals.p_value is None or residuals.autocorrelation is None:
+        return
+    if residuals.p_value <= SIGNIFICANCE and residuals.autocorrelation >= LEAST_PERSISTENCE:
         yield Notice(
             code="residuals_persist",
             detail=f"A place's residuals are alike from one time to the next "
             f"(correlation {residuals.autocorrelation:.2f}), "
-            "so the model has missed how places change. Try one more field that follows ar1 or rw1.",
+            f"so the model has missed how places change. {_persistence_advice(model)}",
         )
+
+
+def _persistence_advice(model: ModelSpec) -> str:
+    in_time = {name: term.time for name, term in model.all_terms.items() if term.time and not (term.over or term.by)}
+    for name, process in in_time.items():
+        if process != "iid":
+            return (
+                f"'{name}' already follows {process}, so look for a covariate that changes over time, or allow for "
+                "lasting differences between single places with a nugget or an iid term."
+            )
+    if in_time:
+        return f"Let '{next(iter(in_time))}' follow ar1 or rw1 in place of iid."
+    return "Try one more field that follows ar1 or rw1."
 
 
 def _spatial_pattern(dataset: Dataset, rows: Integers, residuals: Floats) -> tuple[MoransI | None, Variogram | None]:

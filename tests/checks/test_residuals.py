@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from isopleth.checks.leave_one_out import leave_one_out
-from isopleth.checks.report import check_fit
+from isopleth.checks.report import check_fit, time_warnings
 from isopleth.checks.residuals import morans_i, variogram
 from isopleth.geometry.sphere import chord_distances
 from isopleth.model.graph import Graph
+from schemas.checks import ResidualsInTime
+from schemas.model import ModelSpec
 from tests.checks.exact import gaussian_posterior, lattice_edges, make_dataset, make_model
 
 GRAPH = Graph(64, lattice_edges(8))
@@ -69,3 +71,13 @@ def test_an_outlier_heads_the_worst_rows_under_its_place_in_the_request():
 def test_regions_without_neighbours_or_outlines_have_no_spatial_test():
     checks = checks_of(NOISE, edges=[], num_sites=64)
     assert checks.morans_i is None and checks.variogram is None
+
+
+@pytest.mark.parametrize(
+    ("process", "advice"), [(None, "one more field"), ("iid", "in place of iid"), ("ar1", "already follows ar1")]
+)
+def test_only_a_sizeable_correlation_in_time_warns_and_the_advice_fits_the_model(process, advice):
+    model = ModelSpec(family="gaussian", response="y", time="year", field={"type": "gp", "time": process})
+    slight, clear = (ResidualsInTime(autocorrelation=r, p_value=0.001, pairs=5_000, times=[]) for r in (0.08, 0.3))
+    assert list(time_warnings(slight, model)) == []
+    assert advice in next(time_warnings(clear, model)).detail
