@@ -146,9 +146,21 @@ class Described(Answer):
     """What was assumed, and any reason for doubt."""
 
 
+class PredictionNotice(Notice):
+    """A warning: something that was assumed, or a reason to doubt a result."""
+
+    covariate: str | None = None
+    """In an `outside_covariate_range` about means over regions: the covariate that lies outside. Else absent."""
+    shares: dict[str, float] | None = None
+    """With `covariate`, by region ID: the share of its area in which that lies well outside what the fit saw. Only
+    regions with a tenth or more are listed."""
+
+
 class Predictions(Described):
     """Predictions at the places asked for."""
 
+    warnings: list[PredictionNotice]  # type: ignore[assignment]
+    """What was assumed, and any reason for doubt."""
     support: Support | None = None
     """What stands for the regions of a `gp`; absent if no place is such a region."""
     predictions: list[Prediction]

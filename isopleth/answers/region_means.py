@@ -17,17 +17,17 @@ from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.summaries import Statistics, summarise_draws
 from isopleth.text.phrases import quoted
 from schemas.base import Notice
+from schemas.predictions import PredictionNotice
 
 # A region rests on an extrapolation when this share of it has a covariate beyond the fit's range, by this share of it.
 EXTRAPOLATED_SHARE, BEYOND_RANGE = 0.1, 0.1
 
 
-class Extrapolated(Notice):
+class Extrapolated(PredictionNotice):
     """A warning that also lists its regions, so that a table can mark their rows."""
 
     covariate: str
     shares: dict[str, float]
-    """By region ID: the share of its area in which the covariate lies well outside what the fit saw."""
 
 
 def has_extent(asking: Asking, points: Points, by_coordinates: Flags) -> Flags:

@@ -4,6 +4,7 @@ import json
 import pytest
 
 from benchmarks import servers
+from isopleth.answers.region_means import Extrapolated
 from tests.promises import contract
 
 
@@ -55,6 +56,12 @@ def test_every_route_parameter_and_field_has_a_description(document):
             # Pydantic leaves out a field's description where its schema has the same one.
             described[f"{name}.{field}"] = contract.resolved(its, document["components"]["schemas"])
     assert [name for name, part in described.items() if not part.get("description")] == []
+
+
+def test_the_further_fields_of_a_warning_are_described(document):
+    schemas = document["components"]["schemas"]
+    warning = contract.resolved(schemas["Predictions"]["properties"]["warnings"]["items"], schemas)
+    assert warning["properties"].keys() == Extrapolated.model_fields.keys()
 
 
 def test_the_request_examples_succeed_as_they_stand(document, client, fitted):
