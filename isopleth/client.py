@@ -40,6 +40,7 @@ FILE_PARTS = ("observations", "regions", "neighbours", "locations", "polygons", 
 RASTER_ID = re.compile("[0-9a-f]{32}")
 
 _OUTAGE_SECONDS = 120
+_ROW_NOTES = re.compile(r" \(Line \d+ of the file\.\)| There are [\d,]+ such faults in all\.")
 
 
 class ServiceError(Exception):
@@ -53,9 +54,21 @@ class ServiceError(Exception):
     def __init__(self, detail: str, status: int | None = None, problem: Json = None) -> None:
         self.status, self.problem = status, problem or {"detail": detail}
         self.errors: list[Json] = self.problem.get("errors") or []
-        lines = [error["detail"] + (f" (At {error['pointer']}.)" if error["pointer"] else "") for error in self.errors]
+        lines = _fault_lines(self.errors)
         more = [f"There are {len(lines) - 10} more."] if len(lines) > 10 else []
         super().__init__("\n".join(lines[:10] + more) or detail)
+
+
+def _fault_lines(errors: list[Json]) -> list[str]:
+    """A sentence that many rows share is said once, with the place of the first."""
+    alike: dict[str, list[Json]] = {}
+    for error in errors:
+        alike.setdefault(_ROW_NOTES.sub("", error["detail"]), []).append(error)
+    lines = []
+    for first, *others in alike.values():
+        more = f", and likewise at {len(others):,} more" if others else ""
+        lines.append(first["detail"] + (f" (At {first['pointer']}{more}.)" if first["pointer"] else ""))
+    return lines
 
 
 class NotConvergedWarning(UserWarning):

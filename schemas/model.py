@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from schemas.base import EmptyAsDefault, Name, Options, ScalarAsList
 from schemas.priors import Number, Priors
@@ -78,6 +78,13 @@ class Standardise(Options):
     rates: list[dict[Name, int | float | Name]] | None = None
     """A standard: a row for each stratum, with its levels and its `rate` for one person. By default each stratum's
     rate over all places and times."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _show_the_shape(cls, sent: object) -> object:
+        if isinstance(sent, list | str):
+            raise ValueError('Name the columns of the strata under "by", as in {"by": ["age_group", "sex"]}')
+        return sent
 
 
 class Disaggregate(Options):

@@ -1,5 +1,6 @@
 """Sends predictions and maps. Their work is done a chunk at a time, so a large one shares the threads with others."""
 
+import json
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 
 from fastapi import Response
@@ -22,6 +23,9 @@ MEDIA_TYPES = {
 }
 DOWNLOADS = {"csv": "csv", "geotiff": "tif", "netcdf": "nc"}
 WARNINGS_HEADER = "Isopleth-Warnings"
+DETAILS_HEADER = "Isopleth-Warning-Details"
+# Proxies commonly allow 4 kB for all the headers of an answer.
+MOST_DETAIL_BYTES = 2_000
 # An answer of this many chunks (a head, a table and an end) is sent whole.
 CHUNKS_AHEAD = 4
 
@@ -44,6 +48,7 @@ async def send(services: Services, fit: LoadedFit, name: str, make: Callable[[Pr
     headers, media_type = warning_headers(document.warnings), MEDIA_TYPES[document.format]
     if extension := DOWNLOADS.get(document.format):
         headers["Content-Disposition"] = f'attachment; filename="{name}.{extension}"'
+        headers |= detail_headers(document.warnings)
     if len(first) < CHUNKS_AHEAD:
         return Response(b"".join(first), 200, headers, media_type)
     return StreamingResponse(_stream(services, first, document.chunks), 200, headers, media_type)
@@ -55,10 +60,23 @@ def warning_headers(warnings: Iterable[Notice]) -> dict[str, str]:
     return {WARNINGS_HEADER: codes} if codes else {}
 
 
+def detail_headers(warnings: Iterable[Notice]) -> dict[str, str]:
+    """As many whole warnings as fit, for a client that saves a file and cannot read it."""
+    kept: list[dict[str, str]] = []
+    for warning in warnings:
+        more = [*kept, {"code": warning.code, "detail": warning.detail}]
+        kept = more if len(json.dumps(more)) <= MOST_DETAIL_BYTES else kept
+    return {DETAILS_HEADER: json.dumps(kept)} if kept else {}
+
+
 def other_formats(*formats: str) -> dict[int | str, Json]:
     """The `responses` of a route that answers in these formats too."""
     header = {"description": "The codes of the answer's warnings, if it has any.", "schema": {"type": "string"}}
-    return {200: {"content": {MEDIA_TYPES[name]: {} for name in formats}, "headers": {WARNINGS_HEADER: header}}}
+    headers = {WARNINGS_HEADER: header}
+    if "geotiff" in formats:
+        description = f"With a file: its warnings as a JSON list, as many as fit in {MOST_DETAIL_BYTES:,} bytes."
+        headers[DETAILS_HEADER] = header | {"description": description}
+    return {200: {"content": {MEDIA_TYPES[name]: {} for name in formats}, "headers": headers}}
 
 
 async def _stream(services: Services, first: list[bytes], rest: Iterator[bytes]) -> AsyncIterator[bytes]:

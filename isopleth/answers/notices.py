@@ -75,11 +75,13 @@ def _outside_ranges(asking: Asking, points: Points) -> Iterator[Notice]:
     for column, low, high in asking.predictor.geography.ranges:
         values, margin = points.covariate_values[:, column], FAR_BEYOND_RANGE * (high - low)
         if asking.reads.required[column] and (far := (values < low - margin) | (values > high + margin)).any():
+            # A map is checked at a sample of its places.
+            where = f" at {far.sum():,} of the {len(far):,} places checked" * (len(far) > 1)
+            name = quoted(covariates[column].name)
             detail = (
-                f"{quoted(covariates[column].name)} is {values[far.argmax()]:.6g} at {counted(int(far.sum()), 'place')}"
-                f"{' or as far out' * int(far.sum() > 1)}, and the fit saw only {low:.6g} to {high:.6g}. "
-                "The answer there "
-                "is an extrapolation; check that this is not a code for a missing value."
+                f"The fit saw {name} only from {low:.6g} to {high:.6g}, and it lies far outside that{where}. "
+                f"{'At one of them' if far.sum() > 1 else 'Here'}, {name} is {values[far.argmax()]:.6g}. "
+                "The answer is an extrapolation; check that this is not a code for a missing value."
             )
             yield Notice(code="outside_covariate_range", detail=detail)
 

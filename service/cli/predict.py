@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -73,6 +74,8 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     ways = bool(rows) + by_area + sum(way is not None for way in (arguments.locations, arguments.grid))
     if ways > 1:
         raise CommandError("Give the places in one way: a file, --at and --region, --areas or --population, or --grid.")
+    if by_area and arguments.nugget:
+        raise CommandError("A mean over an area already allows for the nugget. Leave out --nugget.")
     if form == "netcdf" and arguments.grid is None:
         raise CommandError("NetCDF is for grids. Add --grid STEP.")
     if arguments.term and not (ways or arguments.time or arguments.since or arguments.covariate):
@@ -91,8 +94,8 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     if arguments.grid is not None:
         step = None if arguments.grid is _DEFAULT_STEP else arguments.grid
         grid = fit.read("grid", step=step, bbox=arguments.bbox, clip=arguments.clip, **options)
-        if form in ("geotiff", "netcdf") and (codes := grid.headers.get("Isopleth-Warnings")) and not arguments.json:
-            remote.print_warnings([{"detail": f"The file's tags explain these warnings about it: {codes}."}])
+        if form in ("geotiff", "netcdf") and not arguments.json:
+            _print_file_warnings(fit, grid.headers)
         return grid.content
     options |= remote.file_options(arguments)
     if by_area:
@@ -102,6 +105,16 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     return fit.client.post(
         f"/v1/fits/{fit.id}/predictions", {"locations": rows or arguments.locations, **options}
     ).content
+
+
+def _print_file_warnings(fit: "Fit", headers: Mapping[str, str]) -> None:
+    """All but the fit's own, which are printed after them."""
+    notices = json.loads(headers.get("Isopleth-Warning-Details", "[]"))
+    explained = {notice["code"] for notice in notices}
+    for code in headers.get("Isopleth-Warnings", "").replace(",", " ").split():
+        if code not in explained:
+            notices.append({"detail": f"{code}. To read it in full, ask for the same grid as CSV."})
+    remote.print_warnings(notice for notice in notices if notice not in fit.state["warnings"])
 
 
 def _aggregates(fit: "Fit", arguments: argparse.Namespace, options: "Json") -> bytes:

@@ -121,6 +121,17 @@ def test_with_json_a_refusal_is_its_problem_document(isopleth, radon):
     assert "floor" in problem["detail"]
 
 
+def test_predict_says_once_and_plainly_what_is_wrong(isopleth, radon, tmp_path):
+    assert "Leave out --nugget" in isopleth("predict", radon, "--areas", RADON.regions, "--nugget", status=1).err
+    for cell in ("", "unknown"):
+        (tmp_path / "places.csv").write_text("lon,lat,floor\n" + f"-93,45,{cell}\n" * 12)
+        assert isopleth("predict", radon, tmp_path / "places.csv", status=1).err.count("\n") == 1
+    grid = ["--grid", 5, "--bbox", -120, 30, -90, 50, "--clip", "none", "--covariate", "floor=9"]
+    warnings = isopleth("predict", radon, *grid, "-o", tmp_path / "map.tif").err
+    assert "from all data, so the answer there rests on the prior" in warnings
+    assert "The fit saw 'floor' only from 0 to 1, and it lies far outside that at " in warnings
+
+
 @pytest.mark.slow
 @pytest.mark.thorough
 def test_the_demo_fits_the_examples_and_prints_predictions(worker_settings, tmp_path):

@@ -33,6 +33,13 @@ def test_pointers_follow_the_request_and_not_the_schema(change, pointers):
     assert [fault.pointer for fault in faults_of(raised.value.errors(), MODEL | change)] == pointers
 
 
+def test_a_list_of_strata_is_shown_its_shape():
+    with pytest.raises(ValidationError) as raised:
+        ModelSpec.model_validate(sent := MODEL | {"standardise": ["age"]})
+    (fault,) = faults_of(raised.value.errors(), sent)
+    assert (fault.pointer, '{"by": [' in fault.detail) == ("/standardise", True)
+
+
 def test_a_message_with_broken_unicode_is_still_answered():
     assert json.loads(answer_to(invalid("/\ud800", "Half a pair: \ud800")).body)["status"] == 422
 
