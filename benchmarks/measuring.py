@@ -1,10 +1,12 @@
 """The time and memory of a fit, and tables of such figures."""
 
 import json
+import shutil
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple, Self
@@ -13,6 +15,9 @@ import psutil
 
 from benchmarks import servers
 from benchmarks.servers import Document
+from isopleth.compile_cache import RehearsalRecord
+
+SECONDS_TO_LOAD = 1
 
 
 class PeakMemory:
@@ -60,6 +65,31 @@ def new_service(**settings: object) -> Iterator[servers.Server]:
     with TemporaryDirectory() as folder, servers.serve(Path(folder), worker_niceness=0, **settings) as server:
         servers.wait_until(server.children, what="the worker to be started")
         yield server
+
+
+@contextmanager
+def idle_service() -> Iterator[servers.Server]:
+    """A service with what it compiled in its first idle minute, and no more. That minute is spent only once a run."""
+    with TemporaryDirectory() as folder:
+        compiled = shutil.copytree(_cache_after_a_minute().name, Path(folder, "compiled"))
+        RehearsalRecord(compiled).complete()
+        with new_service(compile_cache_dir=compiled, compile_ahead=True) as server:
+            servers.wait_until(lambda: server.events("compile_ahead.done"), what="the worker to be idle")
+            time.sleep(SECONDS_TO_LOAD)
+            yield server
+
+
+@cache
+def _cache_after_a_minute() -> TemporaryDirectory[str]:
+    folder = TemporaryDirectory()
+    with new_service(compile_cache_dir=folder.name, compile_ahead=True):
+        time.sleep(60)
+    return folder
+
+
+def first_and_repeats(request: Document, seeds: Sequence[int]) -> list[TimedFit]:
+    with idle_service() as server:
+        return [timed_fit(server, request | {"sampler": request.get("sampler", {}) | {"seed": seed}}) for seed in seeds]
 
 
 def timed_fit(server: servers.Server, request: Document) -> TimedFit:

@@ -54,6 +54,8 @@ class Program:
         folder.mkdir(parents=True, exist_ok=True)
         self.arguments, self.folder, self.log = list(arguments), folder, folder / f"{arguments[0]}.log"
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith("ISOPLETH_")}
+        # Most of these programs are too short-lived to gain from compiling ahead.
+        settings = {"compile_ahead": False, **settings}
         self.environment |= {f"ISOPLETH_{name.upper()}": str(value) for name, value in settings.items()}
 
     def start(self) -> Self:

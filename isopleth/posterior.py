@@ -1,5 +1,6 @@
 """What a job starts from, and what it leaves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,9 @@ from schemas.base import Notice
 from schemas.checks import ForecastValidation
 from schemas.model import ModelSpec, SamplerSpec
 from schemas.summary import Summary
+
+# It is told the share of a fit that is done and its stage, and may raise to stop the fit.
+ProgressReport = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)

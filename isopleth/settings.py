@@ -34,6 +34,7 @@ class Settings(BaseSettings, Limits):
     queue_name: str = "isopleth"
     data_dir: Path = Path("isopleth-data")
     compile_cache_dir: Path | None = None
+    compile_ahead: bool = True
 
     api_keys: CommaSeparated = Field(default_factory=list, repr=False)
     read_keys: CommaSeparated = Field(default_factory=list, repr=False)

@@ -4,11 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from isopleth.archive import dump_posterior
-from isopleth.posterior import Plan
+from isopleth.posterior import Plan, ProgressReport
 from isopleth.settings import Settings
 from isopleth.storage.results import Results
-
-Report = Callable[[float, str], None]
 
 
 def load_sampler(settings: Settings, threads: int) -> None:
@@ -24,21 +22,23 @@ def load_sampler(settings: Settings, threads: int) -> None:
     check_call_frame()
 
 
-def warm_up() -> None:
-    """Compile ahead of time what most fits need."""
-    from isopleth.sampling.fit import prepare
+def load_kernels(is_idle: Callable[[], bool]) -> None:
+    """Read compiled loops from the cache, for as long as no fit is waiting."""
+    from isopleth.sampling.fit import kernels
 
-    prepare()
+    for kernel in kernels():
+        if is_idle():
+            kernel.register()
 
 
-def compute_results(plan: Plan, report: Report) -> Results:
+def compute_results(plan: Plan, report: ProgressReport) -> Results:
     from isopleth.checks.cross_validation import cross_validate, validate_forecasts
     from isopleth.prediction.regions import region_summaries
     from isopleth.sampling.fit import fit
 
     folds, forecasts = plan.sampler.folds or 0, int(bool(plan.sampler.forecast_steps))
 
-    def report_from(done: int, num_fits: int) -> Report:
+    def report_from(done: int, num_fits: int) -> ProgressReport:
         return lambda progress, stage: report((done + num_fits * progress) / (1 + folds + forecasts), stage)
 
     posterior, cross_validation = fit(plan, report_from(0, 1)), None

@@ -40,10 +40,10 @@ class _StoppedError(Exception):
 
 def run_job(database: Database, settings: Settings, lease: leases.Lease, sampler_thread: Executor) -> bool:
     """Run the fit and record how it ended. Returns whether this process can be used for another."""
-    return _Job(database, settings, lease).run(sampler_thread)
+    return _LeasedFit(database, settings, lease).run(sampler_thread)
 
 
-class _Job:
+class _LeasedFit:
     def __init__(self, database: Database, settings: Settings, lease: leases.Lease) -> None:
         self._database, self._settings, self._lease = database, settings, lease
         self._facts = {"fit_id": lease.fit_id, "attempt": lease.attempt}

@@ -16,7 +16,8 @@ from isopleth.settings import Settings
 from isopleth.storage import leases, presence
 from isopleth.storage.database import Database
 from workers import memory
-from workers.computation import load_sampler, warm_up
+from workers.ahead import AheadCompiler
+from workers.computation import load_kernels, load_sampler
 from workers.hearing import Hearing
 from workers.job import run_job
 
@@ -68,6 +69,9 @@ class Worker:
         self._sampler_loaded = threading.Event()
         self._is_idle = True
         self._sampler_thread = ThreadPoolExecutor(1, "sampler")
+        self._ahead = AheadCompiler(
+            settings.compile_cache, lambda: self._sampler_thread.submit(load_kernels, lambda: self._is_idle)
+        )
         self._sampler_thread.submit(self._load_sampler, threads)
         threading.Thread(target=self._announce, daemon=True).start()
 
@@ -79,6 +83,7 @@ class Worker:
             self._hearing.heard()
             if lease is not None:
                 self._is_idle = False
+                self._ahead.pause()
                 if not run_job(self._database, self._settings, lease, self._sampler_thread):
                     self.leave()
                 memory.give_back()
@@ -87,6 +92,7 @@ class Worker:
             return False
         finally:
             self._is_idle = True
+            self._ahead.resume()
         return lease is not None
 
     def leave_soon(self, *_: object) -> None:
@@ -117,13 +123,12 @@ class Worker:
     def _load_sampler(self, threads: int) -> None:
         try:
             load_sampler(self._settings, threads)
-            if self._is_idle:  # A fit that is already waiting may need none of it.
-                warm_up()
-                memory.give_back()
         except Exception as error:  # Nobody waits on this call, so its error would otherwise go unseen.
             log.exception("worker.cannot_work", extra={"worker": self._name, "reason": str(error)})
             self.leave(after_seconds=_RETRY_SECONDS)
         self._sampler_loaded.set()
+        if self._settings.compile_ahead:
+            self._ahead.start()
         log.info("worker.ready", extra={"worker": self._name, "threads": threads})
 
     def _announce(self) -> None:

@@ -17,16 +17,15 @@ from isopleth.dataset import Dataset
 from isopleth.errors import SamplingError
 from isopleth.model.model import Model
 from isopleth.model.terms.areal import ArealField
-from isopleth.posterior import Plan, Posterior
+from isopleth.posterior import Plan, Posterior, ProgressReport
 from isopleth.prediction.predictor import Predictor, Quantity
 from schemas.base import Notice
 from schemas.checks import CrossValidation, Fold, ForecastStep, ForecastValidation
 
-Report = Callable[[float, str], None]
-FitFunction = Callable[[Plan, Report], Posterior]
+FitFunction = Callable[[Plan, ProgressReport], Posterior]
 
 
-def cross_validate(plan: Plan, fit_function: FitFunction, report: Report) -> CrossValidation:
+def cross_validate(plan: Plan, fit_function: FitFunction, report: ProgressReport) -> CrossValidation:
     """Fit and score each of the plan's folds; ``report`` hears of progress from 0 to 1 over all of them."""
     dataset, model = plan.dataset, Model(plan.model, plan.dataset)
     scored = scored_rows(model)
@@ -56,7 +55,7 @@ def cross_validate(plan: Plan, fit_function: FitFunction, report: Report) -> Cro
     return CrossValidation(blocked_by=blocked_by(dataset), scores=scores, folds=folds, warnings=warnings)
 
 
-def validate_forecasts(plan: Plan, fit_function: FitFunction, report: Report) -> ForecastValidation:
+def validate_forecasts(plan: Plan, fit_function: FitFunction, report: ProgressReport) -> ForecastValidation:
     """Fit without the plan's last `forecast_steps` times, and score the forecasts of their rows."""
     dataset, axis = plan.dataset, plan.dataset.axis
     assert axis is not None and plan.sampler.forecast_steps is not None

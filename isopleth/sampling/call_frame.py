@@ -26,7 +26,7 @@ _ARGUMENTS = (np.arange(6).reshape(2, 3) + np.pi, np.arange(5, dtype=np.uint32) 
 _RESULTS = (np.arange(4) - np.pi, np.arange(7).reshape(1, 7) / 3)
 
 
-class Layout(NamedTuple):
+class FrameLayout(NamedTuple):
     """Offsets, in 64-bit words, into the structures of XLA's C interface; and two values that it defines."""
 
     frame_extension: int
@@ -57,7 +57,7 @@ class _MismatchError(Exception):
     pass
 
 
-def check_layout(layout: Layout) -> None:
+def check_layout(layout: FrameLayout) -> None:
     """Make one custom call, and raise UnsupportedJaxError unless everything is where `layout` says."""
     if not jax.config.values["jax_enable_x64"]:
         raise UnsupportedJaxError("it is set to single precision")
@@ -69,7 +69,7 @@ def check_layout(layout: Layout) -> None:
 
 
 class _Probe:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: FrameLayout) -> None:
         self._layout = layout
         self._mismatch: str | None = None
 

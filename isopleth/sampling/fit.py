@@ -3,15 +3,15 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import jax
 import numpy as np
 
 from isopleth.errors import SamplingError
 from isopleth.model.sizes import is_collapsed
-from isopleth.posterior import Plan, Posterior
+from isopleth.posterior import Plan, Posterior, ProgressReport
 from isopleth.sampling.arms import was_stuck
 from isopleth.sampling.collapsed import CollapsedSampler
-from isopleth.sampling.job import Job, Progress, Report, Sampler
+from isopleth.sampling.job import Job, Progress, Sampler
+from isopleth.sampling.native import Kernel
 from isopleth.sampling.runtime import RUNTIME
 from isopleth.sampling.solvers import dense_cholesky, sparse_cholesky
 from isopleth.sampling.summary import LEAST_ESS, Outcome
@@ -29,7 +29,7 @@ RETUNE_BELOW, MOST_RETUNINGS = 0.04, 4
 MOST_POINTS_FOR_NUTS, MOST_REGIONS_FOR_NUTS, MOST_ROWS_FOR_NUTS = 150, 3_500, 20_000
 
 
-def fit(plan: Plan, report: Report) -> Posterior:
+def fit(plan: Plan, report: ProgressReport) -> Posterior:
     """``report`` gets the share done and the stage between chunks; it may raise to stop the fit."""
     started, compilations = time.perf_counter(), RUNTIME.compilations
     with ThreadPoolExecutor(RUNTIME.threads, thread_name_prefix="chain") as threads:
@@ -49,11 +49,9 @@ def fit(plan: Plan, report: Report) -> Posterior:
         return outcome.posterior(details)
 
 
-def prepare() -> None:
-    """Do in idle time what the first job would have to: start JAX, and compile or load the factorisations' loops."""
-    jax.devices()
-    for kernel in (*sparse_cholesky.KERNELS, *dense_cholesky.KERNELS):
-        kernel.register()
+def kernels() -> list[Kernel]:
+    """The factorisations' loops that most fits of a lone field need."""
+    return [*sparse_cholesky.KERNELS, *dense_cholesky.KERNELS]
 
 
 def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:

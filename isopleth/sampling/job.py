@@ -1,6 +1,5 @@
 """What the samplers of one fit have in common."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,19 +9,17 @@ import numpy as np
 
 from isopleth.model.model import Model
 from isopleth.model.sizes import is_collapsed
-from isopleth.posterior import Plan
+from isopleth.posterior import Plan, ProgressReport
 from isopleth.sampling.basis import Basis
 from isopleth.sampling.polar_scale import PolarScale
 from isopleth.sampling.scale import ParameterScale
 from isopleth.sampling.trace import Traced
 
-Report = Callable[[float, str], None]
-
 
 class Progress:
     """Turns counts of steps into a share of the work that never goes back, even when more work is found."""
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: ProgressReport) -> None:
         self._report, self._stage, self._share, self._steps_left = report, "preparing", 0.0, 1
 
     def expect(self, num_steps: int) -> None:

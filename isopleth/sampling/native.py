@@ -17,7 +17,7 @@ from numba import carray, cfunc, types
 from numba.extending import intrinsic, register_jitable
 
 from isopleth.arrays import Array
-from isopleth.sampling.call_frame import Layout, check_layout
+from isopleth.sampling.call_frame import FrameLayout, check_layout
 
 FRAME_EXTENSION, FRAME_ARGUMENTS, FRAME_RESULTS = 1, 9, 14
 BUFFER_DATA, BUFFER_RANK, BUFFER_SHAPE = 3, 4, 5
@@ -25,7 +25,7 @@ EXTENSION_TYPE, EXTENSION_METADATA = 1, 3
 METADATA_VERSION, METADATA_TRAITS = 3, 4
 METADATA_QUERY = 1
 INTERFACE_VERSION = 3 << 32  # major 0 and minor 3, as two little-endian 32-bit numbers
-LAYOUT = Layout(
+LAYOUT = FrameLayout(
     *(FRAME_EXTENSION, FRAME_ARGUMENTS, FRAME_RESULTS),
     *(BUFFER_DATA, BUFFER_RANK, BUFFER_SHAPE),
     *(EXTENSION_TYPE, EXTENSION_METADATA),

@@ -33,15 +33,15 @@ def native(runtime):
 
 
 def test_no_other_layout_passes_for_the_installed_one_or_crashes_the_probe(native):
-    from isopleth.sampling.call_frame import Layout, UnsupportedJaxError, check_layout
+    from isopleth.sampling.call_frame import FrameLayout, UnsupportedJaxError, check_layout
 
     check_layout(native.LAYOUT)
     right = native.LAYOUT._asdict()
-    wrong = [{name: right[name] + shift} for name in Layout._fields[:-1] for shift in (-1, 1)]
+    wrong = [{name: right[name] + shift} for name in FrameLayout._fields[:-1] for shift in (-1, 1)]
     swapped = {"frame_arguments": right["frame_results"], "frame_results": right["frame_arguments"]}
     for change in (*wrong, swapped, {"frame_arguments": 10**12}, {"interface_version": 99}):
         with pytest.raises(UnsupportedJaxError, match=r"JAX \d.*constraints\.txt"):
-            check_layout(Layout(**right | change))
+            check_layout(FrameLayout(**right | change))
     check_layout(native.LAYOUT)
 
 

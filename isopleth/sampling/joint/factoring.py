@@ -9,7 +9,7 @@ from isopleth.lanes import LANES
 from isopleth.model.structures.gp import VecchiaGp
 from isopleth.sampling.joint import loops
 from isopleth.sampling.joint.effects import BlockPrior
-from isopleth.sampling.joint.pattern import Pattern, find_entries
+from isopleth.sampling.joint.pattern import FactorPattern, find_entries
 from isopleth.sampling.joint.shear import SlowTies
 from isopleth.sampling.joint.system import System
 
@@ -24,7 +24,7 @@ class TooCostlyError(Exception):
     """A factor that would take more work than was allowed."""
 
 
-class Factor(NamedTuple):
+class JointFactor(NamedTuple):
     """L, as in `loops`."""
 
     below: Floats
@@ -73,17 +73,17 @@ class Factoring:
         )
         if not len(starts):
             raise TooCostlyError
-        self.pattern = Pattern.build(starts, rows, system.signs, is_complete=not system.num_incomplete)
+        self.pattern = FactorPattern.build(starts, rows, system.signs, is_complete=not system.num_incomplete)
         self._matrix_pattern = entries.starts.astype(np.uint32), entries.rows.astype(np.uint32)
         self._multipliers = np.flatnonzero(system.signs < 0).astype(np.uint32)
         self.signs = np.repeat(system.signs[:, None], LANES, axis=1)
         self._ties = SlowTies(system)
         self._border = _Border(system, self.pattern) if system.num_incomplete else None
 
-    def factor(self, data_entries: Floats, priors: list[BlockPrior]) -> Factor:
+    def factor(self, data_entries: Floats, priors: list[BlockPrior]) -> JointFactor:
         system, matrix = self.system, data_entries.copy()
         system.add_priors(priors, matrix)
-        factor = Factor(np.empty((len(self.pattern.rows), LANES)), np.empty((system.size, LANES)))
+        factor = JointFactor(np.empty((len(self.pattern.rows), LANES)), np.empty((system.size, LANES)))
         arguments = tuple(self.pattern), *self._matrix_pattern, matrix, system.floors(priors), *factor
         if self._border is not None:
             diagonal = matrix[self._diagonal]
@@ -94,11 +94,11 @@ class Factoring:
         loops.factor_columns(system.num_incomplete, system.size, *arguments)
         return factor
 
-    def solve(self, factor: Factor, gradient: Floats) -> Floats:
+    def solve(self, factor: JointFactor, gradient: Floats) -> Floats:
         """The u that meets the constraints and at which the precision, as factored, gives ``gradient``."""
         return self.system.to_effects(self._solve_in_place(factor, self.system.to_nodes(gradient)))
 
-    def colour(self, factor: Factor, priors: list[BlockPrior], noise: Floats) -> tuple[Floats, Floats]:
+    def colour(self, factor: JointFactor, priors: list[BlockPrior], noise: Floats) -> tuple[Floats, Floats]:
         """A deviation, and S y for the y that is ``noise`` with the multipliers set. Its energy is ½ y S y."""
         x = noise.copy()
         loops.constrain(self._multipliers, tuple(self.pattern), *factor, x)
@@ -110,7 +110,7 @@ class Factoring:
             x -= shift
         return self.system.to_effects(x), signed
 
-    def pull_back(self, factor: Factor, priors: list[BlockPrior], gradient: Floats, signed: Floats) -> Floats:
+    def pull_back(self, factor: JointFactor, priors: list[BlockPrior], gradient: Floats, signed: Floats) -> Floats:
         """The gradient in the noise of a function of the deviation with this ``gradient``, plus that energy."""
         x = self.system.to_nodes(gradient)
         if len(slow := self._ties.slow_nodes):
@@ -122,7 +122,7 @@ class Factoring:
         loops.constrain_transposed(self._multipliers, tuple(self.pattern), *factor, x)
         return x
 
-    def _solve_in_place(self, factor: Factor, x: Floats) -> Floats:
+    def _solve_in_place(self, factor: JointFactor, x: Floats) -> Floats:
         loops.forward(*self.pattern[:2], *factor, x)
         x *= self.signs
         loops.backward(*self.pattern[:2], *factor, x)
@@ -136,7 +136,7 @@ class _Border:
     the border's nodes move in: a sum of squares, whose error is of the second order.
     """
 
-    def __init__(self, system: System, pattern: Pattern) -> None:
+    def __init__(self, system: System, pattern: FactorPattern) -> None:
         inner, entries = system.num_incomplete, system.entries
         self._pattern, self._shape = pattern, (inner, len(system.border), LANES)
         columns = np.repeat(np.arange(system.size), np.diff(pattern.starts))
@@ -150,7 +150,7 @@ class _Border:
         self._corner = np.flatnonzero((entries.columns >= inner) & (entries.rows < inner + self._shape[1]))
         self._corner_at = entries.rows[self._corner] - inner, entries.columns[self._corner] - inner
 
-    def correct(self, matrix: Floats, factor: Factor) -> None:
+    def correct(self, matrix: Floats, factor: JointFactor) -> None:
         rows = np.zeros(self._shape)
         rows[self._crossing_at] = factor.below.take(self._crossing, axis=0)
         directions, images = rows.copy(), np.zeros(self._shape)

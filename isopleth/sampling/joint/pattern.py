@@ -8,7 +8,7 @@ from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.lanes import compiled
 
 
-class Pattern(NamedTuple):
+class FactorPattern(NamedTuple):
     """The entries below the diagonal by column, an index to them by row, and each column's supernode and sign."""
 
     starts: Array
@@ -20,7 +20,7 @@ class Pattern(NamedTuple):
     signs: Floats
 
     @classmethod
-    def build(cls, starts: Integers, rows: Integers, signs: Floats, *, is_complete: bool) -> "Pattern":
+    def build(cls, starts: Integers, rows: Integers, signs: Floats, *, is_complete: bool) -> "FactorPattern":
         size, lengths = len(signs), np.diff(starts)
         by_row = np.argsort(rows, kind="stable")
         parents = np.append(rows, -1)[starts[:-1]]

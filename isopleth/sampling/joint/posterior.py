@@ -20,7 +20,7 @@ from isopleth.model.parameters import Values
 from isopleth.sampling.job import Job
 from isopleth.sampling.joint import loops
 from isopleth.sampling.joint.effects import BlockPrior, Effects, SharedMatrix
-from isopleth.sampling.joint.factoring import Factor, Factoring, TooCostlyError
+from isopleth.sampling.joint.factoring import Factoring, JointFactor, TooCostlyError
 from isopleth.sampling.joint.layouts import TimeModes, direct_layout
 from isopleth.sampling.joint.system import System
 from isopleth.sampling.padding import capacity, pad
@@ -35,7 +35,7 @@ MOST_DIRECT_EFFECTS = 15_000
 REFINEMENTS = 2
 
 
-class Factored(NamedTuple):
+class JointFactored(NamedTuple):
     """All that depends on θ alone; every array ends with the chains. ``log_weight`` is the log of p(θ) |C(θ)|, and
     of the normalising constants of the prior and the likelihood."""
 
@@ -43,11 +43,11 @@ class Factored(NamedTuple):
     log_weight: Floats
     own: dict[str, Floats]
     priors: list[BlockPrior]
-    factor: Factor
+    factor: JointFactor
     mean: Floats
 
 
-class Draw(NamedTuple):
+class JointDraw(NamedTuple):
     effects: Floats
     remainder: Floats
 
@@ -90,8 +90,8 @@ class JointPosterior:
         layout = self._modes.layout(weights[: len(effects.points), 0], {name: x[0] for name, x in values.items()})
         self.factoring = Factoring(System(effects, layout), weights, priors)
 
-    def conditioner(self, expansion: Expansion) -> Callable[[Floats], Factored]:
-        """The function from positions, a column a chain, to their `Factored`."""
+    def conditioner(self, expansion: Expansion) -> Callable[[Floats], JointFactored]:
+        """The function from positions, a column a chain, to their `JointFactored`."""
         factoring, fixed = self.factoring, self.scale.parameters(np.zeros((LANES, len(self.scale.names))))
         follows_parameters = any(one.name in self.scale.names for one in self.likelihood.family.parameters)
         starts = self._starts(expansion)
@@ -107,7 +107,7 @@ class JointPosterior:
 
         constant = None if follows_parameters else weigh(fixed)
 
-        def condition(position: Floats) -> Factored:
+        def condition(position: Floats) -> JointFactored:
             values = self.scale.parameters(position.T)
             weights, data_entries, pull, log_normaliser = constant or weigh(values)
             priors, log_prior_constant = self.effects.prior(values)
@@ -115,18 +115,18 @@ class JointPosterior:
             mean = self._conditional_mean(factor, priors, weights, pull, starts(priors))
             log_weight = self.scale.log_prior(position.T) + log_normaliser + log_prior_constant + factor.log_determinant
             own = {name: value.copy() for name, value in self.likelihood.own_values(values).items()}
-            return Factored(position, log_weight, own, priors, factor, mean)
+            return JointFactored(position, log_weight, own, priors, factor, mean)
 
         return condition
 
-    def draw(self, given: Factored, noise: Floats) -> Draw:
+    def draw(self, given: JointFactored, noise: Floats) -> JointDraw:
         u, signed = self.factoring.colour(given.factor, given.priors, noise)
         u += given.mean
         log_prior = loops.dot(u, self._pull - self.effects.precision_times(given.priors, u) / 2)
         log_likelihood = np.asarray(_log_kernel(self._on_device, self._design @ u, given.own))
-        return Draw(u, log_prior + log_likelihood + loops.dot(signed, signed * self.factoring.signs) / 2)
+        return JointDraw(u, log_prior + log_likelihood + loops.dot(signed, signed * self.factoring.signs) / 2)
 
-    def force(self, given: Factored, noise: Floats) -> Floats:
+    def force(self, given: JointFactored, noise: Floats) -> Floats:
         """The remainder's gradient in the noise."""
         u, signed = self.factoring.colour(given.factor, given.priors, noise)
         u += given.mean
@@ -155,7 +155,7 @@ class JointPosterior:
         return start
 
     def _conditional_mean(
-        self, factor: Factor, priors: list[BlockPrior], weights: Floats, pull: Floats, u: Floats
+        self, factor: JointFactor, priors: list[BlockPrior], weights: Floats, pull: Floats, u: Floats
     ) -> Floats:
         def precision_times(x: Floats) -> Floats:
             return self.effects.precision_times(priors, x) + self._transposed @ (weights * (self._design @ x))

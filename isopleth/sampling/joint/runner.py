@@ -11,7 +11,7 @@ from isopleth.lanes import LANES
 from isopleth.sampling.chains import TANGENT, Chain, Runner, Tuning, random_moves
 from isopleth.sampling.job import Job
 from isopleth.sampling.joint import loops
-from isopleth.sampling.joint.posterior import Draw, Factored, JointPosterior
+from isopleth.sampling.joint.posterior import JointDraw, JointFactored, JointPosterior
 from isopleth.sampling.runtime import RUNTIME
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.transition import Moves, Record
@@ -32,7 +32,7 @@ class JointRunner(Runner):
         with np.errstate(all="ignore"):
             posterior.arrange(self.first_expansion(), self._start)
         self.noise_size, self.follows_expansion = posterior.factoring.system.size, True
-        self._conditioner: tuple[Expansion, Callable[[Floats], Factored]] | None = None
+        self._conditioner: tuple[Expansion, Callable[[Floats], JointFactored]] | None = None
         blocks = posterior.effects.blocks
         self._terms = [[block.span for block in blocks if block.term is term] for term in job.model.terms.values()]
         in_two_parts = [term for term in job.model.terms.values() if len(term.parts) > 1]
@@ -91,7 +91,7 @@ class JointRunner(Runner):
     def advance(self, chains: list[Chain], tuning: Tuning, num_steps: int) -> Iterator[Record]:
         groups = [chains[start : start + LANES] for start in range(0, len(chains), LANES)]
         chunk = int(np.clip(CHUNK_WORK // self._work, 1, MOST_CHUNK_STEPS))
-        states: list[Factored | None] = [None] * len(groups)
+        states: list[JointFactored | None] = [None] * len(groups)
         for done in range(0, num_steps, chunk):
             steps, records = min(chunk, num_steps - done), []
             for number, group in enumerate(groups):
@@ -110,15 +110,15 @@ class JointRunner(Runner):
     def _is_threaded(self) -> bool:
         return RUNTIME.threads > 1 and self._work > THREADED_WORK
 
-    def _condition(self, expansion: Expansion) -> Callable[[Floats], Factored]:
+    def _condition(self, expansion: Expansion) -> Callable[[Floats], JointFactored]:
         if self._conditioner is None or self._conditioner[0] is not expansion:
             with np.errstate(all="ignore"):
                 self._conditioner = expansion, np.errstate(all="ignore")(self._posterior.conditioner(expansion))
         return self._conditioner[1]
 
     def _advance(
-        self, chains: list[Chain], given: Factored | None, tuning: Tuning, steps: int
-    ) -> tuple[Factored, Record]:
+        self, chains: list[Chain], given: JointFactored | None, tuning: Tuning, steps: int
+    ) -> tuple[JointFactored, Record]:
         """Lanes beyond the chains repeat them."""
         posterior, condition, lanes = self._posterior, self._condition(tuning.expansion), np.arange(LANES) % len(chains)
         # The chains walk at the same steps, so that at all others the candidates are known ahead.
@@ -133,7 +133,7 @@ class JointRunner(Runner):
         # Only the ridge of an intrinsic term is then left in the remainder, which is too little to be worth a kick.
         num_kicks = 0 if posterior.likelihood.is_gaussian and posterior.factoring.is_exact else tuning.num_kicks
 
-        proposed: dict[int, Callable[[], Factored]] = {}
+        proposed: dict[int, Callable[[], JointFactored]] = {}
 
         def propose_from(step: int) -> None:
             """A walk's candidate needs the position, so of those only the next can be begun."""
@@ -163,7 +163,7 @@ class JointRunner(Runner):
         return given, Record._make(None if one[0] is None else np.stack(one, axis=1)[: len(chains)] for one in columns)
 
     def _trajectory(
-        self, given: Factored, noise: Floats, momentum: Floats, angle: Floats, num_kicks: int
+        self, given: JointFactored, noise: Floats, momentum: Floats, angle: Floats, num_kicks: int
     ) -> tuple[Floats, Floats]:
         """Where the noise gets to, and how much the Gaussian part of the energy gains on the way."""
         if not num_kicks:
@@ -176,7 +176,9 @@ class JointRunner(Runner):
             loops.kick_and_rotate(noise, momentum, force, whole if kick + 1 < num_kicks else half)
         return noise, (loops.dot(noise, noise) + loops.dot(momentum, momentum) - before) / 2
 
-    def _record(self, given: Factored, draw: Draw, position_acceptance: Floats, noise_acceptance: Floats) -> Record:
+    def _record(
+        self, given: JointFactored, draw: JointDraw, position_acceptance: Floats, noise_acceptance: Floats
+    ) -> Record:
         u, single = draw.effects, partial(np.concatenate, dtype=np.float32)
         whole = [u[spans[0]] if len(spans) == 1 else u[spans[0]] + u[spans[1]] for spans in self._terms]
         structured = [u[spans[0]] for spans in self._terms if len(spans) > 1]
