@@ -43,14 +43,14 @@ class Runner(ABC):
         follows_expansion: False if the stand-in is exact, and where it is fitted makes no difference.
         longest_step: The most that one Newton step may change a row's predictor.
         spare_rounds: How often the warm-up may repeat its last round while the chains are still on their way.
-        takes_any_proposal: Whether a proposal of more parts costs no compiling.
+        refits_proposal: Whether a run that is lengthened gets a proposal of more parts, which may cost compiling.
     """
 
     noise_size: int
     columns: tuple[Integers, Integers]
     follows_expansion: bool
     spare_rounds = 0
-    takes_any_proposal = False
+    refits_proposal = False
 
     def __init__(self, job: Job) -> None:
         self.longest_step = 1.5 * job.model.predictor_scale

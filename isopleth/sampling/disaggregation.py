@@ -24,6 +24,9 @@ BUNDLE_SIZE = 8
 
 
 class DisaggregationRunner(LoneFieldRunner):
+    # Steps are so dear that a better proposal is worth compiling for.
+    refits_proposal = True
+
     def __init__(self, job: Job, term: DisaggregatedProcess) -> None:
         assert isinstance(term.structure, VecchiaGp)
         neighbourhoods, position = Neighbourhoods.build(term.structure)

@@ -36,7 +36,7 @@ class TunedSampler:
         self._trace = Trace(len(self._chains), *self._runner.columns, job.rng)
 
     def sample(self, length: int) -> Traced:
-        if self._trace.length and self._runner.takes_any_proposal:
+        if self._trace.length and self._runner.refits_proposal:
             self._tuning = warmup.with_better_proposal(self._runner, self._tuning, self._positions())
         self._trace.expect(length)
         for record in self._runner.advance(self._chains, self._tuning, length - self._trace.length):

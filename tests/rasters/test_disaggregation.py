@@ -15,6 +15,7 @@ from isopleth.errors import InvalidInputError
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.limits import Limits
 from isopleth.model.model import Model
+from isopleth.model.priors import parameter_priors
 from isopleth.subdivision import Knots
 from schemas.aggregates import AggregateCreate
 from schemas.predictions import PredictionCreate
@@ -115,6 +116,16 @@ def test_a_cell_without_a_covariate_takes_a_neighbours_and_is_stored():
     plan = load_plan(dump_plan(DISTRICTS.plan(x=x)))
     assert "24 populated cells" in plan.warnings[0].detail
     np.testing.assert_allclose(plan.dataset.subdivision.filled(0, DISTRICTS.coordinates[:24]), DISTRICTS.x[24:48])
+
+
+def test_the_default_lengthscale_keeps_above_the_knots_and_a_posterior_that_does_not_is_warned_of():
+    plan = DISTRICTS.plan(DISTRICTS.request(priors={}))
+    model, spacing = Model(plan.model, plan.dataset), plan.dataset.subdivision.knots.spacing_km
+    prior = parameter_priors(model)["lengthscale"]
+    draws = prior.ppf(np.linspace(0.001, 0.999, 999))
+    assert prior.cdf(1.5 * spacing) == pytest.approx(0.01)
+    assert not list(model.field.findings({"lengthscale": draws}))
+    assert [notice.code for notice in model.field.findings({"lengthscale": draws / 2})] == ["knots_too_coarse"]
 
 
 def test_a_category_that_dominates_no_district_keeps_its_coefficient():

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.special import gammainccinv
 
 from isopleth.arrays import Array, Floats, Integers, namespace, sums_by
 from isopleth.dataset import Dataset, Points
@@ -20,13 +21,16 @@ from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import Conditional, Defaults, Part, whole_variance
-from isopleth.model.terms.gp import GaussianProcess
+from isopleth.model.terms.gp import LENGTHSCALE, GaussianProcess
 from isopleth.model.terms.sites import coordinate_labels
 from schemas.base import Notice
 from schemas.model import TermSpec
+from schemas.priors import InverseGamma, Prior
 
 # A lengthscale under this many spacings of the knots is finer than they can show.
 RESOLVED_SPACINGS = 1.5
+# The probability of that under the default prior, and the posterior one that is warned of.
+UNRESOLVED_PRIOR, UNRESOLVED_WARNING = 0.01, 0.1
 MOST_GROUPS = 8
 CELLS_AT_ONCE, SCENARIOS_KEPT = 256, 256
 # A covariate this near a region's own is that value, written out and read again.
@@ -49,6 +53,13 @@ class DisaggregatedProcess(GaussianProcess):
     def completed(self, defaults: Defaults) -> dict[str, object]:
         is_plain = defaults.most_exact_sites == np.inf
         return super().completed(Defaults(nugget=True, most_exact_sites=np.inf if is_plain else 0))
+
+    def default_prior(self, name: str, scale: float) -> Prior:
+        """At lengthscales that the knots cannot show, the field is noise from knot to knot, and chains stick there."""
+        if name != LENGTHSCALE.name:
+            return super().default_prior(name, scale)
+        finest = RESOLVED_SPACINGS * self.cells.knots.spacing_km
+        return InverseGamma(dist="inverse_gamma", shape=2, scale=float(finest * gammainccinv(2, UNRESOLVED_PRIOR)))
 
     @property
     def coordinates(self) -> Floats:
@@ -99,7 +110,7 @@ class DisaggregatedProcess(GaussianProcess):
 
     def findings(self, values: dict[str, Floats]) -> Iterator[Notice]:
         lengthscale, spacing = np.median(values["lengthscale"]), self.cells.knots.spacing_km
-        if lengthscale < RESOLVED_SPACINGS * spacing:
+        if np.mean(values["lengthscale"] < RESOLVED_SPACINGS * spacing) > UNRESOLVED_WARNING:
             yield Notice(
                 code="knots_too_coarse",
                 detail=f"The lengthscale is about {lengthscale:,.3g} km, and the field is drawn at knots "

@@ -23,7 +23,7 @@ THREADED_WORK, STEPS_AHEAD = 1e6, 2
 
 
 class JointRunner(Runner):
-    spare_rounds, takes_any_proposal = 4, True
+    spare_rounds, refits_proposal = 4, True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
