@@ -50,7 +50,7 @@ def compare(pair: dict[str, Document]) -> None:
             costs = fit.seconds, f"{fit.seconds / base.seconds:.1f}×", fit.memory_mb
             state = fit.diagnostics["min_ess_bulk"], fit.diagnostics["converged"]
             with server.client() as client:
-                rmse = client.get(f"{fit.address}/checks").json()["leave_one_out"]["rmse"]
+                rmse = client.get(f"{fit.address}/checks").json()["loo"]["rmse"]
             print_row(name, *costs, f"{fit.memory_mb / base.memory_mb:.1f}×", *state, rmse)
 
 

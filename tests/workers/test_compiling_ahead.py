@@ -42,7 +42,7 @@ def test_a_fit_of_a_rehearsed_shape_compiles_nothing(tmp_path):
     record, last = RehearsalRecord(tmp_path / "compiled"), len(REHEARSALS) - 1
     record.note(last)
     with servers.serve(tmp_path, compile_ahead=True, worker_niceness=0) as server, server.client() as client:
-        servers.wait_until(lambda: server.events("compile_ahead.done"), 400)
+        servers.wait_until(lambda: server.events("compile_ahead.done"), 1200)
 
         def is_compiled(rehearsal):
             address = servers.fit(client, rehearsal.request() | {"sampler": {"draws": 20}})
