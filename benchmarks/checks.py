@@ -37,7 +37,10 @@ def made_up_posterior(family: str, field: str, side: int, rows_each: int) -> Pos
     coordinates = np.column_stack(np.divmod(np.arange(count), side)) * 0.05
     truth = 0.5 * np.sin(3 * coordinates).sum(axis=1)
     dataset = Dataset(
-        response=FAMILIES[family].distribution(1 + truth[site], 1, 0.5).rvs(random_state=rng).astype(float),
+        response=FAMILIES[family]
+        .distribution(1 + truth[site], 1, {"noise_sd": 0.5})
+        .rvs(random_state=rng)
+        .astype(float),
         size=np.ones(len(site)),
         covariates=(),
         covariate_values=np.empty((len(site), 0)),

@@ -81,7 +81,7 @@ def _survey(content: bytes, limits: Limits, piece_bytes: int) -> _Survey:
         survey.memory += int(16 * np.count_nonzero(is_quote))
         if not structure.size:
             continue
-        steps = _STEP[structure]
+        steps = _STEP.take(structure)
         depths = len(brackets) + np.cumsum(steps, dtype=np.int32)
         survey.depth = max(survey.depth, int(depths.max()))
         is_listed = np.append(previous, structure[:-1]) != _COLON
@@ -94,9 +94,12 @@ def _survey(content: bytes, limits: Limits, piece_bytes: int) -> _Survey:
         if start + piece_bytes >= len(content) or depths.min() < 0:
             break
         if commas.size and depths[last := commas[-1]] > 0:
-            rank = np.flatnonzero(~in_text[marks == _COMMA])[-1]
-            offset = start + int(np.flatnonzero(np.frombuffer(chunk, np.uint8) == _COMMA)[rank])
-            survey.cuts.append(_Cut(offset, bytes(_still_open(brackets, structure[: last + 1], depths[: last + 1]))))
+            is_comma = marks == _COMMA
+            later_in_text = np.count_nonzero(is_comma[len(marks) - (is_comma & ~in_text)[::-1].argmax() :])
+            offset = start + len(chunk.rsplit(b",", int(later_in_text) + 1)[0])
+            brackets = _still_open(brackets, structure[:last], depths[:last]) if last else brackets
+            survey.cuts.append(_Cut(offset, bytes(brackets)))
+            structure, depths = structure[last:], depths[last:]
         brackets = _still_open(brackets, structure, depths)
     _check(survey, limits)
     return survey
@@ -116,7 +119,7 @@ def _chunks_without_escapes(content: bytes, size: int) -> Iterator[tuple[int, by
 def _still_open(before: bytearray, structure: Json, depths: Json) -> bytearray:
     """The brackets that are open after ``structure``: those that nothing later goes beneath."""
     lowest_from_here = np.minimum.accumulate(depths[::-1])[::-1]
-    opened = structure[(_STEP[structure] > 0) & (depths == lowest_from_here)]
+    opened = structure[(_STEP.take(structure) > 0) & (depths == lowest_from_here)]
     return before[: int(depths[-1]) - len(opened)] + opened.tobytes()
 
 

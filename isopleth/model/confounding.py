@@ -53,8 +53,9 @@ def confounded(model: Model) -> Iterator[Notice]:
 
 def _pieces(model: Model) -> Iterator[_Piece]:
     for term in model.terms.values():
-        points = model.dataset.points
-        effect = term.basis(points) @ np.arange(term.num_sites) + term.num_sites * term.steps(points)
+        points, effect = model.dataset.points, model.dataset.site
+        if not model.has_lone_field:
+            effect = term.basis(points) @ np.arange(term.num_sites) + term.num_sites * term.steps(points)
         _, first, sharing = np.unique(effect, return_index=True, return_inverse=True)
         names = {parameter.name for parameter in term.parameters}
         sizes = ("sd", "spatial_fraction" if "spatial_fraction" in names else "nugget_sd")
