@@ -38,7 +38,7 @@ def sample(problem: Problem, cores: int) -> Run:
     with TemporaryDirectory() as folder:
         (file := Path(folder, "model.stan")).write_text(program.text())
         began = time.perf_counter()
-        model = cmdstanpy.CmdStanModel(stan_file=file, cpp_options={"STAN_NO_RANGE_CHECKS": True})
+        model = cmdstanpy.CmdStanModel(stan_file=file)
         compiling = time.perf_counter() - began
         lengths = {"chains": CHAINS, "parallel_chains": cores, "iter_warmup": WARMUP, "iter_sampling": DRAWS}
         fit = model.sample(program.data, seed=1, show_progress=False, output_dir=folder, **lengths)

@@ -39,6 +39,8 @@ def configure(cache_dir: Path, threads: int) -> None:
     folder = jax_cache(cache_dir)
     jax.config.update("jax_enable_compilation_cache", folder is not None)
     jax.config.update("jax_compilation_cache_dir", str(folder or ""))
+    # These serve only GPUs, and would make the folder's path part of every key, so that a moved cache was of no use.
+    jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
     jax.config.update("jax_compilation_cache_max_size", MOST_CACHE_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 

@@ -25,6 +25,14 @@ def compile_in_new_process(cache_dir):
     return json.loads(run.stdout) | {"log": run.stderr}
 
 
+@pytest.mark.slow
+def test_a_cache_that_is_moved_still_serves(tmp_path):
+    compile_in_new_process(tmp_path / "first")
+    entries = {path.name for path in (tmp_path / "first").rglob("*-cache")}
+    compile_in_new_process(moved := (tmp_path / "first").rename(tmp_path / "second"))
+    assert entries and {path.name for path in moved.rglob("*-cache")} == entries
+
+
 @pytest.fixture
 def native(runtime):
     from isopleth.sampling import native
