@@ -14,11 +14,13 @@ def coefficient_steps(dataset: Dataset) -> dict[str, float]:
         columns = regressor.design(dataset.covariates, seen).T
         for name, values in zip(regressor.coefficient_names(dataset.covariates), columns, strict=True):
             # In a product with a category, the rows of the other levels are zeros that say nothing of the spread.
-            steps[name] = round_step(values if regressor.is_numeric(dataset.covariates) else values[values != 0])
+            steps[name] = step_within_spread(
+                values if regressor.is_numeric(dataset.covariates) else values[values != 0]
+            )
     return steps
 
 
-def round_step(values: Floats) -> float:
+def step_within_spread(values: Floats) -> float:
     """1 for a column of zeros and ones. The spread is that of the middle 80%, so an outlier does not decide it."""
     values = values[np.isfinite(values)]
     if not len(values) or not np.ptp(values):

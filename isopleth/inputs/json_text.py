@@ -94,12 +94,9 @@ def _survey(content: bytes, limits: Limits, piece_bytes: int) -> _Survey:
         if start + piece_bytes >= len(content) or depths.min() < 0:
             break
         if commas.size and depths[last := commas[-1]] > 0:
-            is_comma = marks == _COMMA
-            later_in_text = np.count_nonzero(is_comma[len(marks) - (is_comma & ~in_text)[::-1].argmax() :])
-            offset = start + len(chunk.rsplit(b",", int(later_in_text) + 1)[0])
-            brackets = _still_open(brackets, structure[:last], depths[:last]) if last else brackets
-            survey.cuts.append(_Cut(offset, bytes(brackets)))
-            structure, depths = structure[last:], depths[last:]
+            rank = np.flatnonzero(~in_text[marks == _COMMA])[-1]
+            offset = start + int(np.flatnonzero(np.frombuffer(chunk, np.uint8) == _COMMA)[rank])
+            survey.cuts.append(_Cut(offset, bytes(_still_open(brackets, structure[: last + 1], depths[: last + 1]))))
         brackets = _still_open(brackets, structure, depths)
     _check(survey, limits)
     return survey

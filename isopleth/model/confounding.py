@@ -53,6 +53,7 @@ def confounded(model: Model) -> Iterator[Notice]:
 
 def _pieces(model: Model) -> Iterator[_Piece]:
     for term in model.terms.values():
+        # A lone field has the sites of the dataset, which saves a search for each row.
         points, effect = model.dataset.points, model.dataset.site
         if not model.has_lone_field:
             effect = term.basis(points) @ np.arange(term.num_sites) + term.num_sites * term.steps(points)

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from benchmarks.small_fits import small_fit
-from isopleth.answers.steps import round_step
+from isopleth.answers.steps import step_within_spread
 from isopleth.axis import Axis, Times
 from isopleth.client import Client
 from isopleth.examples import NC_SIDS, RADON
@@ -157,7 +157,7 @@ def test_a_region_whose_covariate_lies_outside_the_data_is_marked_with_the_share
 def test_a_step_is_round_and_suits_the_spread():
     rare, even = np.arange(100) == 0, np.linspace(0, 1, 100)
     columns = [0.3 * even, 900 * even, np.where(rare, 9_999, 30 * even), 1.0 * rare, even.round(), 0 * even]
-    assert [round_step(column) for column in columns] == [0.1, 100, 10, 1, 1, 1]
+    assert [step_within_spread(column) for column in columns] == [0.1, 100, 10, 1, 1, 1]
 
 
 def test_a_threshold_of_a_percentage_has_its_sign():
