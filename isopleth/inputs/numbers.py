@@ -28,9 +28,12 @@ _EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 2_000, 200
 
 
 def _number_pattern(mark: str) -> str:
-    group, point = f"[{_OTHER_MARK[mark]}{_SPACES}]", re.escape(mark)
-    # Groups of three, or of two as in India.
-    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    point = re.escape(mark)
+    # Groups of three, or of two as in India. A number has one kind of separator, so the comma in 1 000,000 is decimal.
+    grouped = "|".join(
+        rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+        for group in (f"[{_OTHER_MARK[mark]}]", f"[{_SPACES}]")
+    )
     return rf"[+\-−]?(?:(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+)(?:[eE][+\-−]?\d+)?"
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -167,6 +167,7 @@ def test_a_damaged_file_is_accepted_or_refused(kind, tmp_path):
     note=st.text('ab é,;\t"\n', max_size=12),
     trim=st.booleans(),
 )
+@example(values=[1000.0], locale=(";", ",", " "), encoding="utf-8", note="", trim=False)
 def test_numbers_are_read_back_in_any_locale(values, locale, encoding, note, trim):
     delimiter, decimal, group = locale
     text = io.StringIO()
