@@ -18,6 +18,7 @@ from isopleth.inputs.rasters.columns import RasterColumns, with_raster_covariate
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
 from isopleth.inputs.screening import find_totals, warn_of_outliers, warn_of_unused_exposure
+from isopleth.inputs.sites import find_sites
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata
 from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
@@ -84,7 +85,7 @@ def prepare_dataset(
     sites_are_regions = (cells is not None or not needs.coordinates) and placement.map is not None
     site_coordinates, site = placement.centroids, placement.region[used]
     if not sites_are_regions:
-        site_coordinates, site = _distinct_places(placement.coordinates[used])
+        site_coordinates, site = find_sites(reading, placement.coordinates[used], model.cutoff_km)
     regions = _regions(placement, columns, has_times=times is not None)
     if times is None:
         warn_of_pooled_times(table, used, site, named)
@@ -124,15 +125,6 @@ def prepare_dataset(
             "/model/time", "Only one time has rows with a response, so nothing can change. Leave model.time out."
         )
     return dataset, reading.warnings
-
-
-def _distinct_places(coordinates: Floats) -> tuple[Floats, Integers]:
-    """The sites in sorted order, so that the order of rows does not matter, and each row's site."""
-    lon, lat = coordinates.T
-    # One place has two longitudes on 180°, and any at a pole.
-    lon = np.where(np.abs(lat) == 90, 0, np.where(lon == -180, 180, lon))
-    places, site = np.unique(lon + 1j * lat, return_inverse=True)
-    return np.column_stack([places.real, places.imag]), site
 
 
 def _regions(placement: Placement, columns: list[CovariateColumn], *, has_times: bool) -> Regions | None:

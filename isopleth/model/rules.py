@@ -78,6 +78,8 @@ def _column_faults(spec: ModelSpec) -> Iterator[Fault]:
         yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
     if spec.time_step is not None and spec.time is None:
         yield Fault("/model/time_step", "'time_step' needs model.time, the name of the column of times.")
+    if spec.cutoff_km is not None and all(term.type != "gp" for term in spec.all_terms.values()):
+        yield Fault("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
     if FIELD in spec.terms:
         yield Fault(pointer("model", "terms", FIELD), "The term named 'field' is model.field. Give this another name.")
 
@@ -106,6 +108,8 @@ def _disaggregation_faults(spec: ModelSpec) -> Iterator[Fault]:
         yield Fault("/model/field/type", "'disaggregate' needs the field 'gp', which varies within a region.")
     if spec.exposure:
         yield Fault("/model/exposure", "With 'disaggregate' the population raster is the exposure. Leave this out.")
+    if spec.cutoff_km is not None:
+        yield Fault("/model/cutoff_km", "With 'disaggregate' the rows are regions, which cannot be merged.")
     others = {"time": spec.time, "terms": spec.terms, "standardise": spec.standardise, "field/by": spec.field.by}
     for key in filter(others.get, others):
         yield Fault(f"/model/{key}", "'disaggregate' takes covariates and one field at one time. Leave this out.")

@@ -80,6 +80,8 @@ def _data(posterior: Posterior) -> Iterator[str]:
         "" if axis is None else f", over {axis.length:,} times from {axis.label(0)} to {axis.label(axis.length - 1)}"
     )
     yield f"We analysed {counted(len(dataset.site), 'observation')} of {model.response} {places}{times}."
+    if model.cutoff_km:
+        yield f"Each observation had been moved to the nearest of these places, which lay {model.cutoff_km:,g} km or more apart."
     if model.standardise:
         rates = "the rates of a given standard" if model.standardise.rates else "each stratum's rate over all the data"
         yield (
