@@ -1,24 +1,20 @@
 """The model is refitted without the rows of each block of the map, or of the last times, and asked for them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from isopleth.arrays import Integers
-from isopleth.checks.areal import areal_effects
+from isopleth.checks import dispatch
 from isopleth.checks.blocks import blocked_by, spatial_blocks
-from isopleth.checks.budget import MOST_ROWS, num_replicates, scored_rows, thinned_draws
-from isopleth.checks.likelihood import Likelihood, in_chunks
-from isopleth.checks.predictive import RowPredictors, Scorer
+from isopleth.checks.budget import MOST_ROWS, num_replicates, scored_rows
+from isopleth.checks.predictive import Scorer
 from isopleth.checks.scores import RowScores, summarise_scores
-from isopleth.checks.site_effects import row_predictors
 from isopleth.dataset import Dataset
 from isopleth.errors import SamplingError
 from isopleth.model.model import Model
-from isopleth.model.terms.areal import ArealField
 from isopleth.posterior import Plan, Posterior, ProgressReport
-from isopleth.prediction.predictor import Predictor, Quantity
 from schemas.base import Notice
 from schemas.checks import CrossValidation, Fold, ForecastStep, ForecastValidation
 
@@ -85,24 +81,9 @@ def validate_forecasts(plan: Plan, fit_function: FitFunction, report: ProgressRe
 
 def score_held_out(posterior: Posterior, model: Model, rows: Integers, total_rows: int) -> RowScores:
     """Score ``rows`` of the model's dataset, unseen by the posterior, with the effort due to ``total_rows``."""
-    predictor = Predictor(posterior)
-    if model.has_lone_field and isinstance(field := predictor.model.field, ArealField):
-        # Integrating each effect out, given its neighbours' draws, is steadier than averaging over its own.
-        draws = thinned_draws(posterior, total_rows)
-        fitted, scored = Likelihood(predictor.model, draws), Likelihood(model, draws)
-        effects = areal_effects(fitted, field.structure, np.unique(model.dataset.site[rows]))
-        chunks = row_predictors(fitted, scored, rows, effects)
-    else:
-        scored, chunks = Likelihood(model, predictor.draws), _as_predicted(predictor, model.dataset, rows)
-    score = Scorer(scored, None, num_replicates(total_rows), np.random.default_rng(0))
-    return RowScores.joined([score(*chunk)[0] for chunk in chunks])
-
-
-def _as_predicted(predictor: Predictor, dataset: Dataset, rows: Integers) -> Iterator[tuple[Integers, RowPredictors]]:
-    for part in in_chunks(rows, len(predictor.draws)):
-        mixture = predictor.mixture(dataset.points[part], Quantity("observation"))
-        sd = np.zeros_like(mixture.means) if mixture.variances is None else np.sqrt(mixture.variances)
-        yield part, RowPredictors(mixture.means, sd)
+    withheld = dispatch.held_out(posterior, model, rows, total_rows)
+    score = Scorer(withheld.likelihood, None, num_replicates(total_rows), np.random.default_rng(0))
+    return RowScores.joined([score(*chunk)[0] for chunk in withheld.chunks])
 
 
 def _training(plan: Plan, dataset: Dataset) -> Plan:

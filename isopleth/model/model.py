@@ -58,6 +58,10 @@ class Model:
         return len(self.terms) == 1 and self.spec.field.time is None and self.spec.field.by is None
 
     @property
+    def lone_field(self) -> Term | None:
+        return self.field if self.has_lone_field else None
+
+    @property
     def is_normal(self) -> bool:
         """Whether the effects are exactly normal given the parameters."""
         return self.family.is_normal and self.dataset.limit is None

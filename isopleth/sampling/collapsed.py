@@ -31,6 +31,8 @@ from isopleth.sampling.stand_in import fit_stand_in
 from isopleth.sampling.trace import Traced
 from schemas.model import FIELD
 
+# The parameters of a field that a table's axes cover.
+TABULATED = ("sd", "lengthscale", "nugget_sd")
 # The first table reaches this many posterior sds from the mode.
 REACH = 5.5
 FIRST_NODES, MOST_NODES, MOST_TABLES = 8, 40, 8
@@ -53,11 +55,11 @@ class CollapsedSampler:
         structure = job.model.field.parts[0].space
         assert isinstance(structure, VecchiaGp)
         self._job, self._structure = job, structure
-        neighbourhoods, self._site_columns = Neighbourhoods.build(structure)
-        self._exact = build_runner(job, MarginalSolver(neighbourhoods), self._site_columns)
+        neighbourhoods, self._slots = Neighbourhoods.build(structure)
+        self._exact = build_runner(job, MarginalSolver(neighbourhoods), self._slots)
         target = self._exact.target
         self._stand_in = jax.jit(fit_stand_in, static_argnums=3)(target.rows, None, {}, target.solver.size)
-        self._weights = np.asarray(self._stand_in.site_weights)[self._site_columns]
+        self._weights = np.asarray(self._stand_in.site_weights)[self._slots]
         self._weight_range = np.array([self._weights.min(), self._weights.max()])
         self._chains: list[Chain] = []
         self._tuning: Tuning
@@ -77,9 +79,8 @@ class CollapsedSampler:
             return
         start = job.scale.typical_position(job.model)
         chains, tuning = warmup.start_chains(self._exact, start, job.rng.spawn(job.plan.sampler.chains))
-        # A table has an axis for the lengthscale, the nugget and the noise, and for nothing else.
-        field = job.plan.model.field
-        if field.kernel == "matern" or field.anisotropy or not self._warm_up_on_a_table(chains, tuning):
+        suits_a_table = all(parameter.name in TABULATED for parameter in job.model.field.parameters)
+        if not suits_a_table or not self._warm_up_on_a_table(chains, tuning):
             # Far slower, but right however diffuse the posterior is.
             self._runner, self._chains, self._error = self._exact, chains, None
             job.progress.expect(warmup.WARMUP_STEPS + (job.plan.sampler.draws or 1_000))
@@ -117,7 +118,7 @@ class CollapsedSampler:
         positions, coefficients = (np.concatenate(arrays, axis=1) for arrays in zip(*self._parts, strict=True))
         job, count = self._job, self._job.plan.dataset.num_sites
         sites = np.sort(job.rng.choice(count, num_sites_checked(count), replace=False))
-        known = (np.asarray(array)[..., self._site_columns] for array in self._stand_in[2:4])
+        known = (np.asarray(array)[..., self._slots] for array in self._stand_in[2:4])
         effects = draw_sites(job, self._structure, sites, positions, coefficients, *known)
         kept = np.arange(0, length, -(-length * len(positions) // num_site_draws(len(sites))))
         return Traced(positions, coefficients, effects, kept, effects[:, kept], None, sites)
@@ -140,7 +141,7 @@ class CollapsedSampler:
 
         def evaluate(shape: Floats) -> Evidence:
             weights = np.zeros(solver.size)
-            weights[self._site_columns] = precisions = 1 / added_variances(shape, self._weights, self._weight_range)
+            weights[self._slots] = precisions = 1 / added_variances(shape, self._weights, self._weight_range)
             of_rows, gram = jax.device_get(_evidence(solver, shape[0], weights, self._stand_in.site_columns))
             return Evidence(of_rows - np.log(precisions / self._weights).sum(), gram * (1 + shape[1]))
 
@@ -150,7 +151,7 @@ class CollapsedSampler:
             job.progress.advance(0)
         series = (_chebyshev(np.array(values), counts) for values in zip(*found, strict=True))
         table = InterpolatedSolver(solver.size, np.float64(len(self._weights)), self._weight_range, box, *series)
-        return LoneFieldRunner(replace(self._exact.target, solver=table), self._site_columns, CHUNK, job)
+        return LoneFieldRunner(replace(self._exact.target, solver=table), self._slots, CHUNK, job)
 
     def _interpolation_error(self, pilot: Floats, places: Floats) -> float:
         """At the draws that lie farthest out and at a few others. An error that is the same everywhere is none."""

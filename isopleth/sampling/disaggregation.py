@@ -29,13 +29,13 @@ class DisaggregationRunner(LoneFieldRunner):
 
     def __init__(self, job: Job, term: DisaggregatedProcess) -> None:
         assert isinstance(term.structure, VecchiaGp)
-        neighbourhoods, position = Neighbourhoods.build(term.structure)
+        neighbourhoods, slots = Neighbourhoods.build(term.structure)
         cells, (corners, weights), regions = term.cells, term.corners, np.arange(term.num_regions)
         self._size, length = capacity(len(regions), least=16, steps_per_doubling=4), len(cells.region)
         self._log_share = np.log(cells.share) + term.contrasts @ job.basis.origin
         self._contrasts = pad((term.contrasts @ job.basis.axes).T, padded_width(len(job.basis.origin)))
         self._interpolation = sparse.csr_array(
-            (weights.ravel(), position[corners].ravel(), 4 * np.arange(length + 1)), (length, neighbourhoods.size)
+            (weights.ravel(), slots[corners].ravel(), 4 * np.arange(length + 1)), (length, neighbourhoods.size)
         )
         self._region = cells.region
         self._by_region = sparse.csr_array((np.ones(length), (cells.region, np.arange(length))), (self._size, length))
@@ -47,13 +47,13 @@ class DisaggregationRunner(LoneFieldRunner):
             region=cells.region[bundles[0]].astype(np.uint32),
             log_share=np.where(bundles < 0, -np.inf, self._log_share[bundles]),
             contrasts=self._contrasts[:, bundles],
-            corners=position[corners].T[:, bundles[0]].astype(np.uint32),
+            corners=slots[corners].T[:, bundles[0]].astype(np.uint32),
             corner_weights=weights.T[:, bundles],
             is_padding=pad(np.zeros(len(regions)), self._size, 1),
             tangent=self._flat,
         )
         work = self._size**2 * neighbourhoods.size + CELL_WORK * length
-        columns = np.concatenate([regions, self._size + regions, 2 * self._size + position])
+        columns = np.concatenate([regions, self._size + regions, 2 * self._size + slots])
         chunk = int(np.clip(CHUNK_WORK // work, 1, 125))
         super().__init__(whitened_posterior(job, solver, regions), columns, chunk, job)
 

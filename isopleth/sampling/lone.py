@@ -6,29 +6,22 @@ import jax
 import numpy as np
 
 from isopleth.arrays import Floats, Integers
-from isopleth.model.structures.gp import VecchiaGp
-from isopleth.model.terms.areal import ArealField, PointField
-from isopleth.model.terms.gp import GaussianProcess
 from isopleth.sampling.chains import TANGENT, Chain, Runner, Tuning, random_moves
 from isopleth.sampling.job import Job
 from isopleth.sampling.padding import pad
 from isopleth.sampling.proposal import single_proposal
 from isopleth.sampling.rows import Rows
 from isopleth.sampling.runtime import RUNTIME
-from isopleth.sampling.solvers.areal import ArealSolver
 from isopleth.sampling.solvers.base import Solver
-from isopleth.sampling.solvers.dense import DenseSolver
-from isopleth.sampling.solvers.nearest import Neighbourhoods
-from isopleth.sampling.solvers.vecchia import VecchiaSolver
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.target import WhitenedPosterior, coefficient_prior
 from isopleth.sampling.transition import Moves, Record, run_chunk
 
 
 class LoneFieldRunner(Runner):
-    def __init__(self, target: WhitenedPosterior, site_columns: Integers, chunk: int, job: Job) -> None:
+    def __init__(self, target: WhitenedPosterior, columns: Integers, chunk: int, job: Job) -> None:
         super().__init__(job)
-        self.target, self.columns = target, (site_columns, site_columns)
+        self.target, self.columns = target, (columns, columns)
         self.on_device = jax.device_put(target)
         self._chunk, self._threads = chunk, job.threads
         self.noise_size, self.follows_expansion = target.noise_size, not target.is_gaussian
@@ -90,26 +83,18 @@ class LoneFieldRunner(Runner):
         return np.asarray(noise), jax.tree.map(lambda column: np.asarray(column)[:steps], record)
 
 
-def choose_solver(job: Job) -> tuple[Solver, Integers]:
-    """The algebra for the field, and each site's position in it."""
-    field = job.model.field
-    if not isinstance(field, GaussianProcess):
-        assert isinstance(field, ArealField | PointField)
-        return ArealSolver.build(field.structure, has_independent_part=len(field.parts) > 1)
-    if isinstance(field.structure, VecchiaGp):
-        neighbourhoods, position = Neighbourhoods.build(field.structure)
-        return VecchiaSolver(neighbourhoods, has_nugget=bool(field.spec.nugget)), position
-    return DenseSolver.build(field.structure), np.arange(field.size)
-
-
-def whitened_posterior(job: Job, solver: Solver, site_columns: Integers) -> WhitenedPosterior:
-    rows = Rows.build(job.model, job.basis, site_columns, solver.size)
+def whitened_posterior(job: Job, solver: Solver, slots: Integers) -> WhitenedPosterior:
+    rows = Rows.build(job.model, job.basis, slots, solver.size)
     return WhitenedPosterior(job.scale, rows, solver, coefficient_prior(job.basis))
 
 
-def build_runner(job: Job, solver: Solver, site_columns: Integers) -> LoneFieldRunner:
-    """Chunks are sized to take under a second or so, since progress and cancelling wait for one to end."""
-    target = whitened_posterior(job, solver, site_columns)
-    work = solver.size**3 / 10_000 if isinstance(solver, DenseSolver) else solver.size
-    work = max(work, 0 if target.is_gaussian else len(target.rows.site) / 4)
-    return LoneFieldRunner(target, site_columns, int(np.clip(250_000 // work, 1, 125)), job)
+def build_runner(job: Job, solver: Solver, slots: Integers, *, work: float | None = None) -> LoneFieldRunner:
+    """Chunks are sized to take under a second or so, since progress and cancelling wait for one to end.
+
+    Args:
+        slots: Each site's index in the solver's arrays.
+        work: What one factorisation costs, counted in sites of a sparse solver. By default it is the solver's size.
+    """
+    target = whitened_posterior(job, solver, slots)
+    work = max(work or solver.size, 0 if target.is_gaussian else len(target.rows.site) / 4)
+    return LoneFieldRunner(target, slots, int(np.clip(250_000 // work, 1, 125)), job)

@@ -147,8 +147,8 @@ class Rows:
     design: Array
 
     @classmethod
-    def build(cls, model: Model, basis: Basis, position: Integers, num_sites: int) -> "Rows":
-        """``position`` is each site's place among the solver's ``num_sites``."""
+    def build(cls, model: Model, basis: Basis, slots: Integers, num_sites: int) -> "Rows":
+        """``slots`` has each site's index among the solver's ``num_sites``."""
         pools = pool_rows(model)
         length, design = (
             capacity(len(pools.first), least=num_sites),
@@ -156,7 +156,7 @@ class Rows:
         )
         return cls(
             likelihood=PooledLikelihood.build(model, pools, design @ basis.origin, length),
-            site=repeat_first(position[model.dataset.site[pools.first]], length).astype(np.uint32),
+            site=repeat_first(slots[model.dataset.site[pools.first]], length).astype(np.uint32),
             design=pad(pad(design @ basis.axes, length).T, padded_width(len(basis.origin))),
         )
 

@@ -1,14 +1,12 @@
-"""The `auto` sampler: choose the algebra for the model, warm up, and keep draws."""
+"""The `auto` sampler: warm the chains up, and keep their draws."""
 
 import numpy as np
 
 from isopleth.arrays import Floats
-from isopleth.model.terms.disaggregated import DisaggregatedProcess
-from isopleth.sampling import lone, warmup
-from isopleth.sampling.chains import Chain, Runner, Tuning
-from isopleth.sampling.disaggregation import DisaggregationRunner
+from isopleth.sampling import warmup
+from isopleth.sampling.chains import Chain, Tuning
+from isopleth.sampling.dispatch import choose_runner
 from isopleth.sampling.job import Job
-from isopleth.sampling.joint.runner import JointRunner
 from isopleth.sampling.trace import Trace, Traced
 
 
@@ -19,7 +17,7 @@ class TunedSampler:
         self._chains: list[Chain] = []
         self._tuning: Tuning
         self._trace: Trace
-        self._runner = _choose_runner(job)
+        self._runner = choose_runner(job)
 
     @property
     def details(self) -> dict[str, str | float]:
@@ -45,9 +43,3 @@ class TunedSampler:
 
     def _positions(self) -> Floats:
         return np.concatenate(self._trace.draws().positions)
-
-
-def _choose_runner(job: Job) -> Runner:
-    if isinstance(job.model.field, DisaggregatedProcess):
-        return DisaggregationRunner(job, job.model.field)
-    return lone.build_runner(job, *lone.choose_solver(job)) if job.model.has_lone_field else JointRunner(job)

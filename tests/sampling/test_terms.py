@@ -13,8 +13,8 @@ from isopleth.limits import Limits
 from isopleth.model.model import Model
 from isopleth.prediction.predictor import Predictor
 from schemas.predictions import PredictionCreate
-from tests.model.requests import EDGES, plan, rows_of
-from tests.sampling.reference import assert_alike
+from tests.model.requests import EDGES, areal_plan, plan, rows_of
+from tests.sampling.reference import assert_alike, assert_same_posterior
 from tests.sampling.term_reference import brute_force, left_out_log_scores, weighted_moments
 
 pytestmark = pytest.mark.slow
@@ -182,3 +182,14 @@ def test_time_modes_which_factor_only_roughly_give_the_same_posterior(fit, name,
 @pytest.mark.thorough
 def test_nuts_gives_the_same_posterior(fit):
     assert_is_the_brute_force_posterior(fit(planned("walks_on_a_graph", method="nuts")), "walks_on_a_graph")
+
+
+def test_a_lone_field_without_a_method_of_its_own_is_fitted_and_checked_by_the_general_ones(fit, monkeypatch):
+    model = {"family": "gaussian", "field": {"type": "bym2"}}
+    lone = areal_plan(model, y=np.random.default_rng(0).normal(np.arange(28) % 7 / 3, 0.5))
+    expected = fit(lone)
+    scores = leave_one_out(expected).scores.log_score
+    monkeypatch.setattr(Model, "lone_field", None)
+    found = fit(lone)
+    assert_same_posterior(found, expected)
+    assert leave_one_out(found).scores.log_score == pytest.approx(scores, abs=0.15)

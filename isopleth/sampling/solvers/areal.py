@@ -48,11 +48,11 @@ class ArealSolver:
 
     @classmethod
     def build(cls, structure: GraphField, *, has_independent_part: bool) -> tuple["ArealSolver", Integers]:
-        """The solver, and each site's position in it."""
+        """The solver, and each site's slot in it."""
         graph, scaling = structure.graph, structure.scaling
         size = capacity(graph.num_sites, least=128, steps_per_doubling=1 if graph.num_sites <= 1024 else 2)
-        analysis, position, edge_entries = analyse(graph, size)
-        order = np.argsort(position)
+        analysis, slots, edge_entries = analyse(graph, size)
+        order = np.argsort(slots)
         edge_scaling = scaling[graph.edges[:, 0]]
         below = np.zeros(len(analysis.pattern.rows))
         below[edge_entries] = -edge_scaling
@@ -64,10 +64,10 @@ class ArealSolver:
             laplacian=Triangle(below, pad((scaling * graph.degree)[order], size)),
             degree=pad(graph.degree[order], size),
             component=np.append(graph.component[order], np.arange(graph.num_sites, size)).astype(np.uint32),
-            edges=pad(position[graph.edges], num_edges).T.astype(np.uint32),
+            edges=pad(slots[graph.edges], num_edges).T.astype(np.uint32),
             edge_scaling=pad(edge_scaling, num_edges),
         )
-        return solver, position
+        return solver, slots
 
     @property
     def size(self) -> int:

@@ -51,6 +51,11 @@ class DenseSolver:
     def noise_size(self) -> int:
         return 2 * self.size
 
+    @property
+    def work(self) -> float:
+        """The number of sites at which a sparse solver's factorisation takes about as long."""
+        return self.size**3 / 10_000
+
     def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[DenseFactor, Evidence]:
         below = parameters["sd"] ** 2 * correlation(self.kernel, parameters, self.apart)
         root_weights, ones, variance = weights**0.5, jnp.ones(self.size), gp_variance(parameters)
