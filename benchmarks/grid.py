@@ -20,7 +20,6 @@ from scipy.special import expit
 from benchmarks import servers
 from benchmarks.measuring import PeakMemory, print_header, print_row
 from isopleth.arrays import Floats
-from isopleth.geometry.sphere import chord_distances
 from isopleth.model.kernels import JITTER, exponential
 from isopleth.model.kriging.field import MAX_DRAWS
 from isopleth.model.sample import PosteriorSample
@@ -28,6 +27,7 @@ from isopleth.posterior import Posterior
 from isopleth.storage.database import Database
 from isopleth.storage.results import read_posterior
 from schemas.model import FIELD
+from tests.distances import chord_distances
 
 MODEL = {
     "family": "binomial",

@@ -26,7 +26,7 @@ def place_numba_cache(cache_dir: Path) -> None:
     """Call it before any module that uses Numba is imported."""
     folder = _numba_folder(cache_dir)
     if not _is_usable(folder):
-        # Left to itself, Numba would write beside the sources, where stale kernels outlive an upgrade.
+        # Left to itself, Numba would write beside the sources, where stale loops outlive an upgrade.
         _temporary_folders.append(tempfile.TemporaryDirectory(prefix="isopleth-", ignore_cleanup_errors=True))
         folder = Path(_temporary_folders[-1].name)
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
@@ -61,7 +61,7 @@ class RehearsalRecord:
 
 
 def _numba_folder(cache_dir: Path) -> Path:
-    return cache_dir / f"numba-{kernel_sources_digest(PACKAGE)}"
+    return cache_dir / f"numba-{loop_sources_digest(PACKAGE)}"
 
 
 def remove_temporary_caches() -> None:
@@ -70,17 +70,17 @@ def remove_temporary_caches() -> None:
         folder.cleanup()
 
 
-def kernel_sources_digest(package: Path) -> str:
-    """Numba notices a change only in a kernel's own file, but compiles in the helpers and constants of others.
+def loop_sources_digest(package: Path) -> str:
+    """Numba notices a change only in a loop's own file, but compiles in the helpers and constants of others.
 
     So this covers each file that uses Numba, and each of our modules from which such a file imports.
     """
     sources = {path: path.read_bytes() for path in package.rglob("*.py")}
-    kernels = {path for path, text in sources.items() if _USES_NUMBA.search(text)}
-    modules = {name.decode().replace(".", "/") for path in kernels for name in _OWN_IMPORT.findall(sources[path])}
+    with_loops = {path for path, text in sources.items() if _USES_NUMBA.search(text)}
+    modules = {name.decode().replace(".", "/") for path in with_loops for name in _OWN_IMPORT.findall(sources[path])}
     imported = {package / f"{name}{ending}" for name in modules for ending in (".py", "/__init__.py")}
     digest = hashlib.sha256()
-    for path in sorted(kernels | (imported & sources.keys())):
+    for path in sorted(with_loops | (imported & sources.keys())):
         digest.update(hashlib.sha256(sources[path]).digest())
     return digest.hexdigest()[:16]
 

@@ -14,8 +14,8 @@ from service.access import AccessMiddleware
 from service.documents import WARNINGS_HEADER
 from service.errors import handle_errors
 from service.head import HeadMiddleware
-from service.observation import ObservationMiddleware
 from service.openapi import complete
+from service.request_log import RequestLogMiddleware
 from service.routes import ROUTERS
 from service.services import Services
 
@@ -62,5 +62,5 @@ def create_app(settings: Settings, *, local_workers: int | None = None) -> FastA
             allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "X-Request-ID"],
             expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID", WARNINGS_HEADER],
         )
-    app.add_middleware(ObservationMiddleware, services.metrics)
+    app.add_middleware(RequestLogMiddleware, services.metrics)
     return app

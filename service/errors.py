@@ -68,7 +68,7 @@ def answer_to(error: BaseException) -> Response:
 
 
 def handle_errors(app: FastAPI) -> None:
-    """Answer the errors that are expected. `service.observation` catches the rest."""
+    """Answer the errors that are expected. `service.request_log` catches the rest."""
 
     async def handler(_: Request, error: Exception) -> Response:
         return answer_to(error)

@@ -11,7 +11,7 @@ from isopleth.posterior import Posterior
 from isopleth.refit import as_a_refit, data_as_used, stated_options
 from isopleth.storage import fits as store
 from isopleth.storage.database import Record
-from isopleth.storage.rasters import Uploads
+from isopleth.storage.rasters import NewRasters
 from isopleth.storage.uploads import KeptUpload, pack_upload, read_upload
 from schemas.geojson import Json
 from schemas.refits import RefitCreate
@@ -59,7 +59,7 @@ async def submit(
         name=request.name,
         idempotency=idempotency,
         max_queue_length=room,
-        uploads=Uploads(new, limits),
+        new_rasters=NewRasters(new, limits),
         kept_upload=upload,
     )
     services.queue.wake()

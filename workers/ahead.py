@@ -20,10 +20,10 @@ _QUIET_SECONDS = 3
 
 
 class AheadCompiler:
-    """``load_kernels`` is called when the factorisations' loops are in the cache."""
+    """``load_loops`` is called when the factorisations' loops are in the cache."""
 
-    def __init__(self, cache_dir: Path, load_kernels: Callable[[], object]) -> None:
-        self._cache_dir, self._load_kernels = cache_dir, load_kernels
+    def __init__(self, cache_dir: Path, load_loops: Callable[[], object]) -> None:
+        self._cache_dir, self._load_loops = cache_dir, load_loops
         self._changed = threading.Condition()
         self._is_paused, self._quiet_seconds = False, 0
         self._process: subprocess.Popen[bytes] | None = None
@@ -53,7 +53,7 @@ class AheadCompiler:
         except (OSError, subprocess.CalledProcessError) as error:  # Fits then compile what they need themselves.
             log.warning("compile_ahead.failed", extra={"reason": str(error)})
             return
-        self._load_kernels()
+        self._load_loops()
         log.info("compile_ahead.done")
 
     def _rehearse(self) -> None:
@@ -66,7 +66,7 @@ class AheadCompiler:
         with process:
             assert process.stdout is not None
             for _ in process.stdout:
-                self._load_kernels()
+                self._load_loops()
             status = process.wait()
         if status and self._process is process:
             raise subprocess.CalledProcessError(status, command)

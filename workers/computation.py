@@ -22,13 +22,13 @@ def load_sampler(settings: Settings, threads: int) -> None:
     check_call_frame()
 
 
-def load_kernels(is_idle: Callable[[], bool]) -> None:
+def load_loops(is_idle: Callable[[], bool]) -> None:
     """Read compiled loops from the cache, for as long as no fit is waiting."""
     from isopleth.sampling.fit import kernels
 
-    for kernel in kernels():
+    for loop in kernels():
         if is_idle():
-            kernel.register()
+            loop.register()
 
 
 def compute_results(plan: Plan, report: ProgressReport) -> Results:

@@ -17,7 +17,7 @@ from isopleth.storage import leases, presence
 from isopleth.storage.database import Database
 from workers import memory
 from workers.ahead import AheadCompiler
-from workers.computation import load_kernels, load_sampler
+from workers.computation import load_loops, load_sampler
 from workers.hearing import Hearing
 from workers.job import run_job
 
@@ -70,7 +70,7 @@ class Worker:
         self._is_idle = True
         self._sampler_thread = ThreadPoolExecutor(1, "sampler")
         self._ahead = AheadCompiler(
-            settings.compile_cache, lambda: self._sampler_thread.submit(load_kernels, lambda: self._is_idle)
+            settings.compile_cache, lambda: self._sampler_thread.submit(load_loops, lambda: self._is_idle)
         )
         self._sampler_thread.submit(self._load_sampler, threads)
         threading.Thread(target=self._announce, daemon=True).start()

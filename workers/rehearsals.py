@@ -93,8 +93,8 @@ def _rehearse_the_rest(cache_dir: Path, record: RehearsalRecord) -> None:
     configure(cache_dir, threads=1)
     from isopleth.sampling.fit import kernels
 
-    for kernel in kernels():
-        kernel.register()
+    for loop in kernels():
+        loop.register()
     print(flush=True)
     for number in range(record.num_done, len(REHEARSALS)):
         rehearse(REHEARSALS[number])

@@ -1,7 +1,6 @@
 """Distances on the sphere."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from isopleth.arrays import Floats
 
@@ -21,11 +20,6 @@ def to_cartesian(coordinates: Floats) -> Floats:
     points[..., 0], points[..., 1] = cosines[..., 1] * cosines[..., 0], cosines[..., 1] * sines[..., 0]
     points[..., 2] = sines[..., 1]
     return EARTH_RADIUS_KM * points
-
-
-def chord_distances(first: Floats, second: Floats) -> Floats:
-    """The chord in km from each of ``first`` to each of ``second``, both in degrees."""
-    return cdist(to_cartesian(first), to_cartesian(second))
 
 
 def extent_km(coordinates: Floats) -> float:

@@ -40,7 +40,7 @@ def distance_from_iid(graph: Graph, fractions: Floats) -> Floats:
     return np.sqrt(np.maximum(fractions * excess_trace - logs, 0))
 
 
-class FractionPrior:
+class PenalisedFraction:
     """Exponential in the distance from independent effects, with P(fraction < threshold) = probability."""
 
     def __init__(self, graph: Graph, threshold: float, probability: float) -> None:

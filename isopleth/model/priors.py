@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from isopleth.arrays import Array, Floats
-from isopleth.model.fraction_prior import FractionPrior
+from isopleth.model.fraction_prior import PenalisedFraction
 from isopleth.model.model import Model, ModelParameter
 from isopleth.model.terms.areal import ArealField
 from schemas import priors
@@ -104,7 +104,7 @@ def distribution(prior: priors.Prior) -> Distribution:
 def _penalised_complexity(parameter: ModelParameter, prior: priors.PenalisedComplexity) -> Distribution:
     if parameter.parameter.name == "spatial_fraction":
         assert isinstance(parameter.term, ArealField)
-        return FractionPrior(parameter.term.graph, prior.threshold, prior.probability)
+        return PenalisedFraction(parameter.term.graph, prior.threshold, prior.probability)
     if parameter.parameter.name == "lengthscale":
         # In two dimensions one over the lengthscale is exponential (Fuglstad and others, 2019).
         return stats.invgamma(1, scale=-np.log(prior.probability) * prior.threshold)

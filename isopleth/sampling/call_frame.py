@@ -1,6 +1,6 @@
-"""Checks that XLA hands a custom call its arrays where our kernels look for them.
+"""Checks that XLA hands a custom call its arrays where our loops look for them.
 
-A kernel follows addresses blindly, so another layout would crash it or give it wrong numbers. The probe here follows
+A loop follows addresses blindly, so another layout would crash it or give it wrong numbers. The probe here follows
 the same addresses with known arrays, reads them in a way that cannot crash, and writes only to what it has recognised.
 """
 
@@ -44,7 +44,7 @@ class FrameLayout(NamedTuple):
 
 
 class UnsupportedJaxError(IsoplethError):
-    """The installed JAX cannot run our kernels."""
+    """The installed JAX cannot run our loops."""
 
     def __init__(self, reason: str) -> None:
         super().__init__(

@@ -11,7 +11,6 @@ from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.sampling.job import Job
 from isopleth.sampling.proposal import Proposal
 from isopleth.sampling.stand_in import Expansion
-from isopleth.sampling.transition import Moves, Record
 
 # Secants this short, as a share of the longest step, are tangents.
 TANGENT = 1e-3 / 1.5
@@ -32,6 +31,34 @@ class Chain:
     rng: np.random.Generator
     position: Floats
     noise: Floats
+
+
+class Moves(NamedTuple):
+    """The random numbers of a chunk, a row a step.
+
+    A threshold is the log of a uniform number; −∞ forces the move, which is how a chunk's first step takes up the
+    chain's position, and how the warm-up evaluates positions of its own choosing.
+    """
+
+    candidate: Array
+    is_walk: Array
+    position_threshold: Array
+    momentum: Array
+    angle: Array
+    num_kicks: Array
+    noise_threshold: Array
+
+
+class Record(NamedTuple):
+    """Where the chain is after a step. Site effects are in single precision."""
+
+    position: Array
+    coefficients: Array
+    effects: Array
+    structured: Array | None
+    log_density: Array
+    position_acceptance: Array
+    noise_acceptance: Array
 
 
 class Runner(ABC):

@@ -20,9 +20,9 @@ from isopleth.sampling.local_sites import draw_sites
 from isopleth.sampling.lone import LoneFieldRunner, build_runner
 from isopleth.sampling.solvers.base import Evidence
 from isopleth.sampling.solvers.marginal import (
-    Box,
     InterpolatedSolver,
     MarginalSolver,
+    TableRange,
     added_variances,
     shape_of,
 )
@@ -89,21 +89,21 @@ class CollapsedSampler:
     def _warm_up_on_a_table(self, chains: list[Chain], tuning: Tuning) -> bool:
         """Refine and widen tables until one is accurate wherever the chains go, and say whether one was found."""
         shapes = self._shapes(np.vstack([self._outline(tuning), *(chain.position for chain in chains)]))
-        box, nodes = Box.around(shapes, self._negligible(shapes[:, 0].max())), FIRST_NODES
+        span, nodes = TableRange.around(shapes, self._negligible(shapes[:, 0].max())), FIRST_NODES
         for _ in range(MOST_TABLES):
-            if np.prod(_counts(box, nodes)) > MOST_TABLE_VALUES:
+            if np.prod(_counts(span, nodes)) > MOST_TABLE_VALUES:
                 break
             # A poor table may have led the chains astray, so they start afresh on each.
-            self._runner, self._chains = self._interpolated(box, nodes), [replace(chain) for chain in chains]
+            self._runner, self._chains = self._interpolated(span, nodes), [replace(chain) for chain in chains]
             self._tuning = warmup.warm_up(self._runner, self._chains, tuning)
             pilot = next(self._runner.advance(self._chains, self._tuning, PILOT_STEPS)).position
             pilot = pilot.reshape(pilot.shape[0] * PILOT_STEPS, -1)
-            places = box.place(self._shapes(pilot))
-            self._error = self._interpolation_error(pilot, places)
-            wider = box.widened(places) if self._error < MISLEADING else None
+            scaled = span.scaled(self._shapes(pilot))
+            self._error = self._interpolation_error(pilot, scaled)
+            wider = span.widened(scaled) if self._error < MISLEADING else None
             if wider is None and (self._error < TOLERANCE or nodes == MOST_NODES):
                 return self._error < TOLERANCE
-            box, nodes = wider or box, nodes if self._error < TOLERANCE else min(nodes + nodes // 2, MOST_NODES)
+            span, nodes = wider or span, nodes if self._error < TOLERANCE else min(nodes + nodes // 2, MOST_NODES)
         return False
 
     def _negligible(self, lengthscale: float) -> Floats:
@@ -118,8 +118,8 @@ class CollapsedSampler:
         positions, coefficients = (np.concatenate(arrays, axis=1) for arrays in zip(*self._parts, strict=True))
         job, count = self._job, self._job.plan.dataset.num_sites
         sites = np.sort(job.rng.choice(count, num_sites_checked(count), replace=False))
-        known = (np.asarray(array)[..., self._slots] for array in self._stand_in[2:4])
-        effects = draw_sites(job, self._structure, sites, positions, coefficients, *known)
+        site_means = np.asarray(self._stand_in.site_means)[:, self._slots]
+        effects = draw_sites(job, self._structure, sites, positions, coefficients, self._weights, site_means)
         kept = np.arange(0, length, -(-length * len(positions) // num_site_draws(len(sites))))
         return Traced(positions, coefficients, effects, kept, effects[:, kept], None, sites)
 
@@ -133,16 +133,16 @@ class CollapsedSampler:
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         return mode + REACH * directions @ np.linalg.cholesky(covariance).T
 
-    def _interpolated(self, box: Box, nodes: int) -> LoneFieldRunner:
+    def _interpolated(self, span: TableRange, nodes: int) -> LoneFieldRunner:
         job, solver = self._job, self._exact.on_device.solver
-        counts = _counts(box, nodes)
-        places = np.array(list(product(*(np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in counts))))
-        shapes, found = box.shape(places), []
+        counts = _counts(span, nodes)
+        scaled = np.array(list(product(*(np.cos(np.pi * (np.arange(n) + 0.5) / n) for n in counts))))
+        shapes, found = span.shape(scaled), []
 
         def evaluate(shape: Floats) -> Evidence:
             weights = np.zeros(solver.size)
             weights[self._slots] = precisions = 1 / added_variances(shape, self._weights, self._weight_range)
-            of_rows, gram = jax.device_get(_evidence(solver, shape[0], weights, self._stand_in.site_columns))
+            of_rows, gram = jax.device_get(_evidence(solver, shape[0], weights, self._stand_in.site_means))
             return Evidence(of_rows - np.log(precisions / self._weights).sum(), gram * (1 + shape[1]))
 
         found.append(evaluate(shapes[0]))
@@ -150,12 +150,12 @@ class CollapsedSampler:
             found.extend(job.threads.map(evaluate, shapes[start : start + 4]))
             job.progress.advance(0)
         series = (_chebyshev(np.array(values), counts) for values in zip(*found, strict=True))
-        table = InterpolatedSolver(solver.size, np.float64(len(self._weights)), self._weight_range, box, *series)
+        table = InterpolatedSolver(solver.size, np.float64(len(self._weights)), self._weight_range, span, *series)
         return LoneFieldRunner(replace(self._exact.target, solver=table), self._slots, CHUNK, job)
 
-    def _interpolation_error(self, pilot: Floats, places: Floats) -> float:
+    def _interpolation_error(self, pilot: Floats, scaled: Floats) -> float:
         """At the draws that lie farthest out and at a few others. An error that is the same everywhere is none."""
-        probes = pilot[np.unique([*places.argmin(axis=0), *places.argmax(axis=0), *range(0, len(pilot), 400)])]
+        probes = pilot[np.unique([*scaled.argmin(axis=0), *scaled.argmax(axis=0), *range(0, len(pilot), 400)])]
         exact, table = (runner.evaluate(self._tuning.expansion, probes) for runner in (self._exact, self._runner))
         return float(np.ptp(exact.log_density - table.log_density) / 2)
 
@@ -171,9 +171,9 @@ def _evidence(solver: MarginalSolver, lengthscale: float, weights: Array, column
     return solver.factor({"sd": 1.0, "lengthscale": lengthscale}, weights, columns)[1]
 
 
-def _counts(box: Box, nodes: int) -> list[int]:
+def _counts(span: TableRange, nodes: int) -> list[int]:
     """Along each axis. The last changes the variance of only some sites, and so needs fewer."""
-    return np.where(box.varies, [nodes, nodes, 2 * nodes // 3], 1).tolist()
+    return np.where(span.varies, [nodes, nodes, 2 * nodes // 3], 1).tolist()
 
 
 def _chebyshev(values: Floats, counts: list[int]) -> Floats:

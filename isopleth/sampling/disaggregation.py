@@ -8,6 +8,7 @@ from scipy import sparse
 from isopleth.arrays import Array, Floats, Integers
 from isopleth.model.structures.gp import VecchiaGp
 from isopleth.model.terms.disaggregated import DisaggregatedProcess
+from isopleth.sampling.chains import Record
 from isopleth.sampling.job import Job
 from isopleth.sampling.lone import LoneFieldRunner, whitened_posterior
 from isopleth.sampling.padding import capacity, pad
@@ -16,7 +17,6 @@ from isopleth.sampling.solvers.cells import CellSolver, Tangent
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.target import WhitenedPosterior
-from isopleth.sampling.transition import Record
 
 # A chunk has about this many multiplications. A cell costs as much as this many in a step.
 CHUNK_WORK, CELL_WORK = 2e9, 2_000

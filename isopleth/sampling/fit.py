@@ -11,7 +11,7 @@ from isopleth.posterior import Plan, Posterior, ProgressReport
 from isopleth.sampling.arms import was_stuck
 from isopleth.sampling.collapsed import CollapsedSampler
 from isopleth.sampling.job import Job, Progress, Sampler
-from isopleth.sampling.native import Kernel
+from isopleth.sampling.native import NativeLoop
 from isopleth.sampling.runtime import RUNTIME
 from isopleth.sampling.solvers import dense_cholesky, sparse_cholesky
 from isopleth.sampling.summary import LEAST_ESS, Outcome
@@ -49,9 +49,9 @@ def fit(plan: Plan, report: ProgressReport) -> Posterior:
         return outcome.posterior(details)
 
 
-def kernels() -> list[Kernel]:
+def kernels() -> list[NativeLoop]:
     """The factorisations' loops that most fits of a lone field need."""
-    return [*sparse_cholesky.KERNELS, *dense_cholesky.KERNELS]
+    return [*sparse_cholesky.LOOPS, *dense_cholesky.LOOPS]
 
 
 def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:

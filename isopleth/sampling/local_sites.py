@@ -20,11 +20,11 @@ def draw_sites(
     positions: Floats,
     coefficients: Floats,
     weights: Floats,
-    columns: Floats,
+    site_means: Floats,
 ) -> Array:
     """Shape ``(chains, draws, len(sites))``. Given the parameters, the sites are drawn independently.
 
-    ``weights`` and ``columns`` are the stand-in's at unit noise, for every site.
+    ``weights`` and ``site_means`` are the stand-in's at unit noise, for every site.
     """
     leading, correlation, nodes = coefficients.shape[:2], structure.correlation, structure.nodes
     values, count = own_values(FIELD, job.scale.parameters(np.concatenate(positions))), leading[0] * leading[1]
@@ -36,7 +36,7 @@ def draw_sites(
     evened = np.resize(np.arange(count), -(-count // NUM_GROUPS) * NUM_GROUPS)
     order = evened[covariances(evened).order(NUM_GROUPS)]
     contrasts = np.vstack([-coefficients.reshape(count, -1)[order].T, np.ones(len(order))])
-    groups, known = covariances(order).representatives(NUM_GROUPS), NodeValues(columns.T, contrasts, 1 / weights)
+    groups, known = covariances(order).representatives(NUM_GROUPS), NodeValues(site_means.T, contrasts, 1 / weights)
     kriging = NeighbourKriging(correlation, groups, nodes, NearestNodes.among(correlation, nodes), known)
     means, shares = kriging(nodes[sites], with_nugget=True)
     sds = np.repeat(np.sqrt(shares), len(order) // NUM_GROUPS, axis=1) * values["sd"][order]

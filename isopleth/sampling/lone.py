@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from isopleth.arrays import Floats, Integers
-from isopleth.sampling.chains import TANGENT, Chain, Runner, Tuning, random_moves
+from isopleth.sampling.chains import TANGENT, Chain, Moves, Record, Runner, Tuning, random_moves
 from isopleth.sampling.job import Job
 from isopleth.sampling.padding import pad
 from isopleth.sampling.proposal import single_proposal
@@ -15,7 +15,7 @@ from isopleth.sampling.runtime import RUNTIME
 from isopleth.sampling.solvers.base import Solver
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.target import WhitenedPosterior, coefficient_prior
-from isopleth.sampling.transition import Moves, Record, run_chunk
+from isopleth.sampling.transition import run_chunk
 
 
 class LoneFieldRunner(Runner):

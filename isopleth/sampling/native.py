@@ -2,7 +2,7 @@
 
 JAX has no sparse factorisation, and a Python callback would hold the GIL and defeat the compile cache. A custom call
 does neither, and Numba needs no compiler on the user's machine. The offsets below, in 64-bit words, are those of the
-structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships. No kernel is registered until
+structures in XLA's stable C interface, `xla/ffi/api/c_api.h`, which jaxlib ships. No loop is registered until
 `call_frame` has seen that the installed JAX agrees with them.
 """
 
@@ -38,7 +38,7 @@ FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 @cache
 def check_call_frame() -> None:
-    """Raise UnsupportedJaxError unless the installed JAX calls kernels as this module expects."""
+    """Raise UnsupportedJaxError unless the installed JAX calls loops as this module expects."""
     check_layout(LAYOUT)
 
 
@@ -56,7 +56,7 @@ _pointer = cast(Callable[[int, type], Array], intrinsic(_type_pointer))
 
 @register_jitable
 def answers_query(frame: int) -> bool:
-    """XLA first calls each kernel only to ask which interface it speaks. A kernel must return at once if so."""
+    """XLA first calls each loop only to ask which interface it speaks. A loop must return at once if so."""
     extension = _pointer(frame, np.int64)[FRAME_EXTENSION]
     if extension == 0 or _pointer(extension, np.int64)[EXTENSION_TYPE] & 0xFFFFFFFF != METADATA_QUERY:
         return False
@@ -97,7 +97,7 @@ def result(frame: int, index: int) -> Array:
     return carray(_pointer(address, np.float64), size)
 
 
-class Kernel:
+class NativeLoop:
     """Decorates a loop that takes XLA's call frame and returns 0. It is compiled when it is first needed."""
 
     def __init__(self, loop: Callable[[int], int]) -> None:
@@ -124,12 +124,12 @@ class Kernel:
         return cfunc("int64(int64)", cache=cache, fastmath=FAST_MATH, error_model="numpy")(self._loop)
 
 
-def linear_map(kernel: Kernel, adjoint: Kernel, matrix: tuple[Array, ...], vectors: Array) -> Array:
-    """Apply a kernel that takes ``(*matrix, vectors)`` so that JAX can differentiate it in the vectors."""
+def linear_map(loop: NativeLoop, adjoint: NativeLoop, matrix: tuple[Array, ...], vectors: Array) -> Array:
+    """Apply a loop that takes ``(*matrix, vectors)`` so that JAX can differentiate it in the vectors."""
 
     @jax.custom_vjp
     def apply(matrix: tuple[Array, ...], vectors: Array) -> Array:
-        return kernel([vectors.shape], *matrix, vectors)[0]
+        return loop([vectors.shape], *matrix, vectors)[0]
 
     apply.defvjp(
         lambda matrix, vectors: (apply(matrix, vectors), matrix),

@@ -12,7 +12,7 @@ from numpyro.infer.hmc import HMCState, hmc
 from isopleth.arrays import Array
 from isopleth.errors import SamplingError
 from isopleth.sampling.job import Job
-from isopleth.sampling.plain_model import PlainModel, Point
+from isopleth.sampling.plain_model import PlainModel, Unknowns
 from isopleth.sampling.trace import Trace, Traced
 
 WARMUP_STEPS = 1_000
@@ -66,7 +66,7 @@ class NutsSampler:
         typical = job.scale.typical_position(job.model)
         sizes = (len(typical), len(job.basis.origin), self._model.num_noises)
         position, coefficients, noise = (rng.uniform(-0.5, 0.5, size) for size in sizes)
-        state = self._initial_state(Point(typical + position, coefficients, noise), rng.integers(2**31))
+        state = self._initial_state(Unknowns(typical + position, coefficients, noise), rng.integers(2**31))
         if not np.isfinite(state.potential_energy):
             raise SamplingError("NUTS found no place to start: check the units of the priors and of any fixed values.")
         return state
@@ -89,19 +89,19 @@ def _stack(steps: list[Step]) -> Step:
     return jax.tree.map(lambda *columns: np.stack([np.asarray(column) for column in columns]), *steps)
 
 
-def _kernel(model: PlainModel, start: Point, seed: Array) -> tuple[HMCState, Array]:
+def _state_and_step(model: PlainModel, start: Unknowns, seed: Array) -> tuple[HMCState, Array]:
     """NumPyro keeps a run's settings in a closure that only initialising fills, so each trace initialises anew."""
-    initialise, sample = hmc(lambda point: -model.log_density(point), algo="NUTS")
+    initialise, sample = hmc(lambda unknowns: -model.log_density(unknowns), algo="NUTS")
     state = initialise(start, WARMUP_STEPS, target_accept_prob=TARGET_ACCEPTANCE, rng_key=jax.random.key(seed))
     return state, sample
 
 
-def _initial_state(model: PlainModel, start: Point, seed: Array) -> HMCState:
-    return _strongly_typed(_kernel(model, start, seed)[0])
+def _initial_state(model: PlainModel, start: Unknowns, seed: Array) -> HMCState:
+    return _strongly_typed(_state_and_step(model, start, seed)[0])
 
 
 def _step(model: PlainModel, state: HMCState) -> tuple[HMCState, Step]:
-    state = _strongly_typed(_kernel(model, state.z, 0)[1](state))
+    state = _strongly_typed(_state_and_step(model, state.z, 0)[1](state))
     whole, structured = jax.tree.map(lambda values: values.astype(jnp.float32), model.stored_effects(state.z))
     return state, Step(state.z.position, state.z.coefficients, whole, structured, state.diverging)
 

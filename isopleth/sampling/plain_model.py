@@ -12,7 +12,7 @@ from isopleth.sampling.job import Job
 from isopleth.sampling.solvers.base import LEAST_VARIANCE
 
 
-class Point(NamedTuple):
+class Unknowns(NamedTuple):
     position: Array
     coefficients: Array
     noise: Array
@@ -30,19 +30,19 @@ class PlainModel:
         linear = job.model.linear_design(points)
         self._offset, self._linear = linear @ job.basis.origin, linear @ job.basis.axes
 
-    def stored_effects(self, point: Point) -> tuple[Array, Array | None]:
+    def stored_effects(self, unknowns: Unknowns) -> tuple[Array, Array | None]:
         """The whole effects of all terms, and the structured parts of those that store them."""
-        effects = self._effects(point)[0]
+        effects = self._effects(unknowns)[0]
         structured = [parts[0] for term, parts in zip(self._terms, effects, strict=True) if term.stores_structured]
-        return jnp.concatenate(self._wholes(point, effects)), jnp.concatenate(structured) if structured else None
+        return jnp.concatenate(self._wholes(unknowns, effects)), jnp.concatenate(structured) if structured else None
 
-    def log_density(self, point: Point) -> Array:
+    def log_density(self, unknowns: Unknowns) -> Array:
         model, dataset, family = self._model, self._model.dataset, self._model.family
-        effects, log_prior = self._effects(point)
-        eta = self._offset + self._linear @ point.coefficients
-        for design, whole in zip(self._designs, self._wholes(point, effects), strict=True):
+        effects, log_prior = self._effects(unknowns)
+        eta = self._offset + self._linear @ unknowns.coefficients
+        for design, whole in zip(self._designs, self._wholes(unknowns, effects), strict=True):
             eta = eta.at[design.row].add(design.data * whole[design.col])
-        values = self._scale.parameters(point.position)
+        values = self._scale.parameters(unknowns.position)
         own = {one.name: values[one.name] for one in model.family_parameters}
         seen, censored = np.flatnonzero(~dataset.censored), np.flatnonzero(dataset.censored)
         y, size = dataset.response[seen], dataset.size[seen]
@@ -50,22 +50,24 @@ class PlainModel:
         if len(censored):
             limits, size, most = dataset.limits[censored], dataset.size[censored], model.longest_censored_sum
             total += family.log_probability_below(limits, eta[censored], size, own, most).sum()
-        coefficient_prior = -jnp.sum((self._basis.prior_root @ point.coefficients - self._basis.prior_shift) ** 2) / 2
-        return self._scale.log_prior(point.position) + coefficient_prior + log_prior + total
+        coefficient_prior = (
+            -jnp.sum((self._basis.prior_root @ unknowns.coefficients - self._basis.prior_shift) ** 2) / 2
+        )
+        return self._scale.log_prior(unknowns.position) + coefficient_prior + log_prior + total
 
-    def _wholes(self, point: Point, effects: list[list[Array]]) -> list[Array]:
-        linear = self._basis.coefficients(point.coefficients)
+    def _wholes(self, unknowns: Unknowns, effects: list[list[Array]]) -> list[Array]:
+        linear = self._basis.coefficients(unknowns.coefficients)
         return [term.effects(parts, linear) for term, parts in zip(self._terms, effects, strict=True)]
 
-    def _effects(self, point: Point) -> tuple[list[list[Array]], Array]:
+    def _effects(self, unknowns: Unknowns) -> tuple[list[list[Array]], Array]:
         """By term and part, and the log prior of the noise."""
-        every_value, effects, log_prior, start = self._scale.parameters(point.position), [], 0.0, 0
+        every_value, effects, log_prior, start = self._scale.parameters(unknowns.position), [], 0.0, 0
         for term in self._terms:
             values, parts = own_values(term.name, every_value), []
             for part in term.parts:
                 space, variance, process = part
                 fields, log_density = space.colour(
-                    values, point.noise[start : start + part.size].reshape(space.size, -1)
+                    values, unknowns.noise[start : start + part.size].reshape(space.size, -1)
                 )
                 fields = fields.T if process is None or process.is_independent else process.root(values) @ fields.T
                 parts.append(jnp.sqrt(variance(values) + LEAST_VARIANCE) * fields.ravel())

@@ -29,13 +29,13 @@ class StandIn(NamedTuple):
     """Each row's log-likelihood is replaced by −½ weight × (value − predictor)².
 
     The design's columns and then the values form one matrix, which is split into the sites' weighted means
-    (``site_columns``) and the weighted sums of squares about them (``within``).
+    (``site_means``) and the weighted sums of squares about them (``within``).
     """
 
     weights: Array
     values: Array
     site_weights: Array
-    site_columns: Array
+    site_means: Array
     within: Array
 
 
@@ -56,6 +56,6 @@ def fit_stand_in(rows: Rows, expansion: Expansion, own: Values, num_sites: int) 
     columns = jnp.vstack([rows.design, values])
     site_weights = jax.ops.segment_sum(weights, rows.site, num_sites)
     shares = weights / jnp.where(site_weights > 0, site_weights, 1)[rows.site]
-    site_columns = jax.ops.segment_sum((shares * columns).T, rows.site, num_sites).T
-    deviations = columns - site_columns[:, rows.site]
-    return StandIn(weights, values, site_weights, site_columns, (weights * deviations) @ deviations.T)
+    site_means = jax.ops.segment_sum((shares * columns).T, rows.site, num_sites).T
+    deviations = columns - site_means[:, rows.site]
+    return StandIn(weights, values, site_weights, site_means, (weights * deviations) @ deviations.T)

@@ -91,7 +91,7 @@ class WhitenedPosterior:
         if self.is_gaussian and own:
             precision = own["noise_sd"] ** -2
             log_weight -= self.rows.likelihood.copies.sum() * jnp.log(own["noise_sd"])
-        factor, evidence = self.solver.factor(parameters, precision * rows.site_weights, rows.site_columns)
+        factor, evidence = self.solver.factor(parameters, precision * rows.site_weights, rows.site_means)
         # Factoring the whole quadratic form gives the coefficients' precision, their mean and the misfit at it.
         root = jnp.linalg.cholesky(precision * rows.within + evidence.gram + self.coefficient_prior)
         log_weight -= (evidence.log_determinant + root[-1, -1] ** 2) / 2 + jnp.log(jnp.diagonal(root)[:-1]).sum()

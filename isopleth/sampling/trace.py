@@ -27,12 +27,12 @@ class Trace:
     """Keeps every draw of the parameters and of the sites that are checked, and thins those of all sites."""
 
     def __init__(
-        self, num_chains: int, site_columns: Integers, structured_columns: Integers, rng: np.random.Generator
+        self, num_chains: int, effect_columns: Integers, structured_columns: Integers, rng: np.random.Generator
     ) -> None:
         """The columns say where each effect, and each structured one that is stored, stands in the sampler's order."""
-        count = len(site_columns)
-        self._site_columns, self._structured_columns = site_columns, structured_columns
-        self._checked_columns = site_columns[np.sort(rng.choice(count, num_sites_checked(count), replace=False))]
+        count = len(effect_columns)
+        self._effect_columns, self._structured_columns = effect_columns, structured_columns
+        self._checked_columns = effect_columns[np.sort(rng.choice(count, num_sites_checked(count), replace=False))]
         self._room = max(num_site_draws(count) // num_chains, 1)
         self._parts: list[Traced] = []
         self._stride = 0
@@ -53,7 +53,10 @@ class Trace:
     def add(self, positions: Floats, coefficients: Floats, effects: Array, structured: Array | None) -> None:
         steps = np.arange(-self.length % self._stride, positions.shape[1], self._stride)
 
-        checked, sites = effects.take(self._checked_columns, axis=2), effects[:, steps].take(self._site_columns, axis=2)
+        checked, sites = (
+            effects.take(self._checked_columns, axis=2),
+            effects[:, steps].take(self._effect_columns, axis=2),
+        )
         structured = None if structured is None else structured[:, steps].take(self._structured_columns, axis=2)
         self._parts.append(Traced(positions, coefficients, checked, self.length + steps, sites, structured))
         self.length += positions.shape[1]

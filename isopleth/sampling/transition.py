@@ -11,37 +11,10 @@ import jax
 import jax.numpy as jnp
 
 from isopleth.arrays import Array
+from isopleth.sampling.chains import Moves, Record
 from isopleth.sampling.proposal import Proposal
 from isopleth.sampling.stand_in import Expansion
 from isopleth.sampling.target import Draw, Factored, WhitenedPosterior
-
-
-class Moves(NamedTuple):
-    """The random numbers of a chunk, a row a step.
-
-    A threshold is the log of a uniform number; −∞ forces the move, which is how a chunk's first step takes up the
-    chain's position, and how the warm-up evaluates positions of its own choosing.
-    """
-
-    candidate: Array
-    is_walk: Array
-    position_threshold: Array
-    momentum: Array
-    angle: Array
-    num_kicks: Array
-    noise_threshold: Array
-
-
-class Record(NamedTuple):
-    """Where the chain is after a step. Site effects are in single precision."""
-
-    position: Array
-    coefficients: Array
-    effects: Array
-    structured: Array | None
-    log_density: Array
-    position_acceptance: Array
-    noise_acceptance: Array
 
 
 class State(NamedTuple):

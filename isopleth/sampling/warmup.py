@@ -6,11 +6,10 @@ import numpy as np
 from isopleth.arrays import Floats
 from isopleth.errors import SamplingError
 from isopleth.sampling.arms import improved
-from isopleth.sampling.chains import Chain, Runner, Tuning
+from isopleth.sampling.chains import Chain, Record, Runner, Tuning
 from isopleth.sampling.mode import find_mode
 from isopleth.sampling.proposal import Proposal, fit_proposal, single_proposal
 from isopleth.sampling.stand_in import Expansion
-from isopleth.sampling.transition import Record
 
 ROUNDS = (15, 35, 70, 130)
 SECOND_ROUNDS = (250, 500)

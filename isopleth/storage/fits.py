@@ -13,7 +13,7 @@ from isopleth.storage.archives import write_archive
 from isopleth.storage.database import Database, Record
 from isopleth.storage.endings import end_fit
 from isopleth.storage.paging import Position, newest_first
-from isopleth.storage.rasters import Uploads, keep_for_fit, write_rasters
+from isopleth.storage.rasters import NewRasters, keep_for_fit, write_rasters
 from isopleth.storage.tables import NO_TEAM, fits
 from schemas.fits import FitRead, Status
 
@@ -52,7 +52,7 @@ def add_fit(
     name: str | None,
     idempotency: Idempotency | None,
     max_queue_length: int,
-    uploads: Uploads | None = None,
+    new_rasters: NewRasters | None = None,
     kept_upload: bytes | None = None,
 ) -> Record:
     """Queue a fit with any rasters that came with it, or return the one that its idempotency key has already made."""
@@ -78,8 +78,8 @@ def add_fit(
         write_archive(connection, fit.id, "plan", archive)
         if kept_upload is not None:
             write_archive(connection, fit.id, "upload", kept_upload)
-        if uploads is not None:
-            write_rasters(database, connection, uploads, team)
+        if new_rasters is not None:
+            write_rasters(database, connection, new_rasters, team)
         keep_for_fit(connection, fit.id, plan.model)
     return fit
 

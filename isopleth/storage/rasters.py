@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _BYTES = select(func.coalesce(func.sum(rasters.c.bytes), 0))
 
 
-class Uploads(NamedTuple):
+class NewRasters(NamedTuple):
     """Rasters to store, and the limits that their team's must keep within."""
 
     by_id: Mapping[str, "NewRaster"]
@@ -38,12 +38,12 @@ def bytes_stored(database: Database, team: str) -> int:
 def add_raster(database: Database, new: "NewRaster", team: str, limits: Limits) -> str:
     raster_id = new_id()
     with database.transaction() as connection:
-        write_rasters(database, connection, Uploads({raster_id: new}, limits), team)
+        write_rasters(database, connection, NewRasters({raster_id: new}, limits), team)
     return raster_id
 
 
-def write_rasters(database: Database, connection: Connection, uploads: Uploads, team: str) -> None:
-    by_id, limits = uploads
+def write_rasters(database: Database, connection: Connection, new_rasters: NewRasters, team: str) -> None:
+    by_id, limits = new_rasters
     if not by_id:
         return
     database.take_turns(connection, f"rasters.{team}")

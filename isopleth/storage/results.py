@@ -13,7 +13,7 @@ from isopleth.storage.archives import read_archive, write_archive
 from isopleth.storage.database import Database
 from schemas.summary import Summary
 
-Document = dict[str, JsonValue]
+JsonObject = dict[str, JsonValue]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Results:
     summary: Summary
     archive: bytes
     regions: Sequence[Mapping[str, object]]
-    cross_validation: Document | None
+    cross_validation: JsonObject | None
 
 
 def write_results(connection: Connection, fit_id: str, results: Results) -> None:
@@ -51,14 +51,14 @@ def read_posterior(database: Database, fit_id: str) -> Posterior | None:
     return None if archive is None else load_posterior(archive)
 
 
-def read_summary(database: Database, fit_id: str) -> Document | None:
+def read_summary(database: Database, fit_id: str) -> JsonObject | None:
     return _read_document(database, fit_id, tables.results.c.summary)
 
 
-def read_cross_validation(database: Database, fit_id: str) -> Document | None:
+def read_cross_validation(database: Database, fit_id: str) -> JsonObject | None:
     return _read_document(database, fit_id, tables.results.c.cross_validation)
 
 
-def _read_document(database: Database, fit_id: str, column: Column[Document]) -> Document | None:
+def _read_document(database: Database, fit_id: str, column: Column[JsonObject]) -> JsonObject | None:
     rows = database.read(select(column).where(tables.results.c.fit_id == fit_id))
     return rows[0][0] if rows else None

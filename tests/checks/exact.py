@@ -5,12 +5,12 @@ from scipy import special, stats
 
 from isopleth.dataset import Dataset, Regions
 from isopleth.expressions import Covariate
-from isopleth.geometry.sphere import chord_distances
 from isopleth.model.families import FAMILIES
 from isopleth.model.kernels import JITTER, KERNELS
 from isopleth.posterior import Posterior
 from schemas.model import ModelSpec
 from schemas.summary import Diagnostics, Summary
+from tests.distances import chord_distances
 
 INTERCEPT_SD, COEFFICIENT_SD = 0.8, 0.5
 

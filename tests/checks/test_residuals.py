@@ -6,11 +6,11 @@ import pytest
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit, time_warnings
 from isopleth.checks.residuals import morans_i, variogram
-from isopleth.geometry.sphere import chord_distances
 from isopleth.model.graph import Graph
 from schemas.checks import ResidualsInTime
 from schemas.model import ModelSpec
 from tests.checks.exact import gaussian_posterior, lattice_edges, make_dataset, make_model
+from tests.distances import chord_distances
 
 GRAPH = Graph(64, lattice_edges(8))
 COORDINATES = np.column_stack(np.divmod(np.arange(64), 8)) / 4

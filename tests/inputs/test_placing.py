@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from isopleth.geometry.sphere import chord_distances
+from tests.distances import chord_distances
 from tests.inputs.support import AREAL, GP, collection, counts, faults, feature, prepare, regions_of_rows, square, strip
 
 IID = AREAL | {"field": {"type": "iid"}}

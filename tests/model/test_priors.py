@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from isopleth.model.fraction_prior import FractionPrior, distance_from_iid
+from isopleth.model.fraction_prior import PenalisedFraction, distance_from_iid
 from isopleth.model.graph import Graph
 from isopleth.model.model import Model
 from isopleth.model.priors import parameter_priors
@@ -39,7 +39,7 @@ def test_the_distance_of_a_bym2_field_from_iid_is_the_dense_divergence():
 
 @pytest.mark.parametrize("probability", [0.02, 2 / 3, 0.99])
 def test_the_pc_prior_of_the_fraction_has_the_stated_tail_and_a_density_to_match(probability):
-    prior = FractionPrior(GRAPH, 0.5, probability)
+    prior = PenalisedFraction(GRAPH, 0.5, probability)
     assert prior.ppf(probability) == pytest.approx(0.5, abs=1e-4)
     assert quad(lambda x: np.exp(prior.logpdf(x)), 0, 0.5, epsabs=1e-5)[0] == pytest.approx(probability, rel=1e-3)
 

@@ -8,11 +8,11 @@ from scipy import optimize, special, stats
 
 from isopleth.dataset import Dataset, Points, Regions
 from isopleth.expressions import Covariate
-from isopleth.geometry.sphere import chord_distances
 from isopleth.model.kernels import JITTER, KERNELS
 from isopleth.posterior import Posterior
 from schemas.model import ModelSpec
 from schemas.summary import Diagnostics, Summary
+from tests.distances import chord_distances
 from tests.sampling.reference import matern_by_bessel
 
 CHAINS = 2

@@ -8,7 +8,6 @@ import rasterio
 import shapely
 from rasterio.transform import Affine
 
-from isopleth.geometry.sphere import chord_distances
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.inputs.rasters.intake import read_raster
 from isopleth.limits import Limits
@@ -16,6 +15,7 @@ from isopleth.prediction.predictor import Predictor
 from schemas.geojson import UploadedFile
 from schemas.rasters import RasterCreate
 from schemas.request import FitCreate
+from tests.distances import chord_distances
 
 # Cells of a quarter of a degree over the three by three degrees of `tests.prediction.posteriors`.
 QUARTERS = Affine(0.25, 0, 10, 0, -0.25, 7)

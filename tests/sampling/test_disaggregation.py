@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from isopleth.geometry.sphere import chord_distances
+from tests.distances import chord_distances
 from tests.rasters.support import Districts
 
 pytestmark = pytest.mark.slow

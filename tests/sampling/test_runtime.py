@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from isopleth.compile_cache import PACKAGE, jax_cache, kernel_sources_digest
+from isopleth.compile_cache import PACKAGE, jax_cache, loop_sources_digest
 
 COMPILE = """
 import json, os, pathlib, sys
@@ -53,13 +53,13 @@ def test_no_other_layout_passes_for_the_installed_one_or_crashes_the_probe(nativ
     check_layout(native.LAYOUT)
 
 
-def test_no_kernel_is_registered_with_a_jax_that_differs(native, monkeypatch):
+def test_no_loop_is_registered_with_a_jax_that_differs(native, monkeypatch):
     from isopleth.sampling.call_frame import UnsupportedJaxError
 
     monkeypatch.setattr(native, "LAYOUT", native.LAYOUT._replace(buffer_data=2))
     native.check_call_frame.cache_clear()
     with pytest.raises(UnsupportedJaxError):
-        native.Kernel(lambda frame: 0).register()
+        native.NativeLoop(lambda frame: 0).register()
 
 
 @pytest.mark.slow
@@ -82,19 +82,19 @@ def test_damaged_entries_are_removed_and_whole_ones_kept(native, worker_settings
     assert {path.name for path in jax_cache(tmp_path).glob("*-*")} == {"whole-cache", "whole-atime"}
 
 
-def test_the_kernels_cache_is_named_by_all_that_goes_into_them(tmp_path):
+def test_the_loops_cache_is_named_by_all_that_goes_into_them(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "isopleth", ignore=shutil.ignore_patterns("__pycache__", "examples"))
 
     def matters(name, addition="# changed\n"):
-        before = kernel_sources_digest(package)
+        before = loop_sources_digest(package)
         with (package / name).open("a") as source:
             source.write(addition)
-        return kernel_sources_digest(package) != before
+        return loop_sources_digest(package) != before
 
-    assert os.environ["NUMBA_CACHE_DIR"].endswith(kernel_sources_digest(package))
+    assert os.environ["NUMBA_CACHE_DIR"].endswith(loop_sources_digest(package))
     assert matters("sampling/native.py")
     assert not matters("constants.py", "SIZE = 1\n")
     assert matters("loops.py", "from numba import njit\nfrom isopleth.constants import SIZE\n")
     assert matters("constants.py")
-    assert matters("kernels.py", "from isopleth.sampling.native import Kernel\n")
+    assert matters("loops.py", "from isopleth.sampling.native import NativeLoop\n")
     assert not matters("client.py")

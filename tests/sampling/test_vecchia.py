@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from isopleth.geometry.sphere import chord_distances
 from isopleth.model import sizes
+from tests.distances import chord_distances
 from tests.model.requests import plan, rows_of
 from tests.sampling.reference import assert_alike, assert_same_posterior, columns_of
 

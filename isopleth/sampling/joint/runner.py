@@ -8,13 +8,12 @@ import numpy as np
 
 from isopleth.arrays import Array, Floats
 from isopleth.lanes import LANES
-from isopleth.sampling.chains import TANGENT, Chain, Runner, Tuning, random_moves
+from isopleth.sampling.chains import TANGENT, Chain, Moves, Record, Runner, Tuning, random_moves
 from isopleth.sampling.job import Job
 from isopleth.sampling.joint import loops
 from isopleth.sampling.joint.posterior import JointDraw, JointFactored, JointPosterior
 from isopleth.sampling.runtime import RUNTIME
 from isopleth.sampling.stand_in import Expansion
-from isopleth.sampling.transition import Moves, Record
 
 # A chunk has about this many multiplications, which take about a second.
 CHUNK_WORK, MOST_CHUNK_STEPS = 4e8, 125

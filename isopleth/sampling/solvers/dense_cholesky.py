@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from isopleth.arrays import Array
-from isopleth.sampling.native import Kernel, answers_query, floats, indices, linear_map, result
+from isopleth.sampling.native import NativeLoop, answers_query, floats, indices, linear_map, result
 
 # SciPy's LAPACK, called by name so that Numba can cache the caller.
 binding.add_symbol("isopleth_dpotrf", get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf"))
@@ -51,7 +51,7 @@ def multiply(root: Root, vector: Array) -> Array:
     return linear_map(_times_lower, _times_upper, tuple(root), vector)
 
 
-@Kernel
+@NativeLoop
 def _factor(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -76,7 +76,7 @@ def _factor(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _solve_lower(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -94,7 +94,7 @@ def _solve_lower(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _solve_upper(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -112,7 +112,7 @@ def _solve_upper(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _times_lower(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -127,7 +127,7 @@ def _times_lower(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _times_upper(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -141,4 +141,4 @@ def _times_upper(frame: int) -> int:
     return 0
 
 
-KERNELS = (_factor, _solve_lower, _solve_upper, _times_lower, _times_upper)
+LOOPS = (_factor, _solve_lower, _solve_upper, _times_lower, _times_upper)

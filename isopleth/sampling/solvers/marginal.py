@@ -66,7 +66,7 @@ class MarginalSolver(_WithoutEffects):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Box:
+class TableRange:
     """The shapes that a table covers, on the scale log(shape + shift).
 
     A ratio's shift is the size below which it no longer matters. The evidence is then about as smooth everywhere on
@@ -78,7 +78,7 @@ class Box:
     upper: Array
 
     @classmethod
-    def around(cls, shapes: Floats, shift: Floats) -> "Box":
+    def around(cls, shapes: Floats, shift: Floats) -> "TableRange":
         least, most = shapes.min(axis=0), shapes.max(axis=0)
         # A ratio that comes near zero may as well reach it.
         least = np.where(least < shift, 0, least)
@@ -88,21 +88,23 @@ class Box:
     def varies(self) -> Flags:
         return self.upper - self.lower > 1e-6
 
-    def place(self, shape: Array) -> Array:
-        """From −1 to 1 inside the box."""
+    def scaled(self, shape: Array) -> Array:
+        """From −1 to 1 inside the range."""
         return 2 * (namespace(shape).log(shape + self.shift) - self.lower) / (self.upper - self.lower) - 1
 
-    def shape(self, place: Floats) -> Floats:
-        return np.maximum(np.exp(self.lower + (place + 1) / 2 * (self.upper - self.lower)) - self.shift, LEAST_VARIANCE)
+    def shape(self, scaled: Floats) -> Floats:
+        return np.maximum(
+            np.exp(self.lower + (scaled + 1) / 2 * (self.upper - self.lower)) - self.shift, LEAST_VARIANCE
+        )
 
-    def widened(self, places: Floats) -> "Box | None":
-        """With each edge that ``places`` come near moved out, other than an edge at zero; None if there is none."""
+    def widened(self, scaled: Floats) -> "TableRange | None":
+        """With each edge that some ``scaled`` shapes come near moved out, other than an edge at zero; None if there is none."""
         floor, step = np.log(self.shift + LEAST_VARIANCE), 0.4 * (self.upper - self.lower)
-        up = (places.max(axis=0) > NEAR_EDGE) & self.varies
-        down = (places.min(axis=0) < -NEAR_EDGE) & self.varies & (self.lower > floor)
+        up = (scaled.max(axis=0) > NEAR_EDGE) & self.varies
+        down = (scaled.min(axis=0) < -NEAR_EDGE) & self.varies & (self.lower > floor)
         if not (up | down).any():
             return None
-        return Box(self.shift, np.maximum(self.lower - down * step, floor - 1e-9), self.upper + up * step)
+        return TableRange(self.shift, np.maximum(self.lower - down * step, floor - 1e-9), self.upper + up * step)
 
 
 @jax.tree_util.register_dataclass
@@ -118,14 +120,14 @@ class InterpolatedSolver(_WithoutEffects):
     size: int = field(metadata=STATIC)
     num_sites: Array
     weight_range: Array
-    box: Box
+    span: TableRange
     log_determinant: Array
     gram: Array
 
     def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[None, Evidence]:
         shape = shape_of(parameters, self.weight_range)
-        # Outside the box the angle is NaN, and the proposal is rejected.
-        angles = jnp.arccos(self.box.place(shape))
+        # Outside the range the angle is NaN, and the proposal is rejected.
+        angles = jnp.arccos(self.span.scaled(shape))
         terms = [jnp.cos(np.arange(count) * angle) for count, angle in zip(self.gram.shape, angles, strict=False)]
         basis = jnp.einsum("i,j,k->ijk", *terms)
         variance, noise = parameters["sd"] ** 2 + LEAST_VARIANCE, parameters.get("noise_sd", 1.0) ** 2

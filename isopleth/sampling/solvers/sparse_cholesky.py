@@ -8,7 +8,7 @@ from scipy import sparse
 from isopleth.arrays import Array, Integers
 from isopleth.model.graph import Graph
 from isopleth.model.sparse import factorise
-from isopleth.sampling.native import Kernel, answers_query, floats, indices, result
+from isopleth.sampling.native import NativeLoop, answers_query, floats, indices, result
 from isopleth.sampling.padding import capacity, pad
 from isopleth.sampling.solvers.triangular import SOLVES, Pattern, Triangle
 
@@ -21,11 +21,11 @@ class Analysis(NamedTuple):
 
 
 def analyse(graph: Graph, size: int) -> tuple[Analysis, Integers, Integers]:
-    """The analysis for ``size`` padded sites, each site's position in it, and each edge's entry in the pattern."""
+    """The analysis for ``size`` padded sites, each site's slot in it, and each edge's entry in the pattern."""
     count = graph.num_sites
     # Every entry that this matrix fills in is negative, so none is lost by cancelling.
     factor = factorise(graph.laplacian + 1e-8 * sparse.eye_array(count))
-    position = factor.perm_c.astype(np.int64)
+    slots = factor.perm_c.astype(np.int64)
     lower = sparse.csc_array(sparse.tril(factor.L, k=-1))
     lower.sort_indices()
     starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
@@ -38,9 +38,9 @@ def analyse(graph: Graph, size: int) -> tuple[Analysis, Integers, Integers]:
     continues = (lengths[:-1] == lengths[1:] + 1) & (parents[:-1] == np.arange(1, count))
     supernode = np.concatenate([[0], np.cumsum(~continues)])
 
-    ends = np.sort(position[graph.edges], axis=1)
+    ends = np.sort(slots[graph.edges], axis=1)
     edge_entries = np.searchsorted(np.repeat(np.arange(count), lengths) * count + rows, ends @ [count, 1])
-    return Analysis(pattern, pad(supernode, size).astype(np.uint32)), position, edge_entries
+    return Analysis(pattern, pad(supernode, size).astype(np.uint32)), slots, edge_entries
 
 
 def cholesky(analysis: Analysis, matrix: Triangle) -> Triangle:
@@ -50,7 +50,7 @@ def cholesky(analysis: Analysis, matrix: Triangle) -> Triangle:
     return Triangle(below, diagonal)
 
 
-@Kernel
+@NativeLoop
 def _left_looking(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -89,4 +89,4 @@ def _left_looking(frame: int) -> int:
     return 0
 
 
-KERNELS = (_left_looking, *SOLVES)
+LOOPS = (_left_looking, *SOLVES)

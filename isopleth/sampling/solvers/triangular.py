@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Array, Integers
-from isopleth.sampling.native import Kernel, answers_query, floats, indices, linear_map, result
+from isopleth.sampling.native import NativeLoop, answers_query, floats, indices, linear_map, result
 from isopleth.sampling.padding import pad
 
 
@@ -61,11 +61,11 @@ def multiply_transposed(pattern: Pattern, lower: Triangle, vectors: Array) -> Ar
     return _apply(_transposed_product, _product, pattern, lower, vectors)
 
 
-def _apply(kernel: Kernel, adjoint: Kernel, pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
-    return linear_map(kernel, adjoint, (pattern.column_starts, pattern.rows, *lower), vectors)
+def _apply(loop: NativeLoop, adjoint: NativeLoop, pattern: Pattern, lower: Triangle, vectors: Array) -> Array:
+    return linear_map(loop, adjoint, (pattern.column_starts, pattern.rows, *lower), vectors)
 
 
-@Kernel
+@NativeLoop
 def _forward(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -82,7 +82,7 @@ def _forward(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _backward(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -98,7 +98,7 @@ def _backward(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _product(frame: int) -> int:
     if answers_query(frame):
         return 0
@@ -115,7 +115,7 @@ def _product(frame: int) -> int:
     return 0
 
 
-@Kernel
+@NativeLoop
 def _transposed_product(frame: int) -> int:
     if answers_query(frame):
         return 0

@@ -18,7 +18,7 @@ import numpy as np
 from isopleth.arrays import Array
 from isopleth.model.parameters import Values
 from isopleth.model.structures.areal import nugget_variance
-from isopleth.sampling.native import Kernel, answers_query, floats, indices, result
+from isopleth.sampling.native import NativeLoop, answers_query, floats, indices, result
 from isopleth.sampling.solvers.base import STATIC, Evidence, SiteDraw
 from isopleth.sampling.solvers.nearest import Neighbourhoods
 from isopleth.sampling.solvers.triangular import (
@@ -105,7 +105,7 @@ class VecchiaSolver:
         return jax.lax.fori_loop(0, REFINEMENTS, refine, (zeros, weights * columns, zeros, zeros[:, :1]))[0]
 
 
-@Kernel
+@NativeLoop
 def _incomplete_cholesky(frame: int) -> int:
     """L with L Lᵀ = U Uᵀ + W wherever U has an entry."""
     if answers_query(frame):

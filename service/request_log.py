@@ -18,7 +18,7 @@ _USABLE_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 _FENCES = ((b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"SAMEORIGIN"))
 
 
-class ObservationMiddleware:
+class RequestLogMiddleware:
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app, self._metrics = app, metrics
 
