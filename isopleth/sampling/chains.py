@@ -17,7 +17,13 @@ TANGENT = 1e-3 / 1.5
 
 
 class Tuning(NamedTuple):
-    """What the warm-up adapts. Once draws are kept only the proposal may change, and only if the run is lengthened."""
+    """What the warm-up adapts. Once draws are kept only the proposal may change, and only if the run is lengthened.
+
+    Attributes:
+        num_kicks: How many gradients of the remainder each Hamiltonian move of the noise takes.
+        walk_share: The share of the parameters' moves that are random walks, and not draws from the proposal.
+        walk_scale: A factor on the length of those walks.
+    """
 
     expansion: Expansion
     proposal: Proposal
@@ -38,6 +44,11 @@ class Moves(NamedTuple):
 
     A threshold is the log of a uniform number; −∞ forces the move, which is how a chunk's first step takes up the
     chain's position, and how the warm-up evaluates positions of its own choosing.
+
+    Attributes:
+        candidate: Shape ``(length, num_parameters)``: the proposed position or, where ``is_walk``, the step to it.
+        momentum: Shape ``(length, noise_size)``, standard normal.
+        angle: The length of the Hamiltonian path, in radians.
     """
 
     candidate: Array
@@ -50,7 +61,15 @@ class Moves(NamedTuple):
 
 
 class Record(NamedTuple):
-    """Where the chain is after a step. Site effects are in single precision."""
+    """Where the chain is after a step. Each array has a last axis as below, after any for chains and steps.
+
+    Attributes:
+        position: The free parameters, on the `ParameterScale`.
+        coefficients: The intercept, coefficients and slopes, in the `Basis`.
+        effects, structured: In the runner's own order, which its `columns` undo, and in single precision.
+        log_density: log p(θ) Z(θ) plus the remainder, less a constant. It has no axis of its own, and nor have the
+            chances that the two moves were accepted.
+    """
 
     position: Array
     coefficients: Array

@@ -1,4 +1,7 @@
-"""Rank-normalised split R-hat and effective sample sizes (Vehtari and others, 2021), for thousands of sites at once."""
+"""Rank-normalised split R-hat and effective sample sizes (Vehtari and others, 2021), for thousands of sites at once.
+
+NumPyro's are not rank-normalised and have no tail ESS. ArviZ's take one series at a time, and only the tests need it.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -72,13 +75,21 @@ def _normal_scores(values: Array) -> Array:
 
 
 def _rhat(chains: Array) -> Floats:
+    """√((n − 1)/n + B/W), where B is the variance of the chains' means and W the mean of their variances.
+
+    ``chains`` has shape ``(series, chains, n)``.
+    """
     length = chains.shape[2]
     within = chains.var(axis=2, ddof=1).mean(axis=1, dtype=float)
     return np.sqrt((length - 1) / length + chains.mean(axis=2).var(axis=1, ddof=1) / within)
 
 
 def _ess(chains: Array) -> Floats:
-    """By Geyer's initial monotone sequence. Most series stop after a few lags, so sums beat a Fourier transform."""
+    """The draws over τ = −1 + 2 Σ (ρ₂ₖ + ρ₂ₖ₊₁), for the autocorrelations ρ: Geyer's initial monotone sequence.
+
+    No pair counts for more than the one before, and the sum stops at the first that is not positive. Most series stop
+    after a few lags, so sums beat a Fourier transform.
+    """
     count, num_chains, length = chains.shape
     means = chains.mean(axis=2, keepdims=True)
     centred = chains - means

@@ -1,4 +1,8 @@
-"""The mode of a density in a few dimensions, and its width there, from values alone."""
+"""The mode of a density in a few dimensions, and its width there, from values alone.
+
+SciPy's optimisers ask for one value at a time, of a density that stays the same. Here a batch is far cheaper than its
+values singly, and the stand-in moves with the search.
+"""
 
 from collections.abc import Callable
 from itertools import combinations

@@ -24,6 +24,10 @@ STEEPNESS = 1.7
 class PolarScale(ParameterScale):
     """The nugget's coordinate is the angle, and the noise's the log of the radius.
 
+    At the coordinates t and ρ, with φ = (π/2) logistic(`STEEPNESS` t) and the ``origins`` o₁ and o₂,
+
+        nugget_sd = exp(o₁ + ρ) sin φ,    noise_sd = exp(o₂ + ρ) cos φ.
+
     Attributes:
         pair: Where those two are among the coordinates.
         origins: The logs of the two sds at a radius of 1, were the angle to give all to each.

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from isopleth.arrays import Array, Flags, Floats, namespace
 
@@ -19,7 +20,13 @@ LEAST_WEIGHT = 0.02
 
 
 class Proposal(NamedTuple):
-    """The mixture; its last part is the broad one, whose shape the random walk takes too."""
+    """The mixture; its last part is the broad one, whose shape the random walk takes too.
+
+    Attributes:
+        log_weights: Shape ``(num_parts,)``.
+        means: Shape ``(num_parts, num_parameters)``, on the `ParameterScale`.
+        roots, inverse_roots: The Cholesky factor of each part's scale matrix, and its inverse.
+    """
 
     log_weights: Array
     means: Array
@@ -88,9 +95,7 @@ def fit_proposal(positions: Floats, earlier: Proposal) -> Proposal:
         offsets = positions[:, None] - means
         scatter = np.einsum("sk,ski,skj->kij", shares, offsets, offsets) / totals[:, None, None]
         covariances = (1 - SHRINKAGE) * scatter + SHRINKAGE * overall
-        log_parts = Proposal.build(totals, means, covariances).log_parts(positions)
-        shares = np.exp(log_parts - log_parts.max(axis=1, keepdims=True))
-        shares /= shares.sum(axis=1, keepdims=True)
+        shares = softmax(Proposal.build(totals, means, covariances).log_parts(positions), axis=1)
     return _with_broad_part(totals, list(means), list(covariances), mean, overall)
 
 

@@ -28,8 +28,13 @@ class Expansion(NamedTuple):
 class StandIn(NamedTuple):
     """Each row's log-likelihood is replaced by −½ weight × (value − predictor)².
 
-    The design's columns and then the values form one matrix, which is split into the sites' weighted means
-    (``site_means``) and the weighted sums of squares about them (``within``).
+    The design's columns and then the values form one matrix, with ``num_coefficients + 1`` columns.
+
+    Attributes:
+        weights, values: Shape ``(num_rows,)``. A value is on the link scale, less the row's offset.
+        site_weights: The sum of the weights at each site, shape ``(num_sites,)``.
+        site_means: Each column's weighted mean at each site, shape ``(num_columns, num_sites)``.
+        within: The weighted sums of squares and products about those means, shape ``(num_columns, num_columns)``.
     """
 
     weights: Array
@@ -40,7 +45,10 @@ class StandIn(NamedTuple):
 
 
 def weights_and_values(rows: PooledLikelihood, expansion: Expansion, own: Values) -> tuple[Array, Array]:
-    """Match the likelihood's slope at one sd on each side of the mean."""
+    """Match the log-likelihood's slopes g₋ and g₊, one sd s below and above the mean m of each row's predictor.
+
+    The weight is w = (g₋ − g₊) / 2s, and the value is m + (g₋ + g₊) / 2w.
+    """
     if rows.is_gaussian:
         return rows.copies / (rows.size * own.get("noise_sd", 1.0)) ** 2, rows.response - rows.offset
     slope_at = jax.vmap(jax.grad(rows.log_kernel), in_axes=(0, None))

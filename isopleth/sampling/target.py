@@ -28,7 +28,15 @@ from schemas.model import FIELD
 
 
 class Factored(NamedTuple):
-    """All that depends on θ alone. ``log_weight`` is log p(θ) Z(θ)."""
+    """All that depends on θ alone.
+
+    Attributes:
+        log_weight: log p(θ) Z(θ), less a constant.
+        own: The family's parameters.
+        row_weights, row_values: The stand-in's, shape ``(num_rows,)``; None if it is the likelihood itself.
+        coefficient_mean, coefficient_root: With the effects integrated out, the coefficients are mean + root @ noise.
+        factor: The solver's.
+    """
 
     position: Array
     log_weight: Array
@@ -87,12 +95,18 @@ class WhitenedPosterior:
     def _condition(
         self, position: Array, parameters: dict[str, Array], own: dict[str, Array], rows: StandIn
     ) -> Factored:
+        """Integrate out the effects, and then the coefficients b.
+
+        Without the effects, the log density of b is −cᵀAc/2 in the contrast c = (−b, 1). A is the sum of the rows'
+        squares within sites, the solver's gram and the prior. Let its Cholesky factor be [[L, 0], [lᵀ, s]]. Then
+
+            b ~ Normal(L⁻ᵀl, (LLᵀ)⁻¹),    log Z = −(log|I + CW| + s²)/2 − log|L|.
+        """
         log_weight, precision = self.scale.log_prior(position) + self.rows.likelihood.log_normaliser(own), 1.0
         if self.is_gaussian and own:
             precision = own["noise_sd"] ** -2
             log_weight -= self.rows.likelihood.copies.sum() * jnp.log(own["noise_sd"])
         factor, evidence = self.solver.factor(parameters, precision * rows.site_weights, rows.site_means)
-        # Factoring the whole quadratic form gives the coefficients' precision, their mean and the misfit at it.
         root = jnp.linalg.cholesky(precision * rows.within + evidence.gram + self.coefficient_prior)
         log_weight -= (evidence.log_determinant + root[-1, -1] ** 2) / 2 + jnp.log(jnp.diagonal(root)[:-1]).sum()
         inverse = solve_triangular(root[:-1, :-1], jnp.eye(len(root) - 1), lower=True).T

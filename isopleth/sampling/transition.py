@@ -1,4 +1,4 @@
-"""The compiled heart of the tuned sampler: a chunk of steps of one chain.
+"""A chunk of steps of one chain of a lone field, compiled whole.
 
 A step moves θ with the noise z fixed, by Metropolis-Hastings, at the cost of one factorisation. It then moves z with θ
 fixed, by Hamiltonian Monte Carlo that follows the Gaussian part exactly and is only kicked by the remainder (Shahbaba
@@ -73,6 +73,10 @@ def run_chunk(
 
 
 def _move_noise(target: WhitenedPosterior, state: State, move: Moves) -> tuple[State, Array]:
+    """One Hamiltonian move under H = (‖z‖² + ‖p‖²)/2 − R(z), and the chance that it was accepted.
+
+    With ε = angle / num_kicks, each leap rotates (z, p) by ε/2, adds ε∇R(z) to p, and rotates by ε/2 again.
+    """
     if not target.has_remainder:
         return State(state.given, move.momentum, target.draw(state.given, move.momentum)), jnp.ones(())
     force = jax.grad(lambda noise: target.draw(state.given, noise).remainder)

@@ -1,4 +1,13 @@
-"""Areal fields, by a sparse Cholesky factor. Sums to zero are imposed by conditioning (Rue and Held, 2005)."""
+"""Areal fields, by a sparse Cholesky factor. Sums to zero are imposed by conditioning (Rue and Held, 2005).
+
+A site's effect is a·u plus an independent part of variance τ², where u has precision Q. Integrating that part out
+leaves the share r = 1 / (1 + wτ²) of the site's weight. With those weights in W, and the sites' values v,
+
+    u ~ Normal(P⁻¹aWv, P⁻¹),    P = Q + a²W,    log|I + CW| = log|P| − log|Q| − Σ log r.
+
+In each component of an intrinsic field, u then moves by −P⁻¹1 (1ᵀu) / 1ᵀP⁻¹1, and the determinant gains log 1ᵀP⁻¹1.
+Its log|Q| is a constant, and is left out.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple

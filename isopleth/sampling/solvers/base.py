@@ -2,7 +2,9 @@
 
 The site effects x have a prior covariance C, which depends on the parameters. Each site has a Gaussian stand-in for
 its rows: a weight w, and a value that is linear in the coefficients, ``contrast @ columns``. Given these, x is
-Gaussian with precision C⁻¹ + W.
+Gaussian with precision C⁻¹ + W. The contrast is (−b, 1) for the coefficients b.
+
+A solver holds the sites in an order of its own, with padding. A site's index in that order is its slot.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -57,7 +59,7 @@ class Solver(Protocol):
         """Whether a draw has no remainder."""
 
     def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[Factor, Evidence]:
-        """The costly step. ``columns`` has shape ``(num_columns, size)``."""
+        """The costly step. ``weights`` has shape ``(size,)`` and ``columns`` ``(num_columns, size)``, by slot."""
 
     def colour(self, factor: Factor, contrast: Array, noise: Array) -> SiteDraw:
         """Turn standard normal ``noise`` into a draw; linear in it and in ``contrast``."""

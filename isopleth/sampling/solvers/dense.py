@@ -1,4 +1,10 @@
-"""The exact `gp`, by two Cholesky factors and Matheron's rule. The covariance is never inverted."""
+"""The exact `gp`, by two Cholesky factors and Matheron's rule. The covariance is never inverted.
+
+Let LLᵀ = C and B = I + √W C √W, whose determinant is that of I + CW. For the sites' values v and standard normal z₁
+and z₂, a draw is
+
+    x = v − √W⁻¹ B⁻¹ √W v + √W⁻¹ (B⁻¹(√W L z₁ + z₂) − z₂).
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple

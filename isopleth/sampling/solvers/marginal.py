@@ -51,6 +51,8 @@ class _WithoutEffects:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class MarginalSolver(_WithoutEffects):
+    """With UUᵀ ≈ (C + W⁻¹)⁻¹, the log determinant is Σ log(wⱼ / Uⱼⱼ²), and the gram is VUUᵀVᵀ."""
+
     neighbourhoods: Neighbourhoods
 
     @property

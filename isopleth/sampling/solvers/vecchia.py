@@ -2,7 +2,10 @@
 
 The exact factor of the posterior precision U Uᵀ + W would fill in. An incomplete one, on U's own pattern, is close to
 it (Schäfer, Katzfuss and Owhadi, 2021), and what it misses goes into the sampler's remainder, so the draws are still
-exact for the Vecchia model.
+exact for the Vecchia model. With L that factor, m the conditional mean as far as it was found, v the sites' values and
+z the noise, a draw and its remainder are
+
+    x = m + L⁻ᵀz,    R = (‖z‖² + E(m) − E(x)) / 2,    where E(x) = ‖Uᵀx‖² + Σ w (v − x)².
 
 A nugget is kept out of the approximation, and integrated out site by site. Within it, near neighbours would no longer
 screen off far ones, and a long lengthscale's sd would be a quarter too large.
