@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from itertools import islice
 
 from fastapi import Response
 from fastapi.responses import StreamingResponse
@@ -42,7 +43,7 @@ async def send(services: Services, fit: LoadedFit, name: str, make: Callable[[Pr
 
     def start() -> tuple[Document, list[bytes]]:
         document = make(fit.derived(prepare))
-        return document, [chunk for _, chunk in zip(range(CHUNKS_AHEAD), document.chunks, strict=False)]
+        return document, list(islice(document.chunks, CHUNKS_AHEAD))
 
     document, first = await services.compute(start)
     headers, media_type = warning_headers(document.warnings), MEDIA_TYPES[document.format]

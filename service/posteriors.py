@@ -49,7 +49,8 @@ class LoadedFit:
 class PosteriorCache:
     """The fits used most recently. The very last is kept whatever its size, so that it is not loaded for every tile.
 
-    It does not know of deletes in other processes: ask the database whether a fit exists before asking here.
+    A library's cache, such as cachetools', weighs an item only when it is put in, and these grow as they are used.
+    This one does not know of deletes in other processes: ask the database whether a fit exists before asking here.
     """
 
     def __init__(self, max_bytes: int) -> None:

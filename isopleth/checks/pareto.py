@@ -1,4 +1,7 @@
-"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024), for many rows at once."""
+"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024), for many rows at once.
+
+ArviZ's takes one row at a time, and only the tests need it. NumPyro's gives the shape alone, and loads JAX.
+"""
 
 import numpy as np
 from scipy.special import exprel, log_softmax, softmax

@@ -1,4 +1,7 @@
-"""The one CSV writer. Numbers stay numbers, and no text in a cell or a header can run as a spreadsheet formula."""
+"""The one CSV writer. Numbers stay numbers, and no text in a cell or a header can run as a spreadsheet formula.
+
+The `csv` module guards against no formula, and formats numbers one at a time.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence

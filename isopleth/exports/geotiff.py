@@ -1,4 +1,7 @@
-"""GeoTIFF with a named band a statistic, written as its cells arrive."""
+"""GeoTIFF with a named band a statistic, written as its cells arrive.
+
+rasterio would have to write the whole file before its first byte could be sent.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from tempfile import TemporaryFile

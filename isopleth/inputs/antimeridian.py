@@ -5,7 +5,7 @@ import shapely
 from shapely.affinity import translate
 
 from isopleth.arrays import Floats
-from isopleth.geometry.polygons import Geometries
+from isopleth.geometry.polygons import Geometries, polygons_of
 from isopleth.inputs.crs import wrap_longitudes
 
 
@@ -27,6 +27,7 @@ def _unwrap_part(polygon: shapely.Polygon) -> shapely.Polygon:
 
 
 def _unwrap_ring(ring: Floats) -> Floats:
+    # Whole turns are counted, since `np.unwrap` would change the last digits of the corners that neighbours share.
     steps = np.diff(ring[:, 0])
     turns = np.concatenate([[0], np.cumsum(np.where(np.abs(steps) > 180, -np.sign(steps), 0))])
     unwrapped = np.column_stack([ring[:, 0] + 360 * turns, ring[:, 1]])
@@ -53,8 +54,7 @@ def cut(polygons: Geometries) -> Geometries:
             translate(polygons[index].intersection(shapely.box(shift - 180, -90, shift + 180, 90)), -shift)
             for shift in 360 * np.arange(first, last + 1)
         ]
-        parts = shapely.get_parts(pieces)
-        within[index] = shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+        within[index] = shapely.MultiPolygon(list(polygons_of(pieces)))
     return within
 
 
@@ -63,8 +63,7 @@ def centroids(outlines: Geometries) -> Floats:
     centres = shapely.get_coordinates(shapely.centroid(outlines))
     bounds = shapely.bounds(outlines)
     for index in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 180):
-        parts = shapely.get_parts(outlines[index])
-        parts = parts[shapely.area(parts) > 0]
+        parts = polygons_of(outlines[index])
         areas, points = shapely.area(parts), shapely.get_coordinates(shapely.centroid(parts))
         points[:, 0] += 360 * np.round((points[areas.argmax(), 0] - points[:, 0]) / 360)
         centres[index] = np.average(points, axis=0, weights=areas)

@@ -1,4 +1,7 @@
-"""Which polygons touch, allowing for borders that were not drawn exactly."""
+"""Which polygons touch, allowing for borders that were not drawn exactly.
+
+libpysal has no tolerance for rook neighbours, and its tolerance for others is in the map's units and not in metres.
+"""
 
 import numpy as np
 import shapely

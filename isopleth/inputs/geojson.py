@@ -1,4 +1,7 @@
-"""Shapely geometries from parsed GeoJSON, built all at once."""
+"""Shapely geometries from parsed GeoJSON, built all at once.
+
+`shapely.from_geojson` would need the text again, and refuses a ring that is not closed.
+"""
 
 from itertools import chain
 

@@ -71,6 +71,7 @@ def _without_zeros(text: str) -> str:
 
 
 def _shared_start(texts: Sequence[str]) -> str:
+    """`os.path.commonprefix` does the same, but is deprecated from Python 3.15."""
     pairs = zip(min(texts), max(texts)[:_LONGEST_AFFIX], strict=False)
     return "".join(letter for letter, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
 

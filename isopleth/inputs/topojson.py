@@ -1,4 +1,7 @@
-"""TopoJSON, whose polygons share arcs, as the GeoJSON that it stands for."""
+"""TopoJSON, whose polygons share arcs, as the GeoJSON that it stands for.
+
+It is not given to GDAL, since a small file can use one arc many times, and vertices must be counted as they are made.
+"""
 
 from itertools import chain
 

@@ -19,7 +19,8 @@ def log_determinant(factor: SuperLU) -> float:
 def inverse_diagonal(factor: SuperLU) -> Floats:
     """The diagonal of the inverse, by Takahashi's recursion down the elimination tree.
 
-    Each column needs the inverse only on its own rows, and those are among its parent's.
+    Each column needs the inverse only on its own rows, and those are among its parent's. SciPy has only the whole
+    inverse, which is dense.
     """
     lower = sparse.csc_array(factor.L)
     lower.sort_indices()

@@ -1,4 +1,7 @@
-"""Dates from text, however people spell them, where the spelling leaves no doubt."""
+"""Dates from text, however people spell them, where the spelling leaves no doubt.
+
+dateutil guesses the order of day and month anew for each text, and reads neither quarters nor weeks.
+"""
 
 import re
 from collections.abc import Sequence

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 
 from schemas.base import printable
 
@@ -12,7 +13,7 @@ def quoted(text: object) -> str:
 
 def listed(items: Collection[object], most: int = 10) -> str:
     """The first few items, quoted, and how many more there are."""
-    shown = ", ".join(quoted(item) for item, _ in zip(items, range(most), strict=False))
+    shown = ", ".join(map(quoted, islice(items, most)))
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 

@@ -1,4 +1,7 @@
-"""The encoding of the text in a shapefile's .dbf."""
+"""The encoding of the text in a shapefile's .dbf.
+
+GDAL could recode it, but many files state the wrong code page or none, so the statement is checked against the text.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 

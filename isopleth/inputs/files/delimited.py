@@ -119,7 +119,10 @@ def _records(blocks: Iterable[str], delimiter: str) -> Iterator[tuple[int, int, 
 
 
 def _fitness(sample: str, delimiter: str, wanted: Collection[str]) -> tuple[bool, int, bool, float, int]:
-    """Greater for a delimiter that gives a header with the wanted names, and lines as long as it."""
+    """Greater for a delimiter that gives a header with the wanted names, and lines as long as it.
+
+    `csv.Sniffer` gives up on a short file that has a title above its header.
+    """
     rows: list[Row] = []
     with suppress(csv.Error):
         rows.extend(row for _, _, row in islice(_records([sample], delimiter), HEADER_SEARCH))

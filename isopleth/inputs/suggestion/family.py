@@ -5,7 +5,7 @@ says so.
 """
 
 import numpy as np
-from scipy.stats import pearsonr
+from scipy.stats import boxcox_llf, pearsonr, skew
 
 from isopleth.arrays import Floats
 from isopleth.inputs import column_roles as roles
@@ -90,7 +90,7 @@ def _choose_measurement(draft: Draft) -> None:
         doubt = "" if roles.names_a_share(name) else "If it is a measurement, choose gaussian or lognormal."
     elif low > 0 and high > _LEAST_RATIO_FOR_LOGS * low and _gain_from_logs(known) > _LEAST_GAIN_FROM_LOGS:
         family, why = "lognormal", f"is positive and skewed, from {low:.4g} to {high:.4g}"
-    elif low == 0 and _skewness(known) > _SKEWED:
+    elif low == 0 and skew(known) > _SKEWED:
         family, why = "tweedie", f"is a skewed amount that is zero in {counted(int((known == 0).sum()), 'row')}"
         if zeros < _OFTEN_ZERO:
             doubt = "If those few are under a detection limit, write them as <LIMIT and choose lognormal."
@@ -197,9 +197,4 @@ def _elasticity(draft: Draft, column: str) -> float:
 
 def _gain_from_logs(values: Floats) -> float:
     """The log likelihood of the best lognormal, less that of the best normal (Box and Cox, 1964)."""
-    logs = np.log(values)
-    return float(len(values) * np.log(values.std() / logs.std()) - logs.sum())
-
-
-def _skewness(values: Floats) -> float:
-    return float(np.mean(((values - values.mean()) / (values.std() or 1)) ** 3))
+    return float(boxcox_llf(0, values) - boxcox_llf(1, values))

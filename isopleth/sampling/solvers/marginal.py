@@ -100,7 +100,7 @@ class TableRange:
         )
 
     def widened(self, scaled: Floats) -> "TableRange | None":
-        """With each edge that some ``scaled`` shapes come near moved out, other than an edge at zero; None if there is none."""
+        """With each edge that the ``scaled`` shapes come near moved out, unless it is at zero; None if none is."""
         floor, step = np.log(self.shift + LEAST_VARIANCE), 0.4 * (self.upper - self.lower)
         up = (scaled.max(axis=0) > NEAR_EDGE) & self.varies
         down = (scaled.min(axis=0) < -NEAR_EDGE) & self.varies & (self.lower > floor)
