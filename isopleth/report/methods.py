@@ -81,7 +81,8 @@ def _data(posterior: Posterior) -> Iterator[str]:
     )
     yield f"We analysed {counted(len(dataset.site), 'observation')} of {model.response} {places}{times}."
     if model.cutoff_km:
-        yield f"Each observation had been moved to the nearest of these places, which lay {model.cutoff_km:,g} km or more apart."
+        apart = f"{model.cutoff_km:,g} km or more apart"
+        yield f"Each observation had been moved to the nearest of these places, which lay {apart}."
     if model.standardise:
         rates = "the rates of a given standard" if model.standardise.rates else "each stratum's rate over all the data"
         yield (
