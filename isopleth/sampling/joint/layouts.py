@@ -16,6 +16,14 @@ from isopleth.model.parameters import Values, own_values
 from isopleth.model.structures.gp import ExactGp
 from isopleth.sampling.joint.effects import Block, Effects
 
+# The direct layout is taken up to so many multiplications a factorisation. Time modes suit gaps badly, so that grows
+# with the share of the grid of places and times that has no rows, from the least to the most.
+LEAST_DIRECT_WORK, MOST_DIRECT_WORK, DIRECT_WORK_IF_EMPTY = 2e6, 1e8, 3e8
+MOST_DIRECT_EFFECTS = 15_000
+# Modes spare an exact `gp` only a factor of 7 to 20 at any length, and each gap in strong data costs them mixing.
+DENSE_WORK_A_GAP, MOST_DENSE_WORK = 2e5, 1e9
+# With a smaller share of the grid filled, there is no grid to speak of.
+LEAST_FILLED = 0.02
 # A trend keeps the ties between its modes up to this many times; their cost grows with the cube.
 MOST_TIED_MODES = 400
 # The slowest modes of an autoregression mix as its correlation moves. A field on a graph keeps the ties among as many
@@ -87,12 +95,21 @@ class TimeModes:
         self._varying = np.intersect1d(changes.indices[changes.data != 0], np.flatnonzero(self._is_static))
 
     @property
-    def filled_share(self) -> float:
-        return len(np.unique(self._cell)) / (len(self._first) * self.num_times)
-
-    @property
-    def is_possible(self) -> bool:
-        return len(self._varying) <= MOST_VARYING_COLUMNS and self.filled_share > 0.02
+    def most_direct_work(self) -> float:
+        """Up to how many multiplications a factorisation the direct layout is the better; 0 if it is not worth trying."""
+        num_cells = len(self._first) * self.num_times
+        filled = len(np.unique(self._cell)) / num_cells
+        if len(self._varying) > MOST_VARYING_COLUMNS or filled <= LEAST_FILLED:
+            return np.inf
+        fields = [block for block in self._timed if block.space.size > 1 and not block.space.is_independent]
+        approximations = {block.term.spec.approximation for block in fields}
+        if "vecchia" in approximations:
+            return 0
+        most = np.clip(DIRECT_WORK_IF_EMPTY * (1 - filled), LEAST_DIRECT_WORK, MOST_DIRECT_WORK)
+        if approximations != {"exact"}:
+            return most * (self._effects.size <= MOST_DIRECT_EFFECTS)
+        most = np.clip(DENSE_WORK_A_GAP * (1 - filled) * num_cells, most, MOST_DENSE_WORK)
+        return most * (sum(block.num_steps * block.space.size**3 / 6 for block in fields) <= most)
 
     def layout(self, weights: Floats, values: Values) -> Layout:
         """For about these weights of the rows and these single values of the parameters."""

@@ -27,10 +27,6 @@ from isopleth.sampling.padding import capacity, pad
 from isopleth.sampling.rows import PooledLikelihood, pool_rows
 from isopleth.sampling.stand_in import Expansion, weights_and_values
 
-# The direct layout is taken up to so many multiplications a factorisation. Time modes suit gaps badly, so that grows
-# with the share of the grid of places and times that has no rows, from the least to the most.
-LEAST_DIRECT_WORK, MOST_DIRECT_WORK, DIRECT_WORK_IF_EMPTY = 2e6, 1e8, 3e8
-MOST_DIRECT_EFFECTS = 15_000
 # Conjugate-gradient steps towards the mean, if the factor is inexact. Their number is fixed, so m is a function of θ.
 REFINEMENTS = 2
 
@@ -70,22 +66,16 @@ class JointPosterior:
         effects, values = self.effects, self.scale.parameters(np.tile(position, (LANES, 1)))
         weights, priors = self._stand_in(expansion, values)[0], effects.prior(values)[0]
         if self._modes is None:
-            most_work = np.inf
-            in_time = [block for block in effects.blocks if block.time is not None and block.space.size > 1]
-            if in_time and (modes := TimeModes(effects)).is_possible:
-                most_work = np.clip(
-                    DIRECT_WORK_IF_EMPTY * (1 - modes.filled_share), LEAST_DIRECT_WORK, MOST_DIRECT_WORK
-                )
-                is_hopeless = effects.size > MOST_DIRECT_EFFECTS or any(
-                    x.term.spec.approximation == "vecchia" for x in in_time
-                )
-                most_work *= not is_hopeless
+            follows_time = any(block.time is not None and block.space.size > 1 for block in effects.blocks)
+            modes = TimeModes(effects) if follows_time else None
+            most_work = np.inf if modes is None else modes.most_direct_work
             try:
                 if most_work:
                     self.factoring = Factoring(System(effects, direct_layout(effects)), weights, priors, most_work)
                     return
             except TooCostlyError:
                 pass
+            assert modes is not None
             self._modes = modes
         layout = self._modes.layout(weights[: len(effects.points), 0], {name: x[0] for name, x in values.items()})
         self.factoring = Factoring(System(effects, layout), weights, priors)
