@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopleth.arrays import Floats
+from isopleth.arrays import Flags, Floats
 from isopleth.lanes import LANES
 from isopleth.model.structures.gp import VecchiaGp
 from isopleth.sampling.joint import loops
@@ -15,9 +15,11 @@ from isopleth.sampling.joint.system import System
 
 # Beyond its own neighbours, a column of an incomplete factor keeps this many entries for each further Vecchia block.
 EXTRA_ENTRIES, LEAST_EXTRA_ENTRIES = 22, 6
-# An incomplete factor can break down where data are strong. Its diagonal is then raised by the least of these shares
-# that averts it (Manteuffel, 1980).
-SHIFTS = (0.0, 0.002, 0.008, 0.03, 0.12, 0.5)
+# An incomplete factor can break down. The data's part of its diagonal is then raised by the least of these shares that
+# averts that (after Manteuffel, 1980). A smooth field's prior has so large a diagonal that any share of it would do harm.
+SHIFTS = np.array([0.0, 0.01, 0.04, 0.15, 0.6, 2.5, 10.0, 100.0])
+# The squares in a row of an exact factor add up to the matrix's diagonal. This far over it, a factor has broken down.
+MOST_GROWTH = 1.5
 
 
 class TooCostlyError(Exception):
@@ -42,25 +44,15 @@ class Factoring:
     def __init__(self, system: System, weights: Floats, priors: list[BlockPrior], most_work: float = np.inf) -> None:
         self.system, self.is_exact = system, system.layout.is_exact and not system.num_incomplete
         self._diagonal, data_entries = system.entries.starts[: system.num_incomplete], system.data_entries(weights)
-        for shift in SHIFTS:
+        for self._first_shift, shift in enumerate(SHIFTS):
             self._find_pattern(data_entries, priors, shift, most_work)
-            if not system.num_incomplete or self._is_sound(data_entries, priors):
+            if self._border is None or self._factor_inner(data_entries, priors, np.full(LANES, shift))[2].all():
                 break
-        # With room for other values of the parameters.
-        self._shift = 2 * shift
-
-    def _is_sound(self, data_entries: Floats, priors: list[BlockPrior]) -> bool:
-        """No entry of an exact factor is larger than the root of its row's diagonal."""
-        matrix, factor = data_entries.copy(), self.factor(data_entries, priors)
-        self.system.add_priors(priors, matrix)
-        inner = self.pattern.rows < self.system.num_incomplete
-        is_small = factor.below[inner] ** 2 <= 1.5 * matrix[self._diagonal][self.pattern.rows[inner]]
-        return bool(is_small.all() and np.isfinite(factor.inverse).all())
 
     def _find_pattern(self, data_entries: Floats, priors: list[BlockPrior], shift: float, most_work: float) -> None:
-        system, entries, matrix, self._shift = self.system, self.system.entries, data_entries.copy(), shift
-        system.add_priors(priors, matrix)
+        system, entries, matrix = self.system, self.system.entries, data_entries.copy()
         matrix[self._diagonal] *= 1 + shift
+        system.add_priors(priors, matrix)
         is_kept, sizes, num_vecchia = np.ones(len(matrix), dtype=bool), np.ones(system.size), 0
         for block, prior, slots in zip(system.blocks, priors, system.prior_slots, strict=True):
             sizes[system.position[block.span]] = prior.variance[0] ** 0.5
@@ -81,18 +73,41 @@ class Factoring:
         self._border = _Border(system, self.pattern) if system.num_incomplete else None
 
     def factor(self, data_entries: Floats, priors: list[BlockPrior]) -> JointFactor:
-        system, matrix = self.system, data_entries.copy()
-        system.add_priors(priors, matrix)
-        factor = JointFactor(np.empty((len(self.pattern.rows), LANES)), np.empty((system.size, LANES)))
-        arguments = tuple(self.pattern), *self._matrix_pattern, matrix, system.floors(priors), *factor
+        """Each chain takes the least shift that its own parameters need.
+
+        The factor is thus a function of them alone. If it were left to fail, the chains could never go there.
+        """
+        level = np.full(LANES, self._first_shift)
+        matrix, factor, is_sound = self._factor_inner(data_entries, priors, SHIFTS[level])
+        while (failed := ~is_sound & (level + 1 < len(SHIFTS))).any():
+            level += failed
+            matrix, factor, is_sound = self._factor_inner(data_entries, priors, SHIFTS[level])
         if self._border is not None:
-            diagonal = matrix[self._diagonal]
-            matrix[self._diagonal] = diagonal * (1 + self._shift)
-            loops.factor_columns(0, system.num_incomplete, *arguments)
-            matrix[self._diagonal] = diagonal
             self._border.correct(matrix, factor)
-        loops.factor_columns(system.num_incomplete, system.size, *arguments)
+        self._factor_columns(self.system.num_incomplete, self.system.size, matrix, priors, factor)
         return factor
+
+    def _factor_inner(
+        self, data_entries: Floats, priors: list[BlockPrior], shifts: Floats
+    ) -> tuple[Floats, JointFactor, Flags]:
+        """The matrix; its factor with only the incomplete columns filled in; and in which chains those are sound."""
+        inner, matrix = self.system.num_incomplete, data_entries.copy()
+        self.system.add_priors(priors, matrix)
+        factor = JointFactor(np.empty((len(self.pattern.rows), LANES)), np.empty((self.system.size, LANES)))
+        if not inner:
+            return matrix, factor, np.ones(LANES, dtype=bool)
+        diagonal = matrix[self._diagonal]
+        matrix[self._diagonal] = shifted = diagonal + shifts * data_entries[self._diagonal]
+        self._factor_columns(0, inner, matrix, priors, factor)
+        matrix[self._diagonal] = diagonal
+        squares = loops.row_squares(*self.pattern[:2], factor.below, inner)
+        return matrix, factor, (squares <= MOST_GROWTH * shifted).all(axis=0)
+
+    def _factor_columns(
+        self, first: int, end: int, matrix: Floats, priors: list[BlockPrior], factor: JointFactor
+    ) -> None:
+        floors = self.system.floors(priors)
+        loops.factor_columns(first, end, tuple(self.pattern), *self._matrix_pattern, matrix, floors, *factor)
 
     def solve(self, factor: JointFactor, gradient: Floats) -> Floats:
         """The u that meets the constraints and at which the precision, as factored, gives ``gradient``."""

@@ -122,6 +122,16 @@ def factor_columns(
 
 
 @compiled
+def row_squares(starts: Array, rows: Array, below: Floats, size: int) -> Floats:
+    """The sum of squares in each of L's first ``size`` rows, without the diagonal."""
+    sums = np.zeros((size, below.shape[1]))
+    for entry in range(starts[size]):
+        if rows[entry] < size:
+            store(sums, rows[entry], load(sums, rows[entry]) + load(below, entry) * load(below, entry))
+    return sums
+
+
+@compiled
 def forward(starts: Array, rows: Array, below: Floats, inverse: Floats, x: Floats) -> None:
     """x ← L⁻¹x."""
     for column in range(len(inverse)):

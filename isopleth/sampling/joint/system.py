@@ -116,18 +116,17 @@ class System:
         self.prior_slots = [
             np.where(one[2], slot(keys), -1).astype(np.int32) for one, keys in zip(priors, of_priors, strict=True)
         ]
-        self._constant = np.zeros((len(self.entries.keys), 1))
-        self._constant[slot(np.concatenate(constant)), 0] = [
-            *effects.coefficient_precision[coefficients],
-            *constraints.data,
-        ]
+        self._constant_slots = slot(np.concatenate(constant))
+        self._constant = np.append(effects.coefficient_precision[coefficients], constraints.data)[:, None]
         slots, (_, _, products, rows) = slot(np.concatenate(of_data)), map(np.concatenate, zip(*data, strict=True))
-        by_row = sparse.csr_array((products, (slots, rows)), (len(self._constant), layout.design.shape[0]))
+        by_row = sparse.csr_array((products, (slots, rows)), (len(self.entries.keys), layout.design.shape[0]))
         self._by_row, self._weighting = SharedMatrix(by_row), SharedMatrix(layout.weighting)
 
     def data_entries(self, weights: Floats) -> Floats:
         """The entries but for the terms' priors."""
-        return self._by_row @ (self._weighting @ weights) + self._constant
+        entries = self._by_row @ (self._weighting @ weights)
+        entries[self._constant_slots] += self._constant
+        return entries
 
     def add_priors(self, priors: list[BlockPrior], matrix: Floats) -> None:
         for block, prior, slots in zip(self.blocks, priors, self.prior_slots, strict=True):
