@@ -38,8 +38,9 @@ class Asked(NamedTuple):
     means: RegionMeans | None = None
 
 
-def read_request(asking: Asking, request: PredictionCreate) -> Asked:
-    places = _read_places(asking, request)
+def read_request(asking: Asking, request: PredictionCreate, places: Places | None = None) -> Asked:
+    """Any ``places`` are what `request_places` gave for the same locations and term before."""
+    places = places or request_places(asking, request)
     for name, size in (("trials", request.trials), ("exposure", request.exposure)):
         if size is not None:
             asking.require_size(name)
@@ -70,7 +71,8 @@ def complete(asking: Asking, places: Places) -> Asked:
     return Asked(points, by_coordinates, warnings, means=means)
 
 
-def _read_places(asking: Asking, request: PredictionCreate) -> Places:
+def request_places(asking: Asking, request: PredictionCreate) -> Places:
+    """As they were sent. Of all that is asked, only a lone term has a say in how they are read."""
     source, ids = request.locations, asking.predictor.geography.ids
     if source is None:
         if asking.reads.place and not ids:

@@ -1,14 +1,16 @@
 """Predictions at coordinates and regions."""
 
+from typing import NamedTuple, TypeVar
+
 from fastapi import APIRouter, Request, Response
 
-from isopleth.answers.asked import read_request
+from isopleth.answers.asked import read_request, request_places
 from isopleth.answers.asking import SIZE_NAMES, Asking
 from isopleth.answers.formats import Document
 from isopleth.answers.predictions import answer, write
-from isopleth.answers.query import QueryReader
 from isopleth.errors import invalid, pointer
-from isopleth.prediction.predictor import Predictor
+from isopleth.inputs.places import Places
+from isopleth.prediction.predictor import Predictor, Quantity
 from schemas.base import printable
 from schemas.geojson import Json
 from schemas.predictions import PredictionCreate, PredictionQuery, Predictions
@@ -21,13 +23,23 @@ from service.uploads import PLACE_PARTS, describe_body, read_body
 
 router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["predictions"])
 
-REGION_ANSWERS_KEPT, LONGEST_KEY = 4096, 500
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+REGION_ANSWERS_KEPT, REGION_PLACES_KEPT, LONGEST_KEY = 4096, 512, 500
 
 _FORMATS = other_formats("csv", "geojson", "geotiff")
 _EXAMPLES = {
     "Coordinates": {"locations": [{"lon": 10.0, "lat": 5.0}, {"lon": 12.0, "lat": 4.5}], "threshold": 0.2},
     "Regions": {"locations": [{"region": "north"}, {"region": "south"}], "target": "observation"},
 }
+
+
+class _Kept(NamedTuple):
+    """Regions are few, so a fit keeps its answers about single ones, and each as it was read, for other questions."""
+
+    answers: dict[bytes, tuple[bytes, dict[str, str]]]
+    places: dict[tuple[Quantity, str], Places]
 
 
 @router.get(
@@ -37,36 +49,31 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     """Predict at `lon` and `lat`, or at a `region`; both may repeat. With neither, predict every region."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
-    may_see_rows, prefix, reader = current_caller.get().may_see_rows, f"/{COVARIATE}", fit.peek(QueryReader)
+    may_see_rows, kept = current_caller.get().may_see_rows, fit.peek(_Kept)
     key = bytes([may_see_rows]) + http.scope["query_string"]
-    # Regions are few, so the answers about single ones are kept.
-    kept: dict[bytes, tuple[bytes, dict[str, str]]] = fit.peek("region answers")
-    if kept and key in kept:
-        return Response(kept[key][0], 200, kept[key][1], MEDIA_TYPES["json"])
+    if kept and key in kept.answers:
+        return Response(kept.answers[key][0], 200, kept.answers[key][1], MEDIA_TYPES["json"])
     query = read_query(http, PredictionQuery, fit.posterior, by_place=True)
-    is_plain = (
-        len(http.query_params) == len(http.query_params.multi_items()) and not SIZE_NAMES & http.query_params.keys()
-    )
-    # One place is sooner predicted here than handed to a thread, and so never waits behind a map that is being drawn.
-    if reader and is_plain and query.format == "json":
-        asking = Asking(fit.peek(prepare), query, services.settings, prefix)
-        if asked := reader.read(asking, query):
-            document = write(asking, asked, "json", may_see_rows=may_see_rows)
-            content, headers = b"".join(document.chunks), warning_headers(document.warnings)
-            if query.region and len(key) <= LONGEST_KEY:
-                if len(kept) >= REGION_ANSWERS_KEPT:
-                    del kept[next(iter(kept))]
-                kept[key] = content, headers
-            return Response(content, 200, headers, MEDIA_TYPES["json"])
+    is_quick = kept is not None and _is_quick(fit.peek(prepare), query)
+    is_kept = is_quick and bool(query.region) and len(key) <= LONGEST_KEY
 
     def make(predictor: Predictor) -> Document:
-        fit.derived(lambda _: {}, key="region answers")
-        fit.derived(lambda _: QueryReader(predictor), key=QueryReader)
-        asking = Asking(predictor, query, services.settings, prefix)
+        fit.derived(lambda _: _Kept({}, {}), key=_Kept)
+        asking = Asking(predictor, query, services.settings, f"/{COVARIATE}")
         request = PredictionCreate(locations=_rows(http, query, asking), crs=query.crs, format=query.format)
-        return write(asking, read_request(asking, request), query.format, may_see_rows=may_see_rows)
+        places = None
+        if is_kept and (places := kept.places.get(sent := (asking.quantity, repr(request.locations)))) is None:
+            _keep(kept.places, sent, places := request_places(asking, request), REGION_PLACES_KEPT)
+        return write(asking, read_request(asking, request, places), query.format, may_see_rows=may_see_rows)
 
-    return await send(services, fit, "predictions", make)
+    if not is_quick:
+        return await send(services, fit, "predictions", make)
+    # One place is sooner predicted here than handed to a thread, and so never waits behind a map that is being drawn.
+    document = make(fit.peek(prepare))
+    content, headers = b"".join(document.chunks), warning_headers(document.warnings)
+    if is_kept:
+        _keep(kept.answers, key, (content, headers), REGION_ANSWERS_KEPT)
+    return Response(content, 200, headers, MEDIA_TYPES["json"])
 
 
 @router.post(
@@ -88,6 +95,29 @@ async def create_predictions(http: Request, fit_id: FitId, may_see_rows: MaySeeR
         "predictions",
         lambda predictor: answer(predictor, request, services.settings, may_see_rows=may_see_rows),
     )
+
+
+def _is_quick(predictor: Predictor, query: PredictionQuery) -> bool:
+    """Whether a query is for one place at one time, and will hold up the event loop for only about a millisecond."""
+    if len(query.region) + len(query.lon) != 1 or query.format != "json" or query.target == "observation" or query.crs:
+        return False
+    reads = predictor.reads(Quantity())
+    if len(query.time) > 1 or (query.region and not query.time and predictor.dataset.axis is not None):
+        return False
+    # An unknown ID starts a search for near matches, and a `gp` is averaged over many points of an area.
+    if query.region and (
+        query.region[0] not in predictor.geography.ids or (query.support == "area" and reads.coordinates)
+    ):
+        return False
+    # A raster may first have to be fetched from the database.
+    rasters = predictor.dataset.rasters
+    return predictor.is_quick() and (query.target == "field" or all(name in query.covariates for name in rasters))
+
+
+def _keep(kept: dict[Key, Value], key: Key, value: Value, most: int) -> None:
+    if len(kept) >= most:
+        del kept[next(iter(kept))]
+    kept[key] = value
 
 
 def _rows(http: Request, query: PredictionQuery, asking: Asking) -> list[Json]:

@@ -36,10 +36,23 @@ def test_places_are_answered_in_the_order_asked_with_their_own_covariates(client
 
 
 @pytest.mark.parametrize("place", [{"lon": -93.3, "lat": 45.0}, {"region": "27125"}, {"lon": 45.0, "lat": -9.0}])
-def test_one_place_by_the_short_way_is_what_a_post_gives(client, radon, place):
+def test_one_place_is_what_a_post_gives_however_often_it_is_asked(client, radon, place):
     expected = client.post(radon, json={"locations": [place], "covariates": {"floor": 1}, "threshold": 1}).json()
     for _ in range(3):
         assert client.get(radon, params={**place, "covariate.floor": 1, "threshold": 1}).json() == expected
+
+
+def test_a_region_that_was_read_before_takes_nothing_from_the_earlier_question(client, radon):
+    for floor, target in [(0, "response"), (0, "response"), (1, "response"), (1, "field"), (0, "link")]:
+        request = {"locations": [{"region": "27137"}], "covariates": {"floor": floor}, "target": target}
+        found = client.get(radon, params={"region": "27137", "covariate.floor": floor, "target": target})
+        assert rows(found) == rows(client.post(radon, json=request))
+    refusals = [
+        client.get(radon, params={"region": "27137"}),
+        client.post(radon, json={"locations": request["locations"]}),
+    ]
+    assert [one.status_code for one in refusals] == [422, 422]
+    assert refusals[0].json()["errors"] == refusals[1].json()["errors"]
 
 
 def test_a_coordinate_in_an_areal_field_is_its_region(client, sids):
@@ -122,6 +135,6 @@ def test_a_regions_name_is_the_last_column_of_every_table(client, fitted):
 
 @pytest.mark.parametrize("route", ["predictions?lon=-93.3&lat=45&", "predictions?", "grid?step=1&", "tilejson.json?"])
 def test_a_code_for_a_missing_covariate_gets_a_warning(client, fitted, route):
-    for _ in range(2):  # A single place is answered in another way the second time.
+    for _ in range(2):  # A single place is answered without a thread the second time.
         warnings = client.get(f"{fitted(RADON.request())}/{route}covariate.floor=-9999").json()["warnings"]
         assert "'floor' is -9999" in {one["code"]: one["detail"] for one in warnings}["outside_covariate_range"]
