@@ -40,8 +40,8 @@ class Normals:
         with np.errstate(over="ignore"):
             return np.minimum(ndtr((self.means - threshold) / self.sds) @ self.weights, 1.0)
 
-    def quantiles(self, probabilities: Floats) -> Floats:
-        """Shape ``(num_places, len(probabilities))``. Each is solved for alone, whatever else is asked."""
+    def quantiles(self, probabilities: Floats, near: Floats | None = None) -> Floats:
+        """Shape ``(num_places, len(probabilities))``, as is any guess ``near`` them. Each is solved for alone."""
         place = np.repeat(np.arange(len(self.means)), len(probabilities))
         goal = np.tile(ndtri(probabilities), len(self.means))
         centre = self.means @ self.weights
@@ -49,7 +49,7 @@ class Normals:
         means, sds = self.means[place], self.sds[place]
         own = means + goal[:, None] * sds
         low, high = own.min(axis=1), own.max(axis=1)
-        x = np.clip(centre[place] + goal * spread, low, high)
+        x = np.clip(centre[place] + goal * spread if near is None else near.ravel(), low, high)
         found, active = x.copy(), np.arange(len(x))
         with np.errstate(all="ignore"):
             for _ in range(MAX_STEPS):
@@ -105,7 +105,7 @@ class Mixture:
         return Mixture(self.means * column, None if self.variances is None else self.variances * column**2)
 
     def __getitem__(self, draws: Integers) -> "Mixture":
-        return Mixture(self.means[:, draws], None if self.variances is None else self.variances[:, draws])
+        return Mixture(self.means.take(draws, 1), None if self.variances is None else self.variances.take(draws, 1))
 
     def compress(self, fineness: int = 1) -> Normals:
         """Merge draws of like variance and like mean into the normal that has their first two moments.

@@ -23,7 +23,7 @@ from isopleth.rasters.regular import find_grid
 from schemas.predictions import Format, PredictionCreate
 
 PLACES_AT_ONCE = 4096
-# Quantiles of counts take about ten times as long, and a chunk should not hold its thread for many seconds.
+# Quantiles of counts can take ten times as long, and a chunk should not hold its thread for many seconds.
 OBSERVATIONS_AT_ONCE = 1024
 AREAS_AT_ONCE = 64
 

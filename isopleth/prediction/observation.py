@@ -1,16 +1,15 @@
 """The distribution of a new observation: the family's, averaged over the linear predictor and its own parameters."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats.distributions import rv_frozen
 
 from isopleth.arrays import Floats, Integers
 from isopleth.mixture import Mixture, Normals
 from isopleth.model.families.base import Family
 from isopleth.model.parameters import Values
+from isopleth.prediction.family_mixtures import FamilyMixture, family_mixture
 from isopleth.prediction.summaries import Question, Statistics, fill_in, moments, summarise, summarise_draws
 
 PARAMETER_STRATA = 8
@@ -57,16 +56,14 @@ def summarise_observations(
     if varying := [values for values in own.values() if np.ptp(values) > 0]:
         strata = np.array_split(np.argsort(varying[0], kind="stable"), PARAMETER_STRATA)
         eta, weights = _discretise([mixture[draws].compress() for draws in strata], NODES_A_STRATUM)
-        at_nodes = {
-            name: np.repeat([np.median(x[draws]) for draws in strata], NODES_A_STRATUM) for name, x in own.items()
-        }
+        in_strata = {name: np.array([[np.median(x[draws])] for draws in strata]) for name, x in own.items()}
     else:
         eta, weights = _discretise([normals], NODES)
-        at_nodes = {name: values[:1] for name, values in own.items()}
+        in_strata = {name: values[:1, None] for name, values in own.items()}
     eta = np.clip(eta, -LINK_BOUND[family.link.name], LINK_BOUND[family.link.name])
-    observed = _Observed(family, eta, weights, sizes[:, None], at_nodes)
+    observed = family_mixture(family, eta, weights, sizes[:, None, None], in_strata)
     found["sd"] = np.sqrt(found["sd"] ** 2 + observed.noise_variance())
-    return observed.tails(found["mean"], found["sd"], question) | found
+    return _Tails(observed).find(found["mean"], found["sd"], question) | found
 
 
 def simulate_observations(eta: Floats, family: Family, own: Values, sizes: Floats, seed: int) -> Floats:
@@ -78,54 +75,52 @@ def simulate_observations(eta: Floats, family: Family, own: Values, sizes: Float
 
 
 def _discretise(parts: list[Normals], count: int) -> tuple[Floats, Floats]:
-    """Evenly spaced values of each part with the probability around each, side by side."""
+    """Evenly spaced values of each part, and the probability around each; ``(num_places, num_parts, count)``."""
     nodes, weights = [], []
     for part in parts:
-        low, high = part.quantiles(np.array([TAIL, 1 - TAIL])).T
+        # So far out, the one normal that reaches farthest holds most of the tail.
+        reach = -ndtri(TAIL / part.weights.clip(min=2 * TAIL)) * part.sds
+        near = np.column_stack([(part.means - reach).min(axis=1), (part.means + reach).max(axis=1)])
+        low, high = part.quantiles(np.array([TAIL, 1 - TAIL]), near).T
         edges = np.linspace(low, high, count + 1, axis=1)
-        below = _normal_cdf((edges[:, 1:-1, None] - part.means[:, None]) / part.sds[:, None]) @ part.weights
         nodes.append((edges[:, 1:] + edges[:, :-1]) / 2)
-        weights.append(np.diff(below, axis=1, prepend=0.0, append=1.0) / len(parts))
-    return np.hstack(nodes), np.hstack(weights)
+        weights.append(np.diff(_below(part, edges[:, 1:-1]), axis=1, prepend=0.0, append=1.0) / len(parts))
+    return np.stack(nodes, axis=1), np.stack(weights, axis=1)
 
 
-def _normal_cdf(z: Floats) -> Floats:
-    """Where the draws are the values themselves, the normals are narrow, and most of ``z`` is far out in a tail."""
-    is_near = np.abs(z) < FAR_SDS
-    if is_near.mean() > 0.5:
-        return ndtr(z)
-    below = (z > 0).astype(float)
-    below[is_near] = ndtr(z[is_near])
-    return below
+def _below(part: Normals, edges: Floats) -> Floats:
+    """The distribution function at evenly spaced ``edges``, which have a row a place.
+
+    Where the draws are the values themselves, the normals are narrow, and each is near only a few edges.
+    """
+    places, count = edges.shape
+    with np.errstate(all="ignore"):
+        step = (edges[:, -1:] - edges[:, :1]) / (count - 1)
+        ends = [(part.means + far * part.sds - edges[:, :1]) / step for far in (-FAR_SDS, FAR_SDS)]
+    if not np.isfinite(ends).all() or np.mean(ends[1] - ends[0]) > count / 3:
+        return ndtr((edges[:, :, None] - part.means[:, None]) / part.sds[:, None]) @ part.weights
+    first, past = (np.ceil(end).clip(0, count).astype(np.int64).ravel() for end in ends)
+    place, weights = np.repeat(np.arange(places), len(part.weights)), np.tile(part.weights, places)
+    passed = np.bincount(place * (count + 1) + past, weights, places * (count + 1)).reshape(places, -1).cumsum(axis=1)
+    normal = np.repeat(np.arange(len(first)), past - first)
+    edge = np.arange(len(normal)) + (place * count + past - np.cumsum(past - first))[normal]
+    near = ndtr((edges.take(edge) - part.means.take(normal)) / part.sds.take(normal)) * weights[normal]
+    return passed[:, :-1] + np.bincount(edge, near, edges.size).reshape(places, count)
 
 
 @dataclass(frozen=True)
-class _Observed:
-    """A finite mixture of the family's distributions; ``eta`` and ``weights`` have a row a place."""
+class _Tails:
+    """Finds the quantiles and the exceedance of a new observation."""
 
-    family: Family
-    eta: Floats
-    weights: Floats
-    sizes: Floats
-    own: Values
+    observed: FamilyMixture
 
-    @cached_property
-    def _distribution(self) -> rv_frozen:
-        """SciPy takes longer to freeze one than to evaluate it at a place."""
-        return self.family.distribution(self.eta, self.sizes, self.own)
-
-    def noise_variance(self) -> Floats:
-        with np.errstate(all="ignore"):
-            variances = self._distribution.var()
-        return (np.nan_to_num(variances, posinf=1e260).clip(0, 1e260) * self.weights).sum(axis=1)
-
-    def tails(self, mean: Floats, sd: Floats, question: Question) -> Statistics:
-        """The quantiles and the exceedance."""
+    def find(self, mean: Floats, sd: Floats, question: Question) -> Statistics:
+        family = self.observed.family
         names = [name for name in question.names if name not in ("mean", "sd")]
         found = {name: np.empty(len(mean)) for name in names}
         # SciPy sums a beta-binomial's probabilities one count at a time; a table of them is far quicker.
-        tabled = np.full(len(mean), self.family.is_count and self.family.link.name == "logit")
-        tabled &= (self.sizes[:, 0] <= KNOTS) | (bool(self.own))
+        tabled = np.full(len(mean), family.is_count and family.link.name == "logit")
+        tabled &= (self.observed.sizes.ravel() <= KNOTS) | bool(self.observed.own)
         for place in np.flatnonzero(tabled).tolist():
             counts, below = self._table(place, mean[place], sd[place])
             for name, probability in question.probabilities.items():
@@ -139,33 +134,27 @@ class _Observed:
                 for name, values in zip(goals, quantiles.reshape(len(goals), -1), strict=True):
                     found[name][places] = values
             if question.threshold is not None and "exceedance" in found:
-                found["exceedance"][places] = 1 - self._cdf(places, np.full(len(places), question.threshold))
+                found["exceedance"][places] = 1 - self.observed.cdf(places, np.full(len(places), question.threshold))
         return found
 
     def _table(self, place: int, mean: float, sd: float) -> tuple[Floats, Floats]:
         """Counts from one below the least, and P(observation ≤ each)."""
-        size = self.sizes[place, 0]
+        size = self.observed.sizes[place].item()
         counts = np.arange(min(size, KNOTS) + 1)
         if size > KNOTS:
             # Closer together at the ends, where the probabilities can change fast.
             low, high = max(mean - 12 * sd - 1, 0), min(mean + 12 * sd + 1, size)
             counts = np.unique(np.round(low + (high - low) * np.sin(counts / KNOTS * np.pi / 2) ** 2))
-        logs = self.family.log_density(counts[:, None], self.eta[place], size, self.own)
-        mass = np.exp(logs - logs.max(axis=0))
-        # The counts skipped between two knots take the mean of their probabilities.
-        mass[1:] += (np.diff(counts)[:, None] - 1) * (mass[1:] + mass[:-1]) / 2
-        below = np.cumsum(mass / mass.sum(axis=0) @ self.weights[place])
+        mass = self.observed.masses(place, counts)
+        if size > KNOTS:
+            # The counts skipped between two knots take the mean of their probabilities.
+            mass[1:] += (np.diff(counts)[:, None] - 1) * (mass[1:] + mass[:-1]) / 2
+        below = np.cumsum(mass @ (self.observed.weights[place].ravel() / mass.sum(axis=0)))
         return np.append(counts[0] - 1, counts), np.append(0.0, below / below[-1])
-
-    def _cdf(self, places: Integers, y: Floats) -> Floats:
-        shapes = (np.broadcast_to(one, self.eta.shape)[places] for one in self._distribution.args)
-        with np.errstate(all="ignore"):
-            below = self._distribution.dist.cdf(y[:, None], *shapes)
-        return np.clip((np.nan_to_num(below) * self.weights[places]).sum(axis=1), 0, 1)
 
     def _search(self, places: Integers, goal: Floats, mean: Floats, sd: Floats) -> Floats:
         """The least value at which the distribution function reaches ``goal``, by interpolation in a bracket."""
-        whole = self.family.is_count
+        whole = self.observed.family.is_count
         # Cantelli's inequality brackets any quantile; the factor 2 allows for the discretising.
         low = np.maximum(mean - 2 * sd * np.sqrt((1 - goal) / goal), 0)
         high = np.minimum(mean + 2 * sd * np.sqrt(goal / (1 - goal)), LARGEST_COUNT if whole else 1.0)
@@ -187,7 +176,7 @@ class _Observed:
                 y = np.sqrt((start + 2) * (end + 2)) - 2 if whole else (start + end) / 2
             if whole:
                 y = np.clip(np.round(y), start + 1, end - 1)
-            miss = np.clip(ndtri(self._cdf(places[active], y)), -8, 8) - aim[active]
+            miss = np.clip(ndtri(self.observed.cdf(places[active], y)), -8, 8) - aim[active]
             reached = miss >= 0
             high[active[reached]], over[active[reached]] = y[reached], miss[reached]
             low[active[~reached]], under[active[~reached]] = y[~reached], miss[~reached]
@@ -205,9 +194,8 @@ class _Observed:
             rows, wanted = places[active], goal[active]
             y = np.clip(np.round(guess[active]), low[active] + 1, high[active])
             with np.errstate(all="ignore"):
-                masses = np.exp(self.family.log_density(y[:, None], self.eta[rows], self.sizes[rows], self.own))
-                up_to = self._cdf(rows, y)
-                before = up_to - (np.nan_to_num(masses) * self.weights[rows]).sum(axis=1)
+                up_to = self.observed.cdf(rows, y)
+                before = up_to - self.observed.mass(rows, y)
                 slope = ndtri(up_to) - ndtri(before.clip(min=1e-12))
                 guess[active] = np.ceil(y + (ndtri(wanted) - ndtri(up_to)) / slope)
             for count, below in ((y, up_to), (y - 1, before)):
