@@ -128,14 +128,17 @@ class Predictor:
 
     def addends(self, points: Points, quantity: Quantity) -> Iterator[tuple[Term, Mixture, Floats | None]]:
         """Each term that the quantity reads, its effect with any line, and any `by` that multiplies that."""
-        observed = quantity.target == "observation"
         for term in self.reads(quantity).terms:
-            conditional = self.conditionals[term.name]
-            at = conditional.alone if quantity.lone_term else partial(conditional.at, observed=observed)
-            effect = at(points, nugget=quantity.nugget or observed)
-            if (line := term.line(points)) is not None:
-                np.add(effect.means, line[:, None] * self.draws.values(term.name)["slope"], out=effect.means)
-            yield term, effect, None if quantity.lone_term else term.multiplier(points)
+            yield term, self.effect(term, points, quantity), None if quantity.lone_term else term.multiplier(points)
+
+    def effect(self, term: Term, points: Points, quantity: Quantity) -> Mixture:
+        """Of one term, with any line and without any `by`."""
+        conditional, observed = self.conditionals[term.name], quantity.target == "observation"
+        at = conditional.alone if quantity.lone_term else partial(conditional.at, observed=observed)
+        effect = at(points, nugget=quantity.nugget or observed)
+        if (line := term.line(points)) is not None:
+            np.add(effect.means, line[:, None] * self.draws.values(term.name)["slope"], out=effect.means)
+        return effect
 
     def mixture(self, points: Points, quantity: Quantity) -> Mixture:
         """The linear predictor, or one term, at places that lack nothing.

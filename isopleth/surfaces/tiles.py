@@ -2,7 +2,6 @@
 
 import io
 import math
-from itertools import product
 
 import numpy as np
 from PIL import Image
@@ -10,23 +9,20 @@ from scipy.ndimage import distance_transform_edt, maximum_filter
 
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.geometry.lattice import around_points, longer_side, widen, wrap
-from isopleth.geometry.sphere import EARTH_RADIUS_KM, to_cartesian
+from isopleth.geometry.sphere import EARTH_RADIUS_KM
 from isopleth.surfaces.colours import paint, position, scale_warnings
+from isopleth.surfaces.pixels import COARSEST, PIXELS, pixel_coordinates, pixel_size_km
+from isopleth.surfaces.raster_tiles import raster_values
 from isopleth.surfaces.surface import Surface
 from schemas.surfaces import Box, Legend, TileJson
 
-PIXELS = 256
 MAX_ZOOM = 24
 MERCATOR_LIMIT = 85.0511287798
-# A field of points is predicted at every 16th pixel and every 8th, then ever closer where interpolation would show.
-COARSEST = 16
 # The share of the colour range by which interpolation may have missed at one spacing, for the next to be skipped.
 # Halving the spacing leaves about a quarter of that: one or two of 256 colours.
 TOLERANCE = 0.015
 # Single pixels are predicted only in a tile that needs no more than this many.
 MOST_SINGLE_PIXELS = 4_000
-# With rasters: a field hardly changes over this share of its lengthscale, and a tile makes about this many predictions.
-EVEN_SHARE, MOST_SQUARES = 0.02, 17_000
 
 
 def tile(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> bytes:
@@ -35,14 +31,6 @@ def tile(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> bytes:
     file = io.BytesIO()
     Image.fromarray(paint(values, scale)).save(file, "PNG", compress_level=3)
     return file.getvalue()
-
-
-def pixel_coordinates(zoom: int, x: int, y: int) -> Floats:
-    """Degrees at the centres of a tile's pixels and of one more row and column, shape ``(257, 257, 2)``."""
-    offsets = (np.arange(PIXELS + 1) + 0.5) / PIXELS
-    lon = wrap((x + offsets) / 2**zoom * 360 - 180)
-    lat = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * (y + offsets) / 2**zoom))))
-    return np.stack(np.meshgrid(lon, lat), axis=-1)
 
 
 def tile_values(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> Floats:
@@ -56,7 +44,9 @@ def tile_values(surface: Surface, scale: Legend, zoom: int, x: int, y: int) -> F
     if not surface.is_areal:
         visible[visible.copy()] = ~surface.predictor.is_far(coordinates[visible])
     if surface.asking.raster_columns:
-        values[visible] = _by_cell(surface, scale, coordinates, region, visible)
+        # The last row and column are only there to be interpolated from.
+        visible[PIXELS] = visible[:, PIXELS] = False
+        values[visible] = raster_values(surface, scale, coordinates, region, visible)
     elif surface.is_areal:
         values[visible] = _predict(surface, scale, coordinates[visible], region[visible])
     elif visible.any():
@@ -71,47 +61,8 @@ def _predict(surface: Surface, scale: Legend, coordinates: Floats, region: Integ
     return surface.predict(surface.points(coordinates, region), (scale.statistic,))[scale.statistic]
 
 
-def _by_cell(surface: Surface, scale: Legend, coordinates: Floats, region: Integers, visible: Flags) -> Floats:
-    """Rasters jump from cell to cell, so nothing is interpolated.
-
-    The pixels of a small square that have the same cells and region all take the prediction at the middle one.
-    """
-    points, pixel = surface.points(coordinates[visible], region[visible]), np.argwhere(visible)
-    values = np.full(len(points), np.nan)
-    known = surface.asking.lacks_raster(points).sum(axis=1) == 0
-    if not known.any():
-        return values
-    points, pixel, kind = points[known], pixel[known], points.region[known]
-    for end, column in product(filter(None, (points, points.earlier)), surface.asking.raster_columns):
-        own = np.unique(end.covariate_values[:, column], return_inverse=True)[1]
-        kind = np.unique(kind * len(own) + own, return_inverse=True)[1]
-
-    def squares(side: int, kind: Integers) -> Integers:
-        return np.unique(
-            ((kind * (PIXELS + 1)) + pixel[:, 0] // side) * (PIXELS + 1) + pixel[:, 1] // side, return_inverse=True
-        )[1]
-
-    lengthscales = (surface.predictor.draws.values(term.name).get("lengthscale") for term in surface.asking.reads.terms)
-    even_km = min((np.median(draws) * EVEN_SHARE for draws in lengthscales if draws is not None), default=0.0)
-    even = 4 if surface.is_areal else int(np.clip(even_km / _pixel_km(coordinates), 1, COARSEST))
-    groupings = (squares(side, kind) for side in range(even, max(even, 4) + 1))
-    group = next((group for group in groupings if group.max() < MOST_SQUARES), None)
-    if group is None:
-        # The cells are as small as the pixels.
-        group = squares(2, points.region)
-    middles = np.column_stack([np.bincount(group, axis) / np.bincount(group) for axis in pixel.T])
-    order = np.lexsort((((pixel - middles[group]) ** 2).sum(axis=1), group))
-    chosen = order[np.flatnonzero(np.diff(group[order], prepend=-1))]
-    values[known] = surface.predict(points[chosen], (scale.statistic,))[scale.statistic][group]
-    return values
-
-
-def _pixel_km(coordinates: Floats) -> float:
-    return float(np.linalg.norm(np.diff(to_cartesian(coordinates[:, 0]), axis=0), axis=1).max())
-
-
 def _refine(surface: Surface, scale: Legend, coordinates: Floats, region: Integers, visible: Flags) -> Floats:
-    spacing, pixel_km = COARSEST, _pixel_km(coordinates)
+    spacing, pixel_km = COARSEST, pixel_size_km(coordinates)
     values = np.zeros((PIXELS // spacing + 1,) * 2)
     rough, exact = np.ones(values.shape, dtype=bool), np.zeros(values.shape, dtype=bool)
     while True:

@@ -21,8 +21,9 @@ from isopleth.prediction.summaries import Question
 from isopleth.surfaces.colours import legend
 from isopleth.surfaces.contours import contours
 from isopleth.surfaces.grids import grid
+from isopleth.surfaces.pixels import pixel_coordinates
 from isopleth.surfaces.surface import Surface
-from isopleth.surfaces.tiles import pixel_coordinates, tile_values
+from isopleth.surfaces.tiles import tile_values
 from schemas.aggregates import AggregateCreate
 from schemas.predictions import PredictionCreate
 from schemas.request import FitCreate

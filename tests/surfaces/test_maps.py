@@ -18,8 +18,9 @@ from isopleth.prediction.summaries import Question
 from isopleth.surfaces.colours import legend, paint
 from isopleth.surfaces.contours import contours
 from isopleth.surfaces.grids import grid
+from isopleth.surfaces.pixels import pixel_coordinates
 from isopleth.surfaces.surface import Surface
-from isopleth.surfaces.tiles import pixel_coordinates, tile, tile_json, tile_values
+from isopleth.surfaces.tiles import tile, tile_json, tile_values
 from schemas.surfaces import ContourQuery, Grid, GridQuery, TileOptions
 from tests.prediction.posteriors import areal_posterior, at, gp_posterior, with_parameters
 
