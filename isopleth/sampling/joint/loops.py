@@ -80,18 +80,22 @@ def factor_columns(
     pattern: tuple[Array, ...],
     matrix_starts: Array,
     matrix_rows: Array,
+    lump_starts: Array,
+    lumps: Array,
     matrix: Floats,
     floors: Floats,
     below: Floats,
     inverse: Floats,
 ) -> None:
-    """Left-looking. What falls outside the pattern is dropped, and a pivot is then held to its floor, if any."""
+    """Left-looking. What falls outside the pattern is lumped as in `find_entries`, and a pivot is held to any floor."""
     starts, rows, row_starts, row_entries, row_columns, supernode, signs = pattern
     work, one = np.zeros(inverse.shape), np.uint32(1)
     for column in range(first, end):
         store(work, column, spread(0.0))
         for entry in range(starts[column], starts[column + 1]):
             store(work, rows[entry], spread(0.0))
+        for lump in range(lump_starts[column], lump_starts[column + 1]):
+            store(work, lumps[lump, 0], spread(0.0))
         for entry in range(matrix_starts[column], matrix_starts[column + 1]):
             store(work, matrix_rows[entry], load(matrix, entry))
         at, last = np.int64(row_starts[column]), np.int64(row_starts[column + 1])
@@ -111,6 +115,8 @@ def factor_columns(
                 for entry in range(a, starts[earlier + one]):
                     store(work, rows[entry], load(work, rows[entry]) - by_a * load(below, entry))
                 at += 1
+        for lump in range(lump_starts[column], lump_starts[column + 1]):
+            store(work, lumps[lump, 1], load(work, lumps[lump, 1]) + load(work, lumps[lump, 0]))
         pivot = load(work, column) * spread(signs[column])
         if column < len(floors):
             pivot = choose(load(floors, column) - pivot, load(floors, column), pivot)
@@ -119,16 +125,6 @@ def factor_columns(
         scale = scale * spread(signs[column])
         for entry in range(starts[column], starts[column + 1]):
             store(below, entry, load(work, rows[entry]) * scale)
-
-
-@compiled
-def row_squares(starts: Array, rows: Array, below: Floats, size: int) -> Floats:
-    """The sum of squares in each of L's first ``size`` rows, without the diagonal."""
-    sums = np.zeros((size, below.shape[1]))
-    for entry in range(starts[size]):
-        if rows[entry] < size:
-            store(sums, rows[entry], load(sums, rows[entry]) + load(below, entry) * load(below, entry))
-    return sums
 
 
 @compiled

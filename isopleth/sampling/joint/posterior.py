@@ -21,7 +21,8 @@ from isopleth.sampling.job import Job
 from isopleth.sampling.joint import loops
 from isopleth.sampling.joint.effects import BlockPrior, Effects, SharedMatrix
 from isopleth.sampling.joint.factoring import Factoring, JointFactor, TooCostlyError
-from isopleth.sampling.joint.layouts import TimeModes, direct_layout
+from isopleth.sampling.joint.incomplete import IncompleteFactoring
+from isopleth.sampling.joint.layouts import Layout, TimeModes, direct_layout
 from isopleth.sampling.joint.system import System
 from isopleth.sampling.padding import capacity, pad
 from isopleth.sampling.rows import PooledLikelihood, pool_rows
@@ -71,14 +72,20 @@ class JointPosterior:
             most_work = np.inf if modes is None else modes.most_direct_work
             try:
                 if most_work:
-                    self.factoring = Factoring(System(effects, direct_layout(effects)), weights, priors, most_work)
+                    self._factor_in(direct_layout(effects), weights, priors, most_work)
                     return
             except TooCostlyError:
                 pass
             assert modes is not None
             self._modes = modes
         layout = self._modes.layout(weights[: len(effects.points), 0], {name: x[0] for name, x in values.items()})
-        self.factoring = Factoring(System(effects, layout), weights, priors)
+        self._factor_in(layout, weights, priors, np.inf)
+
+    def _factor_in(self, layout: Layout, weights: Floats, priors: list[BlockPrior], most_work: float) -> None:
+        system = System(self.effects, layout)
+        factoring = (IncompleteFactoring if system.num_incomplete else Factoring)(system, most_work)
+        factoring.arrange(weights, priors)
+        self.factoring = factoring
 
     def conditioner(self, expansion: Expansion) -> Callable[[Floats], JointFactored]:
         """The function from positions, a column a chain, to their `JointFactored`."""

@@ -27,7 +27,7 @@ class NodeBlock:
         self.block, self.basis, self.tied_modes, space = block, basis, tied_modes, block.space
         self.num_modes = block.num_steps if basis is None else basis.shape[1]
         self.span = slice(start, start + self.num_modes * space.size)
-        self.is_vecchia = isinstance(space, VecchiaGp)
+        self.vecchia = space if isinstance(space, VecchiaGp) else None
         self.constraints = sparse.kron(sparse.eye_array(self.num_modes), space.constraints, format="csr")
         matrices = [sparse.eye_array(1)] if block.time is None else block.time.matrices
         if block.time is not None and block.time.rank < block.time.size and not sums_to_zero_by_basis(block):
@@ -136,7 +136,7 @@ class System:
         """In the exact factor, data only ever add to a pivot. Holding an incomplete one to that averts a breakdown."""
         floors = np.zeros((self.num_incomplete, LANES))
         for block, prior in zip(self.blocks, priors, strict=True):
-            if self.num_incomplete and block.is_vecchia:
+            if self.num_incomplete and block.vecchia is not None:
                 floors[self.position[block.span]] = block.pivots(prior)
         return floors
 
@@ -170,14 +170,14 @@ class System:
         """Which nodes come last, and whether the rest have an incomplete factor."""
         is_border = np.arange(self.num_nodes) < self.effects.num_coefficients
         is_border[self.layout.varying] = True
-        is_incomplete, wider = any(block.is_vecchia for block in self.blocks), is_border.copy()
+        is_incomplete, wider = any(block.vecchia is not None for block in self.blocks), is_border.copy()
         for block in self.blocks:
             space, is_tied = block.block.space, len(block.mode_pairs[0]) > block.num_modes
-            is_small = space.size * block.num_modes <= SMALL_BLOCK and not block.is_vecchia
+            is_small = space.size * block.num_modes <= SMALL_BLOCK and block.vecchia is None
             is_border[block.span] |= is_small or (space.size == 1 and not self.layout.is_exact)
-            is_simple = block.is_vecchia or (space.is_independent and space.size > 1 and not is_tied)
+            is_simple = block.vecchia is not None or (space.is_independent and space.size > 1 and not is_tied)
             wider[block.span] = is_border[block.span] | (not is_simple)
-            is_incomplete &= not (block.is_vecchia and (is_tied or wider[block.span].any()))
+            is_incomplete &= not (block.vecchia is not None and (is_tied or wider[block.span].any()))
         is_incomplete &= wider.sum() <= MOST_BORDER_NODES
         return wider if is_incomplete else is_border, bool(is_incomplete)
 
@@ -198,12 +198,12 @@ class System:
         """Each node's rank: independent effects first, and then the Vecchia blocks' nodes from fine to coarse."""
         spacing, tie = np.full(self.num_nodes, -1.0), np.zeros(self.num_nodes)
         for block in self.blocks:
-            if isinstance(space := block.block.space, VecchiaGp):
+            if (space := block.vecchia) is not None:
                 spacing[block.span] = np.tile(space.spacing, block.num_modes)
                 tie[block.span] = np.tile(-np.argsort(space.order), block.num_modes)
             else:
                 # The more levels an effect has, the fewer rows share one.
-                tie[block.span] = -space.size
+                tie[block.span] = -block.block.space.size
         return np.argsort(np.lexsort((tie, spacing)))
 
 
