@@ -17,7 +17,8 @@ from schemas.priors import Fixed, Normal, Prior, Priors
 # Above this the two dense factorisations of each step cost more than the whole of a Vecchia step.
 MOST_EXACT_SITES = 600
 # Beside other terms an exact `gp` has to be inverted, and factored with them once for each time.
-MOST_EXACT_SITES_AMONG_TERMS = 200
+# The work of that is the number of times, multiplied by the cube of the number of sites.
+MOST_EXACT_SITES_AMONG_TERMS, MOST_EXACT_WORK = 200, 1e8
 
 
 def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
@@ -48,7 +49,7 @@ def complete_options(model: Model, most_exact_sites: float | None = None) -> Mod
     if most_exact_sites is not None:
         defaults = Defaults(False, most_exact_sites)
     elif not model.has_lone_field:
-        defaults = Defaults(False, MOST_EXACT_SITES_AMONG_TERMS, MOST_EXACT_SITES_AMONG_TERMS**3)
+        defaults = Defaults(False, MOST_EXACT_SITES_AMONG_TERMS, MOST_EXACT_WORK)
     field = FieldSpec.model_validate(model.field.completed(defaults._replace(nugget=_needs_nugget(model))))
     terms = {
         name: TermSpec.model_validate(term.completed(defaults)) for name, term in model.terms.items() if name != FIELD
