@@ -143,6 +143,7 @@ def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
         "axis": None if dataset.axis is None else _stored(dataset.axis, _AXIS),
         "account": dataset.account and dataset.account.model_dump(),
         "sites_are_regions": dataset.sites_are_regions,
+        "cutoff_km": dataset.cutoff_km,
         "region_ids": None if dataset.regions is None else dataset.regions.ids,
         "region_names": None if dataset.regions is None else dataset.regions.names,
     }
@@ -197,6 +198,7 @@ def _dataset(header: Header, arrays: Arrays) -> Dataset:
         covariates=tuple(Covariate(name, levels and tuple(levels)) for name, levels in header["covariates"]),
         regions=regions,
         sites_are_regions=header["sites_are_regions"],
+        cutoff_km=header.get("cutoff_km"),
         axis=None if header["axis"] is None else Axis(**_read(header["axis"], _AXIS)),
         account=header.get("account") and Account.model_validate(header["account"]),
         regressors=tuple(map(expression, header["regressors"])),

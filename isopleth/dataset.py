@@ -114,6 +114,7 @@ class Dataset:
         rasters: Those of the model, by covariate. They are stored apart, and whoever predicts at new places adds them.
         account: What became of every line of the table that the rows came from.
         subdivision: In a disaggregated fit, the cells of each region. A row's `size` is then its region's people.
+        cutoff_km: If places were merged: any place within this distance of a site stands at the nearest one.
     """
 
     response: Floats
@@ -134,6 +135,7 @@ class Dataset:
     rasters: dict[str, "Raster"] = field(default_factory=dict)
     account: Account | None = None
     subdivision: Subdivision | None = None
+    cutoff_km: float | None = None
 
     @property
     def num_sites(self) -> int:

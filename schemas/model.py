@@ -132,8 +132,8 @@ class ModelSpec(Options):
     time_step: CalendarStep | Annotated[int, Field(ge=1, le=10**15)] | None = None
     """Puts finer times into bins: a part of the calendar for dates, or a number for whole numbers."""
     cutoff_km: Annotated[float, Field(gt=0, le=20_000)] | None = None
-    """For a `gp`: merges nearby places into sites at least this far apart, as the cutoff of a mesh does. Any finer
-    pattern then counts as noise. Covariates are still those of each row's own place."""
+    """For a `gp`: merges nearby places into sites at least this far apart, as the cutoff of a mesh does. A row or a
+    prediction within this distance takes the fields at its nearest site, and keeps its own covariates."""
     terms: Annotated[dict[TermName, TermSpec], Field(max_length=MOST_TERMS), EmptyAsDefault] = Field(
         default_factory=dict
     )

@@ -24,9 +24,9 @@ def load_sampler(settings: Settings, threads: int) -> None:
 
 def load_loops(is_idle: Callable[[], bool]) -> None:
     """Read compiled loops from the cache, for as long as no fit is waiting."""
-    from isopleth.sampling.fit import kernels
+    from isopleth.sampling.fit import common_loops
 
-    for loop in kernels():
+    for loop in common_loops():
         if is_idle():
             loop.register()
 

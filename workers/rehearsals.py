@@ -91,9 +91,9 @@ def _rehearse_the_rest(cache_dir: Path, record: RehearsalRecord) -> None:
     from isopleth.sampling.runtime import configure
 
     configure(cache_dir, threads=1)
-    from isopleth.sampling.fit import kernels
+    from isopleth.sampling.fit import common_loops
 
-    for loop in kernels():
+    for loop in common_loops():
         loop.register()
     print(flush=True)
     for number in range(record.num_done, len(REHEARSALS)):

@@ -129,7 +129,7 @@ def means_from_variance(asking: Asking, points: Points, weight: Floats) -> list[
     detail = (
         f"The field is so uncertain between the data that its variance alone multiplies these means by about "
         f"{np.exp(min(log_factor, 50)):.2g}. They rest on the upper tail that the model assumes, and may be far too "
-        "high. Compare them with the rows' own mean, and with a fit whose lengthscale is kept longer."
+        "high. Compare them with the rows' own mean, and with a fit that has a model.cutoff_km."
     )
     return [Notice(code="mean_from_variance", detail=detail)]
 

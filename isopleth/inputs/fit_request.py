@@ -112,6 +112,7 @@ def prepare_dataset(
         axis=None if times is None else times.axis,
         regressors=regressors,
         term_inputs=term_inputs,
+        cutoff_km=model.cutoff_km,
         account=table.ledger.account(int((used & ~censored).sum())),
     )
     if model.standardise:

@@ -33,8 +33,8 @@ def find_sites(reading: Reading, coordinates: Floats, cutoff_km: float | None) -
         reading.warn(
             "places_merged",
             f"The {len(places):,} places were merged into {len(kept):,} sites at least {cutoff_km:,g} km apart, which "
-            f"moved the rows {moved[place].mean():,.2g} km on average. Any finer pattern counts as noise, so the map "
-            "describes averages at about that scale.",
+            f"moved the rows {moved[place].mean():,.2g} km on average. Any finer pattern counts as noise, and the map "
+            "has one value of each field round each site.",
         )
     return places[kept], site[place]
 

@@ -43,13 +43,13 @@ def fit(plan: Plan, report: ProgressReport) -> Posterior:
             second = _run(job, sampler)[0]
             if second.converged or second.least_ess > outcome.least_ess:
                 outcome, details = second, sampler.details | {"remedy": "nuts"}
-        if not all(np.isfinite(values).all() for values in (outcome.draws.coefficients, outcome.draws.sites)):
+        if not all(np.isfinite(values).all() for values in (outcome.draws.coefficients, outcome.draws.effects)):
             raise SamplingError("The draws overflowed: check the units of the data and of the priors.")
         details |= {"compiled": RUNTIME.compilations > compilations, "seconds": time.perf_counter() - started}
         return outcome.posterior(details)
 
 
-def kernels() -> list[NativeLoop]:
+def common_loops() -> list[NativeLoop]:
     """The factorisations' loops that most fits of a lone field need."""
     return [*sparse_cholesky.LOOPS, *dense_cholesky.LOOPS]
 

@@ -24,7 +24,7 @@ class LoneFieldRunner(Runner):
         self.target, self.columns = target, (columns, columns)
         self.on_device = jax.device_put(target)
         self._chunk, self._threads = chunk, job.threads
-        self.noise_size, self.follows_expansion = target.noise_size, not target.is_gaussian
+        self.noise_size, self.follows_expansion = target.noise_size, not target.is_normal
         self._is_compiled = False
 
     def advance(self, chains: list[Chain], tuning: Tuning, num_steps: int) -> Iterator[Record]:
@@ -96,5 +96,5 @@ def build_runner(job: Job, solver: Solver, slots: Integers, *, work: float | Non
         work: What one factorisation costs, counted in sites of a sparse solver. By default it is the solver's size.
     """
     target = whitened_posterior(job, solver, slots)
-    work = max(work or solver.size, 0 if target.is_gaussian else len(target.rows.site) / 4)
+    work = max(work or solver.size, 0 if target.is_normal else len(target.rows.site) / 4)
     return LoneFieldRunner(target, slots, int(np.clip(250_000 // work, 1, 125)), job)

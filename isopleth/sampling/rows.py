@@ -35,10 +35,10 @@ class Pools(NamedTuple):
 
 def pool_rows(model: Model) -> Pools:
     """A normal response is pooled on the link scale."""
-    dataset, is_gaussian = model.dataset, model.is_normal
+    dataset, is_normal = model.dataset, model.is_normal
     response, size = model.filled_response, dataset.size
-    response = model.family.on_link_scale(response) if is_gaussian else response
-    adds_up = (is_gaussian or model.family.adds_up) & ~dataset.censored
+    response = model.family.on_link_scale(response) if is_normal else response
+    adds_up = (is_normal or model.family.adds_up) & ~dataset.censored
     # Rows that do not add up can still be merged with identical ones.
     keys = [*dataset.covariate_values.T, dataset.points.time, dataset.region * (not model.has_lone_field)]
     keys += [
@@ -54,7 +54,7 @@ def pool_rows(model: Model) -> Pools:
             pool = pd.factorize(pool * len(values) + codes)[0]
     first = np.empty(pool.max() + 1, dtype=np.int64)
     first[pool[::-1]] = np.arange(len(pool))[::-1]
-    if is_gaussian:
+    if is_normal:
         precision = np.bincount(pool, size**-2.0)
         mean = response[first] + np.bincount(pool, (response - response[first][pool]) / size**2) / precision
         scatter = float((((response - mean[pool]) / size) ** 2).sum())
@@ -70,13 +70,13 @@ class PooledLikelihood:
     """The likelihood of pools, padded with ones that count no times, in their predictors less their ``offset``.
 
     Attributes:
-        is_gaussian: Whether it is exactly normal; ``family`` is then `gaussian`, on the link scale.
+        is_normal: Whether it is exactly normal; ``family`` is then `gaussian`, on the link scale.
         censored: The censored rows, whose `copies` are 0 and are given in `censored_copies`.
         num_merged: For a normal response, how many rows there were beyond one a pool.
     """
 
     family: Family = field(metadata=STATIC)
-    is_gaussian: bool = field(metadata=STATIC)
+    is_normal: bool = field(metadata=STATIC)
     longest_censored_sum: int = field(metadata=STATIC)
     response: Array
     size: Array
@@ -96,7 +96,7 @@ class PooledLikelihood:
         num_censored = min(capacity(len(censored), least=128), length) if len(censored) else 0
         return cls(
             family=FAMILIES["gaussian"] if model.is_normal else model.family,
-            is_gaussian=model.is_normal,
+            is_normal=model.is_normal,
             longest_censored_sum=model.longest_censored_sum,
             response=repeat_first(pools.response, length),
             size=repeat_first(pools.size, length),
@@ -127,7 +127,7 @@ class PooledLikelihood:
 
     def log_normaliser(self, own: Values) -> Array:
         """The rest of it, less a constant."""
-        if self.is_gaussian:
+        if self.is_normal:
             sd = own.get("noise_sd", 1.0)
             return -self.num_merged * jnp.log(sd) - self.scatter / (2 * sd**2)
         return jnp.sum(self.copies * self.family.log_normaliser(self.response, self.size, own))

@@ -49,7 +49,7 @@ def weights_and_values(rows: PooledLikelihood, expansion: Expansion, own: Values
 
     The weight is w = (g₋ − g₊) / 2s, and the value is m + (g₋ + g₊) / 2w.
     """
-    if rows.is_gaussian:
+    if rows.is_normal:
         return rows.copies / (rows.size * own.get("noise_sd", 1.0)) ** 2, rows.response - rows.offset
     slope_at = jax.vmap(jax.grad(rows.log_kernel), in_axes=(0, None))
     left, right = slope_at(jnp.stack([expansion.mean - expansion.sd, expansion.mean + expansion.sd]), own)

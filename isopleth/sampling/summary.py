@@ -61,7 +61,7 @@ class Outcome:
 
     @cached_property
     def site_mixing(self) -> Mixing:
-        return diagnose(self.draws.checked_sites, self.job.threads.map)
+        return diagnose(self.draws.checked_effects, self.job.threads.map)
 
     @property
     def least_ess(self) -> float:
@@ -103,7 +103,7 @@ class Outcome:
             parameters=self.parameters,
             coefficients=self._coefficients,
             kept=draws.kept,
-            effects=_by_term(draws.sites, terms),
+            effects=_by_term(draws.effects, terms),
             structured_effects=_by_term(draws.structured, [term for term in terms if term.stores_structured]),
             stored_sites=draws.stored_sites,
         )
@@ -120,7 +120,7 @@ class Outcome:
 
     def _diagnostics(self, details: dict[str, str | float]) -> Diagnostics:
         rhat, ess_bulk, ess_tail = np.concatenate([self.scalar_mixing, self.site_mixing], axis=1)
-        chains, length, num_checked = self.draws.checked_sites.shape
+        chains, length, num_checked = self.draws.checked_effects.shape
         spaces = (term.parts[0].space for term in self.job.model.terms.values())
         neighbours = [space.num_neighbours for space in spaces if isinstance(space, VecchiaGp)]
         is_free = ~np.isnan(rhat)

@@ -65,12 +65,12 @@ class WhitenedPosterior:
     coefficient_prior: Array
 
     @property
-    def is_gaussian(self) -> bool:
-        return self.rows.likelihood.is_gaussian
+    def is_normal(self) -> bool:
+        return self.rows.likelihood.is_normal
 
     @property
     def has_remainder(self) -> bool:
-        return not (self.is_gaussian and self.solver.is_exact)
+        return not (self.is_normal and self.solver.is_exact)
 
     @property
     def noise_size(self) -> int:
@@ -79,10 +79,10 @@ class WhitenedPosterior:
     def conditioner(self, expansion: Expansion) -> Callable[[Array], Factored]:
         """The function from θ to its `Factored`; whatever θ does not change is computed here, once."""
         likelihood, size = self.rows.likelihood, self.solver.size
-        follows_parameters = not self.is_gaussian and any(
+        follows_parameters = not self.is_normal and any(
             x.name in self.scale.names for x in likelihood.family.parameters
         )
-        constant = {} if self.is_gaussian else likelihood.own_values(self.scale.fixed)
+        constant = {} if self.is_normal else likelihood.own_values(self.scale.fixed)
         base = None if follows_parameters else fit_stand_in(self.rows, expansion, constant, size)
 
         def condition(position: Array) -> Factored:
@@ -103,14 +103,14 @@ class WhitenedPosterior:
             b ~ Normal(L⁻ᵀl, (LLᵀ)⁻¹),    log Z = −(log|I + CW| + s²)/2 − log|L|.
         """
         log_weight, precision = self.scale.log_prior(position) + self.rows.likelihood.log_normaliser(own), 1.0
-        if self.is_gaussian and own:
+        if self.is_normal and own:
             precision = own["noise_sd"] ** -2
             log_weight -= self.rows.likelihood.copies.sum() * jnp.log(own["noise_sd"])
         factor, evidence = self.solver.factor(parameters, precision * rows.site_weights, rows.site_means)
         root = jnp.linalg.cholesky(precision * rows.within + evidence.gram + self.coefficient_prior)
         log_weight -= (evidence.log_determinant + root[-1, -1] ** 2) / 2 + jnp.log(jnp.diagonal(root)[:-1]).sum()
         inverse = solve_triangular(root[:-1, :-1], jnp.eye(len(root) - 1), lower=True).T
-        weights, values = (None, None) if self.is_gaussian else (rows.weights, rows.values)
+        weights, values = (None, None) if self.is_normal else (rows.weights, rows.values)
         return Factored(position, log_weight, own, weights, values, inverse @ root[-1, :-1], inverse, factor)
 
     def draw(self, given: Factored, noise: Array) -> Draw:
@@ -118,7 +118,7 @@ class WhitenedPosterior:
         coefficients = given.coefficient_mean + given.coefficient_root @ noise[:count]
         effects = self.solver.colour(given.factor, jnp.append(-coefficients, 1.0), noise[count:])
         remainder = jnp.asarray(effects.remainder, dtype=float)
-        if not self.is_gaussian:
+        if not self.is_normal:
             deviation = coefficients @ self.rows.design + effects.whole[self.rows.site]
             stand_in = -jnp.sum(given.row_weights * (given.row_values - deviation) ** 2) / 2
             remainder += self.rows.likelihood.log_kernel(deviation, given.own) - stand_in

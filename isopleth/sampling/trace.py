@@ -9,22 +9,22 @@ from isopleth.model.sizes import num_site_draws, num_sites_checked
 
 
 class Traced(NamedTuple):
-    """Arrays that begin with ``(chain, draw)``; those of all sites have only the draws in ``kept``.
+    """Arrays that begin with ``(chain, draw)``; `effects` and `structured` have only the draws in ``kept``.
 
     The effects of all terms stand side by side, in the model's order.
     """
 
     positions: Floats
     coefficients: Floats
-    checked_sites: Array
+    checked_effects: Array
     kept: Integers
-    sites: Array
+    effects: Array
     structured: Array | None
     stored_sites: Integers | None = None
 
 
 class Trace:
-    """Keeps every draw of the parameters and of the sites that are checked, and thins those of all sites."""
+    """Keeps every draw of the parameters and of the effects that are checked, and thins those of all effects."""
 
     def __init__(
         self, num_chains: int, effect_columns: Integers, structured_columns: Integers, rng: np.random.Generator
@@ -48,17 +48,19 @@ class Trace:
         for index, part in enumerate(self._parts):
             stay = part.kept % self._stride == 0
             structured = None if part.structured is None else part.structured[:, stay]
-            self._parts[index] = part._replace(kept=part.kept[stay], sites=part.sites[:, stay], structured=structured)
+            self._parts[index] = part._replace(
+                kept=part.kept[stay], effects=part.effects[:, stay], structured=structured
+            )
 
     def add(self, positions: Floats, coefficients: Floats, effects: Array, structured: Array | None) -> None:
         steps = np.arange(-self.length % self._stride, positions.shape[1], self._stride)
 
-        checked, sites = (
+        checked, thinned = (
             effects.take(self._checked_columns, axis=2),
             effects[:, steps].take(self._effect_columns, axis=2),
         )
         structured = None if structured is None else structured[:, steps].take(self._structured_columns, axis=2)
-        self._parts.append(Traced(positions, coefficients, checked, self.length + steps, sites, structured))
+        self._parts.append(Traced(positions, coefficients, checked, self.length + steps, thinned, structured))
         self.length += positions.shape[1]
 
     def draws(self) -> Traced:

@@ -20,7 +20,7 @@ def default_concentration() -> Prior:
     return LogNormal(dist="lognormal", mu=3.0, sigma=1.5)
 
 
-class Beta(Family):
+class BetaFamily(Family):
     """y ~ Beta(pc, (1−p)c), with logit p = eta and c the concentration."""
 
     name = "beta"

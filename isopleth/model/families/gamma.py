@@ -11,7 +11,7 @@ from isopleth.model.parameters import Parameter, Values
 from schemas.priors import LogNormal, Prior
 
 
-class Gamma(Family):
+class GammaFamily(Family):
     """The mean is m = exp eta, and the variance m²/shape."""
 
     name = "gamma"

@@ -109,7 +109,7 @@ class GaussianProcess(PointTerm):
         return self._sites
 
     def nodes_at(self, points: Points) -> Floats:
-        return to_cartesian(points.coordinates)
+        return self._cartesian(points.coordinates)
 
     @cached_property
     def structure(self) -> ExactGp:

@@ -29,7 +29,15 @@ class PointTerm(Term):
     def _site_at(self, coordinates: Floats) -> Integers:
         """The dataset's site at each place, or -1."""
         distance, site = self._tree.query(to_cartesian(coordinates))
-        return np.where(distance <= SAME_PLACE_KM, site, -1)
+        return np.where(distance <= max(self.dataset.cutoff_km or 0, SAME_PLACE_KM), site, -1)
+
+    def _cartesian(self, coordinates: Floats) -> Floats:
+        """Where the term reads each place, in km. Under a cutoff that is at its site, as it was for the rows."""
+        points = to_cartesian(coordinates)
+        if self.dataset.cutoff_km is None:
+            return points
+        site = self._site_at(coordinates)
+        return np.where(site[:, None] < 0, points, self._tree.data[site])
 
     @cached_property
     def _tree(self) -> KDTree:

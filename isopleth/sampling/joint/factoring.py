@@ -89,11 +89,13 @@ class Factoring:
 
     def _find_pattern(self, matrix: Floats, dropping: Dropping) -> None:
         system = self.system
-        starts, rows, *lumps = find_entries(system.entries.starts, system.entries.rows, matrix, dropping, self._most_work)
+        starts, rows, lump_starts, lumps = find_entries(
+            system.entries.starts, system.entries.rows, matrix, dropping, self._most_work
+        )
         if not len(starts):
             raise TooCostlyError
         self.pattern = FactorPattern.build(starts, rows, system.signs, is_complete=not system.num_incomplete)
-        self._lumps = tuple(part.astype(np.uint32) for part in lumps)
+        self._lumps = lump_starts.astype(np.uint32), lumps.astype(np.uint32)
 
     def _matrix(self, data_entries: Floats, priors: list[BlockPrior]) -> Floats:
         matrix = data_entries.copy()

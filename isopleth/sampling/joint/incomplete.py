@@ -19,7 +19,7 @@ EXTRA_ENTRIES, LEAST_EXTRA_ENTRIES = 22, 6
 # The shares by which the data's part of the diagonal may be raised (after Manteuffel, 1980). The prior's part is left
 # alone: for a smooth field it is so large that any share of it would swamp the data.
 SHIFTS = np.array([0.0, 0.01, 0.04, 0.15, 0.6, 2.5, 10.0, 100.0])
-# A factor has broken down if its error is this many times that at the usual parameters, plus an error that costs little.
+# A factor has broken down if its error is this many times that at the usual parameters, plus a harmless one.
 MOST_ERROR_RATIO, HARMLESS_ERROR = 8, 20
 # Farther apart than any two nodes of one field.
 APART = 1e9

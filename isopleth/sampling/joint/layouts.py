@@ -96,7 +96,7 @@ class TimeModes:
 
     @property
     def most_direct_work(self) -> float:
-        """Up to how many multiplications a factorisation the direct layout is the better; 0 if it is not worth trying."""
+        """The most multiplications a factorisation at which the direct layout is the better; 0 if it cannot be."""
         num_cells = len(self._first) * self.num_times
         filled = len(np.unique(self._cell)) / num_cells
         if len(self._varying) > MOST_VARYING_COLUMNS or filled <= LEAST_FILLED:

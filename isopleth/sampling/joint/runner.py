@@ -130,7 +130,7 @@ class JointRunner(Runner):
         given = given or condition(np.column_stack([chains[lane].position for lane in lanes]))
         draw, records = posterior.draw(given, noise), []
         # Only the ridge of an intrinsic term is then left in the remainder, which is too little to be worth a kick.
-        num_kicks = 0 if posterior.likelihood.is_gaussian and posterior.factoring.is_exact else tuning.num_kicks
+        num_kicks = 0 if posterior.likelihood.is_normal and posterior.factoring.is_exact else tuning.num_kicks
 
         proposed: dict[int, Callable[[], JointFactored]] = {}
 

@@ -13,6 +13,7 @@ const LABELS = {
   "model.standardise": "Strata",
   "model.time": "Time",
   "model.time_step": "Time step",
+  "model.cutoff_km": "Merge places within",
   "model.field": "Spatial effect",
   "model.field.kernel": "Kernel",
   "model.covariates": "Covariates",

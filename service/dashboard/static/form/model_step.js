@@ -20,6 +20,7 @@ export function modelStep(advice, onResponse) {
   const [type, kernel] = [FIELDS, KERNELS].map((words) => select(Object.entries(words)));
   const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
   const [time, step, censored] = [select([]), select(STEPS), numberInput()];
+  const cutoff = numberInput({ min: 0, placeholder: "none" });
   const [drop, zeros] = [checkbox("Leave out rows that lack a covariate"), checkbox("Allow extra zeros")];
   const sampler = {
     draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }),
@@ -69,6 +70,7 @@ export function modelStep(advice, onResponse) {
         "div.fields",
         inTime.fields,
         field("Empty cells are below", censored, "For counts that were suppressed, or a limit of detection."),
+        field("Merge places within, km", cutoff, "Any finer pattern then counts as noise."),
         field("Draws a chain", sampler.draws),
         field("Cross-validation folds", sampler.folds),
         field("Times held out to test forecasts", sampler.forecast_steps),
@@ -95,6 +97,7 @@ export function modelStep(advice, onResponse) {
     for (const [name, control] of Object.entries(sizes)) reveal(control, name === sizeColumn && !isByCell);
     for (const control of [time, type]) reveal(control, !isByCell);
     reveal(kernel, fieldType() === "gp");
+    reveal(cutoff, fieldType() === "gp" && !isByCell);
     reveal(censored, canBeCensored);
     reveal(zeros.input, isCount && family.value !== "bernoulli");
     reveal(step, dateColumns.includes(valueOf(time)));
@@ -149,6 +152,7 @@ export function modelStep(advice, onResponse) {
     for (const { name, box } of strata) box.input.checked = model.standardise?.by.includes(name) ?? false;
     censored.value = typeof model.censored_below === "number" ? model.censored_below : "";
     censored.placeholder = typeof model.censored_below === "string" ? `as in ${model.censored_below}` : "";
+    cutoff.value = model.cutoff_km ?? "";
     zeros.input.checked = Boolean(model.zero_inflated);
     inTime.set(model);
     arrange();
@@ -194,6 +198,7 @@ export function modelStep(advice, onResponse) {
       ...regression,
       terms: { ...terms, ...inTime.spec(time.value, spatial), ...Object.fromEntries(kept) },
       censored_below: censored.disabled ? undefined : (numberIn(censored) ?? limitColumn),
+      cutoff_km: cutoff.disabled ? undefined : numberIn(cutoff),
       zero_inflated: isTicked(zeros) || undefined,
       missing: drop.input.checked ? "drop" : undefined,
       ...(sizeColumn && { [sizeColumn]: valueOf(sizes[sizeColumn]) }),
