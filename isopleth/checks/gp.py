@@ -10,7 +10,6 @@ from isopleth.checks.budget import thinned_draws
 from isopleth.checks.likelihood import Likelihood, in_chunks
 from isopleth.checks.predictive import RowPredictors
 from isopleth.checks.site_effects import SiteEffects
-from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.groups import Covariances
 from isopleth.model.kriging.neighbours import NearestNodes, NeighbourKriging, NodeValues
 from isopleth.model.model import Model
@@ -57,7 +56,10 @@ class SitesLeftOut:
             kriging = NeighbourKriging(self.correlation, self.groups, self.points, others, self.known)
             parts = [kriging(self.points[part]) for part in in_chunks(sites, len(draws))]
             mean, shares = map(np.vstack, zip(*parts, strict=True))
-        smooth = np.repeat(shares + JITTER, len(draws) // self.num_groups, axis=1) * draws.values(FIELD)["sd"] ** 2
+        smooth = (
+            np.repeat(shares + self.correlation.jitter, len(draws) // self.num_groups, axis=1)
+            * draws.values(FIELD)["sd"] ** 2
+        )
         return SiteEffects(sites, mean, smooth + nugget_variance(draws.values(FIELD)))
 
     def given_the_data(self, rows: Integers) -> Iterator[tuple[Integers, RowPredictors]]:
@@ -97,7 +99,7 @@ class SitesLeftOut:
         values = np.split(columns if loadings is None else columns @ loadings, self.num_groups, axis=1)
         among, means, shares = self.correlation.every_pair(self.points, self.points), [], []
         for known, (shape, nugget, noise_ratio) in zip(values, self.groups, strict=True):
-            independent = JITTER + nugget + noise_ratio * noise
+            independent = self.correlation.jitter + nugget + noise_ratio * noise
             factor = cholesky(self.correlation(shape, among) + np.diag(independent), check_finite=False)
             whiten = lapack.dtrtri(factor)[0]
             conditional_variance = 1 / (whiten[sites] ** 2).sum(axis=1)

@@ -158,7 +158,8 @@ def _print_ratios(fit: "Fit", coefficients: "Json") -> None:
     for name, row in coefficients.items():
         step = steps.get(name, 1)
         ends = (math.exp(min(step * row[end], 300)) for end in ("lower", "median", "upper"))
-        rows.append([name, f"per {step:,.12g}", *ends])
+        is_level = name.endswith("]") and ":" not in name
+        rows.append([name, "" if is_level else f"per {step:,.12g}", *ends])
     print_table(["As a ratio", "step", "2.5%", "median", "97.5%"], rows)
 
 

@@ -119,6 +119,25 @@ def test_a_nugget_costs_the_vecchia_solver_nothing_of_a_long_lengthscale():
     np.testing.assert_allclose(evidence.gram, columns @ np.linalg.solve(noisy, columns.T), rtol=0.02)
 
 
+def test_the_vecchia_solver_does_not_break_down_under_the_smoothest_kernel():
+    import jax
+
+    from isopleth.sampling.solvers.nearest import Neighbourhoods
+    from isopleth.sampling.solvers.vecchia import VecchiaSolver
+
+    field = TermSpec(type="gp", kernel="squared_exponential", approximation="vecchia")
+    solver = VecchiaSolver(Neighbourhoods.build(term_of(field, points(1_200)).structure)[0], has_nugget=False)
+    weights, noise = pad(np.full(1_200, 10.0), solver.size), np.random.default_rng(0).normal(size=solver.size)
+
+    @jax.jit
+    def remainder(lengthscale):
+        factor = solver.factor({"sd": 1.0, "lengthscale": lengthscale}, weights, np.zeros((1, solver.size)))[0]
+        return solver.colour(factor, np.ones(1), noise).remainder
+
+    # An exact factor would leave none.
+    assert all(abs(remainder(lengthscale)) < 10 for lengthscale in np.geomspace(2, 100, 8))
+
+
 @pytest.mark.parametrize("kernel", ["exponential", "matern", "squared_exponential"])
 def test_a_table_of_the_kernel_gives_each_pair_its_correlation(kernel):
     from isopleth.model.kernels import JITTER

@@ -116,7 +116,8 @@ def _sequential(field: KrigedField, knots: Floats, random: np.random.Generator, 
         among, towards = correlation.local_pairs(knots[rows], near)
         for group, (values, nugget, noise) in enumerate(groups):
             own_noise = np.where(real[rows], KNOT_JITTER, ENDLESS_NOISE)
-            diagonal = np.hstack([own_noise, KNOT_JITTER + nugget + noise * field.known.noise[sites[rows]]])
+            of_sites = max(KNOT_JITTER, correlation.jitter) + nugget + noise * field.known.noise[sites[rows]]
+            diagonal = np.hstack([own_noise, of_sites])
             cross = correlation(values, towards)
             solved = solve_local(correlation(values, among), diagonal, cross)
             weights[group, rows] = solved[:, :NEAR_KNOTS]

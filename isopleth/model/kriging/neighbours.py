@@ -101,7 +101,7 @@ class NeighbourKriging:
             for group, (values, nugget, noise) in enumerate(self.groups):
                 cross = self.correlation(values, towards)
                 cross[:, 0] += nugget * with_nugget
-                diagonal = JITTER + nugget + noise * self.known.noise[chosen[rows]]
+                diagonal = self.correlation.jitter + nugget + noise * self.known.noise[chosen[rows]]
                 weights[group, rows] = solve_local(among(values), diagonal, cross)
                 explained = np.einsum("pk,pk->p", weights[group, rows], cross)
                 shares[rows, group] = prior[rows] + nugget * with_nugget - explained
@@ -144,7 +144,7 @@ def error_correlation(
         towards, within = (correlation.pairs(these[:, :, None], ends[:, None]) for these in (near, ends))
         for group, (values, nugget, _) in enumerate(groups):
             matrix, cross = correlation(values, among), correlation(values, towards)
-            np.einsum("pkk->pk", matrix)[:] += JITTER + nugget + repeats[rows]
+            np.einsum("pkk->pk", matrix)[:] += correlation.jitter + nugget + repeats[rows]
             left = correlation(values, within) - cross.mT @ np.linalg.solve(matrix, cross)
             found[rows, group] = left[:, 0, 1] / np.sqrt(left[:, 0, 0].clip(JITTER) * left[:, 1, 1].clip(JITTER))
     return found.clip(-1, 1)

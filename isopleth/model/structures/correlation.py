@@ -31,12 +31,14 @@ class Correlation:
     Attributes:
         plane: For anisotropy, unit vectors to the east and to the north at the sites' mean, shape ``(2, 3)``.
         km_a_step: In choosing neighbours, the distance that one step in time counts as.
+        jitter: What is added to each node's own correlation.
     """
 
     kernel: KernelName
     plane: Floats | None = None
     process: Process | None = None
     km_a_step: float = 0.0
+    jitter: float = JITTER
 
     def __call__(self, values: Values, pairs: NodePairs) -> Array:
         in_space = correlation(self.kernel, values, pairs.apart)
@@ -71,7 +73,7 @@ class Correlation:
 
     def matrix(self, values: Values, nodes: Floats) -> Floats:
         """Among some nodes, with the jitter."""
-        return self(values, self.every_pair(nodes, nodes)) + JITTER * np.eye(len(nodes))
+        return self(values, self.every_pair(nodes, nodes)) + self.jitter * np.eye(len(nodes))
 
     def variance(self, nodes: Floats) -> Floats:
         """At each node; no parameter changes it."""

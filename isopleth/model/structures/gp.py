@@ -23,7 +23,7 @@ LEAST_TABULATED_PAIRS = 4_000
 
 
 class ExactGp(Structure):
-    """A normal distribution whose covariance is the nodes' correlation, plus `JITTER` on the diagonal.
+    """A normal distribution whose covariance is the nodes' correlation, plus its jitter on the diagonal.
 
     Attributes:
         nodes: Shape ``(size, 3)`` in km, with a fourth column for the step if the correlation has a process.
@@ -68,7 +68,7 @@ class ExactGp(Structure):
     def _covariances(self, values: Values) -> Floats:
         """A row for each of `pairs`, and a column a chain."""
         covariances = self._correlations(values)
-        covariances[self._diagonal] += JITTER
+        covariances[self._diagonal] += self.correlation.jitter
         return covariances
 
     @cached_property

@@ -1,6 +1,7 @@
 """A smooth surface over coordinates: fixed, or following time at the same sites or at ever new ones."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from isopleth.dataset import Dataset, Points
 from isopleth.errors import Fault
 from isopleth.expressions import Expression
 from isopleth.geometry.sphere import extent_km, to_cartesian
+from isopleth.model.kernels import JITTER, SMOOTH_VECCHIA_JITTER
 from isopleth.model.kriging.field import in_groups
 from isopleth.model.parameters import NUGGET_SD, SD, Parameter
 from isopleth.model.sample import PosteriorSample
@@ -97,7 +99,9 @@ class GaussianProcess(PointTerm):
 
     @cached_property
     def correlation(self) -> Correlation:
-        return Correlation(self.spec.kernel or "matern32", tangent_plane(self._sites) if self.spec.anisotropy else None)
+        kernel, plane = self.spec.kernel or "matern32", tangent_plane(self._sites) if self.spec.anisotropy else None
+        is_wild = kernel == "squared_exponential" and self.spec.approximation == "vecchia"
+        return Correlation(kernel, plane, jitter=SMOOTH_VECCHIA_JITTER if is_wild else JITTER)
 
     @property
     def coordinates(self) -> Floats:
@@ -162,9 +166,8 @@ class ScatteredProcess(GaussianProcess):
 
     @cached_property
     def correlation(self) -> Correlation:
-        in_space = super().correlation
         km_a_step = APART_KM if self.spec.time == "iid" else self._km_a_step()
-        return Correlation(in_space.kernel, in_space.plane, self.process, km_a_step)
+        return replace(super().correlation, process=self.process, km_a_step=km_a_step)
 
     @cached_property
     def nodes(self) -> Floats:

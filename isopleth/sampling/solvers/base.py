@@ -65,6 +65,6 @@ class Solver(Protocol):
         """Turn standard normal ``noise`` into a draw; linear in it and in ``contrast``."""
 
 
-def gp_variance(values: Values) -> Array:
+def gp_variance(values: Values, jitter: float = JITTER) -> Array:
     """Of the whole effect of a `gp` at one site."""
-    return (1 + JITTER) * values["sd"] ** 2 + nugget_variance(values) + LEAST_VARIANCE
+    return (1 + jitter) * values["sd"] ** 2 + nugget_variance(values) + LEAST_VARIANCE

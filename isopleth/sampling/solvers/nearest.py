@@ -40,6 +40,7 @@ class Neighbourhoods:
     """
 
     kernel: KernelName = field(metadata=STATIC)
+    jitter: float = field(metadata=STATIC)
     neighbours: Array
     pattern: Pattern
     apart: Separations
@@ -66,9 +67,8 @@ class Neighbourhoods:
                 block[1:] = np.nan_to_num(np.tensordot(plane, offsets, 1))
         starts, rows = width * np.arange(count + 1), neighbours[:count].ravel()
         pattern = Pattern.build(starts, rows, size=size, num_entries=size * width, live=count)
-        built = cls(
-            structure.correlation.kernel, neighbours.astype(np.uint32), pattern, Separations(*apart), np.int64(count)
-        )
+        kernel, jitter = structure.correlation.kernel, structure.correlation.jitter
+        built = cls(kernel, jitter, neighbours.astype(np.uint32), pattern, Separations(*apart), np.int64(count))
         return built, np.argsort(order[::-1])
 
     @property
@@ -78,7 +78,7 @@ class Neighbourhoods:
     def precision_root(self, parameters: Values, noise: Array) -> Triangle:
         """U for the site effects plus independent ``noise``, a variance a site. Padding gets the identity."""
         width = self.neighbours.shape[1]
-        variance = gp_variance(parameters) + noise
+        variance = gp_variance(parameters, self.jitter) + noise
         variance = jnp.where(jnp.arange(self.size) < self.num_sites, variance, 1)
         variances = jnp.column_stack([variance[self.neighbours], variance]).reshape(-1, BATCH, width + 1)
 
