@@ -40,6 +40,7 @@ _DATASET = {
     "dataset/region": "region",
     "dataset/source_row": "source_row",
     "dataset/site_coordinates": "site_coordinates",
+    "dataset/unmerged_coordinates": "unmerged_coordinates",
     "dataset/limit": "limit",
     "dataset/time": "time",
 }

@@ -115,6 +115,7 @@ class Dataset:
         account: What became of every line of the table that the rows came from.
         subdivision: In a disaggregated fit, the cells of each region. A row's `size` is then its region's people.
         cutoff_km: If places were merged: any place within this distance of a site stands at the nearest one.
+        unmerged_coordinates: In that case each row's own, shape ``(num_rows, 2)``.
     """
 
     response: Floats
@@ -136,6 +137,7 @@ class Dataset:
     account: Account | None = None
     subdivision: Subdivision | None = None
     cutoff_km: float | None = None
+    unmerged_coordinates: Floats | None = None
 
     @property
     def num_sites(self) -> int:
@@ -148,6 +150,11 @@ class Dataset:
         """`site_coordinates`, for a model that cannot be without them."""
         assert self.site_coordinates is not None
         return self.site_coordinates
+
+    def row_coordinates(self, rows: slice | int = slice(None)) -> Floats:
+        """Where some rows were observed, which under a cutoff is not at their sites."""
+        own = self.unmerged_coordinates
+        return self.coordinates[self.site[rows]] if own is None else own[rows]
 
     @property
     def edges(self) -> Integers:
@@ -171,7 +178,7 @@ class Dataset:
 
     @cached_property
     def points(self) -> Points:
-        """The rows' own places."""
+        """The rows as the model reads them, each at its site."""
         sites = np.full((self.num_sites, 2), np.nan) if self.site_coordinates is None else self.site_coordinates
         time = np.zeros_like(self.site) if self.time is None else self.time
         are_regions = None if self.subdivision is None else np.ones(len(time), dtype=bool)
@@ -209,7 +216,17 @@ class Dataset:
 
     def with_rows(self, rows: Flags) -> "Dataset":
         """Only these rows. Regions, levels and the axis stay whole; a point without rows is no site."""
-        names = ("response", "size", "covariate_values", "site", "region", "source_row", "limit", "time")
+        names: tuple[str, ...] = (
+            "response",
+            "size",
+            "covariate_values",
+            "site",
+            "region",
+            "source_row",
+            "limit",
+            "time",
+        )
+        names += ("unmerged_coordinates",)
         rest = replace(self, **{name: x[rows] for name in names if (x := getattr(self, name)) is not None})
         if self.sites_are_regions:
             return rest

@@ -53,6 +53,9 @@ class FieldSpec(Options):
     """Whether an `icar` is scaled so that each component's variances have geometric mean 1; true if left out."""
     approximation: Literal["auto", "exact", "vecchia"] | None = None
     """For a `gp`: `auto`, the default, takes the Vecchia approximation when there are many sites."""
+    jitter: Annotated[float, Field(ge=1e-8, le=0.01)] | None = None
+    """For a `gp`: the variance of independent noise at each place, as a share of its own, that keeps the algebra
+    stable. It is 1e-8 if left out, but a `squared_exponential` under Vecchia is given 0.001."""
     anisotropy: bool | None = None
     """For a `gp`: lets its range depend on direction."""
     time: TimeProcess | None = None

@@ -118,7 +118,7 @@ def _shared_places(*datasets: Dataset) -> list[list[Array]]:
         known = np.union1d(*ids)
         return [[known.searchsorted(own)[dataset.region]] for own, dataset in zip(ids, datasets, strict=True)]
     if not any(dataset.sites_are_regions for dataset in datasets):
-        return [list(dataset.coordinates[dataset.site].round(6).T) for dataset in datasets]
+        return [list(dataset.row_coordinates().round(6).T) for dataset in datasets]
     return [[] for _ in datasets]
 
 

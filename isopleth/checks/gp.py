@@ -51,15 +51,13 @@ class SitesLeftOut:
         draws = self.likelihood.draws
         if len(self.points) <= MOST_DENSE_SITES:
             mean, shares = self._krige_densely(sites)
+            shares += self.correlation.jitter
         else:
             others = NearestNodes.among(self.correlation, self.points, NEIGHBOURS, skipped=1)
             kriging = NeighbourKriging(self.correlation, self.groups, self.points, others, self.known)
             parts = [kriging(self.points[part]) for part in in_chunks(sites, len(draws))]
             mean, shares = map(np.vstack, zip(*parts, strict=True))
-        smooth = (
-            np.repeat(shares + self.correlation.jitter, len(draws) // self.num_groups, axis=1)
-            * draws.values(FIELD)["sd"] ** 2
-        )
+        smooth = np.repeat(shares, len(draws) // self.num_groups, axis=1) * draws.values(FIELD)["sd"] ** 2
         return SiteEffects(sites, mean, smooth + nugget_variance(draws.values(FIELD)))
 
     def given_the_data(self, rows: Integers) -> Iterator[tuple[Integers, RowPredictors]]:

@@ -128,7 +128,7 @@ def _worst_rows(dataset: Dataset, left_out: LeftOut) -> list[RowCheck]:
     worst = []
     for index in np.lexsort((scores.log_score, tail))[:NUM_WORST_ROWS]:
         row = left_out.rows[index]
-        lon, lat = (None, None) if dataset.site_coordinates is None else dataset.coordinates[dataset.site[row]]
+        lon, lat = (None, None) if dataset.site_coordinates is None else dataset.row_coordinates(row)
         worst.append(
             RowCheck(
                 row=int(dataset.source_row[row]),

@@ -23,7 +23,7 @@ def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> NamedColumns
     if dataset.regions is not None:
         columns["region"] = np.array([*dataset.regions.ids, None], dtype=object)[dataset.region[rows]]
     if not dataset.sites_are_regions:
-        columns["lon"], columns["lat"] = dataset.coordinates[dataset.site[rows]].T
+        columns["lon"], columns["lat"] = dataset.row_coordinates(rows).T
     columns[model.response] = response_column(model, dataset.response[rows])
     if size_name := model.size_column:
         columns[size_name] = _whole_numbers(dataset.size[rows]) if model.trials else dataset.size[rows]

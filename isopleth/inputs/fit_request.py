@@ -113,6 +113,7 @@ def prepare_dataset(
         regressors=regressors,
         term_inputs=term_inputs,
         cutoff_km=model.cutoff_km,
+        unmerged_coordinates=None if model.cutoff_km is None else placement.coordinates[used],
         account=table.ledger.account(int((used & ~censored).sum())),
     )
     if model.standardise:

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from isopleth.arrays import Floats
 from isopleth.model.confounding import confounded
+from isopleth.model.defaults import needs_nugget
 from isopleth.model.model import Model
 from schemas.base import Notice
 
@@ -15,7 +16,16 @@ MOST_ROWS_SEARCHED = 5_000
 
 
 def model_warnings(model: Model) -> list[Notice]:
-    return [*confounded(model), *_uninformative(model)]
+    return [*confounded(model), *_uninformative(model), *_without_noise(model)]
+
+
+def _without_noise(model: Model) -> Iterator[Notice]:
+    if model.spec.cutoff_km and model.family.size_column and needs_nugget(model):
+        yield Notice(
+            code="cutoff_without_noise",
+            detail=f"The {model.spec.family} family has no noise of its own, so rows that share a site are taken to "
+            "have the same rate. If they differ, the map is too confident. Use negative_binomial or beta_binomial.",
+        )
 
 
 def _uninformative(model: Model) -> Iterator[Notice]:

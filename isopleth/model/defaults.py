@@ -9,6 +9,7 @@ from isopleth.arrays import Floats
 from isopleth.errors import invalid
 from isopleth.model.families.base import spread
 from isopleth.model.model import Model, ModelParameter
+from isopleth.model.sizes import can_collapse
 from isopleth.model.terms.base import EFFECT_SIZE, Defaults
 from schemas.base import Notice
 from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec, TimeProcess
@@ -45,12 +46,14 @@ def _unused(name: str, taken: dict[str, TermSpec]) -> str:
 
 def complete_options(model: Model, most_exact_sites: float | None = None) -> Model:
     """The model with each option of each term decided. A `gp` is exact up to what the tuned sampler can afford."""
-    defaults = Defaults(False, MOST_EXACT_SITES)
+    defaults = Defaults(False, MOST_EXACT_SITES, factors_incompletely=not can_collapse(model))
     if most_exact_sites is not None:
         defaults = Defaults(False, most_exact_sites)
     elif not model.has_lone_field:
-        defaults = Defaults(False, MOST_EXACT_SITES_AMONG_TERMS, MOST_EXACT_WORK)
-    field = FieldSpec.model_validate(model.field.completed(defaults._replace(nugget=_needs_nugget(model))))
+        defaults = Defaults(False, MOST_EXACT_SITES_AMONG_TERMS, MOST_EXACT_WORK, factors_incompletely=True)
+    field = FieldSpec.model_validate(
+        model.field.completed(defaults._replace(nugget=needs_nugget(model) and not model.spec.cutoff_km))
+    )
     terms = {
         name: TermSpec.model_validate(term.completed(defaults)) for name, term in model.terms.items() if name != FIELD
     }
@@ -86,7 +89,7 @@ def default_prior(parameter: ModelParameter, model: Model) -> Prior:
     return parameter.term.default_prior(name, model.predictor_scale)
 
 
-def _needs_nugget(model: Model) -> bool:
+def needs_nugget(model: Model) -> bool:
     """Whether a `gp` field should have one: where the family has no spread of its own, and the rows could show it."""
     dataset, spec = model.dataset, model.spec
     if spec.field.by or any(one.name != "zero_probability" for one in model.family.parameters):

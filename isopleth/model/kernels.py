@@ -12,8 +12,6 @@ from schemas.model import KernelName
 
 # Added to each site's variance, as a share of the field's, so that close sites and smooth kernels can be factored.
 JITTER = 1e-8
-# Under Vecchia, a squared exponential's weights on a site's neighbours are so wild that it needs this much.
-SMOOTH_VECCHIA_JITTER = 1e-3
 
 # The Matérn is tabulated at these values of log r, and interpolated with an error below 1e-10 of 1 − k.
 _TABLE_START, _TABLE_STEP, _TABLE_LENGTH = -15.0, 0.02, 950

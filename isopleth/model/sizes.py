@@ -36,8 +36,11 @@ def check_site_times(num_sites: int, num_times: int, limits: Limits) -> None:
 
 def is_collapsed(model: Model) -> bool:
     """Whether the field is integrated out, so that sites are not sampled and predictions start from the data."""
-    is_large = model.is_approximate and model.dataset.num_sites > MOST_SITES_CHECKED
-    return is_large and model.has_lone_field and model.is_normal
+    return model.is_approximate and can_collapse(model)
+
+
+def can_collapse(model: Model) -> bool:
+    return model.dataset.num_sites > MOST_SITES_CHECKED and model.has_lone_field and model.is_normal
 
 
 def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:

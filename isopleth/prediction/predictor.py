@@ -107,7 +107,8 @@ class Predictor:
         least, most = np.multiply(FAR_SHARES, extent_km(self.dataset.seen_coordinates))
         named = (self.draws.values(name).get("lengthscale") for name in self.model.terms)
         lengthscale = max((np.median(draws) for draws in named if draws is not None), default=np.inf)
-        return float(np.clip(FAR_LENGTHSCALES * lengthscale, least, most)) or LONE_SITE_KM
+        reach = float(np.clip(FAR_LENGTHSCALES * lengthscale, least, most)) or LONE_SITE_KM
+        return max(reach, self.dataset.cutoff_km or 0)
 
     def is_far(self, coordinates: Floats, km: float | None = None) -> Flags:
         """Whether no site is within ``km`` of each place, or by default within `reach_km`."""

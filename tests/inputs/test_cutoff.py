@@ -5,6 +5,7 @@ import pytest
 
 from isopleth.archive import dump_plan, load_plan
 from isopleth.errors import InvalidInputError
+from isopleth.exports.rows import row_columns
 from isopleth.model.model import Model
 from tests.distances import chord_distances
 from tests.model.requests import EDGES, codes, plan, rows_of
@@ -48,3 +49,18 @@ def test_a_cutoff_that_cannot_apply_is_refused(model, words):
     with pytest.raises(InvalidInputError, match=words) as refusal:
         plan(MODEL | model, rows, neighbours={"edges": EDGES})
     assert refusal.value.faults[0].pointer == "/model/cutoff_km"
+
+
+def test_rows_are_given_back_at_their_own_places():
+    stored = load_plan(dump_plan(plan(MODEL, ROWS)))
+    columns = row_columns(stored.model, stored.dataset.with_rows(np.arange(400) >= 100), slice(None))
+    assert (np.column_stack([columns["lon"], columns["lat"]]) == PLACES[100:]).all()
+
+
+def test_merged_counts_get_no_nugget_and_a_warning_if_their_family_has_no_noise():
+    rows = [row | {"y": at % 3} for at, row in enumerate(ROWS)]
+    poisson, noisy = (plan(MODEL | {"family": family}, rows) for family in ("poisson", "negative_binomial"))
+    assert not poisson.model.field.nugget
+    assert codes(poisson.warnings) - codes(noisy.warnings) == {"cutoff_without_noise"}
+    with pytest.raises(InvalidInputError, match="nugget"):
+        plan(MODEL | {"field": {"type": "gp", "nugget": True}}, ROWS)

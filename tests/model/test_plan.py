@@ -103,3 +103,10 @@ def test_what_the_data_cannot_settle_is_named(change, columns, code, named):
 def test_overlapping_outcomes_raise_no_caution():
     model = ICAR | {"family": "bernoulli", "covariates": ["x"]}
     assert codes(areal_plan(model, y=[0, 1, 0, 1, 1, 0, 1], x=range(7)).warnings) == {"islands", "components"}
+
+
+@pytest.mark.parametrize(("count", "jitter"), [(500, None), (700, 0.001), (5_100, None)])
+def test_a_squared_exponential_gets_more_jitter_only_where_it_is_factored_incompletely(count, jitter):
+    lon, lat, y = np.random.default_rng(0).random((3, count))
+    model = {"family": "gaussian", "field": {"type": "gp", "kernel": "squared_exponential"}}
+    assert plan(model, rows_of(lon=lon, lat=lat, y=y)).model.field.jitter == jitter

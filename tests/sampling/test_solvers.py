@@ -122,10 +122,11 @@ def test_a_nugget_costs_the_vecchia_solver_nothing_of_a_long_lengthscale():
 def test_the_vecchia_solver_does_not_break_down_under_the_smoothest_kernel():
     import jax
 
+    from isopleth.model.terms.gp import SMOOTH_JITTER
     from isopleth.sampling.solvers.nearest import Neighbourhoods
     from isopleth.sampling.solvers.vecchia import VecchiaSolver
 
-    field = TermSpec(type="gp", kernel="squared_exponential", approximation="vecchia")
+    field = TermSpec(type="gp", kernel="squared_exponential", approximation="vecchia", jitter=SMOOTH_JITTER)
     solver = VecchiaSolver(Neighbourhoods.build(term_of(field, points(1_200)).structure)[0], has_nugget=False)
     weights, noise = pad(np.full(1_200, 10.0), solver.size), np.random.default_rng(0).normal(size=solver.size)
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from isopleth.arrays import Floats
-from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.groups import Covariances
 from isopleth.model.structures.correlation import Correlation
 
@@ -33,7 +32,7 @@ class ExactKriging:
         self._whiten = np.empty((len(groups), len(nodes), len(nodes)))
         for whiten, (values, nugget, _) in zip(self._whiten, groups, strict=True):
             matrix = correlation(values, among)
-            matrix.flat[:: len(nodes) + 1] += JITTER + nugget
+            matrix.flat[:: len(nodes) + 1] += correlation.jitter + nugget
             whiten[:] = lapack.dtrtri(cholesky(matrix, overwrite_a=True, check_finite=False))[0]
         self._white_effects = self._whitened(effects)
 
@@ -54,7 +53,7 @@ class ExactKriging:
         means = np.empty((len(points), *self._white_effects.shape[::2]))
         np.matmul(white, self._white_effects, out=means.swapaxes(0, 1))
         shares = self._correlation.variance(points)[:, None] - np.einsum("gps,gps->pg", white, white)
-        return means.reshape(len(points), -1), shares.clip(min=0)
+        return means.reshape(len(points), -1), shares.clip(min=0) + self._correlation.jitter
 
     def joint(self, points: Floats, group: int) -> Floats:
         """R₀ − rᵀA⁻¹r: the points' covariance in one group as a share of sd², shape ``(num_points, num_points)``."""

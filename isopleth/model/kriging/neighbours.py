@@ -105,7 +105,8 @@ class NeighbourKriging:
                 weights[group, rows] = solve_local(among(values), diagonal, cross)
                 explained = np.einsum("pk,pk->p", weights[group, rows], cross)
                 shares[rows, group] = prior[rows] + nugget * with_nugget - explained
-        return np.hstack([self._apply(weights, chosen, group) for group in range(count)]), shares.clip(min=0)
+        means = np.hstack([self._apply(weights, chosen, group) for group in range(count)])
+        return means, shares.clip(min=0) + self.correlation.jitter
 
     def _among(self, points: Floats, chosen: Integers) -> Callable[[Values], Floats]:
         """The correlations among each point's neighbours. Where they overlap, each pair is worked out once."""

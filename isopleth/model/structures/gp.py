@@ -9,7 +9,6 @@ from scipy.linalg import cholesky, lapack
 from scipy.sparse.linalg import spsolve_triangular
 
 from isopleth.arrays import Array, Flags, Floats, Integers, namespace
-from isopleth.model.kernels import JITTER
 from isopleth.model.parameters import Values
 from isopleth.model.structures.base import Precision, Structure
 from isopleth.model.structures.correlation import Correlation, solve_local
@@ -141,9 +140,9 @@ class VecchiaGp(ExactGp):
             among, towards = self.correlation.local_pairs(nodes[rows], nodes[neighbours[rows]])
             correlations = self.correlation(values, among) * (present[rows, None] & present[rows, :, None])
             cross = self.correlation(values, towards) * present[rows]
-            weights[rows] = solve_local(correlations, np.where(present[rows], JITTER, 1.0), cross)
+            weights[rows] = solve_local(correlations, np.where(present[rows], self.correlation.jitter, 1.0), cross)
             left = self.correlation.variance(nodes[rows]) - (weights[rows] * cross).sum(axis=1)
-            sds[rows] = np.sqrt(np.maximum(left, 0) + JITTER)
+            sds[rows] = np.sqrt(np.maximum(left, 0) + self.correlation.jitter)
         links = (-weights[present], (present.nonzero()[0], neighbours[present]))
         coloured = np.empty_like(white)
         earlier = sparse.csr_array(links, shape=(self.size,) * 2)

@@ -50,11 +50,16 @@ def whole_variance(values: Values) -> Array:
 
 
 class Defaults(NamedTuple):
-    """What the rest of the model says of a term's unstated options."""
+    """What the rest of the model says of a term's unstated options.
+
+    Attributes:
+        factors_incompletely: Whether a Vecchia term will be sampled through an incomplete Cholesky factor.
+    """
 
     nugget: bool
     most_exact_sites: float
     most_exact_work: float = np.inf
+    factors_incompletely: bool = False
 
 
 class Term(ABC):

@@ -52,7 +52,7 @@ class DisaggregatedProcess(GaussianProcess):
 
     def completed(self, defaults: Defaults) -> dict[str, object]:
         is_plain = defaults.most_exact_sites == np.inf
-        return super().completed(Defaults(nugget=True, most_exact_sites=np.inf if is_plain else 0))
+        return super().completed(defaults._replace(nugget=True, most_exact_sites=np.inf if is_plain else 0))
 
     def default_prior(self, name: str, scale: float) -> Prior:
         """At lengthscales that the knots cannot show, the field is noise from knot to knot, and chains stick there."""

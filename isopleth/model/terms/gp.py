@@ -12,7 +12,7 @@ from isopleth.dataset import Dataset, Points
 from isopleth.errors import Fault
 from isopleth.expressions import Expression
 from isopleth.geometry.sphere import extent_km, to_cartesian
-from isopleth.model.kernels import JITTER, SMOOTH_VECCHIA_JITTER
+from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.field import in_groups
 from isopleth.model.parameters import NUGGET_SD, SD, Parameter
 from isopleth.model.sample import PosteriorSample
@@ -38,6 +38,8 @@ LEAST_FILLED, LEAST_VISITS = 0.3, 1.5
 APART_KM = 1e5
 # So few sites are fitted exactly however many the times.
 ALWAYS_EXACT_SITES = 100
+# A squared exponential's Vecchia weights are so large that, with less jitter than this, an incomplete factor fails.
+SMOOTH_JITTER = 1e-3
 
 
 def num_neighbours(num_nodes: int) -> int:
@@ -60,17 +62,25 @@ class GaussianProcess(PointTerm):
 
     @classmethod
     def options(cls, term_type: str) -> dict[str, object]:
-        return {"kernel": "matern32", "nugget": None, "approximation": None, "anisotropy": False, "time": None}
+        undecided = dict.fromkeys(("nugget", "approximation", "jitter", "time"))
+        return {"kernel": "matern32", "anisotropy": False, **undecided}
 
     def completed(self, defaults: Defaults) -> dict[str, object]:
         options, count = super().completed(defaults), len(self.nodes)
         is_affordable = count <= ALWAYS_EXACT_SITES or count**2 * self.size <= defaults.most_exact_work
         approximation = "exact" if count <= defaults.most_exact_sites and is_affordable else "vecchia"
-        unstated = {"nugget": defaults.nugget, "approximation": approximation}
+        is_unstable = (options["kernel"], options["approximation"] or approximation) == (
+            "squared_exponential",
+            "vecchia",
+        )
+        jitter = SMOOTH_JITTER if is_unstable and defaults.factors_incompletely else None
+        unstated = {"nugget": defaults.nugget, "approximation": approximation, "jitter": jitter}
         return options | {key: value for key, value in unstated.items() if options[key] is None}
 
     def faults(self) -> Iterator[Fault]:
         yield from super().faults()
+        if self.spec.nugget and self.dataset.cutoff_km:
+            yield self.fault("nugget", "A nugget is a pattern finer than the sites, which model.cutoff_km leaves out.")
         if self.spec.anisotropy and np.linalg.norm(self._sites.mean(axis=0)) < 0.5 * np.linalg.norm(self._sites[0]):
             yield self.fault("anisotropy", "The sites lie round much of the globe, where no one bearing holds for all.")
 
@@ -100,8 +110,7 @@ class GaussianProcess(PointTerm):
     @cached_property
     def correlation(self) -> Correlation:
         kernel, plane = self.spec.kernel or "matern32", tangent_plane(self._sites) if self.spec.anisotropy else None
-        is_wild = kernel == "squared_exponential" and self.spec.approximation == "vecchia"
-        return Correlation(kernel, plane, jitter=SMOOTH_VECCHIA_JITTER if is_wild else JITTER)
+        return Correlation(kernel, plane, jitter=self.spec.jitter or JITTER)
 
     @property
     def coordinates(self) -> Floats:

@@ -50,7 +50,7 @@ class IncompleteFactoring(Factoring):
             errors.append(error_with(shift))
             if min(errors) < HARMLESS_ERROR or min(errors) < min(errors[-1], system.num_incomplete):
                 break
-        self._least_level = int(np.argmin(errors))
+        self._least_level = int(np.argmin(errors)) if min(errors) < np.inf else len(SHIFTS) - 1
         self._most_error = MOST_ERROR_RATIO * min(errors) + HARMLESS_ERROR
         if self._least_level < len(errors) - 1:
             error_with(SHIFTS[self._least_level])
@@ -99,6 +99,7 @@ class IncompleteFactoring(Factoring):
 
 
 def _dropping(system: System, priors: list[BlockPrior]) -> Dropping:
+    """A node's place is its four coordinates, and a fifth that sets each term and each of its modes apart."""
     is_kept, sds = np.ones(len(system.entries.keys), dtype=bool), np.ones(system.size)
     places, num_fields = np.full((system.size, 5), np.nan), 0
     for block, prior, slots in zip(system.blocks, priors, system.prior_slots, strict=True):
@@ -112,7 +113,7 @@ def _dropping(system: System, priors: list[BlockPrior]) -> Dropping:
             num_fields += block.num_modes
     num_blocks = sum(block.vecchia is not None for block in system.blocks)
     extra = max(EXTRA_ENTRIES * (num_blocks - 1), LEAST_EXTRA_ENTRIES)
-    return Dropping(is_kept, extra, sds, system.floors(priors)[:, 0].copy(), places, APART)
+    return Dropping(is_kept, extra, sds, system.floors(priors)[:, 0].copy(), places, APART / 2)
 
 
 class _Border:

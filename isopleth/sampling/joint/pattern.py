@@ -61,7 +61,7 @@ class Dropping(NamedTuple):
 @compiled
 def _nearest(places: Floats, node: int, candidates: Integers, reach: float) -> int:
     """Or −1, if none is within reach."""
-    nearest, least = -1, (reach / 2) ** 2
+    nearest, least = -1, reach**2
     for other in candidates:
         squares = 0.0
         for axis in range(places.shape[1]):

@@ -10,7 +10,6 @@ A solver holds the sites in an order of its own, with padding. A site's index in
 from typing import Any, NamedTuple, Protocol
 
 from isopleth.arrays import Array
-from isopleth.model.kernels import JITTER
 from isopleth.model.parameters import Values
 from isopleth.model.structures.areal import nugget_variance
 
@@ -65,6 +64,6 @@ class Solver(Protocol):
         """Turn standard normal ``noise`` into a draw; linear in it and in ``contrast``."""
 
 
-def gp_variance(values: Values, jitter: float = JITTER) -> Array:
+def gp_variance(values: Values, jitter: float) -> Array:
     """Of the whole effect of a `gp` at one site."""
     return (1 + jitter) * values["sd"] ** 2 + nugget_variance(values) + LEAST_VARIANCE

@@ -36,6 +36,7 @@ class DenseSolver:
     """``apart`` has each pair of sites once: the entries under the diagonal, row after row."""
 
     kernel: KernelName = field(metadata=STATIC)
+    jitter: float = field(metadata=STATIC)
     size: int = field(metadata=STATIC)
     apart: Separations
     num_sites: Array
@@ -51,7 +52,7 @@ class DenseSolver:
             np.tri(count, k=-1, dtype=bool),
         )
         apart = jax.tree.map(lambda square: pad(square[below], size * (size - 1) // 2), every_pair.apart)
-        return cls(structure.correlation.kernel, size, apart, np.uint32(count))
+        return cls(structure.correlation.kernel, structure.correlation.jitter, size, apart, np.uint32(count))
 
     @property
     def noise_size(self) -> int:
@@ -64,7 +65,7 @@ class DenseSolver:
 
     def factor(self, parameters: Values, weights: Array, columns: Array) -> tuple[DenseFactor, Evidence]:
         below = parameters["sd"] ** 2 * correlation(self.kernel, parameters, self.apart)
-        root_weights, ones, variance = weights**0.5, jnp.ones(self.size), gp_variance(parameters)
+        root_weights, ones, variance = weights**0.5, jnp.ones(self.size), gp_variance(parameters, self.jitter)
         prior_root, prior_pivots = cholesky(below, variance * ones, ones, self.num_sites)
         balanced_root, pivots = cholesky(below, 1 + variance * weights, root_weights, self.num_sites)
         whitened = solve(balanced_root, root_weights * columns)
