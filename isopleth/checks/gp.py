@@ -10,6 +10,7 @@ from isopleth.checks.budget import thinned_draws
 from isopleth.checks.likelihood import Likelihood, in_chunks
 from isopleth.checks.predictive import RowPredictors
 from isopleth.checks.site_effects import SiteEffects
+from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.groups import Covariances
 from isopleth.model.kriging.neighbours import NearestNodes, NeighbourKriging, NodeValues
 from isopleth.model.model import Model
@@ -51,13 +52,13 @@ class SitesLeftOut:
         draws = self.likelihood.draws
         if len(self.points) <= MOST_DENSE_SITES:
             mean, shares = self._krige_densely(sites)
-            shares += self.correlation.jitter
+            shares += self.correlation.white_noise
         else:
             others = NearestNodes.among(self.correlation, self.points, NEIGHBOURS, skipped=1)
             kriging = NeighbourKriging(self.correlation, self.groups, self.points, others, self.known)
             parts = [kriging(self.points[part]) for part in in_chunks(sites, len(draws))]
             mean, shares = map(np.vstack, zip(*parts, strict=True))
-        smooth = np.repeat(shares, len(draws) // self.num_groups, axis=1) * draws.values(FIELD)["sd"] ** 2
+        smooth = np.repeat(shares + JITTER, len(draws) // self.num_groups, axis=1) * draws.values(FIELD)["sd"] ** 2
         return SiteEffects(sites, mean, smooth + nugget_variance(draws.values(FIELD)))
 
     def given_the_data(self, rows: Integers) -> Iterator[tuple[Integers, RowPredictors]]:

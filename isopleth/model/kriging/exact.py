@@ -53,7 +53,7 @@ class ExactKriging:
         means = np.empty((len(points), *self._white_effects.shape[::2]))
         np.matmul(white, self._white_effects, out=means.swapaxes(0, 1))
         shares = self._correlation.variance(points)[:, None] - np.einsum("gps,gps->pg", white, white)
-        return means.reshape(len(points), -1), shares.clip(min=0) + self._correlation.jitter
+        return means.reshape(len(points), -1), shares.clip(min=0) + self._correlation.white_noise
 
     def joint(self, points: Floats, group: int) -> Floats:
         """R₀ − rᵀA⁻¹r: the points' covariance in one group as a share of sd², shape ``(num_points, num_points)``."""

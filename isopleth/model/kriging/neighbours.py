@@ -106,7 +106,7 @@ class NeighbourKriging:
                 explained = np.einsum("pk,pk->p", weights[group, rows], cross)
                 shares[rows, group] = prior[rows] + nugget * with_nugget - explained
         means = np.hstack([self._apply(weights, chosen, group) for group in range(count)])
-        return means, shares.clip(min=0) + self.correlation.jitter
+        return means, shares.clip(min=0) + self.correlation.white_noise
 
     def _among(self, points: Floats, chosen: Integers) -> Callable[[Values], Floats]:
         """The correlations among each point's neighbours. Where they overlap, each pair is worked out once."""

@@ -40,6 +40,11 @@ class Correlation:
     km_a_step: float = 0.0
     jitter: float = JITTER
 
+    @property
+    def white_noise(self) -> float:
+        """The part of the jitter that a new place has too. The least `JITTER` serves only the algebra."""
+        return self.jitter - JITTER
+
     def __call__(self, values: Values, pairs: NodePairs) -> Array:
         in_space = correlation(self.kernel, values, pairs.apart)
         if self.process is None:

@@ -69,11 +69,8 @@ class GaussianProcess(PointTerm):
         options, count = super().completed(defaults), len(self.nodes)
         is_affordable = count <= ALWAYS_EXACT_SITES or count**2 * self.size <= defaults.most_exact_work
         approximation = "exact" if count <= defaults.most_exact_sites and is_affordable else "vecchia"
-        is_unstable = (options["kernel"], options["approximation"] or approximation) == (
-            "squared_exponential",
-            "vecchia",
-        )
-        jitter = SMOOTH_JITTER if is_unstable and defaults.factors_incompletely else None
+        is_incomplete = defaults.factors_incompletely and (options["approximation"] or approximation) == "vecchia"
+        jitter = SMOOTH_JITTER if is_incomplete and options["kernel"] == "squared_exponential" else None
         unstated = {"nugget": defaults.nugget, "approximation": approximation, "jitter": jitter}
         return options | {key: value for key, value in unstated.items() if options[key] is None}
 
