@@ -22,6 +22,19 @@ if TYPE_CHECKING:
 # What people call each region; None for one that has no name.
 RegionNames = tuple[str | None, ...]
 
+# The attributes of a `Dataset` that have a value for each row.
+_BY_ROW = (
+    "response",
+    "size",
+    "covariate_values",
+    "site",
+    "region",
+    "source_row",
+    "limit",
+    "time",
+    "unmerged_coordinates",
+)
+
 
 def region_labels(ids: Sequence[str], names: RegionNames | None) -> list[str]:
     """For messages: each region's name with its ID after it, or its ID alone."""
@@ -216,18 +229,7 @@ class Dataset:
 
     def with_rows(self, rows: Flags) -> "Dataset":
         """Only these rows. Regions, levels and the axis stay whole; a point without rows is no site."""
-        names: tuple[str, ...] = (
-            "response",
-            "size",
-            "covariate_values",
-            "site",
-            "region",
-            "source_row",
-            "limit",
-            "time",
-        )
-        names += ("unmerged_coordinates",)
-        rest = replace(self, **{name: x[rows] for name in names if (x := getattr(self, name)) is not None})
+        rest = replace(self, **{name: x[rows] for name in _BY_ROW if (x := getattr(self, name)) is not None})
         if self.sites_are_regions:
             return rest
         sites, site = np.unique(rest.site, return_inverse=True)
