@@ -1,7 +1,8 @@
 """Plans and posteriors as bytes: a NumPy `.npz` of plain arrays with a JSON header, and never a pickle.
 
-Every stored name is written out in this file, so that renaming an attribute cannot change the format. Format 2 added
-times, limits for each row, expressions and terms. Format 1 had the field's effects under other names, and no more.
+Every stored name is written out in this file, so that renaming an attribute cannot change the format. Format 3 added
+the arrays that terms own. Format 2 added times, limits for each row, expressions and terms. Format 1 had the field's
+effects under other names, and no more.
 """
 
 import io
@@ -25,7 +26,7 @@ from schemas.inspections import Account
 from schemas.model import FIELD, ModelSpec, SamplerSpec
 from schemas.summary import Summary
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Parsed JSON, which the schemas check as they read it.
 Header = dict[str, Any]
@@ -156,6 +157,8 @@ def _pack(dataset: Dataset, header: Header, arrays: Arrays) -> bytes:
             arrays["outlines"] = np.frombuffer(shapely.to_wkb(collection), np.uint8)
     if dataset.subdivision is not None:
         arrays |= _stored(dataset.subdivision, _SUBDIVISION) | _stored(dataset.subdivision.knots, _KNOTS)
+    for term, owned in dataset.term_arrays.items():
+        arrays |= {f"terms/{term}/{name}": array for name, array in owned.items()}
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     return buffer.getvalue()
@@ -194,7 +197,9 @@ def _dataset(header: Header, arrays: Arrays) -> Dataset:
     subdivision = None
     if "cells/region" in arrays:
         subdivision = Subdivision(**_read(arrays, _SUBDIVISION), knots=Knots(**_read(arrays, _KNOTS)))
+    of_terms = _group(arrays, "terms")
     return Dataset(
+        term_arrays={term: _group(of_terms, term) for term in {name.partition("/")[0] for name in of_terms}},
         subdivision=subdivision,
         covariates=tuple(Covariate(name, levels and tuple(levels)) for name, levels in header["covariates"]),
         regions=regions,

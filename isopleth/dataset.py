@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from isopleth.arrays import Flags, Floats, Integers
+from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.axis import Axis
 from isopleth.expressions import Covariate, Expression, Factor
 from isopleth.subdivision import Subdivision
@@ -129,6 +129,7 @@ class Dataset:
         subdivision: In a disaggregated fit, the cells of each region. A row's `size` is then its region's people.
         cutoff_km: If places were merged: any place within this distance of a site stands at the nearest one.
         unmerged_coordinates: In that case each row's own, shape ``(num_rows, 2)``.
+        term_arrays: By term, what it fixed when the fit was planned, such as a mesh. Leaving rows out keeps them.
     """
 
     response: Floats
@@ -151,6 +152,7 @@ class Dataset:
     subdivision: Subdivision | None = None
     cutoff_km: float | None = None
     unmerged_coordinates: Floats | None = None
+    term_arrays: dict[str, dict[str, Array]] = field(default_factory=dict)
 
     @property
     def num_sites(self) -> int:

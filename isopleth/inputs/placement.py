@@ -27,6 +27,7 @@ from isopleth.inputs.regions import Map, map_from_ids, map_from_observations, ma
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.stated_graph import StatedGraph, read_stated_graph
 from isopleth.inputs.table import Table
+from isopleth.model.terms import kinds_in
 from isopleth.text.cells import Cells, code_cells
 from isopleth.text.phrases import listed, quoted
 from schemas.model import ModelSpec
@@ -36,20 +37,25 @@ _TOTALS = ("total", "totals", "grand total")
 
 
 class Needs(NamedTuple):
-    """What a model's terms in space read of a row: its coordinates for a `gp`, and its region for these ``fields``."""
+    """What a model's terms read of a row.
+
+    Attributes:
+        fields: The types of those that read its region.
+        on_a_graph: The first of them that needs neighbours.
+    """
 
     coordinates: bool
     fields: tuple[str, ...]
+    on_a_graph: str | None
 
     @classmethod
     def of(cls, model: ModelSpec) -> "Needs":
-        types = [term.type for term in model.all_terms.values() if term.over is None]
-        return cls("gp" in types, tuple(one for one in types if one != "gp"))
-
-    @property
-    def on_a_graph(self) -> str | None:
-        """The first field that needs neighbours."""
-        return next((one for one in self.fields if one != "iid"), None)
+        kinds = kinds_in(model)
+        return cls(
+            any(kind.reads_coordinates for _, kind in kinds),
+            tuple(name for name, kind in kinds if kind.reads_region),
+            next((name for name, kind in kinds if kind.reads_neighbours(name)), None),
+        )
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from isopleth.errors import invalid
 from isopleth.model.families.base import spread
 from isopleth.model.model import Model, ModelParameter
 from isopleth.model.sizes import can_collapse
+from isopleth.model.terms import kind_of
 from isopleth.model.terms.base import EFFECT_SIZE, Defaults
 from schemas.base import Notice
-from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec, TimeProcess
+from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec
 from schemas.priors import Fixed, Normal, Prior, Priors
 
 # Above this the two dense factorisations of each step cost more than the whole of a Vecchia step.
@@ -28,13 +29,12 @@ def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
     if spec.time is None or any(term.time or term.over == spec.time for term in terms.values()):
         return spec, []
     trend, local = (_unused(name, terms) for name in ("trend", "local"))
-    like_the_field = spec.field.model_dump(include={"type", "kernel", "scaled", "approximation"})
-    # Regions drift, and a slow `ar1` is hard to tell from the field. What is measured at points comes and goes.
-    process: TimeProcess = "ar1" if spec.field.type == "gp" else "rw1"
-    added = {trend: TermSpec(type="rw1", over=spec.time), local: TermSpec(**like_the_field, time=process)}
+    kind = kind_of(terms[FIELD])
+    assert kind is not None
+    added = {trend: TermSpec(type="rw1", over=spec.time), local: kind.local_changes(terms[FIELD])}
     detail = (
         f"No term used the time, so two were added: '{trend}' (rw1 over '{spec.time}') for the whole map, and "
-        f"'{local}' ({spec.field.type} following {process}) for each place's own changes. "
+        f"'{local}' ({spec.field.type} following {added[local].time}) for each place's own changes. "
         "State model.terms to choose others."
     )
     return spec.model_copy(update={"terms": spec.terms | added}), [Notice(code="time_terms_added", detail=detail)]

@@ -68,7 +68,20 @@ class Model:
 
     @property
     def is_approximate(self) -> bool:
-        return any(term.spec.approximation == "vecchia" for term in self.terms.values())
+        """Whether any term is under the Vecchia approximation."""
+        return any(term.approximation == "vecchia" for term in self.terms.values())
+
+    @property
+    def approximation(self) -> str:
+        """The first that a term names, or else `exact`."""
+        return next(filter(None, (term.approximation for term in self.terms.values())), "exact")
+
+    @property
+    def details(self) -> dict[str, str | float]:
+        """What the terms add to the diagnostics. Of a figure that several give, it is the least."""
+        given = [term.details for term in self.terms.values()]
+        least = {key: min(one[key] for one in given if key in one) for details in given for key in details}
+        return {"approximation": self.approximation, **least}
 
     @property
     def num_effects(self) -> int:

@@ -1,6 +1,7 @@
 """From a validated dataset and a request's model to the plan that a job carries out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def plan_fit(
             "max_job_memory_mb", limits.max_job_memory_mb, f"The fit would need about {needed:,} MB of memory{advice}"
         )
     model = complete_priors(model)
-    return Plan(model.spec, sampler, dataset, (*warnings, *added, *model_warnings(model)))
+    return Plan(model.spec, sampler, model.dataset, (*warnings, *added, *model_warnings(model)))
 
 
 def settle_terms(
@@ -59,6 +60,8 @@ def settle_terms(
     model = Model(spec, dataset)
     check_terms(model)
     model = complete_options(model, most_exact_sites)
+    if planned := {name: term.arrays for name, term in model.terms.items() if term.arrays}:
+        model = Model(model.spec, replace(dataset, term_arrays=planned))
     for term in model.terms.values():
         if term.spec.time:
             check_site_times(term.num_sites, term.size // term.num_sites, limits)

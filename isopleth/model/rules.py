@@ -8,7 +8,7 @@ from isopleth.arrays import Flags, Floats
 from isopleth.errors import Fault, pointer, raise_faults
 from isopleth.model.families import FAMILIES
 from isopleth.model.model import Model
-from isopleth.model.terms import KINDS, kind_of
+from isopleth.model.terms import KINDS, kind_of, kinds_in
 from isopleth.model.terms.base import where
 from schemas.base import printable
 from schemas.model import FIELD, ModelSpec, TermSpec
@@ -78,7 +78,7 @@ def _column_faults(spec: ModelSpec) -> Iterator[Fault]:
         yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
     if spec.time_step is not None and spec.time is None:
         yield Fault("/model/time_step", "'time_step' needs model.time, the name of the column of times.")
-    if spec.cutoff_km is not None and all(term.type != "gp" for term in spec.all_terms.values()):
+    if spec.cutoff_km is not None and not any(kind.reads_coordinates for _, kind in kinds_in(spec)):
         yield Fault("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
     if FIELD in spec.terms:
         yield Fault(pointer("model", "terms", FIELD), "The term named 'field' is model.field. Give this another name.")

@@ -1,11 +1,8 @@
 """How much a fit computes and keeps, which both the sampler and the check at submission go by."""
 
-from math import log2
-
 from isopleth.errors import LimitExceededError
 from isopleth.limits import Limits
 from isopleth.model.model import Model
-from isopleth.model.terms.gp import num_neighbours
 from schemas.model import SamplerSpec
 
 # Up to this many sites, every one is checked for convergence; above it, a random `SITES_SAMPLED`.
@@ -58,16 +55,9 @@ def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:
     if dataset.subdivision is not None:
         knots, cells = len(dataset.subdivision.knots), len(dataset.subdivision.region)
         algebra = 12 * dataset.num_sites * knots + 40 * cells * columns
-    for term in model.terms.values():
-        sites = term.num_sites
-        if term.spec.approximation == "exact":
-            algebra += (24 if sampler.method == "nuts" else 16) * sites * term.size
-        elif term.spec.approximation == "vecchia":
-            algebra += 2 * term.size * num_neighbours(sites) ** 2
-        else:
-            algebra += 20 * (sites + len(dataset.edges)) * log2(sites + 1) * term.size / sites
+    algebra += sum(term.working_doubles(sampler.method) for term in model.terms.values())
     if not model.has_lone_field:
         # Four chains hold two factors each, and every pair of effects that a row reads has its place in the matrix.
-        read = columns + sum(4 if term.line(dataset.points[:1]) is not None else 2 for term in model.terms.values())
+        read = columns + sum(term.effects_a_row for term in model.terms.values())
         algebra, rows = 4 * algebra, rows + 4 * len(dataset.response) * read**2
     return 500 + round(8 * (rows + results + algebra + 8 * effects * columns) / 1e6)

@@ -10,7 +10,7 @@ from isopleth.prediction.predictor import Predictor
 from isopleth.report.units import brief, number
 from isopleth.text.phrases import counted
 from schemas.checks import Checks
-from schemas.model import FIELD, ModelSpec, TermSpec
+from schemas.model import FIELD, ModelSpec
 from schemas.priors import Prior
 
 _FAMILIES = {
@@ -21,27 +21,6 @@ _FAMILIES = {
     "student_t": "Student's t",
     "tweedie": "Tweedie",
 }
-_KERNELS = {
-    "exponential": "an exponential covariance",
-    "matern32": "a Matérn covariance of smoothness 3/2",
-    "matern52": "a Matérn covariance of smoothness 5/2",
-    "squared_exponential": "a squared exponential covariance",
-    "matern": "a Matérn covariance",
-}
-_KINDS = {
-    "icar": "an intrinsic conditional autoregressive (ICAR) effect",
-    "bym": "a Besag-York-Mollié (BYM) effect",
-    "bym2": "a scaled Besag-York-Mollié (BYM2) effect",
-    "car": "a proper conditional autoregressive effect",
-    "leroux": "a Leroux conditional autoregressive effect",
-    "iid": "an independent normal effect",
-    "ar1": "a first-order autoregression",
-    "rw1": "a first-order random walk",
-    "rw2": "a second-order random walk",
-    "smooth": "a penalised cubic spline",
-}
-_IN_TIME = {"iid": "drawn anew at each time", "ar1": f"changing over time by {_KINDS['ar1']}"}
-_IN_TIME["rw1"] = f"changing over time by {_KINDS['rw1']}"
 
 
 def methods(predictor: Predictor, checks: Checks, approximations: Iterable[str]) -> list[str]:
@@ -49,7 +28,7 @@ def methods(predictor: Predictor, checks: Checks, approximations: Iterable[str])
     posterior = predictor.posterior
     paragraphs = (
         [*_data(posterior), *_model(predictor)],
-        _sampling(posterior),
+        _sampling(predictor),
         _answers(checks, approximations),
     )
     return [" ".join(sentences) for sentences in paragraphs]
@@ -96,7 +75,7 @@ def _data(posterior: Posterior) -> Iterator[str]:
 
 
 def _model(predictor: Predictor) -> Iterator[str]:
-    model, dataset = predictor.posterior.model, predictor.dataset
+    model, dataset, terms = predictor.posterior.model, predictor.dataset, predictor.model.terms.values()
     family = "zero-inflated " * model.zero_inflated + _FAMILIES.get(model.family, model.family.replace("_", " "))
     size = ""
     if model.standardise or model.exposure:
@@ -106,7 +85,7 @@ def _model(predictor: Predictor) -> Iterator[str]:
     link = predictor.family.link.name
     yield f"The response was modelled as {family}{size}, under {'an' if link == 'identity' else 'a'} {link} link."
     addends = ["an intercept", *([f"coefficients for {_series(model.covariates)}"] if model.covariates else [])]
-    addends += [_term(name, term, model) for name, term in model.all_terms.items()]
+    addends += [term.describe(model.priors) + f" (‘{term.name}’)" * (term.name != FIELD) for term in terms]
     yield f"The linear predictor was the sum of: {'; '.join(addends[:-1])}; and {addends[-1]}."
     if cells := dataset.subdivision:
         yield (
@@ -116,45 +95,22 @@ def _model(predictor: Predictor) -> Iterator[str]:
         )
     if model.rasters:
         yield f"Values of {_series(model.rasters)} were read from rasters."
-    if any(term.over is None and term.type not in ("gp", "iid") for term in model.all_terms.values()):
-        assert dataset.regions is not None
-        edges = dataset.regions.edges
-        alone = len(dataset.regions.ids) - len(np.unique(edges))
-        islands = f", and {counted(alone, 'region')} without a neighbour" if alone else ""
-        yield f"The map had {counted(len(edges), 'pair')} of neighbouring regions{islands}."
+    yield from dict.fromkeys(remark for term in terms for remark in term.remarks())
     yield "The priors are in the table below."
 
 
-def _term(name: str, term: TermSpec, model: ModelSpec) -> str:
-    if term.over is not None:
-        words = f"{_KINDS[term.type]} {'for each level of' if term.type == 'iid' else 'over'} {term.over}"
-    elif term.type == "gp":
-        words = f"{'an anisotropic' if term.anisotropy else 'a'} Gaussian process with {_KERNELS[term.kernel or '']}"
-        if term.kernel == "matern":
-            prior = model.priors.get("smoothness" if name == FIELD else f"{name}.smoothness")
-            is_fixed = prior is not None and prior.dist == "fixed"
-            words += f" whose smoothness was {'fixed' if is_fixed else 'estimated'}"
-    else:
-        words = f"{_KINDS[term.type]} for each {'place' if term.type == 'iid' else 'region'}"
-        words += ", unscaled" * (term.type == "icar" and term.scaled is False)
-    words += ", plus an independent effect for each place" * bool(term.nugget and term.type != "bym")
-    words += f", {_IN_TIME[term.time]}" if term.time else ""
-    words += f", multiplied by {term.by}" if term.by else ""
-    return words if name == FIELD else f"{words} (‘{name}’)"
-
-
-def _sampling(posterior: Posterior) -> Iterator[str]:
-    found = posterior.summary.diagnostics
+def _sampling(predictor: Predictor) -> Iterator[str]:
+    found = predictor.posterior.summary.diagnostics
     sampler = "NumPyro's No-U-Turn sampler" if found.method == "nuts" else "Metropolis-Hastings and Hamiltonian steps"
     yield (
         f"The posterior was sampled by Markov chain Monte Carlo in isopleth, with {sampler}: "
         f"{counted(found.chains, 'chain')} of {found.draws:,} draws after warm-up."
     )
-    approximated = [name for name, term in posterior.model.all_terms.items() if term.approximation == "vecchia"]
-    if approximated:
-        which = _series(["the field" if name == FIELD else f"‘{name}’" for name in approximated])
-        each = f", with {found.neighbours} neighbours for each place" if found.neighbours else ""
-        yield f"For {which}, the Vecchia approximation stood in for the Gaussian process{each}."
+    approximated: dict[str, list[str]] = {}
+    for name, term in predictor.model.terms.items():
+        if clause := term.describe_approximation(found):
+            approximated.setdefault(clause, []).append("the field" if name == FIELD else f"‘{name}’")
+    yield from (f"For {_series(names)}, {clause}." for clause, names in approximated.items())
     if found.interpolation_error is not None:
         yield f"The log likelihood was interpolated, with errors of up to {number(found.interpolation_error, 2)}."
     if found.divergences:

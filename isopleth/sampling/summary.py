@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from isopleth.arrays import Array, Floats
 from isopleth.model.parameters import as_reported, full_name, own_values
 from isopleth.model.priors import with_precisions
-from isopleth.model.structures.gp import VecchiaGp
 from isopleth.model.terms import Term
 from isopleth.posterior import Posterior
 from isopleth.sampling.diagnostics import Mixing, diagnose
@@ -121,22 +120,18 @@ class Outcome:
     def _diagnostics(self, details: dict[str, str | float]) -> Diagnostics:
         rhat, ess_bulk, ess_tail = np.concatenate([self.scalar_mixing, self.site_mixing], axis=1)
         chains, length, num_checked = self.draws.checked_effects.shape
-        spaces = (term.parts[0].space for term in self.job.model.terms.values())
-        neighbours = [space.num_neighbours for space in spaces if isinstance(space, VecchiaGp)]
         is_free = ~np.isnan(rhat)
         found = {
             "converged": self.converged,
             "max_rhat": rhat[is_free].max() if is_free.any() else 1,
             "min_ess_bulk": ess_bulk[is_free].min() if is_free.any() else chains * length,
             "min_ess_tail": ess_tail[is_free].min() if is_free.any() else chains * length,
-            "approximation": "vecchia" if neighbours else "exact",
-            "neighbours": min(neighbours, default=None),
             "chains": chains,
             "draws": length,
             "sites": self.job.model.num_effects,
             "sites_checked": num_checked,
         }
-        return Diagnostics.model_validate(found | self.job.model.field.details | details)
+        return Diagnostics.model_validate(found | self.job.model.details | details)
 
     def _warnings(self, diagnostics: Diagnostics) -> Iterator[Notice]:
         if not diagnostics.converged:

@@ -1,5 +1,6 @@
 """An effect for each region, and the `iid` field of bare points."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,21 @@ from isopleth.model.parameters import NUGGET_SD, Parameter
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import AREAL_FORMS, GraphField
 from isopleth.model.structures.processes import Independent
-from isopleth.model.terms.base import JointErrors, Part, Term, whole_variance
+from isopleth.model.terms.base import PROCESS_WORDS, JointErrors, Part, Term, whole_variance
 from isopleth.model.terms.sites import PointTerm
 from isopleth.model.terms.tabulated import Tabulated
+from isopleth.text.phrases import counted
 from schemas.model import TermSpec
+from schemas.priors import Priors
+
+_WORDS = {
+    "icar": "an intrinsic conditional autoregressive (ICAR) effect for each region",
+    "bym": "a Besag-York-Mollié (BYM) effect for each region",
+    "bym2": "a scaled Besag-York-Mollié (BYM2) effect for each region",
+    "car": "a proper conditional autoregressive effect for each region",
+    "leroux": "a Leroux conditional autoregressive effect for each region",
+    "iid": f"{PROCESS_WORDS['iid']} for each place",
+}
 
 
 class ArealField(Term):
@@ -32,6 +44,10 @@ class ArealField(Term):
     @classmethod
     def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> Term:
         return (PointField if dataset.regions is None else cls)(name, spec, dataset, over)
+
+    @classmethod
+    def reads_neighbours(cls, term_type: str) -> bool:
+        return term_type != "iid"
 
     @classmethod
     def options(cls, term_type: str) -> dict[str, object]:
@@ -69,6 +85,16 @@ class ArealField(Term):
     def site_labels(self) -> list[str]:
         return list(self._regions.ids)
 
+    def noun(self, priors: Priors) -> str:
+        return _WORDS[self.spec.type] + ", unscaled" * (self.spec.type == "icar" and self.spec.scaled is False)
+
+    def remarks(self) -> Iterator[str]:
+        if self.reads_neighbours(self.spec.type):
+            edges = self._regions.edges
+            alone = len(self._regions.ids) - len(np.unique(edges))
+            islands = f", and {counted(alone, 'region')} without a neighbour" if alone else ""
+            yield f"The map had {counted(len(edges), 'pair')} of neighbouring regions{islands}."
+
     def conditional(self, draws: PosteriorSample) -> Tabulated:
         return Tabulated(self, draws)
 
@@ -85,6 +111,9 @@ class PointField(PointTerm):
     @cached_property
     def parts(self) -> tuple[Part, ...]:
         return (Part(Independent(self.dataset.num_sites), whole_variance, self.process),)
+
+    def noun(self, priors: Priors) -> str:
+        return _WORDS["iid"]
 
     def conditional(self, draws: PosteriorSample) -> Tabulated:
         return _AveragingOut(self, draws)

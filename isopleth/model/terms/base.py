@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from math import log2
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from isopleth.model.structures.base import Structure
 from isopleth.model.structures.processes import PROCESSES, Process
 from schemas.base import Notice
 from schemas.model import FIELD, TermSpec
-from schemas.priors import Beta, HalfNormal, Normal, Prior, Uniform
+from schemas.priors import Beta, HalfNormal, Normal, Prior, Priors, Uniform
+from schemas.summary import Diagnostics
 
 KINDS: list[type["Term"]] = []
 
@@ -28,6 +30,13 @@ KINDS: list[type["Term"]] = []
 SLOPE = Parameter("slope", -np.inf)
 # One sd of a covariate may well move the predictor by this many times its own scale.
 EFFECT_SIZE = 2.5
+
+PROCESS_WORDS = {
+    "iid": "an independent normal effect",
+    "ar1": "a first-order autoregression",
+    "rw1": "a first-order random walk",
+    "rw2": "a second-order random walk",
+}
 
 # Errors of variance 1 for some of the places that they were drawn at, shape ``(num_places, num_draws)``.
 JointErrors = Callable[[slice], Floats]
@@ -72,6 +81,7 @@ class Term(ABC):
         types: The values of `type` that it serves.
         runs_along: Whether it is the kind that has `over`.
         is_grouping: Whether `over` names levels, which a place may leave out.
+        reads_coordinates, reads_region: What a row or a place must give it, besides the columns that it names.
         over: What it runs along; None for a term in space, or along the time axis.
     """
 
@@ -93,6 +103,11 @@ class Term(ABC):
         """The term, in the form that suits the data."""
         return cls(name, spec, dataset, over)
 
+    @classmethod
+    def reads_neighbours(cls, term_type: str) -> bool:
+        """Whether the request must say which regions are neighbours."""
+        return False
+
     # Options and parameters.
 
     @classmethod
@@ -104,6 +119,12 @@ class Term(ABC):
     def implied(cls, term_type: str) -> dict[str, object]:
         """What is so anyway of the keys that do not apply, and may be said without harm."""
         return {"nugget": False, "scaled": False, "anisotropy": False, "approximation": "auto"}
+
+    @classmethod
+    def local_changes(cls, field: TermSpec) -> TermSpec:
+        """The term that is added beside such a field, for each place's own changes, if nothing else uses the time."""
+        # Regions drift, and a slow `ar1` is hard to tell from the field.
+        return TermSpec(type=field.type, scaled=field.scaled, time="rw1")
 
     def completed(self, defaults: Defaults) -> dict[str, object]:
         """Every option that applies, as stated or else by default."""
@@ -140,6 +161,27 @@ class Term(ABC):
             return Beta(dist="beta", a=1, b=1)
         # A field with a long range varies more than any one map of it shows.
         return HalfNormal(dist="half_normal", sd=1.5 * scale if (self.name, name) == (FIELD, SD.name) else scale)
+
+    # What planning fixes.
+
+    def plan_arrays(self) -> dict[str, Array]:
+        """Arrays of numbers, such as a mesh, that must stay as they are for every fold and every later release."""
+        return {}
+
+    @cached_property
+    def arrays(self) -> dict[str, Array]:
+        """Those that are stored with the plan, or before there is one, `plan_arrays`."""
+        return self.dataset.term_arrays.get(self.name) or self.plan_arrays()
+
+    def working_doubles(self, method: str) -> float:
+        """Roughly the most numbers that one factorisation of it holds, under this method of sampling."""
+        sites = self.num_sites
+        return 20 * (sites + len(self.dataset.edges)) * log2(sites + 1) * self.size / sites
+
+    @property
+    def effects_a_row(self) -> int:
+        """The most effects of all its parts that one row reads."""
+        return 2 if self.line(self.dataset.points[:1]) is None else 4
 
     # Where its effects are.
 
@@ -256,7 +298,33 @@ class Term(ABC):
 
         return at
 
-    # What a fit's summary says of it.
+    # What a fit's summary and report say of it.
+
+    @abstractmethod
+    def noun(self, priors: Priors) -> str:
+        """What it is, as in "a first-order random walk over year", without any nugget, `time` or `by`."""
+
+    def describe(self, priors: Priors) -> str:
+        spec, words = self.spec, self.noun(priors)
+        words += ", plus an independent effect for each place" * bool(spec.nugget)
+        if spec.time == "iid":
+            words += ", drawn anew at each time"
+        elif spec.time:
+            words += f", changing over time by {PROCESS_WORDS[spec.time]}"
+        return f"{words}, multiplied by {spec.by}" if spec.by else words
+
+    def remarks(self) -> Iterator[str]:
+        """Whole sentences for the report's methods. One that several terms make is given once."""
+        yield from ()
+
+    @property
+    def approximation(self) -> str | None:
+        """The summary's name for what stands in for its exact distribution, if anything does."""
+        return None
+
+    def describe_approximation(self, found: Diagnostics) -> str | None:
+        """The same as a clause, which follows "For the field,"."""
+        return None
 
     @property
     def details(self) -> dict[str, float]:

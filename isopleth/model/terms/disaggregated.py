@@ -120,7 +120,8 @@ class DisaggregatedProcess(GaussianProcess):
     @property
     def details(self) -> dict[str, float]:
         knots = self.cells.knots
-        return {"cells": len(self.cells.region), "knots": len(knots), "knot_spacing_km": knots.spacing_km}
+        of_cells = {"cells": len(self.cells.region), "knots": len(knots), "knot_spacing_km": knots.spacing_km}
+        return super().details | of_cells
 
     def conditional(self, draws: PosteriorSample) -> Conditional:
         return Interpolated(self, draws)

@@ -14,7 +14,7 @@ from isopleth.expressions import Expression
 from isopleth.geometry.sphere import extent_km, to_cartesian
 from isopleth.model.kernels import JITTER
 from isopleth.model.kriging.field import in_groups
-from isopleth.model.parameters import NUGGET_SD, SD, Parameter
+from isopleth.model.parameters import NUGGET_SD, SD, Parameter, full_name
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
 from isopleth.model.structures.correlation import Correlation, tangent_plane
@@ -24,7 +24,8 @@ from isopleth.model.terms.base import Conditional, Defaults, Part, Term, whole_v
 from isopleth.model.terms.kriged import Kriged, KrigedByTime
 from isopleth.model.terms.sites import PointTerm, coordinate_labels
 from schemas.model import TermSpec
-from schemas.priors import LogNormal, Normal, Prior, Uniform
+from schemas.priors import LogNormal, Normal, Prior, Priors, Uniform
+from schemas.summary import Diagnostics
 
 LENGTHSCALE = Parameter("lengthscale")
 SMOOTHNESS = Parameter("smoothness", 0.5, 2.5, reaches_lower=True, reaches_upper=True)
@@ -40,6 +41,14 @@ APART_KM = 1e5
 ALWAYS_EXACT_SITES = 100
 # A squared exponential's Vecchia weights are so large that, with less jitter than this, an incomplete factor fails.
 SMOOTH_JITTER = 1e-3
+
+KERNEL_WORDS = {
+    "exponential": "an exponential covariance",
+    "matern32": "a Matérn covariance of smoothness 3/2",
+    "matern52": "a Matérn covariance of smoothness 5/2",
+    "squared_exponential": "a squared exponential covariance",
+    "matern": "a Matérn covariance",
+}
 
 
 def num_neighbours(num_nodes: int) -> int:
@@ -64,6 +73,11 @@ class GaussianProcess(PointTerm):
     def options(cls, term_type: str) -> dict[str, object]:
         undecided = dict.fromkeys(("nugget", "approximation", "jitter", "time"))
         return {"kernel": "matern32", "anisotropy": False, **undecided}
+
+    @classmethod
+    def local_changes(cls, field: TermSpec) -> TermSpec:
+        # What is measured at points comes and goes.
+        return TermSpec(type=field.type, kernel=field.kernel, approximation=field.approximation, time="ar1")
 
     def completed(self, defaults: Defaults) -> dict[str, object]:
         options, count = super().completed(defaults), len(self.nodes)
@@ -136,6 +150,31 @@ class GaussianProcess(PointTerm):
     @property
     def stores_structured(self) -> bool:
         return False
+
+    def working_doubles(self, method: str) -> float:
+        if self.approximation == "vecchia":
+            return 2 * self.size * num_neighbours(self.num_sites) ** 2
+        return (24 if method == "nuts" else 16) * self.num_sites * self.size
+
+    def noun(self, priors: Priors) -> str:
+        article, kernel = "an anisotropic" if self.spec.anisotropy else "a", self.spec.kernel or "matern32"
+        words = f"{article} Gaussian process with {KERNEL_WORDS[kernel]}"
+        if kernel != "matern":
+            return words
+        prior = priors.get(full_name(self.name, SMOOTHNESS.name))
+        return f"{words} whose smoothness was {'fixed' if prior is not None and prior.dist == 'fixed' else 'estimated'}"
+
+    @property
+    def approximation(self) -> str | None:
+        return "vecchia" if self.spec.approximation == "vecchia" else None
+
+    def describe_approximation(self, found: Diagnostics) -> str | None:
+        each = f", with {found.neighbours} neighbours for each place" if found.neighbours else ""
+        return self.approximation and f"the Vecchia approximation stood in for the Gaussian process{each}"
+
+    @property
+    def details(self) -> dict[str, float]:
+        return {"neighbours": num_neighbours(len(self.nodes))} if self.approximation == "vecchia" else {}
 
     def arranged(self, draws: PosteriorSample) -> PosteriorSample:
         return in_groups(draws, self.name, self.structure, with_nugget=not self.stores_structured)

@@ -9,10 +9,11 @@ from isopleth.dataset import Dataset, Points
 from isopleth.expressions import Expression
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import Independent
-from isopleth.model.terms.base import Part, Term, whole_variance
+from isopleth.model.terms.base import PROCESS_WORDS, Part, Term, whole_variance
 from isopleth.model.terms.series import Series
 from isopleth.model.terms.tabulated import Tabulated
 from schemas.model import TermSpec
+from schemas.priors import Priors
 
 
 class GroupedEffect(Term):
@@ -46,6 +47,9 @@ class GroupedEffect(Term):
             )
             for key in self._levels.tolist()
         ]
+
+    def noun(self, priors: Priors) -> str:
+        return f"{PROCESS_WORDS['iid']} for each level of {self.spec.over}"
 
     def conditional(self, draws: PosteriorSample) -> Tabulated:
         return Tabulated(self, draws)

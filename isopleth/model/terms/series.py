@@ -11,9 +11,10 @@ from isopleth.dataset import Points
 from isopleth.errors import Fault
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import PROCESSES, Independent, Process
-from isopleth.model.terms.base import Part, Term, whole_variance
+from isopleth.model.terms.base import PROCESS_WORDS, Part, Term, whole_variance
 from isopleth.model.terms.tabulated import Tabulated
 from schemas.base import Notice
+from schemas.priors import Priors
 
 MOST_STEPS = 2_000
 LARGEST_VALUE = 1e15
@@ -76,6 +77,10 @@ class Series(Term):
 
     def labels(self) -> list[str]:
         return list(map(str, self.axis.labels()))
+
+    def noun(self, priors: Priors) -> str:
+        along = "for each level of" if self.spec.type == "iid" else "over"
+        return f"{PROCESS_WORDS[self.spec.type]} {along} {self.spec.over}"
 
     def conditional(self, draws: PosteriorSample) -> Tabulated:
         return Tabulated(self, draws)

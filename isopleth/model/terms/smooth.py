@@ -15,6 +15,7 @@ from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import SecondOrderWalk
 from isopleth.model.terms.base import Conditional, Part, Term, whole_variance
 from schemas.base import Notice
+from schemas.priors import Priors
 
 SEGMENTS, DEGREE = 12, 3
 NUM_WEIGHTS = SEGMENTS + DEGREE
@@ -60,6 +61,9 @@ class Smooth(Term):
 
     def site_labels(self) -> list[str]:
         return [f"weight {number}" for number in range(NUM_WEIGHTS)]
+
+    def noun(self, priors: Priors) -> str:
+        return f"a penalised cubic spline over {self.spec.over}"
 
     def conditional(self, draws: PosteriorSample) -> Conditional:
         return _Curve(self, draws)
