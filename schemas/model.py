@@ -51,8 +51,12 @@ class FieldSpec(Options):
     Bernoulli or Poisson family, unless every site has a single trial."""
     scaled: bool | None = None
     """Whether an `icar` is scaled so that each component's variances have geometric mean 1; true if left out."""
-    approximation: Literal["auto", "exact", "vecchia"] | None = None
-    """For a `gp`: `auto`, the default, takes the Vecchia approximation when there are many sites."""
+    approximation: Literal["auto", "exact", "vecchia", "mesh"] | None = None
+    """For a `gp`: `auto`, the default, takes the Vecchia approximation when there are many sites. `mesh` draws the
+    `matern` kernel with smoothness 1 at the nodes of a mesh, and is linear between them."""
+    spacing_km: Annotated[float, Field(ge=1e-4, le=20_000)] | None = None
+    """For a `gp`: how far apart the nodes of its mesh lie around the data. It implies the `mesh` approximation, under
+    which the service chooses it if it is left out."""
     jitter: Annotated[float, Field(ge=1e-8, le=0.01)] | None = None
     """For a `gp`: the variance of independent noise at each place, as a share of its own, that keeps the algebra
     stable. It is 1e-8 if left out, but a `squared_exponential` under Vecchia is given 0.001."""
@@ -62,6 +66,10 @@ class FieldSpec(Options):
     """Lets the effect change from one time to the next, by this process. It needs `model.time`."""
     by: Name | None = None
     """A covariate that multiplies the effect, which makes it a coefficient that varies."""
+
+    @property
+    def is_on_a_mesh(self) -> bool:
+        return self.approximation == "mesh" or self.spacing_km is not None
 
 
 class TermSpec(FieldSpec):

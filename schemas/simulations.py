@@ -93,8 +93,8 @@ class Simulation(Answer):
     """The request's model with its defaults filled in."""
     seed: int
     """The seed used."""
-    approximation: Literal["exact", "vecchia"]
-    """`vecchia` if each site of a `gp` was drawn given only its nearest earlier sites."""
+    approximation: Literal["exact", "vecchia", "mesh"]
+    """`vecchia` if each site of a `gp` was drawn given only its nearest earlier sites; `mesh` if on a mesh."""
     warnings: list[Notice]
     """What was assumed."""
     observations: RowsOrFeatures

@@ -73,10 +73,14 @@ class Diagnostics(Answer):
     """The smallest tail ESS over them."""
     method: Literal["auto", "nuts"]
     """The sampler that made the draws."""
-    approximation: Literal["exact", "vecchia"]
+    approximation: Literal["exact", "vecchia", "mesh"]
     """`exact`, or the approximation that stands in for the field."""
     neighbours: int | None = None
     """How many neighbours each site has in the Vecchia approximation."""
+    mesh_nodes: int | None = None
+    """How many nodes the mesh has, with those far around the data; of several meshes, the fewest."""
+    mesh_spacing_km: float | None = None
+    """How far apart the nodes lie around the data; of several meshes, the least. `model` has each term's."""
     cells: int | None = None
     """In a disaggregated fit: how many populated cells, or blocks of them, the regions' counts are sums over."""
     knots: int | None = None

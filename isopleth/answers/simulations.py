@@ -14,6 +14,7 @@ from isopleth.limits import Limits
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import check_model
 from isopleth.model.structures.gp import SIMULATION_NEIGHBOURS
+from isopleth.model.terms.base import SiteTruth
 from isopleth.rasters.raster import Raster
 from isopleth.simulation import Simulated, simulate
 from schemas.base import Notice
@@ -34,16 +35,16 @@ def answer_simulation(
     seed = request.sampler.seed if request.seed is None else request.seed
     simulated = simulate(request.model, dataset, seed, limits)
     model, warnings = simulated.model, [*warnings, *simulated.warnings]
-    approximation = "vecchia" if model.is_approximate else "exact"
-    if approximation == "vecchia":
+    if model.is_approximate:
         detail = (
             f"The field is approximate: each site was drawn given its {SIMULATION_NEIGHBOURS} nearest earlier sites."
         )
         warnings = [*warnings, Notice(code="approximate_simulation", detail=detail)]
     factor = model.family.response_factor(simulated.parameters)
+    of_field = model.field.truth(simulated.effects[FIELD])
     rows: NamedColumns = {
         "row": dataset.source_row,
-        "site": model.field.steps(dataset.points) * model.field.num_sites + model.field.sites(dataset.points),
+        "site": of_field.of_row,
         "link": simulated.predictor,
         "response": model.family.link.inverse(simulated.predictor) * (1 if factor is None else factor),
     }
@@ -52,7 +53,7 @@ def answer_simulation(
     truth = {
         "parameters": simulated.parameters,
         "coefficients": simulated.coefficients,
-        "sites": streamed_records(_in_pieces(_site_columns(simulated))),
+        "sites": streamed_records(_in_pieces(_site_columns(simulated, of_field))),
         "rows": streamed_records(_in_pieces(rows)),
     }
     # The approximation is the simulation's own; a fit of these rows is left to choose as the request said.
@@ -67,7 +68,7 @@ def answer_simulation(
                 update={"field": field, "terms": dict(zip(model.spec.terms, terms, strict=True))}
             ),
             "seed": seed,
-            "approximation": approximation,
+            "approximation": model.approximation,
             "warnings": warnings,
             "observations": _observations(request.observations, simulated),
             "truth": truth,
@@ -98,9 +99,9 @@ def _observations(sent: Json, simulated: Simulated) -> object:
     return streamed_records(row_tables(model, dataset, 0, None))
 
 
-def _site_columns(simulated: Simulated) -> NamedColumns:
+def _site_columns(simulated: Simulated, truth: SiteTruth) -> NamedColumns:
     """A row for each effect of the field."""
-    dataset, field, parts = simulated.dataset, simulated.model.field, simulated.effects[FIELD]
+    dataset, field = simulated.dataset, simulated.model.field
     site, time = field.sites_and_steps()
     if field.reads_region and dataset.regions is not None:
         places: NamedColumns = {"region": np.array(dataset.regions.ids, dtype=object)[site]}
@@ -108,7 +109,7 @@ def _site_columns(simulated: Simulated) -> NamedColumns:
         places = {"lon": dataset.coordinates[site, 0], "lat": dataset.coordinates[site, 1]}
     if dataset.axis is not None and field.varies_in_time:
         places["time"] = np.array(dataset.axis.labels(time), dtype=object)
-    return places | {"effect": np.sum(parts, axis=0), "structured": parts[0]}
+    return places | {"effect": truth.whole, "structured": truth.structured}
 
 
 def _in_pieces(columns: NamedColumns) -> Iterator[NamedColumns]:

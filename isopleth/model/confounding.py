@@ -60,7 +60,7 @@ def _pieces(model: Model) -> Iterator[_Piece]:
         _, first, sharing = np.unique(effect, return_index=True, return_inverse=True)
         names = {parameter.name for parameter in term.parameters}
         sizes = ("sd", "spatial_fraction" if "spatial_fraction" in names else "nugget_sd")
-        for part, size in zip(term.parts, sizes, strict=False):
+        for part, size in zip(term.pieces, sizes, strict=False):
             yield _Piece(term, part, full_name(term.name, size), first[sharing])
 
 

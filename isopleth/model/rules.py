@@ -125,10 +125,11 @@ def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:
         )
         yield Fault(where(name, "over"), refuses if term.over else needs)
         return
+    yield from kind.conflicts(name, spec)
     options, implied = kind.options(term.type), kind.implied(term.type)
     for key, value in term:
         if key not in ("type", "over", "by", *options) and value not in (None, implied.get(key)):
-            takers = ", ".join(one for other in KINDS for one in other.types if key in other.options(one))
+            takers = ", ".join({one: None for other in KINDS for one in other.types if key in other.options(one)})
             what = term.type + " over a column" * bool(term.over)
             yield Fault(where(name, key), f"'{key}' cannot be set for {what}; it is for {takers}.")
     if term.time is not None and spec.time is None:

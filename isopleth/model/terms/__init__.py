@@ -14,7 +14,7 @@ __all__ = ["KINDS", "Conditional", "Term", "kind_of", "kinds_in"]
 
 def kind_of(spec: TermSpec) -> type[Term] | None:
     """None if the type needs an `over` and has none, or the other way round."""
-    return next((kind for kind in KINDS if spec.type in kind.types and kind.runs_along == bool(spec.over)), None)
+    return next((kind for kind in KINDS if kind.serves(spec)), None)
 
 
 def kinds_in(model: ModelSpec) -> list[tuple[str, type[Term]]]:

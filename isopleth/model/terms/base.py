@@ -20,7 +20,7 @@ from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.base import Structure
 from isopleth.model.structures.processes import PROCESSES, Process
 from schemas.base import Notice
-from schemas.model import FIELD, TermSpec
+from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Beta, HalfNormal, Normal, Prior, Priors, Uniform
 from schemas.summary import Diagnostics
 
@@ -56,6 +56,14 @@ class Part(NamedTuple):
 
 def whole_variance(values: Values) -> Array:
     return values["sd"] ** 2
+
+
+class SiteTruth(NamedTuple):
+    """A term's effects, whole and without their independent part, and which of them each row takes."""
+
+    whole: Floats
+    structured: Floats
+    of_row: Integers
 
 
 class Defaults(NamedTuple):
@@ -99,6 +107,10 @@ class Term(ABC):
         self.name, self.spec, self.dataset, self.over = name, spec, dataset, over
 
     @classmethod
+    def serves(cls, spec: TermSpec) -> bool:
+        return spec.type in cls.types and cls.runs_along == bool(spec.over)
+
+    @classmethod
     def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> "Term":
         """The term, in the form that suits the data."""
         return cls(name, spec, dataset, over)
@@ -125,6 +137,11 @@ class Term(ABC):
         """The term that is added beside such a field, for each place's own changes, if nothing else uses the time."""
         # Regions drift, and a slow `ar1` is hard to tell from the field.
         return TermSpec(type=field.type, scaled=field.scaled, time="rw1")
+
+    @classmethod
+    def conflicts(cls, name: str, model: ModelSpec) -> Iterator[Fault]:
+        """Why the model's term of this name could not be used with any data."""
+        yield from ()
 
     def completed(self, defaults: Defaults) -> dict[str, object]:
         """Every option that applies, as stated or else by default."""
@@ -205,6 +222,11 @@ class Term(ABC):
         """The structured part, and then any independent one."""
 
     @property
+    def pieces(self) -> tuple[Part, ...]:
+        """The same, even where the samplers take the two as one part."""
+        return self.parts
+
+    @property
     def stores_structured(self) -> bool:
         """Whether predictions need the first part apart from the whole."""
         return len(self.parts) > 1
@@ -274,6 +296,11 @@ class Term(ABC):
             effects = space.draw(values, rng, self.size // self.num_sites).T
             found.append(np.sqrt(variance(values)) * (effects if process is None else process.root(values) @ effects))
         return [effects.ravel() for effects in found]
+
+    def truth(self, parts: list[Floats]) -> SiteTruth:
+        """For a term in space: what such a draw is at each of `sites_and_steps`."""
+        points = self.dataset.points
+        return SiteTruth(np.sum(parts, axis=0), parts[0], self.steps(points) * self.num_sites + self.sites(points))
 
     def effects(self, parts: list[Array], linear: Array) -> Array:
         """From those of its parts, and from the intercept and coefficients; in NumPy or JAX."""

@@ -56,10 +56,19 @@ def num_neighbours(num_nodes: int) -> int:
     return 30 if num_nodes <= 1_000 else 20
 
 
+def lengthscale_prior(sites: Floats) -> LogNormal:
+    """On a map 400 km wide this gives 95% probability to 7 to 355 km. The data can tell little outside that."""
+    return LogNormal(dist="lognormal", mu=float(np.log((extent_km(sites) or 1.0) / 8)), sigma=1.0)
+
+
 class GaussianProcess(PointTerm):
     """Its sites are the dataset's."""
 
     types = ("gp",)
+
+    @classmethod
+    def serves(cls, spec: TermSpec) -> bool:
+        return super().serves(spec) and not spec.is_on_a_mesh
 
     @classmethod
     def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> Term:
@@ -108,9 +117,7 @@ class GaussianProcess(PointTerm):
 
     def default_prior(self, name: str, scale: float) -> Prior:
         if name == LENGTHSCALE.name:
-            # On a map 400 km wide this gives 95% probability to 7 to 355 km. The data can tell little outside that.
-            extent = extent_km(self.coordinates) or 1.0
-            return LogNormal(dist="lognormal", mu=float(np.log(extent / 8)), sigma=1.0)
+            return lengthscale_prior(self.coordinates)
         if name == SMOOTHNESS.name:
             return Uniform(dist="uniform", lower=SMOOTHNESS.lower, upper=SMOOTHNESS.upper)
         if name == ANISOTROPY[0].prior_name:
