@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.axis import Axis
 from isopleth.expressions import Covariate, Expression, Factor
-from isopleth.subdivision import Subdivision
+from isopleth.support import Support
 from schemas.inspections import Account
 
 # A worker reads no raster, and so need not load the libraries for one.
@@ -104,7 +104,7 @@ class Regions:
 
 @dataclass(frozen=True)
 class Dataset:
-    """The rows that a model is fitted to.
+    """The rows of one block of observations, with the map and the times that they lie in.
 
     If any term reads the rows' coordinates, the sites are the distinct points that have rows. Otherwise site ``i`` is
     region ``i``, whether it has rows or not.
@@ -126,7 +126,7 @@ class Dataset:
         term_inputs: What the terms' `over` and `by` name, other than the time.
         rasters: Those of the model, by covariate. They are stored apart, and whoever predicts at new places adds them.
         account: What became of every line of the table that the rows came from.
-        subdivision: In a disaggregated fit, the cells of each region. A row's `size` is then its region's people.
+        support: What each row is an observation of.
         cutoff_km: If places were merged: any place within this distance of a site stands at the nearest one.
         unmerged_coordinates: In that case each row's own, shape ``(num_rows, 2)``.
         term_arrays: By term, what it fixed when the fit was planned, such as a mesh. Leaving rows out keeps them.
@@ -149,7 +149,7 @@ class Dataset:
     term_inputs: dict[str, Expression] = field(default_factory=dict)
     rasters: dict[str, "Raster"] = field(default_factory=dict)
     account: Account | None = None
-    subdivision: Subdivision | None = None
+    support: Support = field(default_factory=Support)
     cutoff_km: float | None = None
     unmerged_coordinates: Floats | None = None
     term_arrays: dict[str, dict[str, Array]] = field(default_factory=dict)
@@ -196,22 +196,18 @@ class Dataset:
         """The rows as the model reads them, each at its site."""
         sites = np.full((self.num_sites, 2), np.nan) if self.site_coordinates is None else self.site_coordinates
         time = np.zeros_like(self.site) if self.time is None else self.time
-        are_regions = None if self.subdivision is None else np.ones(len(time), dtype=bool)
+        are_regions = self.support.wholes(np.ones(len(time), dtype=bool))
         return Points(sites[self.site], self.region, self.covariate_values, self.size, time, are_regions=are_regions)
 
     @property
     def seen_values(self) -> Floats:
         """The covariates that the fit learns from: those of the rows, or of the cells that the rows count."""
-        if self.subdivision is None:
-            return self.covariate_values
-        return self.subdivision.covariate_values[np.isin(self.subdivision.region, self.region)]
+        return self.support.seen_values(self.covariate_values, self.region)
 
     @property
     def seen_coordinates(self) -> Floats:
         """Likewise: the sites, or the cells that the rows count."""
-        if self.subdivision is None:
-            return self.coordinates
-        return self.subdivision.coordinates[np.isin(self.subdivision.region, self.region)]
+        return self.support.seen_coordinates(self.coordinates, self.region)
 
     @cached_property
     def regression(self) -> tuple[Expression, ...]:

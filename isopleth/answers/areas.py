@@ -85,7 +85,7 @@ class Areas:
         self.people: People | None = None
         if population is not None:
             self.weighting, self.people = "population", self._people_of(population)
-        elif self.weighting in ("equal", "size") and self.predictor.dataset.subdivision is not None:
+        elif self.weighting in ("equal", "size") and asking.reads.has_region_effects:
             # A region's rate is that of its people, which points spread evenly over it would miss.
             self.is_areal = self.is_areal or not asking.quantity.lone_term
         if request.total and self.predictor.model.spec.standardise and self.weighting not in ("size", "points"):
@@ -212,9 +212,7 @@ class Areas:
         if not self._is_everywhere:
             labels, consequence = [self.labels[one] for one in area], "where nobody is counted"
             self.warnings += beyond_edge_warnings(shapes, labels, population, "the population raster", consequence)
-        by = self.predictor.model.spec.disaggregate
-        is_the_fits = by is not None and self.request.population in (None, by.population)
-        fitted = self.predictor.dataset.subdivision if is_the_fits else None
+        fitted = self.predictor.dataset.support.cells_of(self.request.population)
         return People(self.asking, population, shapes, area, region, fitted)
 
     def _inhabited_shapes(self) -> tuple[NDArray[np.object_], Integers, Integers]:

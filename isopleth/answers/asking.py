@@ -98,7 +98,8 @@ class Asking:
         if self.quantity.target != "observation" or name is None:
             return points, []
         model = predictor.posterior.model
-        is_named, is_error = bool(getattr(model, name) or model.disaggregate), name == "standard_error"
+        is_named = bool(getattr(model, name)) or predictor.dataset.support.counts_people
+        is_error = name == "standard_error"
         own = predictor.region_sizes.at(region, points.time) if is_named else np.zeros(len(points))
         if points.are_regions is not None:
             # A cell does not hold its whole region's people.

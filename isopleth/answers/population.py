@@ -9,7 +9,7 @@ from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
 from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
 from isopleth.rasters.raster import Raster
-from isopleth.subdivision import Subdivision
+from isopleth.support import CellSupport
 from isopleth.text.phrases import listed
 
 # A piece of a region that has this share of its area is all of it, but for rounding.
@@ -32,7 +32,7 @@ def band_of(asking: Asking, population: Raster, time: int) -> int:
 class People:
     """Those of some shapes, each of which is part of an ``area`` and lies in one ``region``, or -1 if that is unknown.
 
-    ``fitted`` are the cells that a disaggregated fit made of this very raster.
+    ``fitted`` are the cells that the fit's support made of this very raster.
 
     Attributes:
         merged: The most cells along a side that one place has stood for.
@@ -46,7 +46,7 @@ class People:
         shapes: NDArray[np.object_],
         area: Integers,
         region: Integers,
-        fitted: Subdivision | None = None,
+        fitted: CellSupport | None = None,
     ) -> None:
         self._fitted = fitted
         # Every cell is predicted at each time.
@@ -80,7 +80,7 @@ class People:
         return Members(self._area[shape], coordinates, self._region[shape], people)
 
     def _as_fitted(
-        self, cells: Subdivision, shape: Integers, coordinates: Floats, people: Floats
+        self, cells: CellSupport, shape: Integers, coordinates: Floats, people: Floats
     ) -> tuple[Integers, Floats, Floats]:
         """Whole regions take the fit's cells. Blocks that were drawn anew would not add up to the fitted count."""
         outlines, totals = self._asking.predictor.geography.outlines, np.bincount(shape, people, len(self._shapes))

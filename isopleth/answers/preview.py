@@ -19,7 +19,7 @@ def preview(request: PreviewCreate, limits: Limits) -> Preview:
         np.bincount(dataset.site, weights, dataset.num_sites)
         for weights in (None, np.where(seen, dataset.response, 0), seen * dataset.size)
     )
-    ids = dataset.regions.ids if dataset.regions is not None and dataset.sites_are_regions else None
+    ids = dataset.regions.ids if dataset.regions is not None and request.pool_by != "point" else None
     places = []
     for site in np.flatnonzero(rows):
         lon, lat = (None, None) if ids else dataset.coordinates[site].tolist()

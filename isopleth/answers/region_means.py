@@ -31,9 +31,9 @@ class Extrapolated(PredictionNotice):
 
 
 def has_extent(asking: Asking, points: Points, by_coordinates: Flags) -> Flags:
-    """Which places are regions within which the quantity varies. A disaggregated fit has their means at hand."""
-    predictor = asking.predictor
-    varies = asking.reads.coordinates and predictor.geography.outlines is not None and not predictor.dataset.subdivision
+    """Which places are regions within which the quantity varies, and whose means are not at hand."""
+    reads = asking.reads
+    varies = reads.coordinates and not reads.has_region_effects and asking.predictor.geography.outlines is not None
     return ~by_coordinates & (points.region >= 0) & varies
 
 

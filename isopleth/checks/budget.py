@@ -20,7 +20,7 @@ MOST_REPLICATES, FEWEST_REPLICATES = 8_000, 1_000
 def scored_rows(model: Model) -> Integers:
     """All rows, or a seeded subset that depends on the observations alone."""
     dataset = model.dataset
-    terms_a_row = dataset.censored.mean() * model.longest_censored_sum
+    terms_a_row = dataset.censored.mean() * model.block.longest_censored_sum
     count = int(np.clip(MOST_CENSORED_TERMS / max(terms_a_row, 1), FEWEST_ROWS, MOST_ROWS))
     return np.sort(np.random.default_rng(0).permutation(len(dataset.response))[:count])
 

@@ -49,7 +49,7 @@ class Cavities:
             if self._is_whole
             else f"up to {BLOCK_ROWS} rows near it in space and time or in its groups"
         )
-        how = "" if self._model.is_normal else ", each of whose likelihoods is taken as normal in its predictor"
+        how = "" if self._model.block.is_normal else ", each of whose likelihoods is taken as normal in its predictor"
         draws = f"{len(self.likelihood.draws)} draws of the parameters"
         return f"Each row's effects are integrated out given {others}{how}, at {draws}."
 
@@ -104,7 +104,7 @@ class Cavities:
         """
         drawn, log_likelihood = self._for_moments.predictor(rows), self.likelihood.of(rows)
         mean = drawn.mean(axis=1, keepdims=True) + np.zeros(len(self.likelihood.draws))
-        sd = np.maximum(drawn.std(axis=1, keepdims=True), 1e-6 * self._model.predictor_scale)
+        sd = np.maximum(drawn.std(axis=1, keepdims=True), 1e-6 * self._model.block.predictor_scale)
         left, right = (
             (log_likelihood(at + 0.05 * sd) - log_likelihood(at - 0.05 * sd)) / (0.1 * sd)
             for at in (mean - sd, mean + sd)

@@ -31,7 +31,7 @@ class SitesLeftOut:
 
     def __init__(self, posterior: Posterior, model: Model, structure: ExactGp, num_rows: int) -> None:
         # Given the data, a Gaussian field is known in closed form, which leaves less for the weights to correct.
-        self.from_data, self.correlation, self.points = model.is_normal, structure.correlation, structure.nodes
+        self.from_data, self.correlation, self.points = model.block.is_normal, structure.correlation, structure.nodes
         draws = thinned_draws(posterior, num_rows, with_effects=not self.from_data)
         wanted = next((count for most, count in GROUPS_UP_TO_SITES.items() if len(self.points) <= most), FEWEST_GROUPS)
         self.num_groups = min(wanted, 1 << (max(len(draws) // 8, 1).bit_length() - 1))

@@ -45,8 +45,8 @@ class Likelihood:
 
     def of(self, rows: Integers) -> LogFactor:
         """The rows' log likelihood, as a function of their linear predictors."""
-        family, most, own = self.model.family, self.model.longest_censored_sum, self.draws.family_values
-        y, size = self.model.filled_response[rows, None], self.dataset.size[rows, None]
+        family, most, own = self.model.family, self.model.block.longest_censored_sum, self.draws.family_values
+        y, size = self.model.block.filled_response[rows, None], self.dataset.size[rows, None]
         censored = in_chunks(np.flatnonzero(np.isnan(self.dataset.response[rows])), most * len(self.draws))
         constant = family.log_constant(y, size) + family.log_normaliser(y, size, own)
 
@@ -61,7 +61,7 @@ class Likelihood:
 
     def derivatives(self, rows: Integers, group: Integers, num_groups: int) -> tuple[Floats, Floats]:
         """The slope and minus the curvature of the log likelihood, summed by each row's ``group``."""
-        step = 1e-3 * self.model.predictor_scale
+        step = 1e-3 * self.model.block.predictor_scale
         sums = np.zeros((2, num_groups, len(self.draws)))
         for part in in_chunks(np.argsort(group, kind="stable"), len(self.draws)):
             _, *derivatives = slope_and_curvature(self.of(rows[part]), self.predictor(rows[part]), step)

@@ -13,7 +13,7 @@ from isopleth.model.families import FAMILIES
 from schemas.model import ModelSpec
 
 ROWS_PER_CHUNK = 10_000
-# In a disaggregated fit, what the population raster adds up to in a row's region.
+# What the support's population adds up to in a row's region.
 PEOPLE = "people_in_region"
 
 
@@ -27,7 +27,7 @@ def row_columns(model: ModelSpec, dataset: Dataset, rows: slice) -> NamedColumns
     columns[model.response] = response_column(model, dataset.response[rows])
     if size_name := model.size_column:
         columns[size_name] = _whole_numbers(dataset.size[rows]) if model.trials else dataset.size[rows]
-    if model.disaggregate:
+    if dataset.support.counts_people:
         columns[PEOPLE] = dataset.size[rows]
     for covariate, values in zip(dataset.covariates, dataset.covariate_values[rows].T, strict=True):
         levels = covariate.levels

@@ -78,7 +78,8 @@ def prepare_dataset(
     of_rasters = cells or RasterColumns(rasters or {}, table, model, placement, times)
     columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used, of_rasters)
     warn_of_outliers(table, model, responses, placement, columns, used)
-    warn_of_unused_exposure(table, model, placement, named)
+    if cells is None:
+        warn_of_unused_exposure(table, model, placement, named)
     if model.standardise:
         size, used = expected_counts(table, model, response if with_response else None, size, used)
 
@@ -120,7 +121,7 @@ def prepare_dataset(
         # A simulation gives a count for every row that it was sent.
         dataset = pool_strata(dataset) if with_response else dataset.with_rows(dataset.size > 0)
     if cells is not None:
-        dataset = cells.subdivided(dataset)
+        dataset = cells.as_support(dataset)
     limits.check("max_sites", dataset.num_sites, "sites")
     if with_response and dataset.time is not None and np.ptp(dataset.time) == 0:
         raise invalid(

@@ -83,7 +83,7 @@ def read_places(
     if model.time is not None and dataset.axis is not None:
         time = read_known_times(table, model.time, dataset.axis)
     others = {name: read_numbers(table, column) for name in extra if (column := table.find(name))}
-    if dataset.sites_are_regions and dataset.subdivision is None:
+    if not Reads(reads.model).coordinates:
         coordinates[region >= 0] = np.nan
     _warn_of_swaps(table, coordinates, dataset)
     return Places(coordinates, region, values, size, time, others, reading.warnings, table)

@@ -63,7 +63,7 @@ def warn_of_outliers(
 
 def warn_of_unused_exposure(table: Table, model: ModelSpec, placement: Placement, named: Sequence[str]) -> None:
     """For counts without an exposure: say if the model leaves out a column that looks like one."""
-    if FAMILIES[model.family].size_column != "exposure" or model.size_column or model.disaggregate:
+    if FAMILIES[model.family].size_column != "exposure" or model.size_column:
         return
     properties = placement.map.properties if placement.map else None
     taken = set(map(plain_name, named))

@@ -54,7 +54,7 @@ def _uninformative(model: Model) -> Iterator[Notice]:
         )
 
     side = _side(model)
-    can_separate = side.any() and len(names) and dataset.subdivision is None
+    can_separate = side.any() and len(names) and dataset.support.is_linear
     if (side < 0).all() or (side > 0).all() or (not side.any() and np.ptp(dataset.response) == 0):
         what = "zero" if not dataset.response.any() else "the same"
         what = "zero or " * model.family.is_count + "censored" if dataset.censored.any() else what

@@ -70,7 +70,7 @@ def _is_fixed(model: Model, name: str) -> bool:
 
 def _with_the_noise(model: Model, pieces: list[_Piece]) -> Iterator[Notice]:
     family, rows = model.family, np.arange(len(model.dataset.site))
-    spreads = [one.name for one in model.family_parameters if one.name != "zero_probability"]
+    spreads = [one.name for one in model.block.parameters if one.name != "zero_probability"]
     for piece in pieces:
         if not piece.is_independent or piece.term.spec.by or (piece.sharing != rows).any():
             continue

@@ -85,8 +85,8 @@ def complete_priors(model: Model) -> Model:
 def default_prior(parameter: ModelParameter, model: Model) -> Prior:
     name = parameter.parameter.prior_name or parameter.parameter.name
     if parameter.term is None:
-        return model.family.default_prior(name, model.filled_response, model.predictor_scale)
-    return parameter.term.default_prior(name, model.predictor_scale)
+        return model.family.default_prior(name, model.block.filled_response, model.block.predictor_scale)
+    return parameter.term.default_prior(name, model.block.predictor_scale)
 
 
 def needs_nugget(model: Model) -> bool:
@@ -108,12 +108,12 @@ def _coefficient_priors(model: Model, design: Floats) -> dict[str, Normal | Fixe
         for name in regressor.coefficient_names(covariates):
             prior = stated.get(name) or stated.get(regressor.name) if isinstance(stated, dict) else stated
             step = spread(columns[name]) if has_units else 1.0
-            found[name] = prior or Normal(dist="normal", sd=EFFECT_SIZE * model.predictor_scale / step)
+            found[name] = prior or Normal(dist="normal", sd=EFFECT_SIZE * model.block.predictor_scale / step)
     return found
 
 
 def _intercept_prior(model: Model, design: Floats, coefficients: dict[str, Normal | Fixed]) -> Normal:
-    family, response, size = model.family, model.filled_response, model.dataset.size
+    family, response, size = model.family, model.block.filled_response, model.dataset.size
     if family.is_normal:
         level = family.rough_predictor(response, size).mean()
     else:
@@ -124,5 +124,5 @@ def _intercept_prior(model: Model, design: Floats, coefficients: dict[str, Norma
     centre = design.mean(axis=0)
     # The intercept lies where the covariates are zero, which may be far from the data (years, say). Its prior is
     # wide enough for the trip there, or it would pull the coefficients towards zero.
-    sd = np.hypot(EFFECT_SIZE * model.predictor_scale, 3 * np.linalg.norm(centre * sds))
+    sd = np.hypot(EFFECT_SIZE * model.block.predictor_scale, 3 * np.linalg.norm(centre * sds))
     return Normal(dist="normal", mean=float(level - centre @ means), sd=float(sd))

@@ -1,17 +1,14 @@
-"""A model on its data: the family, the regression and the terms that add up to the linear predictor."""
+"""A model on its data: some terms, and the block of observations whose linear predictor they enter."""
 
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from isopleth.arrays import Floats
 from isopleth.dataset import Dataset, Points
-from isopleth.model.families import family_of
+from isopleth.model.block import Block
 from isopleth.model.parameters import Parameter, full_name, precision_name
 from isopleth.model.terms import Term, kind_of
 from isopleth.model.terms.base import SLOPE
-from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from schemas.model import FIELD, ModelSpec
 from schemas.priors import Prior
 
@@ -38,15 +35,17 @@ class Model:
     """Making one is cheap: each term works things out when it is first asked."""
 
     def __init__(self, spec: ModelSpec, dataset: Dataset) -> None:
-        self.spec, self.dataset, self.family = spec, dataset, family_of(spec)
+        self.spec, self.dataset = spec, dataset
         self.terms: dict[str, Term] = {}
         for name, term in spec.all_terms.items():
-            kind = kind_of(term) if dataset.subdivision is None else DisaggregatedProcess
+            kind = kind_of(term, type(dataset.support))
             assert kind is not None
             # Another term's `by` may make the time a plain column too. A term over it must still run along the axis.
             along_axis = term.over == spec.time and term.by != spec.time
             over = None if along_axis else dataset.term_inputs.get(term.over or "")
             self.terms[name] = kind.build(name, term, dataset, over)
+        self.block = Block(spec, dataset, self.terms)
+        self.family = self.block.family
 
     @property
     def field(self) -> Term:
@@ -60,11 +59,6 @@ class Model:
     @property
     def lone_field(self) -> Term | None:
         return self.field if self.has_lone_field else None
-
-    @property
-    def is_normal(self) -> bool:
-        """Whether the effects are exactly normal given the parameters."""
-        return self.family.is_normal and self.dataset.limit is None
 
     @property
     def is_approximate(self) -> bool:
@@ -87,54 +81,43 @@ class Model:
     def num_effects(self) -> int:
         return sum(term.size for term in self.terms.values())
 
-    @property
-    def family_parameters(self) -> tuple[Parameter, ...]:
-        """Known standard errors replace the family's own."""
-        return () if self.spec.standard_error else self.family.parameters
-
     @cached_property
     def parameters(self) -> list[ModelParameter]:
         """Those of the terms and then of the family, without the slopes."""
         of_terms = [ModelParameter(one, term) for term in self.terms.values() for one in term.parameters]
-        return [*of_terms, *(ModelParameter(one, None) for one in self.family_parameters)]
+        return [*of_terms, *(ModelParameter(one, None) for one in self.block.parameters)]
 
     @cached_property
     def slopes(self) -> list[ModelParameter]:
         """Those of the terms that have a line."""
-        first = self.dataset.points[:1]
-        return [ModelParameter(SLOPE, term) for term in self.terms.values() if term.line(first) is not None]
+        return [ModelParameter(SLOPE, term) for term in self.block.terms_with_lines]
 
     def stated_prior(self, key: str) -> tuple[str, Prior | None]:
         """A prior, and the key that it stands under: the one given, or its precision's."""
         key = key if self.spec.priors.get(precision_name(key)) is None else precision_name(key)
         return key, self.spec.priors.get(key)
 
+    # The sampler fits one block, and reads it through these.
+
     def linear_design(self, points: Points) -> Floats:
-        """What the intercept, the coefficients and the slopes multiply, in that order."""
-        columns = [np.ones(len(points)), self.dataset.design(points.covariate_values)]
-        for _, term in self.slopes:
-            assert term is not None
-            line = term.line(points)
-            assert line is not None
-            columns.append(line if (multiplier := term.multiplier(points)) is None else line * multiplier)
-        return np.column_stack(columns)
+        return self.block.linear_design(points)
 
-    @cached_property
+    @property
+    def is_normal(self) -> bool:
+        return self.block.is_normal
+
+    @property
+    def family_parameters(self) -> tuple[Parameter, ...]:
+        return self.block.parameters
+
+    @property
     def filled_response(self) -> Floats:
-        """The response, with a typical value in place of each that is censored."""
-        dataset = self.dataset
-        if dataset.limit is None or not dataset.censored.any():
-            return dataset.response
-        return np.where(dataset.censored, self.family.typical_below(dataset.limit, dataset.size), dataset.response)
+        return self.block.filled_response
 
-    @cached_property
+    @property
     def longest_censored_sum(self) -> int:
-        """How many counts the probability of a censored row can be a sum over."""
-        return int(np.nanmax(self.dataset.limit)) if self.family.is_count and self.dataset.limit is not None else 1
+        return self.block.longest_censored_sum
 
-    @cached_property
+    @property
     def predictor_scale(self) -> float:
-        """How much the linear predictor might vary."""
-        if self.spec.standard_error:
-            return max(float(self.filled_response.std()), float(np.median(self.dataset.size)))
-        return self.family.predictor_scale(self.filled_response)
+        return self.block.predictor_scale

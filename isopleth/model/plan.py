@@ -12,9 +12,8 @@ from isopleth.model.cautions import model_warnings
 from isopleth.model.defaults import complete_options, complete_priors, with_terms_in_time
 from isopleth.model.model import Model
 from isopleth.model.prior_rules import check_priors
-from isopleth.model.rules import check_model, check_terms
+from isopleth.model.rules import check_method, check_model, check_terms
 from isopleth.model.sizes import check_site_times, estimate_memory_mb
-from isopleth.model.terms.base import where
 from isopleth.posterior import Plan
 from schemas.base import Notice
 from schemas.model import ModelSpec, SamplerSpec
@@ -28,14 +27,7 @@ def plan_fit(
     """Fill in the defaults, and refuse a fit that is inconsistent or too large."""
     check_model(spec)
     limits.check("max_draws", sampler.draws or 0, "draws a chain")
-    for name, term in spec.all_terms.items():
-        if sampler.method == "nuts" and term.approximation == "vecchia":
-            raise invalid(
-                where(name, "approximation"), "The nuts method samples the exact model; use auto for vecchia."
-            )
-    if spec.disaggregate and sampler.method == "auto" and spec.field.approximation == "exact":
-        detail = "The auto method disaggregates with the vecchia approximation. Leave this out, or use nuts."
-        raise invalid("/model/field/approximation", detail)
+    check_method(spec, sampler)
     if sampler.folds and sampler.folds > (observed := len(set(dataset.site.tolist()))):
         raise invalid("/sampler/folds", f"Each fold holds out whole sites, and only {observed} have rows.")
     model, added = settle_terms(spec, dataset, limits, np.inf if sampler.method == "nuts" else None)

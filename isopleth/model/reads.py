@@ -31,6 +31,11 @@ class Reads:
         return any(term.reads_region for term in self.terms)
 
     @property
+    def has_region_effects(self) -> bool:
+        """Whether a whole region's value is at hand, and need not be averaged over points."""
+        return all(term.has_region_effects for term in self.terms)
+
+    @property
     def place(self) -> bool:
         return self.coordinates or self.region
 

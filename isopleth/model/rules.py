@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
-from isopleth.errors import Fault, pointer, raise_faults
+from isopleth.errors import Fault, invalid, pointer, raise_faults
 from isopleth.model.families import FAMILIES
 from isopleth.model.model import Model
 from isopleth.model.terms import KINDS, kind_of, kinds_in
 from isopleth.model.terms.base import where
+from isopleth.support import CellSupport
 from schemas.base import printable
-from schemas.model import FIELD, ModelSpec, TermSpec
+from schemas.model import FIELD, ModelSpec, SamplerSpec, TermSpec
 
 MOST_CENSORED_COUNT = 1_000
 ANSWER_COLUMNS = (
@@ -35,6 +36,17 @@ def check_model(spec: ModelSpec) -> None:
     of_terms = (fault for name, term in spec.all_terms.items() for fault in _term_faults(spec, name, term))
     of_options = [*_column_faults(spec), *_strata_faults(spec), *_disaggregation_faults(spec)]
     raise_faults([*_family_faults(spec), *of_options, *of_terms])
+
+
+def check_method(spec: ModelSpec, sampler: SamplerSpec) -> None:
+    """Refuse an approximation that this method of sampling does not have."""
+    for name, term in spec.all_terms.items():
+        if sampler.method == "nuts" and term.approximation == "vecchia":
+            detail = "The nuts method samples the exact model; use auto for vecchia."
+            raise invalid(where(name, "approximation"), detail)
+    if spec.disaggregate and sampler.method == "auto" and spec.field.approximation == "exact":
+        detail = "The auto method disaggregates with the vecchia approximation. Leave this out, or use nuts."
+        raise invalid("/model/field/approximation", detail)
 
 
 def check_terms(model: Model) -> None:
@@ -104,7 +116,7 @@ def _disaggregation_faults(spec: ModelSpec) -> Iterator[Fault]:
         return
     if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
         yield Fault("/model/disaggregate", f"'disaggregate' is for poisson and negative_binomial, not {spec.family}.")
-    if spec.field.type != "gp":
+    if kind_of(TermSpec(type=spec.field.type), CellSupport) is None:
         yield Fault("/model/field/type", "'disaggregate' needs the field 'gp', which varies within a region.")
     if spec.exposure:
         yield Fault("/model/exposure", "With 'disaggregate' the population raster is the exposure. Leave this out.")

@@ -37,7 +37,7 @@ def is_collapsed(model: Model) -> bool:
 
 
 def can_collapse(model: Model) -> bool:
-    return model.dataset.num_sites > MOST_SITES_CHECKED and model.has_lone_field and model.is_normal
+    return model.dataset.num_sites > MOST_SITES_CHECKED and model.has_lone_field and model.block.is_normal
 
 
 def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:
@@ -46,16 +46,12 @@ def estimate_memory_mb(model: Model, sampler: SamplerSpec) -> int:
     columns, draws = len(dataset.coefficient_names) + 1, sampler.chains * (sampler.draws or 2_000)
     # Counted in doubles.
     rows = len(dataset.response) * (6 * columns + 10 * sampler.chains + 20)
-    rows += 8 * model.longest_censored_sum * int(dataset.censored.sum())
+    rows += 8 * model.block.longest_censored_sum * int(dataset.censored.sum())
     results = draws * (num_sites_checked(effects) + 4 * columns)
     if not is_collapsed(model):
         stored = effects + sum(term.size for term in model.terms.values() if term.stores_structured)
         results += 3 * num_site_draws(effects) * stored
-    algebra = 0.0
-    if dataset.subdivision is not None:
-        knots, cells = len(dataset.subdivision.knots), len(dataset.subdivision.region)
-        algebra = 12 * dataset.num_sites * knots + 40 * cells * columns
-    algebra += sum(term.working_doubles(sampler.method) for term in model.terms.values())
+    algebra = sum(term.working_doubles(sampler.method) for term in model.terms.values())
     if not model.has_lone_field:
         # Four chains hold two factors each, and every pair of effects that a row reads has its place in the matrix.
         read = columns + sum(term.effects_a_row for term in model.terms.values())

@@ -69,7 +69,7 @@ def reading_noise(predictor: Predictor, points: Points, draws: Floats) -> Floats
             variance += (term.sites(points) < 0) * np.mean(predictor.draws.values(term.name)["sd"] ** 2)
         own += variance * (1 if by is None else by**2)
     some, rng = np.linspace(0, draws.shape[1] - 1, INFORMATION_DRAWS).astype(int), np.random.default_rng(0)
-    family, size, step = predictor.family, points.size[:, None], 0.01 * predictor.model.predictor_scale
+    family, size, step = predictor.family, points.size[:, None], 0.01 * predictor.model.block.predictor_scale
     values = {name: drawn[some] for name, drawn in predictor.draws.family_values.items()}
     eta = draws[:, some] + np.sqrt(own)[:, None] * rng.normal(size=INFORMATION_DRAWS)
     eta = eta if family.link.name == "identity" else eta.clip(-30, 30)

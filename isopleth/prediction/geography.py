@@ -68,7 +68,7 @@ class Geography:
         if regions is not None and regions.centroids is not None:
             return regions.centroids
         found = np.full((len(self.ids), 2), np.nan)
-        if not dataset.sites_are_regions:
+        if dataset.site_coordinates is not None:
             region, site = np.unique(np.stack([dataset.region, dataset.site])[:, dataset.region >= 0], axis=1)
             single = np.bincount(region, minlength=1)[region] == 1
             found[region[single]] = dataset.coordinates[site[single]]
@@ -99,7 +99,7 @@ class Geography:
             unstored = wanted & are_regions & np.isnan(values[:, column]) & (region >= 0)
             if raster.facts.times and self.outlines is not None and unstored.any():
                 values[unstored, column] = self.rasters.of_regions(column, region[unstored], time[unstored])
-        wholes = None if self.dataset.subdivision is None else (region >= 0) & are_regions
+        wholes = self.dataset.support.wholes((region >= 0) & are_regions)
         points = Points(coordinates, region, values, np.ones(len(region)), time, are_regions=wholes)
         if since is None:
             return points

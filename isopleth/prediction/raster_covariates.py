@@ -29,10 +29,7 @@ class RasterCovariates:
         """One covariate under WGS84 places, coded as in the dataset; NaN where it has no data, or no band."""
         values = self.by_column[column].at(coordinates, self.bands(column, time))
         values = coded(values, self._dataset.covariates[column], column in self._takes_new_levels)
-        if (cells := self._dataset.subdivision) is not None:
-            gaps = np.isnan(values) & ~np.isnan(coordinates[:, 0])
-            values[gaps] = cells.filled(column, coordinates[gaps])
-        return values
+        return self._dataset.support.filled(values, column, coordinates)
 
     def of_regions(self, column: int, region: Integers, time: Integers) -> Floats:
         """The same over whole regions. The fit has stored those of its own times, so this is for forecasts."""

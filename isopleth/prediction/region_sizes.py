@@ -16,10 +16,9 @@ class RegionSizes:
     @cached_property
     def _totals(self) -> Floats:
         """Each region's total trials or exposure; zero without rows, unless a raster gives its people."""
-        if self.dataset.subdivision is not None:
-            return self.dataset.subdivision.people
-        rows = self.dataset.region >= 0
-        return np.bincount(self.dataset.region[rows], self.dataset.size[rows], self._num_regions).astype(float)
+        dataset, rows = self.dataset, self.dataset.region >= 0
+        of_rows = np.bincount(dataset.region[rows], dataset.size[rows], self._num_regions).astype(float)
+        return dataset.support.region_sizes(of_rows)
 
     @cached_property
     def _errors(self) -> Floats:

@@ -87,14 +87,9 @@ def _model(predictor: Predictor) -> Iterator[str]:
     addends = ["an intercept", *([f"coefficients for {_series(model.covariates)}"] if model.covariates else [])]
     addends += [term.describe(model.priors) + f" (‘{term.name}’)" * (term.name != FIELD) for term in terms]
     yield f"The linear predictor was the sum of: {'; '.join(addends[:-1])}; and {addends[-1]}."
-    if cells := dataset.subdivision:
-        yield (
-            "The counts were disaggregated: a region's expected count was the sum, over its share of "
-            f"{len(cells.region):,} populated cells, of their people times their rate. The field was drawn at "
-            f"{len(cells.knots):,} knots, and the independent effects were those of the regions."
-        )
     if model.rasters:
         yield f"Values of {_series(model.rasters)} were read from rasters."
+    yield from dataset.support.remarks()
     yield from dict.fromkeys(remark for term in terms for remark in term.remarks())
     yield "The priors are in the table below."
 

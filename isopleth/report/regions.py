@@ -29,6 +29,7 @@ class RegionTable(NamedTuple):
     total: int
     are_means: bool
     has_counts: bool
+    counts_people: bool
     approximation: str | None
 
 
@@ -58,7 +59,8 @@ def region_table(subject: Subject, *, may_see_rows: bool) -> tuple[RegionTable |
             )
     rows = [row | {"rank": rank} for rank, row in enumerate(sorted(rows, key=lambda row: -row["median"]), 1)]
     shown = rows if len(rows) <= MOST_REGIONS else rows[:AT_EACH_END] + rows[-AT_EACH_END:]
-    table = RegionTable(shown, len(rows), found.get("support") == "area", has_counts, found["approximation"])
+    are_means, counts_people = found.get("support") == "area", predictor.dataset.support.counts_people
+    table = RegionTable(shown, len(rows), are_means, has_counts, counts_people, found["approximation"])
     return table, document.warnings
 
 

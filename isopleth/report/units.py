@@ -51,7 +51,7 @@ class Units:
 def response_units(predictor: Predictor) -> Units:
     model, dataset = predictor.posterior.model, predictor.dataset
     response, exposure = model.response, model.exposure
-    if model.disaggregate:
+    if dataset.support.counts_people:
         is_small = np.nansum(dataset.response) < SMALL_RATE * dataset.size.sum()
         return Units(f"{response} per {PER if is_small else 1_000:,} people", PER if is_small else 1_000)
     named = exposure_columns([exposure], response) if exposure else []

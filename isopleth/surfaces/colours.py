@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from isopleth.arrays import Floats
 from isopleth.errors import invalid
+from isopleth.prediction.predictor import Predictor
 from isopleth.surfaces.ranges import default_range, sample_values
 from isopleth.surfaces.surface import Surface
 from schemas.base import Notice
-from schemas.model import FIELD, ModelSpec
+from schemas.model import FIELD
 from schemas.surfaces import Legend, Stop, TileOptions
 
 # Viridis and magma (CC0) rise steadily in lightness, and blue against orange survives every common colour blindness.
@@ -33,7 +34,7 @@ def legend(surface: Surface, options: TileOptions) -> Legend:
         half = len(colours) // 2 + 1
         values = [*spaced(low, options.centre, half).tolist(), *spaced(options.centre, high, half)[1:].tolist()]
     stops = [Stop(value=value, colour=colour) for value, colour in zip(values, colours, strict=True)]
-    units = _units(surface.predictor.posterior.model, surface.predictor.family.link.name, options)
+    units = _units(surface.predictor, options)
     if options.since is not None and options.statistic != "exceedance":
         units = f"change in {units} since {options.since}"
     return Legend(
@@ -77,16 +78,17 @@ def paint(values: Floats, scale: Legend) -> NDArray[np.uint8]:
     return pixels
 
 
-def _units(model: ModelSpec, link: str, options: TileOptions) -> str:
+def _units(predictor: Predictor, options: TileOptions) -> str:
     if options.statistic == "exceedance":
         change = "" if options.since is None else f"of a change since {options.since} "
         return f"probability {change}above {options.threshold:g}"
+    model, link = predictor.posterior.model, predictor.family.link.name
     response = model.response
     if options.target == "observation":
         return response
     if model.standardise:
         response = f"relative risk of {response}"
-    elif model.disaggregate:
+    elif predictor.dataset.support.counts_people:
         response += " per person"
     elif link == "log":
         response += f" per unit of {model.exposure}" if model.exposure else ""

@@ -12,11 +12,11 @@ from isopleth.answers.predictions import answer
 from isopleth.archive import dump_plan, load_plan
 from isopleth.client import Client
 from isopleth.errors import InvalidInputError
+from isopleth.geometry.knots import Knots
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.limits import Limits
 from isopleth.model.model import Model
 from isopleth.model.priors import parameter_priors
-from isopleth.subdivision import Knots
 from schemas.aggregates import AggregateCreate
 from schemas.predictions import PredictionCreate
 from schemas.request import FitCreate
@@ -115,12 +115,14 @@ def test_a_cell_without_a_covariate_takes_a_neighbours_and_is_stored():
     x = np.where(np.arange(576) < 24, np.nan, DISTRICTS.x)
     plan = load_plan(dump_plan(DISTRICTS.plan(x=x)))
     assert "24 populated cells" in plan.warnings[0].detail
-    np.testing.assert_allclose(plan.dataset.subdivision.filled(0, DISTRICTS.coordinates[:24]), DISTRICTS.x[24:48])
+    filled = plan.dataset.support.filled(x[:24], 0, DISTRICTS.coordinates[:24])
+    np.testing.assert_allclose(filled, DISTRICTS.x[24:48])
 
 
 def test_the_default_lengthscale_keeps_above_the_knots_and_a_posterior_that_does_not_is_warned_of():
     plan = DISTRICTS.plan(DISTRICTS.request(priors={}))
-    model, spacing = Model(plan.model, plan.dataset), plan.dataset.subdivision.knots.spacing_km
+    model = Model(plan.model, plan.dataset)
+    spacing = model.field.knots.spacing_km
     prior = parameter_priors(model)["lengthscale"]
     draws = prior.ppf(np.linspace(0.001, 0.999, 999))
     assert prior.cdf(1.5 * spacing) == pytest.approx(0.01)
@@ -220,7 +222,7 @@ def test_a_whole_region_adds_up_to_its_fitted_count_where_cells_were_merged(monk
     predictor = without_a_field(plan, [1.0])
     fitted = totals(predictor, groups={"a": ["d0"]}, weighting="size")
 
-    assert len(plan.dataset.subdivision.region) < 576
+    assert len(plan.dataset.support.region) < 576
     for area in ({"groups": {"a": ["d0"]}}, {"polygons": collection({"a": (9, 3, 10.75, 4.75)})}):
         np.testing.assert_allclose(totals(predictor, taken_in(population), **area), fitted, 1e-5)
 

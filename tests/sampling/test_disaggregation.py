@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
+from isopleth.model.model import Model
 from tests.distances import chord_distances
 from tests.rasters.support import Districts
 
@@ -45,7 +46,7 @@ def plain_draws(knots):
 @pytest.mark.thorough
 def test_the_posterior_is_that_of_plain_nuts(fit):
     plan = DISTRICTS.plan()
-    posterior, plain = fit(plan), plain_draws(plan.dataset.subdivision.knots.coordinates)
+    posterior, plain = fit(plan), plain_draws(Model(plan.model, plan.dataset).field.knots.coordinates)
     assert posterior.summary.diagnostics.converged
 
     parameters, effects = posterior.parameters, posterior.effects["field"]

@@ -19,14 +19,13 @@ from isopleth.inputs.table import Table
 from isopleth.rasters.covariates import coded, level_name
 from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
 from isopleth.rasters.raster import Raster
-from isopleth.subdivision import Knots, Subdivision
+from isopleth.support import CellSupport
 from isopleth.text.phrases import counted, quoted
 from schemas.model import ModelSpec
 
 POPULATION = "/model/disaggregate/population"
 # A step of the sampler costs the square of the regions times the knots.
 MOST_REGIONS = 1_000
-KNOTS_A_REGION, LEAST_KNOTS, MOST_KNOTS = 12, 400, 2_500
 
 
 class CellColumns(RasterColumns):
@@ -99,10 +98,10 @@ class CellColumns(RasterColumns):
     def of_regions(self, regions: Regions | None, covariates: list[Covariate]) -> Regions | None:
         return regions
 
-    def subdivided(self, dataset: Dataset) -> Dataset:
-        """With its cells, and with every level that any cell has. A row's covariates become its region's."""
+    def as_support(self, dataset: Dataset) -> Dataset:
+        """The dataset over these cells, with every level that any has. A row's covariates become its region's."""
         regions = dataset.regions
-        assert regions is not None and regions.outlines is not None
+        assert regions is not None and self._model.disaggregate is not None
         covariates, own = list(dataset.covariates), regions.covariate_values.copy()
         # A row that was left out may differ from its region's one row that is used.
         is_stated = [not (one.name in TREND_AXES and one.levels is None) for one in covariates]
@@ -113,16 +112,21 @@ class CellColumns(RasterColumns):
                 covariates[at], in_cells[:, at], own[:, at] = *column, self._of_people(column)
             elif covariate.name in TREND_AXES and covariate.levels is None:
                 in_cells[:, at] = self._coordinates[:, TREND_AXES[covariate.name]]
-        count = int(np.clip(KNOTS_A_REGION * len(regions.ids), LEAST_KNOTS, MOST_KNOTS))
-        knots = Knots.over(regions.outlines, count)
+        cells = CellSupport(
+            population=self._model.disaggregate.population,
+            region=self._region,
+            coordinates=self._coordinates,
+            share=self._share,
+            people=self._people,
+            covariate_values=in_cells,
+            reach_km=self._reach_km,
+        )
         dataset = replace(
             dataset,
             covariates=tuple(covariates),
             covariate_values=own[dataset.region],
             regions=replace(regions, covariate_values=own),
-            subdivision=Subdivision(
-                self._region, self._coordinates, self._share, self._people, in_cells, self._reach_km, knots
-            ),
+            support=cells,
         )
         for regressor in dataset.regression:
             known = in_cells[~np.isnan(in_cells[:, regressor.columns]).any(axis=1)]

@@ -4,6 +4,7 @@ import pkgutil
 from importlib import import_module
 
 from isopleth.model.terms.base import KINDS, Conditional, Term
+from isopleth.support import Support
 from schemas.model import ModelSpec, TermSpec
 
 for module in pkgutil.iter_modules(__path__):
@@ -12,9 +13,9 @@ for module in pkgutil.iter_modules(__path__):
 __all__ = ["KINDS", "Conditional", "Term", "kind_of", "kinds_in"]
 
 
-def kind_of(spec: TermSpec) -> type[Term] | None:
-    """None if the type needs an `over` and has none, or the other way round."""
-    return next((kind for kind in KINDS if kind.serves(spec)), None)
+def kind_of(spec: TermSpec, support: type[Support] = Support) -> type[Term] | None:
+    """None if the type needs an `over` and has none, or the other way round, or cannot be read over this support."""
+    return next((kind for kind in KINDS if kind.serves(spec) and kind.support is support), None)
 
 
 def kinds_in(model: ModelSpec) -> list[tuple[str, type[Term]]]:

@@ -19,6 +19,7 @@ from isopleth.model.parameters import SD, Parameter, Values
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.base import Structure
 from isopleth.model.structures.processes import PROCESSES, Process
+from isopleth.support import Support
 from schemas.base import Notice
 from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Beta, HalfNormal, Normal, Prior, Priors, Uniform
@@ -87,17 +88,21 @@ class Term(ABC):
 
     Attributes:
         types: The values of `type` that it serves.
+        support: That of the rows which it serves them for.
         runs_along: Whether it is the kind that has `over`.
         is_grouping: Whether `over` names levels, which a place may leave out.
         reads_coordinates, reads_region: What a row or a place must give it, besides the columns that it names.
+        has_region_effects: Whether it has an effect for each region as a whole, though it varies within them.
         over: What it runs along; None for a term in space, or along the time axis.
     """
 
     types: ClassVar[tuple[str, ...]] = ()
+    support: ClassVar[type[Support]] = Support
     runs_along: ClassVar[bool] = False
     is_grouping: ClassVar[bool] = False
     reads_coordinates = False
     reads_region = False
+    has_region_effects = False
 
     def __init_subclass__(cls) -> None:
         if "types" in vars(cls):

@@ -14,6 +14,7 @@ from scipy.special import gammainccinv
 from isopleth.arrays import Array, Floats, Integers, namespace, sums_by
 from isopleth.dataset import Dataset, Points
 from isopleth.expressions import Expression
+from isopleth.geometry.knots import Knots
 from isopleth.geometry.sphere import to_cartesian
 from isopleth.mixture import Mixture
 from isopleth.model.kriging.groups import Covariances
@@ -23,10 +24,12 @@ from isopleth.model.structures.processes import Independent
 from isopleth.model.terms.base import Conditional, Defaults, Part, whole_variance
 from isopleth.model.terms.gp import LENGTHSCALE, GaussianProcess
 from isopleth.model.terms.sites import coordinate_labels
+from isopleth.support import CellSupport
 from schemas.base import Notice
 from schemas.model import TermSpec
 from schemas.priors import InverseGamma, Prior
 
+KNOTS_A_REGION, LEAST_KNOTS, MOST_KNOTS = 12, 400, 2_500
 # A lengthscale under this many spacings of the knots is finer than they can show.
 RESOLVED_SPACINGS = 1.5
 # The probability of that under the default prior, and the posterior one that is warned of.
@@ -43,12 +46,15 @@ class DisaggregatedProcess(GaussianProcess):
     A whole region's effect is its log rate less the regression at its own covariates, so rows are as in an areal field.
     """
 
+    types = ("gp",)
+    support = CellSupport
     reads_region = True
+    has_region_effects = True
 
     def __init__(self, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> None:
         super().__init__(name, spec, dataset, over)
-        assert dataset.subdivision is not None and dataset.regions is not None
-        self.cells, self._regions, self.num_regions = dataset.subdivision, dataset.regions, len(dataset.regions.ids)
+        assert isinstance(dataset.support, CellSupport) and dataset.regions is not None
+        self.cells, self._regions, self.num_regions = dataset.support, dataset.regions, len(dataset.regions.ids)
 
     def completed(self, defaults: Defaults) -> dict[str, object]:
         is_plain = defaults.most_exact_sites == np.inf
@@ -58,12 +64,26 @@ class DisaggregatedProcess(GaussianProcess):
         """At lengthscales that the knots cannot show, the field is noise from knot to knot, and chains stick there."""
         if name != LENGTHSCALE.name:
             return super().default_prior(name, scale)
-        finest = RESOLVED_SPACINGS * self.cells.knots.spacing_km
+        finest = RESOLVED_SPACINGS * self.knots.spacing_km
         return InverseGamma(dist="inverse_gamma", shape=2, scale=float(finest * gammainccinv(2, UNRESOLVED_PRIOR)))
+
+    def plan_arrays(self) -> dict[str, Array]:
+        assert self._regions.outlines is not None
+        count = int(np.clip(KNOTS_A_REGION * self.num_regions, LEAST_KNOTS, MOST_KNOTS))
+        knots = Knots.over(self._regions.outlines, count)
+        return {"origin": knots.origin, "step": knots.step, "indices": knots.indices}
+
+    @cached_property
+    def knots(self) -> Knots:
+        return Knots(self.arrays["origin"], self.arrays["step"], self.arrays["indices"])
+
+    def working_doubles(self, method: str) -> float:
+        of_cells = 40 * len(self.cells.region) * (len(self.dataset.coefficient_names) + 1)
+        return super().working_doubles(method) + 12 * self.num_regions * len(self.knots) + of_cells
 
     @property
     def coordinates(self) -> Floats:
-        return self.cells.knots.coordinates
+        return self.knots.coordinates
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -100,7 +120,8 @@ class DisaggregatedProcess(GaussianProcess):
 
     @cached_property
     def corners(self) -> tuple[Integers, Floats]:
-        return self.cells.knots.corners(self.cells.coordinates)
+        """The four knots round each cell, and their weights."""
+        return self.knots.corners(self.cells.coordinates)
 
     def effects(self, parts: list[Array], linear: Array) -> Array:
         xp, (corners, weights), field = namespace(parts[0]), self.corners, parts[0]
@@ -109,7 +130,7 @@ class DisaggregatedProcess(GaussianProcess):
         return xp.concatenate([xp.log(sums_by(self.cells.region, rates, self.num_regions)) + nuggets, nuggets, field])
 
     def findings(self, values: dict[str, Floats]) -> Iterator[Notice]:
-        lengthscale, spacing = np.median(values["lengthscale"]), self.cells.knots.spacing_km
+        lengthscale, spacing = np.median(values["lengthscale"]), self.knots.spacing_km
         if np.mean(values["lengthscale"] < RESOLVED_SPACINGS * spacing) > UNRESOLVED_WARNING:
             yield Notice(
                 code="knots_too_coarse",
@@ -119,9 +140,13 @@ class DisaggregatedProcess(GaussianProcess):
 
     @property
     def details(self) -> dict[str, float]:
-        knots = self.cells.knots
+        knots = self.knots
         of_cells = {"cells": len(self.cells.region), "knots": len(knots), "knot_spacing_km": knots.spacing_km}
         return super().details | of_cells
+
+    def remarks(self) -> Iterator[str]:
+        count = len(self.knots)
+        yield f"The field was drawn at {count:,} knots, and the independent effects were those of the regions."
 
     def conditional(self, draws: PosteriorSample) -> Conditional:
         return Interpolated(self, draws)
@@ -132,7 +157,7 @@ class Interpolated(Conditional):
 
     def __init__(self, term: DisaggregatedProcess, draws: PosteriorSample) -> None:
         super().__init__(term, draws)
-        self._knots, self._correlation, self._nodes = term.cells.knots, term.correlation, term.nodes
+        self._knots, self._correlation, self._nodes = term.knots, term.correlation, term.nodes
         effects = draws.effects(term.name, np.arange(term.size))
         self._wholes, self._nuggets, self._field = np.split(effects, [term.num_regions, 2 * term.num_regions])
         self._term, self._whole_given = term, lru_cache(SCENARIOS_KEPT)(self._summed_again)

@@ -1,4 +1,4 @@
-"""Regions divided into their populated cells, and the lattice of knots that a field over those cells is drawn on."""
+"""The lattice of knots on which a field over some regions is drawn."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from shapely.affinity import translate
 
 from isopleth.arrays import Floats, Integers
-from isopleth.geometry.sphere import KM_A_DEGREE, to_cartesian
+from isopleth.geometry.sphere import KM_A_DEGREE
 
 # A square's corners, in steps to the east and to the north.
 CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
@@ -82,35 +82,3 @@ class Knots:
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.indices)
-
-
-@dataclass(frozen=True)
-class Subdivision:
-    """A row for each populated cell of each region, in the order of the regions. Every region has at least one.
-
-    Attributes:
-        share: Of the region's people.
-        people: A value a region.
-        covariate_values: Coded as in the dataset, with the gaps of rasters filled.
-        reach_km: How far a place can be from the row that stands for its cell.
-    """
-
-    region: Integers
-    coordinates: Floats
-    share: Floats
-    people: Floats
-    covariate_values: Floats
-    reach_km: float
-    knots: Knots
-
-    def rows_of(self, region: int) -> Integers:
-        return np.arange(*self.region.searchsorted([region, region + 1]))
-
-    def filled(self, column: int, coordinates: Floats) -> Floats:
-        """A covariate as the fit took it in the populated cell at each place; NaN where there is none."""
-        cell = self._tree.query(to_cartesian(coordinates), distance_upper_bound=float(self.reach_km))[1]
-        return np.append(self.covariate_values[:, column], np.nan)[cell]
-
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(to_cartesian(self.coordinates))
