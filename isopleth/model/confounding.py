@@ -53,11 +53,7 @@ def confounded(model: Model) -> Iterator[Notice]:
 
 def _pieces(model: Model) -> Iterator[_Piece]:
     for term in model.terms.values():
-        # A lone field has the sites of the dataset, which saves a search for each row.
-        points, effect = model.dataset.points, model.dataset.site
-        if not model.has_lone_field:
-            effect = term.basis(points) @ np.arange(term.num_sites) + term.num_sites * term.steps(points)
-        _, first, sharing = np.unique(effect, return_index=True, return_inverse=True)
+        _, first, sharing = np.unique(term.row_keys(), return_index=True, return_inverse=True)
         names = {parameter.name for parameter in term.parameters}
         sizes = ("sd", "spatial_fraction" if "spatial_fraction" in names else "nugget_sd")
         for part, size in zip(term.pieces, sizes, strict=False):

@@ -16,13 +16,19 @@ from benchmarks.small_fits import small_fit, small_fit_in_time
 from isopleth.storage.database import Database
 from isopleth.storage.migrate import migrate
 from isopleth.storage.tables import UtcDateTime
+from tests.rasters.support import Districts
 
 FOLDER = Path(__file__).parent / "stored"
 TARGETS = ("response", "link", "field", "observation")
 
 
-def releases():
+def samples():
+    """Each release's own, and those that its code made later, of a kind of fit that its own lacks."""
     return sorted(path.stem for path in FOLDER.glob("*.db"))
+
+
+def releases():
+    return [sample for sample in samples() if "-" not in sample]
 
 
 def recorded(release):
@@ -83,6 +89,22 @@ def _requests():
     )
 
 
+def _disaggregated(client):
+    """The request, with its rasters stored. One populated cell lacks the covariate."""
+    districts = Districts()
+    x, people = (
+        client.post("/v1/rasters", files={"raster": districts.tiff(values)}).raise_for_status().json()["id"]
+        for values in (np.where(np.arange(576) == 100, np.nan, districts.x), districts.people)
+    )
+    request = districts.request(rasters={"x": x}, disaggregate={"population": people})
+    return request | {"name": "Districts", "sampler": {"draws": 10, "chains": 2}}
+
+
+def _queries_of_cells(address):
+    places = ("region=d0&region=d15", "lon=11&lat=5&lon=10.55&lat=6.45", "region=d3&covariate.x=2")
+    return [f"{address}/predictions?{place}&target={target}" for place in places for target in TARGETS]
+
+
 def _make(folder):
     with servers.serve(folder, worker_niceness=0) as server, server.client() as client:
         points, regions, in_time, readings = (servers.fit(client, request) for request in _requests())
@@ -93,6 +115,7 @@ def _make(folder):
         queries += [f"{in_time}/predictions?region=3", f"{in_time}/predictions?time=2006&since=2002&threshold=0"]
         place = "lon=1.5&lat=1.5&covariate.depth=4&covariate.soil=clay&time=2020-02-01&time=2020-06-01"
         queries += [f"{readings}/predictions?{place}&target={target}" for target in TARGETS]
+        queries += _queries_of_cells(servers.fit(client, _disaggregated(client)))
         predictions = {query: client.get(query).raise_for_status().json()["predictions"] for query in queries}
     with servers.serve(folder, workers=0) as server, server.client() as client:
         queued = servers.submit(client, small_fit_in_time(draws=10))

@@ -236,9 +236,14 @@ class Term(ABC):
         """Whether predictions need the first part apart from the whole."""
         return len(self.parts) > 1
 
-    @abstractmethod
     def sites(self, points: Points) -> Integers:
         """Each place's site: -1 if it names none, and one past the last for each that the fit has not seen."""
+        raise NotImplementedError("A term gives each place a site, or else a share of several in its `basis`")
+
+    def row_keys(self) -> Array:
+        """A number for each row, which those that read the same effects have in common."""
+        points = self.dataset.points
+        return self.basis(points) @ np.arange(self.num_sites) + self.num_sites * self.steps(points)
 
     def steps(self, points: Points) -> Integers:
         return points.time * (self.parts[0].process is not None)

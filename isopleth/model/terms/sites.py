@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from isopleth.arrays import Floats, Integers
+from isopleth.arrays import Array, Floats, Integers
 from isopleth.dataset import Points
 from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.terms.base import Term
@@ -22,6 +22,10 @@ class PointTerm(Term):
     def sites(self, points: Points) -> Integers:
         site = self._site_at(points.coordinates)
         return np.where(site < 0, self.num_sites, site)
+
+    def row_keys(self) -> Array:
+        # This saves a search for each row.
+        return super().row_keys() if self.varies_in_time else self.dataset.site
 
     def site_labels(self) -> list[str]:
         return coordinate_labels(self.dataset.coordinates)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from isopleth.arrays import Floats, Integers
+from isopleth.arrays import Floats
 from isopleth.dataset import Points
 from isopleth.errors import Fault
 from isopleth.mixture import Mixture
@@ -46,9 +46,6 @@ class Smooth(Term):
     @cached_property
     def parts(self) -> tuple[Part, ...]:
         return (Part(SecondOrderWalk(NUM_WEIGHTS), whole_variance),)
-
-    def sites(self, points: Points) -> Integers:
-        raise NotImplementedError("A place takes a share of several weights: see `basis`")
 
     def basis(self, points: Points) -> sparse.csr_array:
         position = self.line(points) + 0.5
