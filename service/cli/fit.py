@@ -35,7 +35,7 @@ _MODEL_KEYS: tuple[str, ...] = (
     "missing",
 )
 _MODEL_KEYS += ("zero_inflated", "time", "time_step", "cutoff_km")
-_FIELD_KEYS = ("kernel", "nugget", "approximation", "anisotropy", "by")
+_FIELD_KEYS = ("kernel", "nugget", "approximation", "spacing_km", "anisotropy", "by")
 _SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds", "forecast_steps")
 
 
@@ -97,7 +97,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
     model.add_argument("--kernel", help=f"for gp: {KERNELS}")
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
-    model.add_argument("--approximation", help="for gp: auto, exact or vecchia")
+    model.add_argument("--approximation", help="for gp: auto, exact, vecchia or mesh")
+    model.add_argument("--spacing-km", type=float, metavar="KM", help="for gp: a mesh with its nodes this far apart")
     model.add_argument("--anisotropy", action="store_true", default=None, help="for gp: a range that follows direction")
     model.add_argument("--cutoff-km", type=float, metavar="KM", help="for gp: merge places into sites this far apart")
     model.add_argument("--by", metavar="COVARIATE", help="make the field this covariate's varying coefficient")

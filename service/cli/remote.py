@@ -133,6 +133,8 @@ def print_summary(fit: "Fit") -> None:
     print(f"Fit {fit.id}" + (f" ({plain(fit.state['name'])})" if fit.state["name"] else ""))
     sites = f"{diagnostics['sites']:,} {'effects' if model['terms'] or model['field']['time'] else 'sites'}"
     print(f"{plain(model['response'])}: {model['family']} family, {model['field']['type']} field, {sites}")
+    if nodes := diagnostics.get("mesh_nodes"):
+        print(f"mesh: {nodes:,} nodes, {diagnostics['mesh_spacing_km']:,g} km apart around the data")
     if axis := summary["time"]:
         print(f"{plain(axis['column'])}: {len(axis['times']):,} times from {axis['first']} to {axis['last']}")
     for name, term in model["terms"].items():

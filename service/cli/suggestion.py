@@ -41,7 +41,8 @@ def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
         model["standardise"] = None
     if "type" in field:
         settled.add("field")
-    if "kernel" in field or field.get("type", "gp") != "gp":
+    is_on_a_mesh = field.get("approximation") == "mesh" or "spacing_km" in field
+    if is_on_a_mesh or "kernel" in field or field.get("type", "gp") != "gp":
         settled.add("smoothness")
         model["field"]["kernel"] = None
     reasons = [reason for reason in found["suggestion"]["reasons"] if reason["topic"] not in settled]

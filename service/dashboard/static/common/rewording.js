@@ -16,6 +16,7 @@ const LABELS = {
   "model.cutoff_km": "Merge places within",
   "model.field": "Spatial effect",
   "model.field.kernel": "Kernel",
+  "model.field.spacing_km": "Mesh spacing",
   "model.covariates": "Covariates",
   "model.categorical": "as categories",
   "model.disaggregate": "Map within the regions",
@@ -74,6 +75,7 @@ const PHRASES = [
   [/\b([Aa]) gp\b/g, "$1 smooth surface"],
   [/\b(bym2|icar)(?= lets| takes)/g, (name) => name.toUpperCase()],
   [/\bkernel matern\b/g, `kernel “${KERNELS.matern}”`],
+  [/\bset spacing_km to\b/g, "refit with a “Mesh spacing” of"],
   [/\bas censored_below\b/g, "as “Empty cells are below”, under “More options”"],
   [
     new RegExp(`(?<=\\b(?:[Cc]hoose|[Uu]se|[Tt]ry|or) )(?:${FAMILY})\\b|(?<=\\b[Tt]he )(?:${FAMILY})(?= family)`, "g"),

@@ -64,6 +64,8 @@ export const HEADLINES = {
   beyond_colour_scale: "Much lies beyond the colours",
   upload_not_kept: "The files were not kept",
   far_from_data: "Far from all data",
+  mesh_too_coarse: "The mesh is coarse for this pattern",
+  outside_mesh: "Outside the mesh",
   outside_regions: "Outside every region",
   covariate_unknown: "A covariate is not known everywhere",
   loo_unreliable: "Some leave-one-out scores are unreliable",

@@ -4,6 +4,7 @@ import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, 
 import { FAMILIES, FIELDS, KERNELS } from "../common/words.js";
 import { covariatesList, isTicked } from "./covariates_list.js";
 import { disaggregation } from "./disaggregation.js";
+import { isOnMesh } from "./mesh.js";
 import { timeTerms } from "./time_terms.js";
 
 const STEPS = [
@@ -21,6 +22,7 @@ export function modelStep(advice, onResponse) {
   const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
   const [time, step, censored] = [select([]), select(STEPS), numberInput()];
   const cutoff = numberInput({ min: 0, placeholder: "none" });
+  const [mesh, spacing] = [checkbox("Draw the surface on a mesh"), numberInput({ min: 0, placeholder: "automatic" })];
   const [drop, zeros] = [checkbox("Leave out rows that lack a covariate"), checkbox("Allow extra zeros")];
   const sampler = {
     draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }),
@@ -76,6 +78,8 @@ export function modelStep(advice, onResponse) {
         field("Times held out to test forecasts", sampler.forecast_steps),
         field("Seed", sampler.seed),
         zeros.node,
+        mesh.node,
+        field("Mesh spacing, km", spacing, "Any finer pattern then counts as noise."),
       ),
     ),
   );
@@ -96,8 +100,10 @@ export function modelStep(advice, onResponse) {
     const isByCell = cells.arrange(hasRegions && isCount && sizeColumn === "exposure");
     for (const [name, control] of Object.entries(sizes)) reveal(control, name === sizeColumn && !isByCell);
     for (const control of [time, type]) reveal(control, !isByCell);
-    reveal(kernel, fieldType() === "gp");
-    reveal(cutoff, fieldType() === "gp" && !isByCell);
+    reveal(mesh.input, fieldType() === "gp" && !isByCell);
+    reveal(spacing, isTicked(mesh));
+    reveal(kernel, fieldType() === "gp" && !isTicked(mesh));
+    reveal(cutoff, fieldType() === "gp" && !isByCell && !isTicked(mesh));
     reveal(censored, canBeCensored);
     reveal(zeros.input, isCount && family.value !== "bernoulli");
     reveal(step, dateColumns.includes(valueOf(time)));
@@ -153,6 +159,8 @@ export function modelStep(advice, onResponse) {
     censored.value = typeof model.censored_below === "number" ? model.censored_below : "";
     censored.placeholder = typeof model.censored_below === "string" ? `as in ${model.censored_below}` : "";
     cutoff.value = model.cutoff_km ?? "";
+    mesh.input.checked = isOnMesh(model.field);
+    spacing.value = model.field.spacing_km ?? "";
     zeros.input.checked = Boolean(model.zero_inflated);
     inTime.set(model);
     arrange();
@@ -177,9 +185,18 @@ export function modelStep(advice, onResponse) {
     arrange();
   }
 
+  function fieldSpec() {
+    const spatial = { ...(fieldType() === base.field.type && base.field), type: fieldType(), kernel: valueOf(kernel) };
+    if (isTicked(mesh)) {
+      const without = { anisotropy: undefined, jitter: undefined };
+      return { ...spatial, ...without, approximation: "mesh", spacing_km: numberIn(spacing) };
+    }
+    return isOnMesh(spatial) ? { ...spatial, approximation: undefined, spacing_km: undefined } : spatial;
+  }
+
   function spec() {
     const { sizeColumn } = FAMILIES[family.value];
-    const spatial = { ...(fieldType() === base.field.type && base.field), type: fieldType(), kernel: valueOf(kernel) };
+    const spatial = fieldSpec();
     const { terms, ...regression } = covariates.spec();
     const kept = otherTerms.filter(({ box }) => isTicked(box)).map(({ name, term }) => [name, term]);
     const by = chosenStrata();

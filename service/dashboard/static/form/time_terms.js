@@ -1,5 +1,6 @@
 // How a model changes over time: a trend for the whole map, and each place's own departures from it.
 import { choose, field, reveal, select } from "../common/inputs.js";
+import { isOnMesh } from "./mesh.js";
 
 const USUAL = ["", "(the usual choice)"];
 const TRENDS = [
@@ -24,6 +25,8 @@ export function timeTerms() {
       term.time &&
       term.type === spatial.type &&
       (term.kernel ?? null) === (spatial.kernel ?? null) &&
+      isOnMesh(term) === isOnMesh(spatial) &&
+      (term.spacing_km ?? null) === (spatial.spacing_km ?? null) &&
       !term.by &&
       !term.nugget &&
       !term.anisotropy;
@@ -36,12 +39,14 @@ export function timeTerms() {
     return applies ? found : [];
   }
 
-  function spec(time, { type, kernel }) {
+  function spec(time, spatial) {
+    const { type, kernel, spacing_km } = spatial;
+    const mesh = isOnMesh(spatial) && { approximation: "mesh", spacing_km };
     if (trend.disabled || !(trend.value || local.value)) return {};
     const process = local.value || (type === "gp" ? "ar1" : "rw1");
     return {
       [names.trend]: { type: trend.value || "rw1", over: time },
-      ...(process !== "none" && { [names.local]: { type, kernel, time: process } }),
+      ...(process !== "none" && { [names.local]: { type, kernel, ...mesh, time: process } }),
     };
   }
   return {
