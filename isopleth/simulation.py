@@ -82,7 +82,8 @@ def _complete(spec: ModelSpec, dataset: Dataset, limits: Limits) -> tuple[Model,
 
 
 def _missing_priors(model: Model) -> list[tuple[str, ...]]:
-    keys = dict.fromkeys(["intercept", *(one.prior_key for one in (*model.parameters, *model.slopes))])
+    free = (one for one in (*model.parameters, *model.slopes) if one.parameter.lower < one.parameter.upper)
+    keys = dict.fromkeys(["intercept", *(one.prior_key for one in free)])
     missing: list[tuple[str, ...]] = [(key,) for key in keys if model.stated_prior(key)[1] is None]
     stated, dataset = model.spec.priors.coefficients or {}, model.dataset
     if isinstance(stated, dict):

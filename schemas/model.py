@@ -55,7 +55,7 @@ class FieldSpec(Options):
     """For a `gp`: `auto`, the default, takes the Vecchia approximation when there are many sites. `mesh` draws the
     `matern` kernel with smoothness 1 at the nodes of a mesh, and is linear between them."""
     spacing_km: Annotated[float, Field(ge=1e-4, le=20_000)] | None = None
-    """For a `gp`: how far apart the nodes of its mesh lie around the data. It implies the `mesh` approximation, under
+    """For a `gp`: the least distance between the nodes of its mesh. It implies the `mesh` approximation, under
     which the service chooses it if it is left out."""
     jitter: Annotated[float, Field(ge=1e-8, le=0.01)] | None = None
     """For a `gp`: the variance of independent noise at each place, as a share of its own, that keeps the algebra

@@ -80,7 +80,7 @@ class Diagnostics(Answer):
     mesh_nodes: int | None = None
     """How many nodes the mesh has, with those far around the data; of several meshes, the fewest."""
     mesh_spacing_km: float | None = None
-    """How far apart the nodes lie around the data; of several meshes, the least. `model` has each term's."""
+    """The least distance between two nodes, in any mesh. `model` has each term's."""
     cells: int | None = None
     """In a disaggregated fit: how many populated cells, or blocks of them, the regions' counts are sums over."""
     knots: int | None = None

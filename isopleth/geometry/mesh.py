@@ -28,14 +28,14 @@ class Corners(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh:
-    """An even lattice, then ever larger triangles, and far away a rim at which the field is zero.
+    """An inner mesh over the data, then ever larger triangles, and far away a rim at which the field is zero.
 
     Attributes:
         centre: That of the `Stereographic` plane, in degrees.
-        vertices: In that plane, shape ``(num_vertices, 2)``: the lattice's, the other nodes, and then the rim's.
+        vertices: In that plane, shape ``(num_vertices, 2)``: the inner ones, the other nodes, and then the rim's.
         triangles: Three vertices each.
-        spacing_km: The side of the lattice's triangles.
-        num_inner: How many vertices the lattice has.
+        spacing_km: The least distance between two nodes, in the plane.
+        num_inner: How many vertices the inner mesh has.
         size: How many are nodes: all but the rim's.
     """
 
@@ -80,7 +80,7 @@ class Mesh:
         return sparse.csr_array((weights[taken], (taken.nonzero()[0], vertices[taken])), (len(vertices), self.size))
 
     def outwardness(self, corners: Corners) -> Floats:
-        """0 on the lattice. It rises to 1 across the first triangles around that, and stays there."""
+        """0 on the inner mesh. It rises to 1 across the first triangles around that, and stays there."""
         inner = (corners.weights * (corners.vertices < self.num_inner)).sum(axis=1)
         return np.where(inner > 1 - 3 * ON_THE_EDGE, 0, 1 - inner)
 

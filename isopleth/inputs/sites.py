@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
 from isopleth.geometry.sphere import extent_km, to_cartesian
+from isopleth.geometry.thinning import spaced_out
 from isopleth.inputs.reading import Reading
 from isopleth.model.vecchia import coarse_to_fine_order
 from isopleth.text.phrases import counted
@@ -24,7 +25,8 @@ def find_sites(reading: Reading, coordinates: Floats, cutoff_km: float | None) -
         return places, place
 
     points = to_cartesian(places)
-    kept = _spaced_out(points, cutoff_km)
+    order = coarse_to_fine_order(points)
+    kept = np.sort(order[spaced_out(points[order], cutoff_km)])
     if len(kept) < min(FEWEST_SITES, len(places)):
         detail = f"The places span {extent_km(places):,.3g} km, so a cutoff of {cutoff_km:,g} km leaves only"
         raise invalid("/model/cutoff_km", f"{detail} {counted(len(kept), 'site')}. Make it smaller.")
@@ -37,13 +39,3 @@ def find_sites(reading: Reading, coordinates: Floats, cutoff_km: float | None) -
             "has one value of each field round each site.",
         )
     return places[kept], site[place]
-
-
-def _spaced_out(points: Floats, cutoff_km: float) -> Integers:
-    """Those that are farther than the cutoff from one another, and leave no other point that far from them all."""
-    tree, is_covered, kept = KDTree(points), np.zeros(len(points), dtype=bool), []
-    for point in coarse_to_fine_order(points).tolist():
-        if not is_covered[point]:
-            kept.append(point)
-            is_covered[tree.query_ball_point(points[point], cutoff_km)] = True
-    return np.sort(kept)

@@ -98,7 +98,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--kernel", help=f"for gp: {KERNELS}")
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
     model.add_argument("--approximation", help="for gp: auto, exact, vecchia or mesh")
-    model.add_argument("--spacing-km", type=float, metavar="KM", help="for gp: a mesh with its nodes this far apart")
+    model.add_argument(
+        "--spacing-km", type=float, metavar="KM", help="for gp: a mesh, with nodes at least this far apart"
+    )
     model.add_argument("--anisotropy", action="store_true", default=None, help="for gp: a range that follows direction")
     model.add_argument("--cutoff-km", type=float, metavar="KM", help="for gp: merge places into sites this far apart")
     model.add_argument("--by", metavar="COVARIATE", help="make the field this covariate's varying coefficient")

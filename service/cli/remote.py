@@ -134,7 +134,7 @@ def print_summary(fit: "Fit") -> None:
     sites = f"{diagnostics['sites']:,} {'effects' if model['terms'] or model['field']['time'] else 'sites'}"
     print(f"{plain(model['response'])}: {model['family']} family, {model['field']['type']} field, {sites}")
     if nodes := diagnostics.get("mesh_nodes"):
-        print(f"mesh: {nodes:,} nodes, {diagnostics['mesh_spacing_km']:,g} km apart around the data")
+        print(f"mesh: {nodes:,} nodes, at least {diagnostics['mesh_spacing_km']:,g} km apart")
     if axis := summary["time"]:
         print(f"{plain(axis['column'])}: {len(axis['times']):,} times from {axis['first']} to {axis['last']}")
     for name, term in model["terms"].items():

@@ -18,7 +18,7 @@ from isopleth.model.structures.mesh import MOST_NODES_WHITENED, MeshField
 from isopleth.model.structures.processes import Independent
 from isopleth.model.structures.stacked import InTime, WithNuggets, smooth_variance
 from isopleth.model.terms.base import Conditional, Defaults, Part, SiteTruth, where, whole_variance
-from isopleth.model.terms.gp import LENGTHSCALE, SMOOTHNESS, GaussianProcess, lengthscale_prior
+from isopleth.model.terms.gp import LENGTHSCALE, GaussianProcess, lengthscale_prior
 from isopleth.model.terms.meshed import Meshed
 from isopleth.model.terms.sites import PointTerm, coordinate_labels
 from schemas.base import Notice
@@ -27,15 +27,16 @@ from schemas.priors import Fixed, Prior, Priors
 from schemas.summary import Diagnostics
 
 MOST_NODES = 20_000
-# The nodes of a lattice whose spacing is not stated: so many a site, within these bounds.
+# The inner nodes of a mesh whose spacing is not stated: so many a site, within these bounds.
 NODES_A_SITE, FEWEST_CHOSEN, MOST_CHOSEN = 3, 300, 1_200
 # With time there are fewer, and a term that follows it aims at so many over all times.
 FEWEST_CHOSEN_IN_TIME, MOST_CHOSEN_IN_TIME, CHOSEN_OVER_TIMES = 150, 500, 6_000
 # On the ground, triangles shrink away from the centre: to this share at 60° from it.
 LEAST_SHRINKING = 0.75
 # A lengthscale under this many spacings is finer than the mesh can show.
-RESOLVED_SPACINGS = 1.5
+RESOLVED_SPACINGS = 2
 
+SMOOTHNESS = Parameter("smoothness", 1.0, 1.0, reaches_lower=True, reaches_upper=True)
 _ONE = Fixed(dist="fixed", value=1)
 
 
@@ -93,7 +94,7 @@ class MeshProcess(PointTerm):
         if footprint.least_shrinking < LEAST_SHRINKING:
             detail = "The sites lie over 60° from their centre, which is too wide a map for the mesh's projection."
             yield self.fault("approximation", f"{detail} Use vecchia.")
-        elif spacing is not None and spacing > footprint.width_km:
+        elif spacing is not None and spacing > footprint.width_km and self.dataset.num_sites > 1:
             detail = f"The sites span {footprint.width_km:,.3g} km, which is less than a spacing of {spacing:,g} km."
             yield self.fault("spacing_km", f"{detail} Make it smaller, or leave it out.")
         elif self._planned is None:
@@ -215,7 +216,7 @@ class MeshProcess(PointTerm):
 
     @property
     def mesh_in_words(self) -> str:
-        return f"a mesh of {self.mesh.size:,} nodes, {self.mesh.spacing_km:,g} km apart around the data"
+        return f"a mesh of {self.mesh.size:,} nodes, at least {self.mesh.spacing_km:,g} km apart"
 
     @property
     def details(self) -> dict[str, float]:
@@ -227,8 +228,9 @@ class MeshProcess(PointTerm):
             yield Notice(
                 code="mesh_too_coarse",
                 detail=f"The {full_name(self.name, LENGTHSCALE.name)} is about {lengthscale:,.3g} km, and the mesh's "
-                f"nodes are {spacing:,g} km apart. Finer patterns count as noise, so the map is smoother than the "
-                f"field, and that figure is rough. To resolve them, set spacing_km to {lengthscale / 2:.2g} or less.",
+                f"nodes are at least {spacing:,g} km apart. Finer patterns count as noise, so the map is smoother "
+                "than the field, and that figure is rough. To resolve them, set spacing_km to "
+                f"{float(f'{lengthscale / 3:.2g}'):,g} or less.",
             )
 
     def conditional(self, draws: PosteriorSample) -> Conditional:

@@ -1,4 +1,4 @@
-"""The conditional of a field on a mesh. On the lattice, at the fit's times, the nodes' draws leave nothing open."""
+"""The conditional of a field on a mesh. Over the data, at the fit's times, the nodes' draws leave nothing open."""
 
 from functools import cached_property
 
@@ -21,14 +21,14 @@ from isopleth.model.terms.base import Conditional, JointErrors, Term
 
 # A place's prior variance is worked out at so many lengthscales, and interpolated to each draw's.
 LENGTHSCALES = 16
-# Joint errors are drawn under so many lengthscales, and outside the lattice at up to so many of the places.
+# Joint errors are drawn under so many lengthscales, and outside the inner mesh at up to so many of the places.
 GROUPS, MOST_KNOTS = 6, 500
 
 
 class Meshed(Conditional):
     """Two things may be left open, both normal.
 
-    A forecast has what is new at the nodes. And outside the lattice, ever larger triangles hold ever less of the
+    A forecast has what is new at the nodes. And outside the inner mesh, ever larger triangles hold ever less of the
     field's variance, so a place gets back the rest, as an error that follows the same process in time.
     """
 

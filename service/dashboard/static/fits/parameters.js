@@ -43,7 +43,7 @@ function sampling(diagnostics, model) {
     ["Chains × draws", `${chains} × ${count(draws)}`],
     model.field.kernel && ["Kernel", model.field.spacing_km ? "Matérn, smoothness 1" : KERNELS[model.field.kernel]],
     ["Approximation", { exact: "None", mesh: "Mesh" }[approximation] ?? `Vecchia, ${neighbours} neighbours`],
-    mesh_nodes > 0 && ["Nodes of the mesh", `${count(mesh_nodes)}, ${mesh_spacing_km} km apart`],
+    mesh_nodes > 0 && ["Nodes of the mesh", `${count(mesh_nodes)}, at least ${mesh_spacing_km} km apart`],
     knots > 0 && ["Knots of the field", `${count(knots)}, ${number(knot_spacing_km, knot_spacing_km / 10)} km apart`],
     ["Worst R-hat, with sites", diagnostics.max_rhat.toFixed(3)],
     ["Least bulk ESS", count(diagnostics.min_ess_bulk)],
