@@ -134,6 +134,29 @@ def test_the_form_disaggregates_and_a_refit_keeps_the_population(visit, workerle
     assert (second.disaggregate, second.covariates) == (first.disaggregate, ["poverty"])
 
 
+def test_the_form_asks_for_a_mesh_and_a_refit_can_leave_it(visit, workerless_server, submit, database):
+    rows = ["lon,lat,year,level", *(f"{at % 5},{at % 7},{2001 + at % 3},{at % 11 / 3}" for at in range(35))]
+    page = visit(workerless_server, "/v1/new")
+    table = {"name": "a.csv", "mimeType": "text/csv", "buffer": "\n".join(rows).encode()}
+    page.get_by_label("Observations").set_input_files(table)
+    page.get_by_label("Response", exact=True).select_option("level")
+    page.get_by_label("Time", exact=True).select_option("year")
+    page.get_by_text("More options").click()
+    page.get_by_label("Draw the surface on a mesh").check()
+    expect(page.get_by_label("Kernel")).to_be_hidden()
+    page.get_by_label("Mesh spacing, km").fill("80")
+    page.get_by_label("Each place’s own change").select_option("iid")
+    first = queued_model(page, database)
+    assert (first.field.spacing_km, first.terms["local"].spacing_km, first.terms["local"].time) == (80, 80, "iid")
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("link", name="Refit").click()
+    page.get_by_text("More options").click()
+    expect(page.get_by_label("Mesh spacing, km")).to_have_value("80")
+    page.get_by_label("Draw the surface on a mesh").uncheck()
+    second = queued_model(page, database)
+    assert (second.field.approximation, second.terms["local"].approximation) == ("exact", "exact")
+
+
 def test_a_refusal_names_the_forms_controls_and_says_one_mistake_once(visit, workerless_server):
     page = visit(workerless_server, "/v1/new")
     table = b"lon,lat,level,height\n1,1,0.5,\n2,1,-1.5,\n3,2,2.5,7\n4,3,1.5,9\n"

@@ -141,3 +141,19 @@ def test_many_points_are_drawn_by_a_named_approximation(monkeypatch):
     assert (found["approximation"], found["warnings"][-1]["code"]) == ("vecchia", "approximate_simulation")
     sent["model"]["field"]["approximation"] = "exact"
     assert refusal(sent)[0].pointer == "/model/field/approximation"
+
+
+@pytest.mark.parametrize("time", [None, "ar1"])
+def test_a_mesh_gives_its_truth_at_the_sites_and_a_model_that_can_be_fitted(time):
+    priors = {"lengthscale": fixed(3_000), "nugget_sd": fixed(0.5)} | ({"correlation": fixed(0.5)} if time else {})
+    field = {"type": "gp", "approximation": "mesh", "nugget": True, "time": time}
+    sent = request(rows=150, priors=priors, field=field, time=time and "x")
+    found = answer(sent)
+    sites = [found["truth"]["sites"][row["site"]] for row in found["truth"]["rows"]]
+    assert (found["approximation"], len(found["truth"]["sites"])) == ("mesh", 150 if time else 50)
+    for row, true, site in zip(sent["observations"], found["truth"]["rows"], sites, strict=True):
+        assert (site["lon"], true["link"]) == (row["lon"], pytest.approx(0.3 - 0.5 * row["x"] + site["effect"]))
+    assert np.std([site["effect"] - site["structured"] for site in sites]) == pytest.approx(0.5, abs=0.15)
+    assert np.diff([site["structured"] for site in sites[0:48:3]]).std() < 0.2
+    again = FitCreate.model_validate({key: found[key] for key in ("model", "observations")})
+    assert prepare_fit(again, Limits()).model.field.approximation == "mesh"
