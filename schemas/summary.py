@@ -96,7 +96,7 @@ class Diagnostics(Answer):
     draws: int
     """Draws a chain."""
     sites: int
-    """The number of sites in the model; with several terms or with time, the number of effects over all terms."""
+    """The number of sites in the model; with several terms, time or a mesh, the number of effects over all terms."""
     sites_checked: int
     """How many of them the extremes cover: all, or a random subset above 5,000."""
     divergences: int | None = None

@@ -131,7 +131,8 @@ def print_summary(fit: "Fit") -> None:
     summary = fit.read("summary").json()
     model, diagnostics = summary["model"], summary["diagnostics"]
     print(f"Fit {fit.id}" + (f" ({plain(fit.state['name'])})" if fit.state["name"] else ""))
-    sites = f"{diagnostics['sites']:,} {'effects' if model['terms'] or model['field']['time'] else 'sites'}"
+    are_sites = not (model["terms"] or model["field"]["time"] or model["field"].get("spacing_km"))
+    sites = f"{diagnostics['sites']:,} {'sites' if are_sites else 'effects'}"
     print(f"{plain(model['response'])}: {model['family']} family, {model['field']['type']} field, {sites}")
     if nodes := diagnostics.get("mesh_nodes"):
         print(f"mesh: {nodes:,} nodes, at least {diagnostics['mesh_spacing_km']:,g} km apart")

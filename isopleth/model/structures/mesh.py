@@ -23,6 +23,7 @@ from isopleth.model.structures.base import Precision, Structure, lower_triangle
 POLE_STEP, POLE_MARGIN = 0.5, 1.5
 # Up to this many nodes NUTS samples white noise, which mixes better but needs every eigenvector.
 MOST_NODES_WHITENED = 3_000
+SOLVED_AT_ONCE = 64
 FREQUENCIES = 192
 
 
@@ -45,9 +46,12 @@ class MeshField(Structure):
         """Of ``design`` times the nodes' values."""
         if len(used := np.unique(design.indices).astype(np.int64)) < design.shape[0]:
             return design[:, used] @ (design[:, used] @ self.covariance(values, used)).T
-        square = _kappa_squared(values)
-        root = self._forcing(square) * self._factor(square).solve(design.toarray().T)
-        return root.T @ root
+        square, count = _kappa_squared(values), design.shape[0]
+        factor, variances, found = self._factor(square), self._forcing(square) ** 2, np.empty((count, count))
+        for start in range(0, count, SOLVED_AT_ONCE):
+            rows = slice(start, start + SOLVED_AT_ONCE)
+            found[rows] = (design @ factor.solve(variances * factor.solve(design[rows].toarray().T))).T
+        return found
 
     def draw(self, values: Values, rng: np.random.Generator, count: int) -> Floats:
         square = _kappa_squared(values)

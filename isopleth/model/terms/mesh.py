@@ -11,6 +11,7 @@ from isopleth.dataset import Points
 from isopleth.errors import Fault, pointer
 from isopleth.geometry.mesh import Mesh
 from isopleth.geometry.meshing import FINEST_POSSIBLE, Footprint
+from isopleth.geometry.sphere import to_cartesian
 from isopleth.model.parameters import NUGGET_SD, SD, Parameter, Values, full_name
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.areal import nugget_variance
@@ -35,6 +36,8 @@ FEWEST_CHOSEN_IN_TIME, MOST_CHOSEN_IN_TIME, CHOSEN_OVER_TIMES = 150, 500, 6_000
 LEAST_SHRINKING = 0.75
 # A lengthscale under this many spacings is finer than the mesh can show.
 RESOLVED_SPACINGS = 2
+# At this share of the map's width from every site, the triangles are too large to show any pattern.
+OUTSIDE_SHARE = 0.5
 
 SMOOTHNESS = Parameter("smoothness", 1.0, 1.0, reaches_lower=True, reaches_upper=True)
 _ONE = Fixed(dist="fixed", value=1)
@@ -237,12 +240,14 @@ class MeshProcess(PointTerm):
         return Meshed(self, draws, self.structure, f"linear between the nodes of {self.mesh_in_words}")
 
     def doubts(self, points: Points) -> Iterator[Notice]:
-        if count := np.count_nonzero(self.mesh.outwardness(self.mesh.corners(points.coordinates)) > 0.5):
+        reach = OUTSIDE_SHARE * self._footprint.width_km
+        far = points.coordinates[self._tree.query(to_cartesian(points.coordinates))[0] > reach]
+        if count := np.count_nonzero(self.mesh.outwardness(self.mesh.corners(far))):
             subject = f"{count:,} of the {len(points):,} places checked lie" if len(points) > 1 else "This place lies"
             whose = "the field" if self.name == FIELD else f"'{self.name}'"
             yield Notice(
                 code="outside_mesh",
-                detail=f"{subject} outside the mesh that {whose} has around the data. The answer there is coarser, and "
+                detail=f"{subject} outside the mesh that {whose} has around the data. The answer there "
                 "falls back to the prior's variance.",
             )
 

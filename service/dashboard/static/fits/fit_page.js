@@ -82,7 +82,7 @@ function noResults(fit) {
 async function results(fit, { about, actions, problems }, signal) {
   const context = await fitContext(fit, signal);
   const { model, summary, rows } = context;
-  const isLone = !Object.keys(model.terms).length && !model.field.time;
+  const isLone = !Object.keys(model.terms).length && !model.field.time && !model.field.spacing_km;
   const { cells, sites: effects } = summary.diagnostics;
   const sites = cells ? counted(cells, "populated cell") : counted(effects, isLone ? "site" : "effect");
   const size = rows === null ? sites : `${counted(rows, "row")} ${isLone && !cells ? "at" : "and"} ${sites}`;
