@@ -18,7 +18,7 @@ quick: .venv/installed-dev  ## Run the tests that neither fit a model nor start 
 	$(BIN)/pytest -m "not slow and not thorough" $(ARGS)
 
 # Between them, these read every kind of file, fit on both deployments, and write every kind of answer.
-LOWEST_TESTS := tests/inputs tests/deployment tests/sampling/test_runtime.py tests/sampling/test_solvers.py \
+LOWEST_TESTS := tests/inputs tests/deployment tests/sampling/test_runtime.py tests/sampling/test_algebra.py \
 	tests/service/test_predictions.py tests/service/test_results.py tests/service/test_surfaces.py \
 	tests/service/test_uploads.py tests/storage
 LOWEST := .venv/lowest

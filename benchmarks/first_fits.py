@@ -1,4 +1,4 @@
-"""Each case as the first fit of a service that has been idle for a minute since it was installed, and then again."""
+"""Each case as the first fit of a service that has only compiled its loops since it was installed, and then again."""
 
 import argparse
 
@@ -10,10 +10,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.first_fits", description=__doc__)
     add_cases_argument(parser)
     cases = read_cases(parser.parse_args().cases)
-    print_header("Case", "First fit, s", "Repeat, s", "Difference", "JAX compiled", "Converged")
+    print_header("Case", "First fit, s", "Repeat, s", "Difference", "ESS", "Converged")
     for name, request in cases.items():
         first, repeat = first_and_repeats(request, seeds=(1, 1))
-        state = (first.diagnostics[key] for key in ("compiled", "converged"))
+        state = (first.diagnostics[key] for key in ("min_ess_bulk", "converged"))
         print_row(name, first.seconds, repeat.seconds, first.seconds - repeat.seconds, *state)
 
 

@@ -15,9 +15,6 @@ import psutil
 
 from benchmarks import servers
 from benchmarks.servers import Document
-from isopleth.compile_cache import RehearsalRecord
-
-SECONDS_TO_LOAD = 1
 
 
 class PeakMemory:
@@ -69,22 +66,24 @@ def new_service(**settings: object) -> Iterator[servers.Server]:
 
 @contextmanager
 def idle_service() -> Iterator[servers.Server]:
-    """A service with what it compiled in its first idle minute, and no more. That minute is spent only once a run."""
+    """A service that has loaded its loops and fitted nothing, so that JAX has compiled no likelihood."""
     with TemporaryDirectory() as folder:
-        compiled = shutil.copytree(_cache_after_a_minute().name, Path(folder, "compiled"))
-        RehearsalRecord(compiled).complete()
-        with new_service(compile_cache_dir=compiled, compile_ahead=True) as server:
-            servers.wait_until(lambda: server.events("compile_ahead.done"), what="the worker to be idle")
-            time.sleep(SECONDS_TO_LOAD)
+        compiled = shutil.copytree(_cache_of_loops().name, Path(folder, "compiled"))
+        with _ready_service(compiled) as server:
             yield server
 
 
 @cache
-def _cache_after_a_minute() -> TemporaryDirectory[str]:
-    folder = TemporaryDirectory()
-    with new_service(compile_cache_dir=folder.name, compile_ahead=True):
-        time.sleep(60)
-    return folder
+def _cache_of_loops() -> TemporaryDirectory[str]:
+    with _ready_service(Path((folder := TemporaryDirectory()).name)):
+        return folder
+
+
+@contextmanager
+def _ready_service(compile_cache: Path) -> Iterator[servers.Server]:
+    with new_service(compile_cache_dir=compile_cache, compile_ahead=True) as server:
+        servers.wait_until(lambda: server.events("compile_ahead.done"), 600, what="the worker to be idle")
+        yield server
 
 
 def first_and_repeats(request: Document, seeds: Sequence[int]) -> list[TimedFit]:

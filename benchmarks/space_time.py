@@ -1,7 +1,6 @@
 """What time costs: pairs of fits, a small one and a large one, with the ratios of their seconds and memory.
 
-Counts are simulated, with a BYM2 field, a trend and a local walk in each region. Each pair has a new service. A
-fit without time is compiled by a short run first; one with time compiles next to nothing.
+Counts are simulated, with a BYM2 field, a trend and a local walk in each region. Each pair has a new service.
 """
 
 import argparse
@@ -43,8 +42,6 @@ def compare(pair: dict[str, Document]) -> None:
     with idle_service() as server:
         base = None
         for name, request in pair.items():
-            if "time" not in request["model"]:
-                timed_fit(server, request | {"sampler": {"draws": 20, "chains": 2}})
             fit = timed_fit(server, request)
             base = base or fit
             costs = fit.seconds, f"{fit.seconds / base.seconds:.1f}×", fit.memory_mb

@@ -9,59 +9,26 @@ import time
 import zlib
 from contextlib import suppress
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
 
 log = logging.getLogger(__name__)
 
 PACKAGE = Path(__file__).parent
 
-_USES_NUMBA = re.compile(rb"^\s*(?:from|import) (?:numba|isopleth\.sampling(?:\.| import .*)native)\b", re.MULTILINE)
+_USES_NUMBA = re.compile(rb"^\s*(?:from|import) (?:numba|isopleth\.algebra\.lanes)\b", re.MULTILINE)
 _OWN_IMPORT = re.compile(rb"^from isopleth\.([\w.]+) import", re.MULTILINE)
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _temporary_folders: list[tempfile.TemporaryDirectory[str]] = []
 
 
 def place_numba_cache(cache_dir: Path) -> None:
-    """Call it before any module that uses Numba is imported."""
-    folder = _numba_folder(cache_dir)
+    """Call it before any loop is used."""
+    folder = cache_dir / f"numba-{loop_sources_digest(PACKAGE)}"
     if not _is_usable(folder):
         # Left to itself, Numba would write beside the sources, where stale loops outlive an upgrade.
         _temporary_folders.append(tempfile.TemporaryDirectory(prefix="isopleth-", ignore_cleanup_errors=True))
         folder = Path(_temporary_folders[-1].name)
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
-
-
-class RehearsalRecord:
-    """How far the compiling ahead of time has got in a cache. Other releases of ours or of JAX start anew."""
-
-    def __init__(self, cache_dir: Path) -> None:
-        folder = _numba_folder(cache_dir)
-        if not _is_usable(folder):
-            raise OSError(f"{folder} cannot be written")
-        self._file = folder / f"rehearsed-{version('isopleth')}-{version('jaxlib')}"
-        self.lock_file = folder / "rehearsing"
-
-    @property
-    def is_complete(self) -> bool:
-        return self._read() == "all"
-
-    @property
-    def num_done(self) -> int:
-        return int(text) if (text := self._read()).isdecimal() else 0
-
-    def note(self, num_done: int) -> None:
-        self._file.write_text(str(num_done))
-
-    def complete(self) -> None:
-        self._file.write_text("all")
-
-    def _read(self) -> str:
-        return self._file.read_text(errors="replace") if self._file.exists() else ""
-
-
-def _numba_folder(cache_dir: Path) -> Path:
-    return cache_dir / f"numba-{loop_sources_digest(PACKAGE)}"
 
 
 def remove_temporary_caches() -> None:

@@ -50,7 +50,7 @@ def simulate(spec: ModelSpec, dataset: Dataset, seed: int, limits: Limits) -> Si
     parameters |= {slope.name: float(x) for slope, x in zip(model.slopes, linear[1 + len(names) :], strict=True)}
     effects = {name: term.draw(own_values(name, parameters), rng) for name, term in model.terms.items()}
     addends = {name: term.design(points) @ sum(effects[name]) for name, term in model.terms.items()}
-    design = model.linear_design(points)
+    design = model.block.linear_design(points)
     for column, slope in enumerate(model.slopes, start=1 + len(names)):
         assert slope.term is not None
         addends[slope.term.name] += design[:, column] * linear[column]

@@ -14,21 +14,21 @@ def load_sampler(settings: Settings, threads: int) -> None:
     from isopleth.sampling.runtime import configure
 
     configure(settings.compile_cache, threads)
+    import jax
+
     import isopleth.checks.cross_validation
     import isopleth.prediction.regions
     import isopleth.sampling.fit  # noqa: F401
-    from isopleth.sampling.native import check_call_frame
 
-    check_call_frame()
+    # JAX starts its compiler when it is first asked for something.
+    jax.jit(jax.grad(jax.numpy.exp))(0.0)
 
 
-def load_loops(is_idle: Callable[[], bool]) -> None:
-    """Read compiled loops from the cache, for as long as no fit is waiting."""
-    from isopleth.sampling.fit import common_loops
+def load_loops(is_idle: Callable[[], bool]) -> bool:
+    """Compile the sampler's loops, or read them from the cache, until a fit is waiting; and say whether all are."""
+    from isopleth.sampling.runtime import every_loop
 
-    for loop in common_loops():
-        if is_idle():
-            loop.register()
+    return all(is_idle() and loop.native for loop in every_loop())
 
 
 def compute_results(plan: Plan, report: ProgressReport) -> Results:

@@ -16,7 +16,6 @@ from isopleth.settings import Settings
 from isopleth.storage import leases, presence
 from isopleth.storage.database import Database
 from workers import memory
-from workers.ahead import AheadCompiler
 from workers.computation import load_loops, load_sampler
 from workers.hearing import Hearing
 from workers.job import run_job
@@ -69,9 +68,7 @@ class Worker:
         self._sampler_loaded = threading.Event()
         self._is_idle = True
         self._sampler_thread = ThreadPoolExecutor(1, "sampler")
-        self._ahead = AheadCompiler(
-            settings.compile_cache, lambda: self._sampler_thread.submit(load_loops, lambda: self._is_idle)
-        )
+        self._lacks_loops = settings.compile_ahead
         self._sampler_thread.submit(self._load_sampler, threads)
         threading.Thread(target=self._announce, daemon=True).start()
 
@@ -83,7 +80,6 @@ class Worker:
             self._hearing.heard()
             if lease is not None:
                 self._is_idle = False
-                self._ahead.pause()
                 if not run_job(self._database, self._settings, lease, self._sampler_thread):
                     self.leave()
                 memory.give_back()
@@ -91,8 +87,9 @@ class Worker:
             log.warning("database.unavailable", extra={"reason": str(error)})
             return False
         finally:
-            self._is_idle = True
-            self._ahead.resume()
+            was_idle, self._is_idle = self._is_idle, True
+            if self._lacks_loops and not was_idle:
+                self._sampler_thread.submit(self._load_loops)
         return lease is not None
 
     def leave_soon(self, *_: object) -> None:
@@ -127,9 +124,16 @@ class Worker:
             log.exception("worker.cannot_work", extra={"worker": self._name, "reason": str(error)})
             self.leave(after_seconds=_RETRY_SECONDS)
         self._sampler_loaded.set()
-        if self._settings.compile_ahead:
-            self._ahead.start()
         log.info("worker.ready", extra={"worker": self._name, "threads": threads})
+        self._load_loops()
+
+    def _load_loops(self) -> None:
+        try:
+            if self._lacks_loops and load_loops(lambda: self._is_idle):
+                self._lacks_loops = False
+                log.info("compile_ahead.done")
+        except Exception as error:  # A fit that needs the loop will fail, and say why.
+            log.warning("compile_ahead.failed", extra={"reason": str(error)})
 
     def _announce(self) -> None:
         """A worker counts as alive only while it can both work and hear."""

@@ -164,4 +164,7 @@ DESIGNS = {
     "zero_inflated_bym2": _in_regions(
         _model("poisson", {"type": "bym2"}, -1, _ZEROS, exposure="n", zero_inflated=True)
     ),
+    "poisson_mesh": _at_points(
+        _model("poisson", {"type": "gp", "spacing_km": 30, "nugget": False}, -1, _LENGTHSCALE, exposure="n")
+    ),
 }

@@ -150,7 +150,7 @@ class Problem:
 
     @property
     def design(self) -> Floats:
-        return self.model.linear_design(self.plan.dataset.points)
+        return self.model.block.linear_design(self.plan.dataset.points)
 
     @property
     def monitored(self) -> list[str]:

@@ -72,7 +72,7 @@ class Cavities:
         weights, values = self._normal_factors(rows)
         if self._is_whole:
             prior_means, prior_sds = linear_priors(model)
-            offset, columns = (linear := model.linear_design(points)) @ prior_means, linear * prior_sds
+            offset, columns = (linear := model.block.linear_design(points)) @ prior_means, linear * prior_sds
         else:
             # So many rows leave the coefficients all but known.
             offset, columns = self._for_moments.fixed_part(rows).mean(axis=1), np.zeros((len(rows), 1))

@@ -32,7 +32,7 @@ class Likelihood:
     def fixed_part(self, rows: Integers) -> Floats:
         """The share of the intercept, the covariates and the terms' lines in the linear predictor."""
         slopes = (self.draws.parameters[slope.name] for slope in self.model.slopes)
-        return self.model.linear_design(self.dataset.points[rows]) @ np.vstack([self.draws.regression, *slopes])
+        return self.model.block.linear_design(self.dataset.points[rows]) @ np.vstack([self.draws.regression, *slopes])
 
     def predictor(self, rows: Integers) -> Floats:
         """The linear predictor as it was drawn, for rows that were fitted."""

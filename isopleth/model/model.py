@@ -3,8 +3,7 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from isopleth.arrays import Floats
-from isopleth.dataset import Dataset, Points
+from isopleth.dataset import Dataset
 from isopleth.model.block import Block
 from isopleth.model.parameters import Parameter, full_name, precision_name
 from isopleth.model.terms import Term, kind_of
@@ -96,28 +95,3 @@ class Model:
         """A prior, and the key that it stands under: the one given, or its precision's."""
         key = key if self.spec.priors.get(precision_name(key)) is None else precision_name(key)
         return key, self.spec.priors.get(key)
-
-    # The sampler fits one block, and reads it through these.
-
-    def linear_design(self, points: Points) -> Floats:
-        return self.block.linear_design(points)
-
-    @property
-    def is_normal(self) -> bool:
-        return self.block.is_normal
-
-    @property
-    def family_parameters(self) -> tuple[Parameter, ...]:
-        return self.block.parameters
-
-    @property
-    def filled_response(self) -> Floats:
-        return self.block.filled_response
-
-    @property
-    def longest_censored_sum(self) -> int:
-        return self.block.longest_censored_sum
-
-    @property
-    def predictor_scale(self) -> float:
-        return self.block.predictor_scale

@@ -11,6 +11,9 @@ from schemas.model import FIELD
 # Values by name: numbers, or arrays that broadcast.
 Values = Mapping[str, Array]
 
+# Added to the variance of each part of a term, so that one whose sd is fixed at zero still has a precision.
+LEAST_VARIANCE = 1e-100
+
 
 class Parameter(NamedTuple):
     """A parameter, under its owner's own name for it, such as `sd`, and its range.

@@ -25,8 +25,8 @@ class Basis(NamedTuple):
     @classmethod
     def build(cls, model: Model) -> "Basis":
         means, sds = linear_priors(model)
-        design, scale = model.linear_design(model.dataset.points), model.predictor_scale
-        rough = model.family.rough_predictor(model.filled_response, model.dataset.size)
+        design, scale = model.block.linear_design(model.dataset.points), model.block.predictor_scale
+        rough = model.family.rough_predictor(model.block.filled_response, model.dataset.size)
         stacked = np.vstack([np.column_stack([design * sds, rough - design @ means]) / scale, np.eye(len(sds) + 1)])
         triangle = np.linalg.qr(stacked, mode="r")
         triangle *= np.sign(np.diagonal(triangle))[:, None]

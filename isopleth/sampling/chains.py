@@ -1,19 +1,116 @@
-"""Chains of the tuned sampler, and what moves them."""
+"""The step of the tuned sampler, which four chains take at once, along the last axis of every array.
+
+A step moves θ with the noise z fixed, by Metropolis-Hastings, at the cost of one factorisation. It then moves z with θ
+fixed, by Hamiltonian Monte Carlo.
+
+Where the remainder depends much on both, z would veto most moves of θ. It is then dragged along (after Neal, 2005),
+through half a turn in which the old θ and the new take turns to kick it. Half a turn takes z to about −z, so all that
+is odd in z cancels, and that is most of what the stand-in misses.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from isopleth.arrays import Array, Flags, Floats, Integers
+from isopleth.algebra.lanes import LANES, Numbers, compiled
+from isopleth.algebra.products import take_where
+from isopleth.algebra.triangular import Triangle
+from isopleth.arrays import Floats
+from isopleth.model.parameters import Values
 from isopleth.sampling.job import Job
 from isopleth.sampling.proposal import Proposal
-from isopleth.sampling.stand_in import Expansion
+from isopleth.sampling.runtime import RUNTIME
+from isopleth.sampling.trajectory import Leg, follow, turns_for
 
-# Secants this short, as a share of the longest step, are tangents.
-TANGENT = 1e-3 / 1.5
+# Progress is told, and a fit can be stopped, after about so many multiplications.
+REPORTED_WORK, MOST_STEPS_A_REPORT = 5e8, 100
+# With this many in a factorisation, the next candidates are factored in other threads while the noise moves.
+THREADED_WORK, MOVES_AHEAD = 2e6, 2
+
+
+class Expansion(NamedTuple):
+    """Where the stand-in is fitted: the posterior mean and sd of each pool's predictor, and the mean of u.
+
+    ``positions`` has the mean of θ, and then, once they are known, a few values that show its spread.
+    """
+
+    mean: Floats
+    sd: Floats
+    effects: Floats
+    positions: Floats
+
+
+class Conditioned(NamedTuple):
+    """All that depends on θ alone.
+
+    Attributes:
+        log_weight: The log of |C(θ)| and of the normalising constants of the prior and the likelihood, as one row.
+        own: What the predictors take besides the effects, such as the family's parameters.
+    """
+
+    log_weight: Floats
+    mean: Floats
+    factor: Floats
+    prior: Floats
+    own: Floats
+
+
+class Draw(NamedTuple):
+    remainder: Floats
+    noise: Floats
+    effects: Floats
+    predictors: Floats
+
+
+Conditioner = Callable[[Values], Conditioned]
+
+
+class Target(ABC):
+    """A posterior as the step sees it.
+
+    Attributes:
+        triangle: The pattern of its factor. The noise has an entry for each row of that, and meets its constraints.
+        is_exact: Whether that is the factor of the stand-in's own precision.
+        is_gaussian: Whether the remainder changes so little with the noise that it needs no kicks.
+        factor_work, step_work: About how many multiplications it takes to condition on θ, and to make a whole step.
+        longest_step: The most that one Newton step may change a predictor.
+        least_sd: Secants this short are tangents.
+    """
+
+    triangle: Triangle
+    first_expansion: Expansion
+    is_exact: bool
+    is_gaussian: bool
+    factor_work: float
+    step_work: float
+
+    def __init__(self, job: Job) -> None:
+        self.scale, self.longest_step = job.scale, 1.5 * job.model.block.predictor_scale
+        self.least_sd = 1e-3 * job.model.block.predictor_scale
+
+    @abstractmethod
+    def conditioner(self, expansion: Expansion) -> Conditioner: ...
+
+    @abstractmethod
+    def draw(self, given: Conditioned, noise: Floats) -> Draw: ...
+
+    def slope(self, given: Conditioned, noise: Floats) -> Floats:
+        """The gradient in the noise of log p(u | θ) + log p(y | u, θ)."""
+        return -noise
+
+    def stored(self, draw: Draw) -> Floats:
+        """The coefficients, then the whole effects of each term, and then the structured ones that are kept."""
+        return draw.effects
+
+    def adapt(self, expansion: Expansion, draws: list[Draw], shortfall: float) -> bool:
+        """Fit the algebra to the posterior as far as it is known, and say whether that changed it.
+
+        ``shortfall`` is how many times more slowly than usual the chains are mixing.
+        """
+        return False
 
 
 class Tuning(NamedTuple):
@@ -23,6 +120,8 @@ class Tuning(NamedTuple):
         num_kicks: How many gradients of the remainder each Hamiltonian move of the noise takes.
         walk_share: The share of the parameters' moves that are random walks, and not draws from the proposal.
         walk_scale: A factor on the length of those walks.
+        num_moves: How many moves of the parameters a step makes.
+        drags: Whether they drag the noise along.
     """
 
     expansion: Expansion
@@ -30,118 +129,171 @@ class Tuning(NamedTuple):
     num_kicks: int = 2
     walk_share: float = 0.1
     walk_scale: float = 1.0
+    num_moves: int = 1
+    drags: bool = False
 
 
-@dataclass
-class Chain:
-    rng: np.random.Generator
+class Point(NamedTuple):
+    """Values of θ on the `ParameterScale`, with the logs of their prior density and of the proposal's in one row each."""
+
     position: Floats
-    noise: Floats
+    log_densities: Floats
 
 
-class Moves(NamedTuple):
-    """The random numbers of a chunk, a row a step.
+class Move(NamedTuple):
+    """Where a move of the parameters left the chains, and the chance that it was accepted."""
 
-    A threshold is the log of a uniform number; −∞ forces the move, which is how a chunk's first step takes up the
-    chain's position, and how the warm-up evaluates positions of its own choosing.
+    position: Floats
+    is_walk: bool
+    acceptance: Floats
 
-    Attributes:
-        candidate: Shape ``(length, num_parameters)``: the proposed position or, where ``is_walk``, the step to it.
-        momentum: Shape ``(length, noise_size)``, standard normal.
-        angle: The length of the Hamiltonian path, in radians.
+
+class Step(NamedTuple):
+    """The next step overwrites its ``draw``."""
+
+    moves: list[Move]
+    draw: Draw
+    noise_acceptance: Floats
+
+
+class Candidates:
+    """The parameters that four chains will be offered, each with all that depends on it alone.
+
+    The chains walk at the same moves, so that at all others the candidates are known ahead, and other threads can
+    factor them meanwhile.
     """
 
-    candidate: Array
-    is_walk: Array
-    position_threshold: Array
-    momentum: Array
-    angle: Array
-    num_kicks: Array
-    noise_threshold: Array
+    def __init__(self, job: Job, target: Target, tuning: Tuning, count: int, rng: np.random.Generator) -> None:
+        self._scale, self._proposal = target.scale, tuning.proposal
+        self._condition, self._threads = target.conditioner(tuning.expansion), job.threads
+        self._num_ahead = MOVES_AHEAD if RUNTIME.threads > 1 and target.factor_work > THREADED_WORK else 0
+        self.is_walk = rng.random(count) < tuning.walk_share
+        sent = tuning.proposal.sample(rng, np.repeat(self.is_walk, LANES), tuning.walk_scale)
+        self._sent, self._begun = sent.reshape(count, LANES, len(target.scale.names)), {}
+        self._known = self._points(self._sent)
+
+    def at(self, position: Floats) -> tuple[Point, Conditioned]:
+        return self._conditioned(*self._points(position.T[None]), 0)
+
+    def take(self, number: int, here: Floats) -> tuple[Point, Conditioned]:
+        if number in self._begun:
+            return self._begun.pop(number).result()
+        return self.at(here + self._sent[number].T) if self.is_walk[number] else self._conditioned(*self._known, number)
+
+    def begin(self, first: int, here: Floats) -> None:
+        """On those from the ``first``. A walk needs the position, so of those only the first can be begun."""
+        for number in range(first, min(first + self._num_ahead, len(self._sent))):
+            if number not in self._begun and (number == first or not self.is_walk[number]):
+                walked = partial(self.at, here + self._sent[number].T)
+                work = walked if self.is_walk[number] else partial(self._conditioned, *self._known, number)
+                self._begun[number] = self._threads.submit(np.errstate(all="ignore")(work))
+
+    def _points(self, positions: Floats) -> tuple[list[Point], Values]:
+        """``positions`` have shape ``(count, LANES, num_parameters)``."""
+        logs = np.stack([self._scale.log_prior(positions), self._proposal.log_density(positions)], axis=1)
+        return list(map(Point, positions.mT.copy(), logs)), self._scale.parameters(positions)
+
+    def _conditioned(self, points: list[Point], values: Values, at: int) -> tuple[Point, Conditioned]:
+        return points[at], self._condition({name: value[at] for name, value in values.items()})
 
 
-class Record(NamedTuple):
-    """Where the chain is after a step. Each array has a last axis as below, after any for chains and steps.
+class Chains:
+    """Four of them. A fit that asks for fewer leaves the draws of the others out."""
 
-    Attributes:
-        position: The free parameters, on the `ParameterScale`.
-        coefficients: The intercept, coefficients and slopes, in the `Basis`.
-        effects, structured: In the runner's own order, which its `columns` undo, and in single precision.
-        log_density: log p(θ) Z(θ) plus the remainder, less a constant. It has no axis of its own, and nor have the
-            chances that the two moves were accepted.
-    """
+    def __init__(self, job: Job, position: Floats, rng: np.random.Generator) -> None:
+        self._job, self._position, self._rng, self._noise = job, position.copy(), rng, np.empty((0, LANES))
 
-    position: Array
-    coefficients: Array
-    effects: Array
-    structured: Array | None
-    log_density: Array
-    position_acceptance: Array
-    noise_acceptance: Array
+    def advance(self, target: Target, tuning: Tuning, num_steps: int) -> Iterator[Step]:
+        """Floating-point warnings must be off, since a candidate may overflow."""
+        rng, constrain, num_moves = self._rng, target.triangle.constrain, tuning.num_moves
+        candidates = Candidates(self._job, target, tuning, num_steps * num_moves, rng)
+        candidates.begin(0, self._position)
+        if len(self._noise) != target.triangle.size:
+            self._noise = 0.5 * rng.standard_normal((target.triangle.size, LANES))
+        here, given = candidates.at(self._position)
+        draw = target.draw(given, constrain(given.factor, self._noise))
+        thresholds = -rng.exponential(size=(num_steps, num_moves + 1, LANES))
+        steps_a_report = int(np.clip(REPORTED_WORK // target.step_work, 1, MOST_STEPS_A_REPORT))
 
+        # A quarter turn gives an independent draw. A rare short one frees a chain from where the kicks are violent.
+        shape = num_steps, LANES
+        angles = rng.uniform(0.85, 1.15, shape) * np.where(rng.random(shape) < 0.05, 0.2, 1) * np.pi / 2
+        nothing, dragging = np.zeros(LANES), turns_for(np.full(LANES, np.pi / 2 / tuning.num_kicks), 1)
 
-class Runner(ABC):
-    """Moves chains on one posterior, a chunk of steps at a time.
+        for step, turns in enumerate(turns_for(angles / tuning.num_kicks, tuning.num_kicks)):
+            moves = []
+            for number in range(step * num_moves, (step + 1) * num_moves):
+                (there, other), is_walk = candidates.take(number, here.position), candidates.is_walk[number]
+                noise, energy_gain = draw.noise.copy(), nothing
+                if tuning.drags:
+                    legs = [Leg(end.factor, partial(target.slope, end), dragging, 1) for end in (given, other)]
+                    energy_gain = follow(
+                        target.triangle, legs * tuning.num_kicks, noise, rng.standard_normal(noise.shape)
+                    )
+                moved = target.draw(other, constrain(other.factor, noise))
+                of_prior, of_proposal = there.log_densities - here.log_densities
+                log_ratio = (
+                    of_prior - energy_gain + (other.log_weight + moved.remainder - given.log_weight - draw.remainder)[0]
+                )
+                flags, chance = _decide(log_ratio if is_walk else log_ratio - of_proposal, thresholds[step, len(moves)])
+                here, given, draw = (
+                    _chosen(flags, there, here),
+                    _chosen(flags, other, given),
+                    _chosen(flags, moved, draw),
+                )
+                moves.append(Move(here.position.copy(), is_walk, chance))
+                candidates.begin(number + 1, here.position)
 
-    Attributes:
-        noise_size: How many standard normal numbers make a draw of the effects.
-        columns: Where each of the model's effects, and each structured one that is kept, stands in what is `stored`.
-        follows_expansion: False if the stand-in is exact, and where it is fitted makes no difference.
-        longest_step: The most that one Newton step may change a row's predictor.
-        spare_rounds: How often the warm-up may repeat its last round while the chains are still on their way.
-        refits_proposal: Whether a run that is lengthened gets a proposal of more parts, which may cost compiling.
-    """
-
-    noise_size: int
-    columns: tuple[Integers, Integers]
-    follows_expansion: bool
-    spare_rounds = 0
-    refits_proposal = False
-
-    def __init__(self, job: Job) -> None:
-        self.longest_step = 1.5 * job.model.predictor_scale
-        # It is told of the steps taken, and may raise to stop the fit.
-        self._between_chunks = job.progress.advance
-
-    @abstractmethod
-    def advance(self, chains: list[Chain], tuning: Tuning, num_steps: int) -> Iterator[Record]:
-        """Move the chains on; each record's arrays begin with ``(chain, step)``."""
-
-    @abstractmethod
-    def evaluate(self, expansion: Expansion, positions: Floats) -> Record:
-        """The record of each position with the effects at their conditional mean."""
-
-    @abstractmethod
-    def first_expansion(self) -> Expansion: ...
-
-    @abstractmethod
-    def expansion_of(self, record: Record) -> Expansion:
-        """That of some draws, whose arrays have one axis for chains and steps together."""
-
-    def stored(self, record: Record) -> tuple[Array, Array | None]:
-        """The effects and the structured effects, as a trace takes them."""
-        return record.effects, record.structured
-
-    def adapt(self, expansion: Expansion, position: Floats) -> bool:
-        """Fit the algebra to about these values, and say whether that changed it."""
-        return False
+            noise, momentum, energy_gain = draw.noise.copy(), rng.standard_normal(draw.noise.shape), nothing
+            if target.is_gaussian:
+                noise = constrain(given.factor, momentum)
+            else:
+                leg = Leg(given.factor, partial(target.slope, given), turns, tuning.num_kicks)
+                energy_gain = follow(target.triangle, [leg], noise, momentum)
+            moved = target.draw(given, noise)
+            flags, chance = _decide((moved.remainder - draw.remainder)[0] - energy_gain, thresholds[step, -1])
+            draw = _chosen(flags, moved, draw)
+            self._position, self._noise = here.position, draw.noise
+            if (step + 1) % steps_a_report == 0 or step + 1 == num_steps:
+                self._job.progress.advance((step % steps_a_report + 1) / self._job.num_groups)
+            yield Step(moves, draw, chance)
 
 
-def random_moves(
-    rng: np.random.Generator, tuning: Tuning, noise_size: int, length: int, used: int, walks: Flags | None = None
-) -> Moves:
-    """Those of a chunk of ``length`` steps, of which the first ``used`` will be taken, and ``walks`` are walks."""
-    walks = rng.random(length) < tuning.walk_share if walks is None else walks
-    momentum = np.empty((length, noise_size))
-    rng.standard_normal(out=momentum[:used])
-    # A quarter turn gives an independent draw. A rare short one frees a chain from where the kicks are violent.
-    angle = rng.uniform(0.85, 1.15, length) * np.where(rng.random(length) < 0.05, 0.2, 1) * np.pi / 2
-    return Moves(
-        candidate=tuning.proposal.sample(rng, walks, tuning.walk_scale),
-        is_walk=walks,
-        position_threshold=-rng.exponential(size=length),
-        momentum=momentum,
-        angle=angle,
-        num_kicks=np.full(length, tuning.num_kicks),
-        noise_threshold=-rng.exponential(size=length),
-    )
+def at_conditional_means(
+    job: Job, target: Target, expansion: Expansion, positions: Floats
+) -> Iterator[tuple[Floats, Draw]]:
+    """For each four of the ``positions``: the log density, less a constant, and the draw that has no noise."""
+    condition = target.conditioner(expansion)
+
+    @np.errstate(all="ignore")
+    def evaluate(some: Floats) -> tuple[Floats, Draw]:
+        filled = some[np.arange(LANES) % len(some)]
+        given = condition(target.scale.parameters(filled))
+        draw = target.draw(given, np.zeros((target.triangle.size, LANES)))
+        return (target.scale.log_prior(filled) + (given.log_weight + draw.remainder)[0])[: len(some)], draw
+
+    parts = np.split(positions, range(LANES, len(positions), LANES))
+    for found in (job.threads.map if target.factor_work > THREADED_WORK else map)(evaluate, parts):
+        job.progress.advance(0)
+        yield found
+
+
+Record = TypeVar("Record", Point, Conditioned, Draw)
+
+
+def _chosen(flags: Floats, proposed: Record, current: Record) -> Record:
+    if (count := sum(flags.tolist())) == LANES:
+        return proposed
+    for new, kept in zip(proposed, current, strict=True) if count else ():
+        take_where(flags, new, kept)
+    return current
+
+
+@compiled
+def _decide(log_ratio: Numbers, threshold: Numbers) -> tuple[Floats, Floats]:
+    """1 for each chain that accepts its move, and the chance that it did."""
+    flags, chances = np.zeros(LANES), np.zeros(LANES)
+    for lane in range(LANES):
+        if log_ratio[lane] > -np.inf:
+            flags[lane], chances[lane] = log_ratio[lane] >= threshold[lane], np.exp(min(log_ratio[lane], 0.0))
+    return flags, chances

@@ -7,23 +7,23 @@ import numpy as np
 
 from isopleth.errors import SamplingError
 from isopleth.model.sizes import is_collapsed
+from isopleth.model.terms.disaggregated import DisaggregatedProcess
 from isopleth.posterior import Plan, Posterior, ProgressReport
-from isopleth.sampling.arms import was_stuck
-from isopleth.sampling.collapsed import CollapsedSampler
+from isopleth.sampling.cells import SumOverCells
+from isopleth.sampling.collapsed.sampler import CollapsedSampler
 from isopleth.sampling.job import Job, Progress, Sampler
-from isopleth.sampling.native import NativeLoop
 from isopleth.sampling.runtime import RUNTIME
-from isopleth.sampling.solvers import dense_cholesky, sparse_cholesky
 from isopleth.sampling.summary import LEAST_ESS, Outcome
+from isopleth.sampling.target import LatentGaussian
 from isopleth.sampling.tuned import TunedSampler
 
-# Draws a chain, at first and at most. Large fits, whose every draw is dear, start with fewer and are allowed fewer.
-FIRST_DRAWS, MOST_DRAWS = 1_000, 16_000
-LARGE_SITES, LARGE_FIRST_DRAWS, LARGE_MOST_DRAWS = 2_500, 500, 6_000
+# Draws a chain: at first as many as take about half a second, within these bounds; and at most, fewer if they are dear.
+FIRST_WORK, FEWEST_FIRST_DRAWS, MOST_FIRST_DRAWS = 1e9, 500, 1_000
+MOST_DRAWS, DEAR_WORK, MOST_DEAR_DRAWS = 16_000, 3e7, 6_000
 NUTS_MOST_DRAWS = 4_000
 
-# With fewer effective draws than this share, tuning again pays better than running on.
-RETUNE_BELOW, MOST_RETUNINGS = 0.04, 4
+# With fewer effective draws than this share, tuning again pays better than running on. After one tuning, the second.
+RETUNE_BELOW, RETUNE_AGAIN_BELOW, MOST_RETUNINGS = 0.03, 0.006, 3
 
 # Beyond these sizes NUTS would take hours.
 MOST_POINTS_FOR_NUTS, MOST_REGIONS_FOR_NUTS, MOST_ROWS_FOR_NUTS = 150, 3_500, 20_000
@@ -49,36 +49,29 @@ def fit(plan: Plan, report: ProgressReport) -> Posterior:
         return outcome.posterior(details)
 
 
-def common_loops() -> list[NativeLoop]:
-    """The factorisations' loops that most fits of a lone field need."""
-    return [*sparse_cholesky.LOOPS, *dense_cholesky.LOOPS]
-
-
 def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
     """Every decision goes by counts of steps, and none by the clock, so a request always gives the same result."""
     plan, is_nuts = job.plan, sampler.details["method"] == "nuts"
-    first, most = _draw_limits(job, is_nuts=is_nuts)
+    first, most = _draw_limits(job, sampler)
     outcome = _start(job, sampler, first)
     if outcome.converged or plan.sampler.draws:
         return outcome, {}
     length, retunings = first, MOST_RETUNINGS * is_nuts
     while not outcome.converged and length < most:
-        if retunings < MOST_RETUNINGS and _should_retune(outcome, is_first_run=length == first and not retunings):
+        # A long run is too dear to throw away, and gets a better proposal anyway as it goes on.
+        if retunings < MOST_RETUNINGS and length <= 3 * first and _should_retune(outcome, is_retuned=retunings > 0):
             outcome, length, retunings = _start(job, sampler, first), first, retunings + 1
             continue
         # R-hat seldom settles below its limit until the ESS is well above its own.
-        wanted = min(round(length * np.clip(1.5 * LEAST_ESS / max(outcome.least_ess, 1), 1.5, 3)), most)
+        wanted = min(round(length * np.clip(1.4 * LEAST_ESS / max(outcome.least_ess, 1), 1.25, 3)), most)
         job.progress.expect(wanted - length)
         outcome, length = _sample(job, sampler, wanted), wanted
     return outcome, {"remedy": "lengthened"}
 
 
-def _should_retune(outcome: Outcome, *, is_first_run: bool) -> bool:
-    """Later runs are too dear to throw away, unless a chain was stuck where tuning can help."""
+def _should_retune(outcome: Outcome, *, is_retuned: bool) -> bool:
     positions = np.concatenate(outcome.draws.positions)
-    if outcome.least_ess >= RETUNE_BELOW * len(positions) or not (is_first_run or positions.size):
-        return False
-    return is_first_run or (outcome.least_ess < LEAST_ESS and was_stuck(positions))
+    return outcome.least_ess < (RETUNE_AGAIN_BELOW if is_retuned else RETUNE_BELOW) * len(positions)
 
 
 def _start(job: Job, sampler: Sampler, length: int) -> Outcome:
@@ -95,14 +88,10 @@ def _sample(job: Job, sampler: Sampler, length: int) -> Outcome:
     return Outcome(job, draws)
 
 
-def _draw_limits(job: Job, *, is_nuts: bool) -> tuple[int, int]:
-    plan, model = job.plan, job.model
-    if is_nuts:
-        return plan.sampler.draws or FIRST_DRAWS, NUTS_MOST_DRAWS
-    is_large = model.num_effects > LARGE_SITES or model.is_approximate
-    if is_large and not is_collapsed(model):
-        return plan.sampler.draws or LARGE_FIRST_DRAWS, LARGE_MOST_DRAWS
-    return plan.sampler.draws or FIRST_DRAWS, MOST_DRAWS
+def _draw_limits(job: Job, sampler: Sampler) -> tuple[int, int]:
+    affordable = int(np.clip(round(FIRST_WORK / sampler.step_work, -2), FEWEST_FIRST_DRAWS, MOST_FIRST_DRAWS))
+    most = MOST_DEAR_DRAWS if sampler.step_work > DEAR_WORK else MOST_DRAWS
+    return job.plan.sampler.draws or affordable, NUTS_MOST_DRAWS if sampler.details["method"] == "nuts" else most
 
 
 def _can_fall_back(job: Job) -> bool:
@@ -115,7 +104,12 @@ def _can_fall_back(job: Job) -> bool:
 
 
 def _tuned(job: Job) -> Sampler:
-    return CollapsedSampler(job) if is_collapsed(job.model) else TunedSampler(job)
+    if is_collapsed(job.model):
+        return CollapsedSampler(job)
+    field = job.model.field
+    return TunedSampler(
+        job, SumOverCells(job, field) if isinstance(field, DisaggregatedProcess) else LatentGaussian(job)
+    )
 
 
 def _nuts(job: Job) -> Sampler:

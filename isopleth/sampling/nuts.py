@@ -23,7 +23,6 @@ class Step(NamedTuple):
     position: Array
     coefficients: Array
     effects: Array
-    structured: Array | None
     diverged: Array
 
 
@@ -31,6 +30,7 @@ class Step(NamedTuple):
 class NutsSampler:
     job: Job
     warmup_steps: int = WARMUP_STEPS
+    step_work: float = 1.0
 
     def __post_init__(self) -> None:
         self._model = PlainModel(self.job)
@@ -52,13 +52,12 @@ class NutsSampler:
         for _ in range(0, WARMUP_STEPS, self._chunk):
             self._advance(self._chunk)
         self._divergences = 0
-        stored = sum(term.size for term in job.model.terms.values() if term.stores_structured)
-        self._trace = Trace(len(self._states), np.arange(job.model.num_effects), np.arange(stored), job.rng)
+        self._trace = Trace(len(self._states), job.model.num_effects, job.rng)
 
     def sample(self, length: int) -> Traced:
         self._trace.expect(length)
         while self._trace.length < length:
-            self._trace.add(*self._advance(min(self._chunk, length - self._trace.length))[:4])
+            self._trace.add(*self._advance(min(self._chunk, length - self._trace.length))[:3])
         return self._trace.draws()
 
     def _start(self) -> HMCState:
@@ -102,8 +101,8 @@ def _initial_state(model: PlainModel, start: Unknowns, seed: Array) -> HMCState:
 
 def _step(model: PlainModel, state: HMCState) -> tuple[HMCState, Step]:
     state = _strongly_typed(_state_and_step(model, state.z, 0)[1](state))
-    whole, structured = jax.tree.map(lambda values: values.astype(jnp.float32), model.stored_effects(state.z))
-    return state, Step(state.z.position, state.z.coefficients, whole, structured, state.diverging)
+    stored = model.stored_effects(state.z).astype(jnp.float32)
+    return state, Step(state.z.position, state.z.coefficients, stored, state.diverging)
 
 
 def _strongly_typed(state: HMCState) -> HMCState:

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from isopleth.arrays import Array
-from isopleth.model.parameters import own_values
+from isopleth.model.parameters import LEAST_VARIANCE, own_values
 from isopleth.sampling.job import Job
-from isopleth.sampling.solvers.base import LEAST_VARIANCE
 
 
 class Unknowns(NamedTuple):
@@ -23,18 +21,18 @@ class PlainModel:
 
     def __init__(self, job: Job) -> None:
         self._model, self._basis, points = job.model, job.basis, job.plan.dataset.points
-        self._scale = jax.device_put(job.scale)
+        self._scale = job.scale
         self._terms = list(job.model.terms.values())
         self._designs = [term.design(points).tocoo() for term in self._terms]
         self.num_noises = sum(part.size for term in self._terms for part in term.parts)
-        linear = job.model.linear_design(points)
+        linear = job.model.block.linear_design(points)
         self._offset, self._linear = linear @ job.basis.origin, linear @ job.basis.axes
 
-    def stored_effects(self, unknowns: Unknowns) -> tuple[Array, Array | None]:
+    def stored_effects(self, unknowns: Unknowns) -> Array:
         """The whole effects of all terms, and the structured parts of those that store them."""
         effects = self._effects(unknowns)[0]
         structured = [parts[0] for term, parts in zip(self._terms, effects, strict=True) if term.stores_structured]
-        return jnp.concatenate(self._wholes(unknowns, effects)), jnp.concatenate(structured) if structured else None
+        return jnp.concatenate([*self._wholes(unknowns, effects), *structured])
 
     def log_density(self, unknowns: Unknowns) -> Array:
         model, dataset, family = self._model, self._model.dataset, self._model.family
@@ -43,12 +41,12 @@ class PlainModel:
         for design, whole in zip(self._designs, self._wholes(unknowns, effects), strict=True):
             eta = eta.at[design.row].add(design.data * whole[design.col])
         values = self._scale.parameters(unknowns.position)
-        own = {one.name: values[one.name] for one in model.family_parameters}
+        own = {one.name: values[one.name] for one in model.block.parameters}
         seen, censored = np.flatnonzero(~dataset.censored), np.flatnonzero(dataset.censored)
         y, size = dataset.response[seen], dataset.size[seen]
         total = (family.log_kernel(y, eta[seen], size, own) + family.log_normaliser(y, size, own)).sum()
         if len(censored):
-            limits, size, most = dataset.limits[censored], dataset.size[censored], model.longest_censored_sum
+            limits, size, most = dataset.limits[censored], dataset.size[censored], model.block.longest_censored_sum
             total += family.log_probability_below(limits, eta[censored], size, own, most).sum()
         coefficient_prior = (
             -jnp.sum((self._basis.prior_root @ unknowns.coefficients - self._basis.prior_shift) ** 2) / 2

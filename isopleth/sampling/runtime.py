@@ -1,12 +1,26 @@
-"""How the job's process uses the machine: double precision, compile caches and one thread a chain."""
+"""How the job's process uses the machine: double precision, compile caches and threads."""
 
 import os
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from isopleth.compile_cache import jax_cache, place_numba_cache
 
+if TYPE_CHECKING:
+    from isopleth.algebra.lanes import Loop
+
 MOST_CACHE_BYTES = 1_000_000_000
+# Between them these import every loop, the first those that all fits need.
+MODULES_WITH_LOOPS = (
+    "algebra.cholesky",
+    "sampling.chains",
+    "sampling.likelihood",
+    "model.structures.tabulated_pairs",
+    "algebra.neighbourhoods",
+    "algebra.incomplete",
+)
 
 
 @dataclass
@@ -19,11 +33,10 @@ RUNTIME = Runtime()
 
 
 def configure(cache_dir: Path, threads: int) -> None:
-    """Set the process up for sampling, with ``threads`` chains at once. Call it before importing `fit`."""
+    """Set the process up for sampling, on this many ``threads``. Call it before importing `fit`."""
     RUNTIME.threads = max(threads, 1)
-    # These are read on import. XLA runs as many chunks at once as its pool has threads. Chains then have a core each,
-    # and threads within a factorisation would only fight them.
-    os.environ.update(PJRT_NPROC=str(RUNTIME.threads), OPENBLAS_NUM_THREADS="1")
+    # These are read on import. Our threads have a core each, and any within XLA or BLAS would only fight them.
+    os.environ.update(PJRT_NPROC="1", OPENBLAS_NUM_THREADS="1")
     place_numba_cache(cache_dir)
 
     import jax
@@ -34,7 +47,7 @@ def configure(cache_dir: Path, threads: int) -> None:
         jax.monitoring.register_event_listener(_count_compilation)
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_enable_x64", True)
-    # Each chain waits for its chunk anyway.
+    # The sampler waits for each result anyway.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     folder = jax_cache(cache_dir)
     jax.config.update("jax_enable_compilation_cache", folder is not None)
@@ -43,6 +56,13 @@ def configure(cache_dir: Path, threads: int) -> None:
     jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
     jax.config.update("jax_compilation_cache_max_size", MOST_CACHE_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def every_loop() -> list["Loop"]:
+    """The commonest come first."""
+    modules = [import_module(f"isopleth.{name}").__name__ for name in MODULES_WITH_LOOPS]
+    loops = import_module("isopleth.algebra.lanes").LOOPS
+    return sorted(loops, key=lambda loop: modules.index(loop.module) if loop.module in modules else 0)
 
 
 def _count_compilation(event: str, **_: str | int) -> None:

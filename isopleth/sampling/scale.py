@@ -4,9 +4,8 @@ On the log scale a nugget near zero has a long tail that traps chains; on this o
 maps are tables, so a new prior is new data and compiles nothing.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import jax
 import numpy as np
 from scipy.special import ndtr
 
@@ -15,7 +14,6 @@ from isopleth.model.defaults import default_prior
 from isopleth.model.model import Model
 from isopleth.model.parameters import as_reported
 from isopleth.model.priors import Distribution, distribution, parameter_priors
-from isopleth.sampling.solvers.base import STATIC
 
 STEP, REACH = 1 / 64, 30
 GRID = np.arange(-REACH, REACH + STEP, STEP)
@@ -28,7 +26,6 @@ ACCELERATION = 0.03
 IMPOSSIBLE = -1e12
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ParameterScale:
     """A position has one coordinate for each of ``names``; ``tables`` and ``corrections`` have a row each.
@@ -38,8 +35,8 @@ class ParameterScale:
             itself if there is no such end.
     """
 
-    names: tuple[str, ...] = field(metadata=STATIC)
-    lowers: tuple[float, ...] = field(metadata=STATIC)
+    names: tuple[str, ...]
+    lowers: tuple[float, ...]
     tables: Array
     corrections: Array
     fixed: dict[str, Array]
@@ -76,6 +73,7 @@ class ParameterScale:
         xp = namespace(position)
         place = xp.clip((position + REACH) / STEP, 0, len(GRID) - 1.000001)
         cell, row = place.astype(int), np.arange(len(self.names))
+        tables = xp.asarray(tables)
         return tables[row, cell] + (place - cell) * (tables[row, cell + 1] - tables[row, cell])
 
 

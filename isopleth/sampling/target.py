@@ -1,134 +1,166 @@
-"""The posterior of a lone field, rewritten so that the parameters θ and the effects are nearly independent.
+"""The posterior, rewritten so that the parameters θ and the effects are nearly independent.
 
-Under the stand-in, coefficients and site effects are Gaussian given θ, with a known normalising constant Z(θ). Written
-as a function of standard normal noise z, the true posterior is
+The effects are u = m(θ) + C(θ) z, where m and C Cᵀ are near the mean and covariance under the stand-in. Whatever they
+are, the true posterior of θ and the noise z is exactly
 
-    p(θ) · Z(θ) · N(z; 0, I) · exp R(θ, z),
+    p(θ) · |C(θ)| · N(z; 0, I) · exp R(θ, z),
 
-where the remainder R is the true log-likelihood less the stand-in's. A poor stand-in slows mixing and biases nothing.
+where the remainder R is log p(u | θ) + log p(y | u, θ) less the log density of z's share in u.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
+from scipy import sparse
 
-from isopleth.arrays import Array
-from isopleth.model.parameters import own_values
-from isopleth.sampling.basis import Basis
-from isopleth.sampling.rows import Rows, padded_width
-from isopleth.sampling.scale import ParameterScale
-from isopleth.sampling.solvers.base import Factor, SiteDraw, Solver
-from isopleth.sampling.stand_in import Expansion, StandIn, fit_stand_in
-from schemas.model import FIELD
+from isopleth.algebra.lanes import LANES
+from isopleth.algebra.products import SharedMatrix, dot, half_squares
+from isopleth.arrays import Floats
+from isopleth.model.parameters import Values
+from isopleth.sampling.chains import Conditioned, Conditioner, Draw, Expansion, Target
+from isopleth.sampling.choice import USUAL_PASSES, Choice
+from isopleth.sampling.effects import Effects
+from isopleth.sampling.job import Job
+from isopleth.sampling.likelihood import Likelihood
+from isopleth.sampling.rows import pool_rows
 
-
-class Factored(NamedTuple):
-    """All that depends on θ alone.
-
-    Attributes:
-        log_weight: log p(θ) Z(θ), less a constant.
-        own: The family's parameters.
-        row_weights, row_values: The stand-in's, shape ``(num_rows,)``; None if it is the likelihood itself.
-        coefficient_mean, coefficient_root: With the effects integrated out, the coefficients are mean + root @ noise.
-        factor: The solver's.
-    """
-
-    position: Array
-    log_weight: Array
-    own: dict[str, Array]
-    row_weights: Array | None
-    row_values: Array | None
-    coefficient_mean: Array
-    coefficient_root: Array
-    factor: Factor
+# Conjugate-gradient steps towards the mean, if the factor is inexact. Their number is fixed, so m is a function of θ.
+REFINEMENTS = 2
 
 
-class Draw(NamedTuple):
-    coefficients: Array
-    effects: SiteDraw
-    remainder: Array
+class LatentGaussian(Target):
+    """For any terms, where each row's predictor is linear in the effects."""
 
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class WhitenedPosterior:
-    """``coefficient_prior`` is the prior's quadratic form in the contrast (−b, 1)."""
-
-    scale: ParameterScale
-    rows: Rows
-    solver: Solver
-    coefficient_prior: Array
-
-    @property
-    def is_normal(self) -> bool:
-        return self.rows.likelihood.is_normal
-
-    @property
-    def has_remainder(self) -> bool:
-        return not (self.is_normal and self.solver.is_exact)
-
-    @property
-    def noise_size(self) -> int:
-        return len(self.rows.design) + self.solver.noise_size
-
-    def conditioner(self, expansion: Expansion) -> Callable[[Array], Factored]:
-        """The function from θ to its `Factored`; whatever θ does not change is computed here, once."""
-        likelihood, size = self.rows.likelihood, self.solver.size
-        follows_parameters = not self.is_normal and any(
-            x.name in self.scale.names for x in likelihood.family.parameters
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        pools = pool_rows(job.model.block, job.basis)
+        self.likelihood = likelihood = Likelihood(job.model.block, pools)
+        likelihood.compile(job.threads)
+        self.effects = Effects(job, pools)
+        self._follows_parameters = not set(likelihood.names).isdisjoint(job.scale.names)
+        self._lay_out()
+        rough = likelihood.rough_predictors()
+        start = job.scale.typical_position(job.model)
+        self.first_expansion = Expansion(
+            rough, np.full(len(rough), self.least_sd), np.zeros(self.effects.size), start[None]
         )
-        constant = {} if self.is_normal else likelihood.own_values(self.scale.fixed)
-        base = None if follows_parameters else fit_stand_in(self.rows, expansion, constant, size)
+        self._choose(self.first_expansion, 1)
 
-        def condition(position: Array) -> Factored:
-            parameters = own_values(FIELD, self.scale.parameters(position))
-            own = likelihood.own_values(parameters)
-            return self._condition(position, parameters, own, base or fit_stand_in(self.rows, expansion, own, size))
+    def adapt(self, expansion: Expansion, draws: list[Draw], shortfall: float) -> bool:
+        before = self.factoring
+        self._choose(expansion, shortfall)
+        return self.factoring is not before
+
+    def conditioner(self, expansion: Expansion) -> Conditioner:
+        effects, factoring, likelihood = self.effects, self.factoring, self.likelihood
+        values = self._values_at(expansion)
+
+        def weigh(own: Floats) -> tuple[Floats, Floats, Floats, Floats | float]:
+            weights, pulls = self._stand_in(expansion, own)
+            pull = self._transposed @ pulls + effects.pull
+            return weights, factoring.system.data_entries(weights), pull, likelihood.log_normaliser(own)
+
+        constant = None if self._follows_parameters else weigh(likelihood.own(values))
+        mean_of = None if factoring.is_exact else self._mean_finder(expansion.effects, effects.prior(values)[0])
+
+        def condition(values: Values) -> Conditioned:
+            own = likelihood.own(values)
+            weights, data_entries, pull, log_normaliser = constant or weigh(own)
+            prior, log_prior_constant = effects.prior(values)
+            factor = factoring.factor(data_entries, prior)
+            mean = factoring.solve(factor, pull) if mean_of is None else mean_of(factor, prior, weights, pull)
+            log_weight = log_normaliser + log_prior_constant + self.triangle.log_determinant(factor)
+            return Conditioned(log_weight[None], mean, factor, prior, self._for_predictors(own, weights, prior))
 
         return condition
 
-    def _condition(
-        self, position: Array, parameters: dict[str, Array], own: dict[str, Array], rows: StandIn
-    ) -> Factored:
-        """Integrate out the effects, and then the coefficients b.
+    def draw(self, given: Conditioned, noise: Floats) -> Draw:
+        u, predictors, _ = self._predict(given, noise)
+        log_prior = dot(u, self.effects.pull) - dot(u, self.effects.precision_times(given.prior, u)) / 2
+        remainder = log_prior + self.likelihood.total(predictors) + half_squares(noise, self.triangle.signs)
+        return Draw(remainder[None], noise, u, predictors)
 
-        Without the effects, the log density of b is −cᵀAc/2 in the contrast c = (−b, 1). A is the sum of the rows'
-        squares within sites, the solver's gram and the prior. Let its Cholesky factor be [[L, 0], [lᵀ, s]]. Then
+    def slope(self, given: Conditioned, noise: Floats) -> Floats:
+        u, predictors, pull_back = self._predict(given, noise)
+        of_prior = self.effects.pull - self.effects.precision_times(given.prior, u)
+        return self.factoring.pull_back(
+            given.factor, given.prior, pull_back(self.likelihood.slopes(predictors), of_prior)
+        )
 
-            b ~ Normal(L⁻ᵀl, (LLᵀ)⁻¹),    log Z = −(log|I + CW| + s²)/2 − log|L|.
-        """
-        log_weight, precision = self.scale.log_prior(position) + self.rows.likelihood.log_normaliser(own), 1.0
-        if self.is_normal and own:
-            precision = own["noise_sd"] ** -2
-            log_weight -= self.rows.likelihood.copies.sum() * jnp.log(own["noise_sd"])
-        factor, evidence = self.solver.factor(parameters, precision * rows.site_weights, rows.site_means)
-        root = jnp.linalg.cholesky(precision * rows.within + evidence.gram + self.coefficient_prior)
-        log_weight -= (evidence.log_determinant + root[-1, -1] ** 2) / 2 + jnp.log(jnp.diagonal(root)[:-1]).sum()
-        inverse = solve_triangular(root[:-1, :-1], jnp.eye(len(root) - 1), lower=True).T
-        weights, values = (None, None) if self.is_normal else (rows.weights, rows.values)
-        return Factored(position, log_weight, own, weights, values, inverse @ root[-1, :-1], inverse, factor)
+    def stored(self, draw: Draw) -> Floats:
+        return self._stored @ draw.effects
 
-    def draw(self, given: Factored, noise: Array) -> Draw:
-        count = len(given.coefficient_mean)
-        coefficients = given.coefficient_mean + given.coefficient_root @ noise[:count]
-        effects = self.solver.colour(given.factor, jnp.append(-coefficients, 1.0), noise[count:])
-        remainder = jnp.asarray(effects.remainder, dtype=float)
-        if not self.is_normal:
-            deviation = coefficients @ self.rows.design + effects.whole[self.rows.site]
-            stand_in = -jnp.sum(given.row_weights * (given.row_values - deviation) ** 2) / 2
-            remainder += self.rows.likelihood.log_kernel(deviation, given.own) - stand_in
-        return Draw(coefficients, effects._replace(remainder=None), remainder)
+    def _lay_out(self) -> None:
+        effects, of_term = self.effects, {}
+        for one in effects.components:
+            of_term.setdefault(one.term, []).append(sparse.eye_array(one.part.size, effects.size, k=one.span.start))
+        wholes = [sum(parts) for parts in of_term.values()]
+        structured = [parts[0] for term, parts in of_term.items() if term.stores_structured]
+        coefficients = sparse.eye_array(effects.num_coefficients, effects.size)
+        self._stored = SharedMatrix(sparse.vstack([coefficients, *wholes, *structured]))
+        self._use_design(effects.with_designs([one.term.design(effects.points) for one in effects.components]))
 
+    def _use_design(self, design: sparse.csr_array) -> None:
+        self.effects.design, padded = design, design.copy()
+        padded.resize(self.likelihood.length, design.shape[1])
+        self._design, self._transposed = SharedMatrix(padded), SharedMatrix(design.T)
+        self._choice = Choice(self.effects, self.likelihood.kernel_work)
 
-def coefficient_prior(basis: Basis) -> Array:
-    """The `WhitenedPosterior`'s form of the prior. Padding coefficients are standard normal."""
-    count = len(basis.origin)
-    root = np.eye(padded_width(count) + 1)
-    root[:count, :count], root[:count, -1] = basis.prior_root, basis.prior_shift
-    # The 1 left in the corner only adds a constant, and keeps a perfect fit factorable.
-    return root.T @ root
+    def _choose(self, expansion: Expansion, shortfall: float) -> None:
+        positions = expansion.positions
+        values = self.scale.parameters(positions[np.arange(LANES) % len(positions)])
+        with np.errstate(all="ignore"):
+            weights = self._stand_in(expansion, self.likelihood.own(values))[0]
+            self.factoring = self._choice.best(weights, values, shortfall)
+        self.triangle, self.is_exact = self.factoring.triangle, self.factoring.is_exact
+        self.is_gaussian = self.likelihood.is_normal and self.is_exact
+        self.factor_work = self.factoring.work + sum(one.space.work for one in self.effects.components)
+        self.factor_work += self._follows_parameters * (
+            2 * self.likelihood.kernel_work + self.likelihood.normaliser_work
+        )
+        # Kicks take passes, and so does a stand-in that follows the family's parameters.
+        passes = 2 if self.is_gaussian else USUAL_PASSES + 3 * self._follows_parameters
+        self.step_work = self._choice.step_work(self.factor_work, self.triangle.num_entries, passes)
+
+    def _values_at(self, expansion: Expansion) -> Values:
+        return self.scale.parameters(np.tile(expansion.positions[0], (LANES, 1)))
+
+    def _stand_in(self, expansion: Expansion, own: Floats) -> tuple[Floats, Floats]:
+        return self.likelihood.stand_in(expansion.mean, expansion.sd, own)
+
+    def _for_predictors(self, own: Floats, weights: Floats, prior: Floats) -> Floats:
+        return own
+
+    def _predict(self, given: Conditioned, noise: Floats) -> tuple[Floats, Floats, Callable[[Floats, Floats], Floats]]:
+        """The effects and the predictors, and the means to make one gradient in the deviation from one in each."""
+        u = self.factoring.colour(given.factor, given.prior, noise)
+        u += given.mean
+        predictors = self._design @ u
+        predictors[len(predictors) - len(given.own) :] = given.own
+        return u, predictors, lambda slopes, of_effects: self._transposed @ slopes + of_effects
+
+    def _mean_finder(self, usual: Floats, usual_prior: Floats) -> Callable[[Floats, Floats, Floats, Floats], Floats]:
+        """It starts from the ``usual`` effects, with each component shrunk if its variance is less than it was."""
+        effects, factoring, start = self.effects, self.factoring, np.repeat(usual[:, None], LANES, axis=1)
+
+        def mean_of(factor: Floats, prior: Floats, weights: Floats, pull: Floats) -> Floats:
+            def precision_times(x: Floats) -> Floats:
+                return effects.precision_times(prior, x) + self._transposed @ (
+                    weights * (self._design @ x)[: len(weights)]
+                )
+
+            u, size, direction = start.copy(), np.ones(LANES), np.zeros(start.shape)
+            for one in effects.components:
+                u[one.span] *= np.minimum(prior[one.rows.variance] / usual_prior[one.rows.variance], 1)
+            residual = pull - precision_times(u)
+            for _ in range(REFINEMENTS):
+                guess = factoring.solve(factor, residual)
+                size, last_size = dot(guess, residual), size
+                direction = guess + size / np.maximum(last_size, 1e-300) * direction
+                image = precision_times(direction)
+                step = size / np.maximum(dot(direction, image), 1e-300)
+                u += step * direction
+                residual -= step * image
+            return u
+
+        return mean_of

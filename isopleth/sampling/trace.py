@@ -19,21 +19,17 @@ class Traced(NamedTuple):
     checked_effects: Array
     kept: Integers
     effects: Array
-    structured: Array | None
+    structured: Array
     stored_sites: Integers | None = None
 
 
 class Trace:
     """Keeps every draw of the parameters and of the effects that are checked, and thins those of all effects."""
 
-    def __init__(
-        self, num_chains: int, effect_columns: Integers, structured_columns: Integers, rng: np.random.Generator
-    ) -> None:
-        """The columns say where each effect, and each structured one that is stored, stands in the sampler's order."""
-        count = len(effect_columns)
-        self._effect_columns, self._structured_columns = effect_columns, structured_columns
-        self._checked_columns = effect_columns[np.sort(rng.choice(count, num_sites_checked(count), replace=False))]
-        self._room = max(num_site_draws(count) // num_chains, 1)
+    def __init__(self, num_chains: int, count: int, rng: np.random.Generator) -> None:
+        """``count`` is the number of effects."""
+        self._count, self._checked = count, np.sort(rng.choice(count, num_sites_checked(count), replace=False))
+        self._room = max(num_site_draws(max(count, 1)) // num_chains, 1)
         self._parts: list[Traced] = []
         self._stride = 0
         self.length = 0
@@ -47,19 +43,17 @@ class Trace:
             self._stride *= 2
         for index, part in enumerate(self._parts):
             stay = part.kept % self._stride == 0
-            structured = None if part.structured is None else part.structured[:, stay]
             self._parts[index] = part._replace(
-                kept=part.kept[stay], effects=part.effects[:, stay], structured=structured
+                kept=part.kept[stay], effects=part.effects[:, stay], structured=part.structured[:, stay]
             )
 
-    def add(self, positions: Floats, coefficients: Floats, effects: Array, structured: Array | None) -> None:
+    def add(self, positions: Floats, coefficients: Floats, effects: Array) -> None:
+        """The ``effects`` go on with any structured ones that are stored."""
         steps = np.arange(-self.length % self._stride, positions.shape[1], self._stride)
-
-        checked, thinned = (
-            effects.take(self._checked_columns, axis=2),
-            effects[:, steps].take(self._effect_columns, axis=2),
+        checked, (thinned, structured) = (
+            effects.take(self._checked, axis=2),
+            np.split(effects[:, steps], [self._count], 2),
         )
-        structured = None if structured is None else structured[:, steps].take(self._structured_columns, axis=2)
         self._parts.append(Traced(positions, coefficients, checked, self.length + steps, thinned, structured))
         self.length += positions.shape[1]
 

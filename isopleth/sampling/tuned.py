@@ -1,45 +1,67 @@
 """The `auto` sampler: warm the chains up, and keep their draws."""
 
+from itertools import islice
+
 import numpy as np
 
 from isopleth.arrays import Floats
-from isopleth.sampling import warmup
-from isopleth.sampling.chains import Chain, Tuning
-from isopleth.sampling.dispatch import choose_runner
+from isopleth.sampling.chains import Target
 from isopleth.sampling.job import Job
 from isopleth.sampling.trace import Trace, Traced
+from isopleth.sampling.warmup import USUAL_STEPS, WarmUp
+
+# Draws go to the trace in batches of about this many numbers a chain.
+BATCH_VALUES = 200_000
 
 
 class TunedSampler:
-    def __init__(self, job: Job) -> None:
-        self._job, self._rounds = job, warmup.rounds_for(len(job.scale.names), is_lone=job.model.has_lone_field)
-        self.warmup_steps = sum(self._rounds) + warmup.SETTLING_STEPS
-        self._chains: list[Chain] = []
-        self._tuning: Tuning
-        self._trace: Trace
-        self._runner = choose_runner(job)
+    def __init__(self, job: Job, target: Target) -> None:
+        self._job, self._target = job, target
+        self.warmup_steps, self.step_work = USUAL_STEPS, target.step_work
+        self._warm: WarmUp | None = None
 
     @property
     def details(self) -> dict[str, str | float]:
         return {"method": "auto"}
 
+    @np.errstate(all="ignore")
     def warm_up(self) -> None:
-        job, runner = self._job, self._runner
-        if not self._chains:
-            start, rngs = job.scale.typical_position(job.model), job.rng.spawn(job.plan.sampler.chains)
-            self._chains, tuning = warmup.start_chains(runner, start, rngs)
-            self._tuning = warmup.warm_up(runner, self._chains, tuning, self._rounds)
+        if self._warm is None:
+            self._warm = self._first_warm_up()
         else:
-            self._tuning = warmup.tune_again(runner, self._chains, self._tuning, self._positions())
-        self._trace = Trace(len(self._chains), *self._runner.columns, job.rng)
+            self._warm.run_again(self._positions())
+        self._trace = self._new_trace()
 
+    @np.errstate(all="ignore")
     def sample(self, length: int) -> Traced:
-        if self._trace.length and self._runner.refits_proposal:
-            self._tuning = warmup.with_better_proposal(self._runner, self._tuning, self._positions())
-        self._trace.expect(length)
-        for record in self._runner.advance(self._chains, self._tuning, length - self._trace.length):
-            self._trace.add(record.position, record.coefficients, *self._runner.stored(record))
-        return self._trace.draws()
+        job, warm, trace = self._job, self._warm, self._trace
+        assert warm is not None
+        if trace.length:
+            warm.improve_proposal(self._positions())
+        trace.expect(length)
+        count, batch = job.plan.sampler.chains, max(BATCH_VALUES // warm.target.triangle.size, 1)
+        steps = zip(
+            *(group.advance(warm.target, warm.tuning, length - trace.length) for group in warm.groups), strict=True
+        )
+        rows = ([(step.moves[-1].position, warm.target.stored(step.draw)) for step in of_groups] for of_groups in steps)
+        while some := list(islice(rows, batch)):
+            positions, stored = (np.array([[one[part] for one in row] for row in some]) for part in (0, 1))
+            coefficients, effects = np.split(stored, [len(job.basis.origin)], axis=2)
+            trace.add(*(_by_chain(one)[:count] for one in (positions, coefficients, effects.astype(np.float32))))
+        return trace.draws()
+
+    def _first_warm_up(self) -> WarmUp:
+        warm = WarmUp(self._job, self._target)
+        warm.run()
+        return warm
+
+    def _new_trace(self) -> Trace:
+        return Trace(self._job.plan.sampler.chains, self._job.model.num_effects, self._job.rng)
 
     def _positions(self) -> Floats:
         return np.concatenate(self._trace.draws().positions)
+
+
+def _by_chain(values: Floats) -> Floats:
+    """From ``(step, group, value, lane)`` to ``(chain, step, value)``."""
+    return np.concatenate(values.transpose(1, 3, 0, 2)).copy(order="C")

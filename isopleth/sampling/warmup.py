@@ -1,135 +1,204 @@
 """Tuning the sampler: from the Laplace approximation at the mode, through rounds of pooled chains."""
 
-import jax
+from typing import NamedTuple
+
 import numpy as np
 
+from isopleth.algebra.lanes import LANES
 from isopleth.arrays import Floats
 from isopleth.errors import SamplingError
-from isopleth.sampling.arms import improved
-from isopleth.sampling.chains import Chain, Record, Runner, Tuning
+from isopleth.sampling.chains import Chains, Draw, Expansion, Target, Tuning, at_conditional_means
+from isopleth.sampling.job import Job
 from isopleth.sampling.mode import find_mode
-from isopleth.sampling.proposal import Proposal, fit_proposal, single_proposal
-from isopleth.sampling.stand_in import Expansion
+from isopleth.sampling.proposal import Proposal, effective_count
 
-ROUNDS = (15, 35, 70, 130)
+# Short rounds let the proposal follow the chains while they are still on their way from the mode.
+ROUNDS, LEAST_ROUNDS = (12, 16, 24, 36, 52, 75, 100, 130, 170, 220, 280), 5
 SECOND_ROUNDS = (250, 500)
+# The algebra is fitted again after these rounds, and after the last.
+ALGEBRA_ROUNDS = (1, 3, 6)
+# The proposal is fitted to the last rounds. It needs so many effective draws, and so many more for each parameter; and
+# the last round's mean must lie within so many sds of the others'.
+ROUNDS_REMEMBERED, DRAWS_NEEDED, DRAWS_A_PARAMETER, SETTLED_SDS = 3, 120, 25, 0.45
 # Steps under the final tuning that are thrown away, since a new stand-in gives the noise a slightly new meaning.
-SETTLING_STEPS = 15
-WARMUP_STEPS = sum(ROUNDS) + SETTLING_STEPS
+SETTLING_STEPS = 10
+USUAL_STEPS = sum(ROUNDS[: LEAST_ROUNDS + 1]) + SETTLING_STEPS
 
-SETTLED_SDS = 0.5
-
-MOST_KICKS = 48
+USUAL_KICKS, MOST_KICKS, MOST_MOVES = 4, 48, 4
+# The shares of candidates that are accepted in the first rounds if all is well, and if something is badly wrong.
+USUAL_ACCEPTANCE, FAILING_ACCEPTANCE = 0.25, 0.1
+# The noise is dragged along if fewer candidates than this are accepted, and it adds this variance to their log ratio.
+DRAGGING_ACCEPTANCE, DRAGGING_VARIANCE = 0.3, 3.0
 # Enough to place the stand-in, whose error costs mixing only in the second order.
-MOST_DRAWS_FOR_EXPANSION = 240
+MOST_STEPS_FOR_EXPANSION, STEPS_KEPT = 60, 6
 
 
-def rounds_for(num_parameters: int, *, is_lone: bool) -> tuple[int, ...]:
-    """More parameters need more draws to fit their proposal to."""
-    return ROUNDS if num_parameters <= (4 if is_lone else 3) else (*ROUNDS, 30 * num_parameters)
+class Round(NamedTuple):
+    """What some steps of all chains showed. ``positions`` have a row for each step of each."""
+
+    positions: Floats
+    expansion: Expansion
+    draws: list[Draw]
+    position_acceptance: float
+    noise_acceptance: float
+    walk_acceptance: float
 
 
-def start_chains(runner: Runner, start: Floats, rngs: list[np.random.Generator]) -> tuple[list[Chain], Tuning]:
-    """Chains scattered more widely than the posterior, so that R-hat means something."""
-    expansion = runner.first_expansion()
+class WarmUp:
+    """Finds the mode, and scatters chains more widely than the posterior so that R-hat means something.
 
-    def refresh(position: Floats) -> None:
-        nonlocal expansion
-        if runner.follows_expansion:
-            expansion = _conditional_mode(runner, expansion, position)
+    Attributes:
+        tuning: The best so far.
+    """
 
-    def log_density(positions: Floats) -> Floats:
-        return runner.evaluate(expansion, positions).log_density
+    def __init__(self, job: Job, target: Target) -> None:
+        self._job, self.target, self._expansion = job, target, target.first_expansion
+        self._draws: list[Draw] = []
+        self._begin()
 
-    mode, covariance = find_mode(log_density, start, refresh)
-    if runner.adapt(expansion, mode):
-        mode, covariance = find_mode(log_density, mode, refresh)
-    starts = np.array([mode + 1.5 * np.linalg.cholesky(covariance) @ rng.standard_normal(len(mode)) for rng in rngs])
-    levels = runner.evaluate(expansion, np.vstack([starts, mode])).log_density
-    if not np.isfinite(levels[-1]):
-        raise SamplingError(
-            "The posterior cannot be computed near the priors: they, or the fixed values, are on a scale far from "
-            "the data's. Check their units, or leave them out to get the defaults."
+    def _begin(self) -> None:
+        job, target = self._job, self.target
+        mode, covariance = find_mode(self._log_density, self._expansion.positions[0], self._move_expansion)
+        spread = mode + job.rng.standard_normal((LANES - 1, len(mode))) @ np.linalg.cholesky(covariance).T
+        if target.adapt(self._expansion._replace(positions=np.vstack([mode, spread])), self._draws, 1):
+            mode, covariance = find_mode(self._log_density, mode, self._move_expansion)
+        scatter = job.rng.standard_normal((job.num_groups * LANES, len(mode)))
+        starts = mode + 1.5 * scatter @ np.linalg.cholesky(covariance).T
+        levels = self._log_density(np.vstack([starts, mode]))
+        if not np.isfinite(levels[-1]):
+            raise SamplingError(
+                "The posterior cannot be computed near the priors: they, or the fixed values, are on a scale far from "
+                "the data's. Check their units, or leave them out to get the defaults."
+            )
+        starts[~(levels[:-1] > levels[-1] - 100)] = mode
+        self.mode, self.covariance, self.starts = mode, covariance, starts
+        self._first = Tuning(
+            self._expansion, Proposal.around(mode, 1.5 * covariance), num_kicks=USUAL_KICKS, walk_share=0.3
         )
-    starts[~(levels[:-1] > levels[-1] - 100)] = mode
-    noises = [0.5 * rng.standard_normal(runner.noise_size) for rng in rngs]
-    chains = [Chain(*parts) for parts in zip(rngs, starts, noises, strict=True)]
-    return chains, Tuning(expansion, single_proposal(mode, covariance), num_kicks=4, walk_share=0.5)
+        self.restart(target)
+
+    def restart(self, target: Target) -> None:
+        """From the first positions and tuning, on a target that has much the same posterior."""
+        job, self.target, self.tuning = self._job, target, self._first
+        starts = np.split(self.starts, job.num_groups)
+        self.groups = [Chains(job, some.T, rng) for some, rng in zip(starts, job.rng.spawn(len(starts)), strict=True)]
+
+    def run(self) -> None:
+        history: list[Floats] = []
+        for number, num_steps in enumerate(ROUNDS):
+            found = self.round(num_steps)
+            history = [*history, found.positions][-min(ROUNDS_REMEMBERED, 1 + (number + 1) // 2) :]
+            is_last = number + 1 >= LEAST_ROUNDS and _is_enough(history)
+            proposal = self.tuning.proposal.refitted(np.concatenate(history))
+            was_exact = self.target.is_exact
+            self._adapt(found, proposal, with_algebra=is_last or number in ALGEBRA_ROUNDS)
+            if self.target.is_exact > was_exact and found.position_acceptance < FAILING_ACCEPTANCE:
+                # Nothing that was learnt under a factor that failed can be trusted, not even the mode.
+                self._begin()
+                return self.run()
+            if is_last:
+                break
+        self.round(SETTLING_STEPS)
+        return None
+
+    def run_again(self, positions: Floats) -> None:
+        """After a run that mixed badly, and went to these ``positions``."""
+        self.improve_proposal(positions)
+        for num_steps in SECOND_ROUNDS:
+            found = self.round(num_steps)
+            self._adapt(found, self.tuning.proposal, with_algebra=True)
+            self.improve_proposal(positions := np.concatenate([positions, found.positions]))
+        self.round(SETTLING_STEPS)
+
+    def improve_proposal(self, positions: Floats) -> None:
+        """Any proposal leaves the posterior as it is, so a run may go on with this one."""
+        self.tuning = self.tuning._replace(proposal=self.tuning.proposal.refitted(positions, self._log_density))
+
+    def _adapt(self, found: Round, proposal: Proposal, *, with_algebra: bool) -> None:
+        tuning, self._expansion = self.tuning, found.expansion
+        is_slow = found.position_acceptance < DRAGGING_ACCEPTANCE and not self.target.is_gaussian
+        drags = tuning.drags or (is_slow and self._veto(found) > DRAGGING_VARIANCE)
+        self.tuning = Tuning(
+            expansion=found.expansion,
+            proposal=proposal,
+            num_kicks=_adjusted_kicks(tuning.num_kicks, found.noise_acceptance),
+            walk_share=0.1 if found.position_acceptance > 0.15 else 0.4,
+            num_moves=1 if drags else self._num_moves(found),
+            drags=drags,
+            walk_scale=tuning.walk_scale * (0.5 if found.walk_acceptance < 0.1 else 1),
+        )
+        if with_algebra:
+            shortfall = max(tuning.num_kicks / USUAL_KICKS, 1) * max(
+                USUAL_ACCEPTANCE / (found.position_acceptance + 1e-3), 1
+            )
+            self.target.adapt(found.expansion, found.draws, shortfall)
+
+    def _veto(self, found: Round) -> float:
+        """The variance that the noise adds to the log ratio of a move between two typical positions."""
+        target, condition = self.target, self.target.conditioner(self.tuning.expansion)
+        ends = [
+            condition(target.scale.parameters(found.positions[-LANES:][lanes]))
+            for lanes in ([0, 1, 2, 3], [1, 2, 3, 0])
+        ]
+        remainders = [
+            [target.draw(end, target.triangle.constrain(end.factor, draw.noise.copy())).remainder[0] for end in ends]
+            for draw in found.draws
+        ]
+        return float(np.median(np.diff(remainders, axis=1).var(axis=0, ddof=1)))
+
+    def _num_moves(self, found: Round) -> int:
+        """Until one is likely to be accepted, but at no more than the cost of the rest of the step."""
+        target, affordable = self.target, 1 + self.tuning.num_kicks / 2
+        affordable *= 1 - target.factor_work / target.step_work
+        return int(np.clip(min(0.8 / max(found.position_acceptance, 0.1), affordable), 1, MOST_MOVES))
+
+    def round(self, num_steps: int) -> Round:
+        positions, moves, chances, draws, count = [], [], [], [], len(self._expansion.mean)
+        stride = -(-num_steps * len(self.groups) // MOST_STEPS_FOR_EXPANSION)
+        # Measured from the last expansion, so that nothing cancels.
+        sums, squares, effects, num_used = np.zeros((count, LANES)), np.zeros((count, LANES)), 0.0, 0
+        for group in self.groups:
+            for number, step in enumerate(group.advance(self.target, self.tuning, num_steps)):
+                positions += [move.position.T for move in step.moves]
+                moves += step.moves
+                chances.append(step.noise_acceptance)
+                if number % stride == 0:
+                    apart = step.draw.predictors[:count] - self._expansion.mean[:, None]
+                    sums, squares, effects = sums + apart, squares + apart**2, effects + step.draw.effects
+                    num_used += 1
+                if (num_steps - 1 - number) % -(-num_steps // STEPS_KEPT) == 0:
+                    draws.append(Draw(*(one.copy() for one in step.draw)))
+        shift, square, mean_effects = (np.mean(one, axis=1) / num_used for one in (sums, squares, effects))
+        sd, everywhere = np.sqrt(np.maximum(square - shift**2, self.target.least_sd**2)), np.concatenate(positions)
+        expansion = Expansion(
+            self._expansion.mean + shift, sd, mean_effects, np.vstack([everywhere.mean(axis=0), *positions[-1:]])
+        )
+        drawn, walked = ([one.acceptance for one in moves if one.is_walk == kind] or [1] for kind in (False, True))
+        return Round(everywhere, expansion, draws, *(float(np.mean(one)) for one in (drawn, chances, walked)))
+
+    def _log_density(self, positions: Floats) -> Floats:
+        found = at_conditional_means(self._job, self.target, self._expansion, positions)
+        return np.concatenate([levels for levels, _ in found])
+
+    def _move_expansion(self, position: Floats) -> None:
+        """To the conditional mode, by damped Newton steps: each moves the stand-in to the mean under the last."""
+        target, before = self.target, self._expansion
+        for _ in range(30):
+            [(_, draw)] = at_conditional_means(self._job, target, before, position[None])
+            self._draws, change = [draw], draw.predictors[: len(before.mean), 0] - before.mean
+            if not np.isfinite(change).all():
+                break
+            mean = before.mean + np.clip(change, -target.longest_step, target.longest_step)
+            self._expansion = before = Expansion(mean, before.sd, draw.effects[:, 0].copy(), position[None])
+            if target.is_gaussian or np.abs(change).max(initial=0) < target.longest_step / 15:
+                break
 
 
-def warm_up(runner: Runner, chains: list[Chain], tuning: Tuning, rounds: tuple[int, ...] = ROUNDS) -> Tuning:
-    history: list[Floats] = []
-    for number, num_steps in enumerate(rounds + rounds[-1:] * runner.spare_rounds):
-        if number >= len(rounds) and _has_settled(*history):
-            break
-        record = _run_round(runner, chains, tuning, num_steps)
-        # Each fit forgets all but the last two rounds: the earlier ones had not settled.
-        history = [*history[-1:], record.position]
-        tuning = _adapted(runner, tuning, record, fit_proposal(np.concatenate(history), tuning.proposal))
-        if len(history) > 1:
-            # The mode of a rough factor's density may lie far from where the chains have gone.
-            runner.adapt(tuning.expansion, record.position.mean(axis=0))
-    _run_round(runner, chains, tuning, SETTLING_STEPS)
-    return tuning
-
-
-def tune_again(runner: Runner, chains: list[Chain], tuning: Tuning, positions: Floats) -> Tuning:
-    """After a run that mixed badly, and went to these ``positions``."""
-    tuning = with_better_proposal(runner, tuning, positions)
-    for num_steps in SECOND_ROUNDS:
-        record = _run_round(runner, chains, tuning, num_steps)
-        positions = np.concatenate([positions, record.position])
-        tuning = with_better_proposal(runner, _adapted(runner, tuning, record, tuning.proposal), positions)
-        runner.adapt(tuning.expansion, positions.mean(axis=0))
-    _run_round(runner, chains, tuning, SETTLING_STEPS)
-    return tuning
-
-
-def with_better_proposal(runner: Runner, tuning: Tuning, positions: Floats) -> Tuning:
-    """Any proposal leaves the posterior as it is, so a run may go on with this one."""
-    if not positions.shape[1]:
-        return tuning
-    proposal = improved(tuning.proposal, positions, lambda some: runner.evaluate(tuning.expansion, some).log_density)
-    return tuning._replace(proposal=proposal, walk_share=min(tuning.walk_share, 0.25))
-
-
-def _adapted(runner: Runner, tuning: Tuning, record: Record, proposal: Proposal) -> Tuning:
-    return Tuning(
-        expansion=runner.expansion_of(record) if runner.follows_expansion else tuning.expansion,
-        proposal=proposal,
-        num_kicks=_adjusted_kicks(tuning.num_kicks, record.noise_acceptance.mean()),
-        walk_share=0.1 if record.position_acceptance.mean() > 0.3 else 0.5,
-        walk_scale=tuning.walk_scale * (0.5 if record.position_acceptance.mean() < 0.15 else 1),
-    )
-
-
-def _has_settled(before: Floats, after: Floats) -> bool:
-    """Whether two rounds went to much the same places."""
-    return bool((np.abs(after.mean(axis=0) - before.mean(axis=0)) <= SETTLED_SDS * after.std(axis=0)).all())
-
-
-def _run_round(runner: Runner, chains: list[Chain], tuning: Tuning, num_steps: int) -> Record:
-    """The steps of all chains as one list, with effects and coefficients thinned."""
-    stride = -(-num_steps * len(chains) // MOST_DRAWS_FOR_EXPANSION)
-    parts = []
-    for record in runner.advance(chains, tuning, num_steps):
-        names = ("effects", "structured", "coefficients")
-        thinned = {name: x[:, ::stride].copy() for name in names if (x := getattr(record, name)) is not None}
-        parts.append(jax.tree.map(np.concatenate, record._replace(**thinned)))
-    return jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
-
-
-def _conditional_mode(runner: Runner, expansion: Expansion, position: Floats) -> Expansion:
-    """Damped Newton steps: each moves the stand-in to the mean under the last."""
-    for _ in range(30):
-        moved = runner.expansion_of(runner.evaluate(expansion, position[None]))
-        change = moved.mean - expansion.mean
-        if not np.isfinite(change).all():
-            break
-        expansion = moved._replace(mean=expansion.mean + np.clip(change, -runner.longest_step, runner.longest_step))
-        if np.abs(change).max() < runner.longest_step / 15:
-            break
-    return expansion
+def _is_enough(history: list[Floats]) -> bool:
+    before, last = np.concatenate(history[:-1]), history[-1]
+    if not (np.abs(last.mean(axis=0) - before.mean(axis=0)) <= SETTLED_SDS * last.std(axis=0)).all():
+        return False
+    return effective_count(np.concatenate(history)) >= DRAWS_NEEDED + DRAWS_A_PARAMETER * last.shape[1]
 
 
 def _adjusted_kicks(num_kicks: int, acceptance: float) -> int:

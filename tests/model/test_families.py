@@ -83,3 +83,17 @@ def test_extra_zeros_take_their_share_from_every_count(name):
 def test_a_reading_below_a_detection_limit_has_the_probability_of_that(name):
     found = FAMILIES[name].log_probability_below(0.5, 20 * ETA, 1.0, OWN, 1)
     np.testing.assert_allclose(found, FAMILIES[name].distribution(20 * ETA, 1.0, OWN).logcdf(0.5), rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_the_log_gamma_function_for_jax_and_its_gradient_are_scipy_s():
+    import jax
+    from scipy import special
+
+    from isopleth.model.families.base import log_gamma
+
+    x = np.concatenate([np.logspace(-30, 30, 121), np.linspace(0.1, 20, 200), [8.0]])
+    with jax.enable_x64(True):
+        found, slopes = jax.vmap(jax.value_and_grad(log_gamma))(x)
+    np.testing.assert_allclose(found, special.gammaln(x), rtol=1e-13, atol=1e-13)
+    np.testing.assert_allclose(slopes, special.digamma(x), rtol=1e-11, atol=1e-11)

@@ -1,4 +1,4 @@
-"""The ground that the samplers stand on: XLA's call frame, double precision and the compile caches."""
+"""The ground that the samplers stand on: double precision and the compile caches."""
 
 import json
 import os
@@ -33,35 +33,6 @@ def test_a_cache_that_is_moved_still_serves(tmp_path):
     assert entries and {path.name for path in moved.rglob("*-cache")} == entries
 
 
-@pytest.fixture
-def native(runtime):
-    from isopleth.sampling import native
-
-    return native
-
-
-def test_no_other_layout_passes_for_the_installed_one_or_crashes_the_probe(native):
-    from isopleth.sampling.call_frame import FrameLayout, UnsupportedJaxError, check_layout
-
-    check_layout(native.LAYOUT)
-    right = native.LAYOUT._asdict()
-    wrong = [{name: right[name] + shift} for name in FrameLayout._fields[:-1] for shift in (-1, 1)]
-    swapped = {"frame_arguments": right["frame_results"], "frame_results": right["frame_arguments"]}
-    for change in (*wrong, swapped, {"frame_arguments": 10**12}, {"interface_version": 99}):
-        with pytest.raises(UnsupportedJaxError, match=r"JAX \d.*constraints\.txt"):
-            check_layout(FrameLayout(**right | change))
-    check_layout(native.LAYOUT)
-
-
-def test_no_loop_is_registered_with_a_jax_that_differs(native, monkeypatch):
-    from isopleth.sampling.call_frame import UnsupportedJaxError
-
-    monkeypatch.setattr(native, "LAYOUT", native.LAYOUT._replace(buffer_data=2))
-    native.check_call_frame.cache_clear()
-    with pytest.raises(UnsupportedJaxError):
-        native.NativeLoop(lambda frame: 0).register()
-
-
 @pytest.mark.slow
 def test_without_a_usable_cache_precision_is_still_double_and_the_log_warns(tmp_path):
     (tmp_path / "file").touch()
@@ -71,8 +42,10 @@ def test_without_a_usable_cache_precision_is_still_double_and_the_log_warns(tmp_
     assert not outcome["numba"].startswith((str(tmp_path), str(PACKAGE)))
 
 
-def test_damaged_entries_are_removed_and_whole_ones_kept(native, worker_settings, tmp_path):
-    native.check_call_frame()  # It leaves an entry as JAX really writes them.
+def test_damaged_entries_are_removed_and_whole_ones_kept(worker_settings, tmp_path):
+    import jax
+
+    jax.jit(lambda x: x / 7)(1.0)  # It leaves an entry as JAX really writes them.
     entry = min((worker_settings["compile_cache_dir"] / "jax").glob("*-cache"), key=lambda path: path.stat().st_size)
     folder, content = jax_cache(tmp_path), entry.read_bytes()
     for name, kept in {"whole": content, "truncated": content[:-9], "empty": b"", "untimed": content}.items():
@@ -92,9 +65,9 @@ def test_the_loops_cache_is_named_by_all_that_goes_into_them(tmp_path):
         return loop_sources_digest(package) != before
 
     assert os.environ["NUMBA_CACHE_DIR"].endswith(loop_sources_digest(package))
-    assert matters("sampling/native.py")
+    assert matters("algebra/lanes.py")
     assert not matters("constants.py", "SIZE = 1\n")
     assert matters("loops.py", "from numba import njit\nfrom isopleth.constants import SIZE\n")
     assert matters("constants.py")
-    assert matters("loops.py", "from isopleth.sampling.native import NativeLoop\n")
+    assert matters("loops.py", "from isopleth.algebra.lanes import compiled\n")
     assert not matters("client.py")

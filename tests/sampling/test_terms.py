@@ -175,7 +175,7 @@ def test_the_posterior_is_the_one_found_by_brute_force(fit, name):
 @pytest.mark.parametrize("name", ["walks_on_a_graph", "outliers_and_a_smooth"])
 @pytest.mark.thorough
 def test_time_modes_which_factor_only_roughly_give_the_same_posterior(fit, name, monkeypatch):
-    monkeypatch.setattr("isopleth.sampling.joint.layouts.MOST_DIRECT_EFFECTS", 0)
+    monkeypatch.setattr("isopleth.sampling.choice.MOST_EXACT_ENTRIES", 0)
     assert_is_the_brute_force_posterior(fit(planned(name)), name)
 
 

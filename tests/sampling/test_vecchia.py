@@ -35,11 +35,34 @@ def test_a_binomial_fit_agrees_and_names_its_approximation(fit):
     assert_same_posterior(found, fit(planned("exact", model)), mean_tolerance=0.2, sd_tolerance=0.2)
 
 
+@pytest.mark.thorough
+def test_a_sum_of_vecchia_terms_agrees_with_the_exact_fit_at_300_sites(fit):
+    """Each node has 30 of the 299 others for neighbours, and the factor is incomplete too."""
+    rng, count = np.random.default_rng(4), 300
+    coordinates, x = rng.uniform(0, 2, (count, 2)), rng.normal(size=count)
+    apart = chord_distances(coordinates, coordinates)
+    level, slope = (np.linalg.cholesky(np.exp(-apart / reach)) @ rng.normal(size=count) for reach in (30, 90))
+    rows = rows_of(
+        lon=coordinates[:, 0], lat=coordinates[:, 1], x=x, y=rng.poisson(np.exp(1.5 + level + slope * x / 2))
+    )
+
+    def fitted(approximation):
+        gp = {"type": "gp", "kernel": "exponential", "approximation": approximation, "nugget": False}
+        model = {"family": "poisson", "field": gp, "terms": {"slope": gp | {"by": "x"}}}
+        return fit(plan(model, rows, sampler={"draws": 1_500}))
+
+    found, exact = fitted("vecchia"), fitted("exact")
+    assert (found.summary.diagnostics.approximation, exact.summary.diagnostics.approximation) == ("vecchia", "exact")
+    assert_same_posterior(found, exact, mean_tolerance=0.2, sd_tolerance=0.2)
+    slopes = np.concatenate(exact.effects["slope"])
+    assert_alike(np.concatenate(found.effects["slope"]), slopes.mean(axis=0), slopes.std(axis=0), mean_tolerance=0.2)
+
+
 @pytest.mark.parametrize(("field_sd", "has_table"), [(1, True), (0, True), (1, False)])
 def test_a_gaussian_fit_with_the_field_integrated_out_agrees(fit, monkeypatch, field_sd, has_table):
     exact = columns_of(fit(planned("exact", {"family": "gaussian"}, field_sd)))
     if not has_table:
-        monkeypatch.setattr("isopleth.sampling.collapsed.MOST_TABLE_VALUES", 0)
+        monkeypatch.setattr("isopleth.sampling.collapsed.sampler.MOST_TABLE_VALUES", 0)
     monkeypatch.setattr(sizes, "MOST_SITES_CHECKED", 100)
     monkeypatch.setattr(sizes, "SITES_SAMPLED", 40)
     found = fit(planned("vecchia", {"family": "gaussian"}, field_sd))

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import gammaln
 
 from isopleth.arrays import Array, Flags, Floats, namespace, special
 from isopleth.model.parameters import Parameter, Values
 from schemas.priors import Prior
 
 FAMILIES: dict[str, "Family"] = {}
+
+# Past this a dispersion or the like changes nothing, and the rounding of log Γ would pass for a high likelihood.
+LARGEST_SHAPE = 1e9
 
 
 class Link(NamedTuple):
@@ -47,6 +51,7 @@ class Family(ABC):
         has_zero_mass: Whether a response that is otherwise continuous can be exactly zero.
         has_scipy_form: Whether `distribution` has SciPy's quick `cdf` and `var`. If not, new observations are drawn.
         adds_up: Whether rows with one predictor can be replaced by their sums of ``y`` and ``size``.
+        kernel_work, normaliser_work: About how many multiplications those parts take as long as, for one row.
         requirement: Completes "The response must be …".
     """
 
@@ -61,6 +66,7 @@ class Family(ABC):
     has_zero_mass: ClassVar[bool] = False
     has_scipy_form: ClassVar[bool] = False
     adds_up: ClassVar[bool] = False
+    kernel_work, normaliser_work = 50, 0
     requirement: str
 
     def __init_subclass__(cls) -> None:
@@ -149,7 +155,24 @@ class Family(ABC):
 
 def softplus(x: Array) -> Array:
     """log(1 + exp x), without overflow."""
-    return namespace(x).logaddexp(0.0, x)
+    xp = namespace(x)
+    # Written so, its gradient needs no logarithm.
+    return xp.where(x > 0, x, 0) + xp.log1p(xp.exp(xp.where(x > 0, -x, x)))
+
+
+def log_gamma(x: Array) -> Array:
+    """For x above zero. JAX's own serves negative numbers too, and takes several times as long as Stirling's series."""
+    if (xp := namespace(x)) is np:
+        return gammaln(x)
+    near, z = xp.minimum(x, 8.0), xp.where(x < 8, x + 8, x)
+    pair, r = near * (near + 7), 1 / z**2
+    rising = xp.where(x < 8, pair * (pair + 6) * (pair + 10) * (pair + 12), 1)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r * (1 / 1188 - r * 691 / 360360))))) / z
+    return (z - 0.5) * xp.log(z) - z + series + np.log(2 * np.pi) / 2 - xp.log(rising)
+
+
+def capped(shape: Array) -> Array:
+    return namespace(shape).minimum(shape, LARGEST_SHAPE)
 
 
 def is_whole(y: Floats) -> Flags:

@@ -4,8 +4,8 @@ from scipy import stats
 from scipy.special import logit
 from scipy.stats.distributions import rv_frozen
 
-from isopleth.arrays import Array, Flags, Floats, namespace, special
-from isopleth.model.families.base import LOGIT, Family
+from isopleth.arrays import Array, Flags, Floats, namespace
+from isopleth.model.families.base import LOGIT, Family, log_gamma
 from isopleth.model.parameters import Parameter, Values
 from schemas.priors import LogNormal, Prior
 
@@ -28,13 +28,14 @@ class BetaFamily(Family):
     link = LOGIT
     parameters = (Parameter("concentration"),)
     has_scipy_form = True
+    kernel_work = 250
     requirement = "above 0 and below 1"
 
     def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
         concentration = own["concentration"]
-        xp, gammaln = namespace(y), special(eta, concentration).gammaln
+        xp = namespace(y)
         a, b = beta_shapes(eta, concentration)
-        return a * xp.log(y) + b * xp.log1p(-y) + gammaln(concentration) - gammaln(a) - gammaln(b)
+        return a * xp.log(y) + b * xp.log1p(-y) + log_gamma(concentration) - log_gamma(a) - log_gamma(b)
 
     def log_constant(self, y: Array, size: Array) -> Array:
         return -namespace(y).log(y * (1 - y))

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import stats
 from scipy.stats.distributions import rv_frozen
 
-from isopleth.arrays import Array, Floats, special
+from isopleth.arrays import Array, Floats
+from isopleth.model.families.base import capped, log_gamma
 from isopleth.model.families.beta import beta_shapes, default_concentration
 from isopleth.model.families.binomial import Binomial
 from isopleth.model.parameters import Parameter, Values
@@ -18,13 +19,13 @@ class BetaBinomial(Binomial):
     title = "Overdispersed successes (beta-binomial)"
     parameters = (Parameter("concentration"),)
     adds_up = False
+    kernel_work = 400
 
     def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
-        concentration = own["concentration"]
-        gammaln = special(eta, concentration).gammaln
+        concentration = capped(own["concentration"])
         a, b = beta_shapes(eta, concentration)
-        rising = gammaln(y + a) - gammaln(a) + gammaln(size - y + b) - gammaln(b)
-        return rising + gammaln(concentration) - gammaln(size + concentration)
+        rising = log_gamma(y + a) - log_gamma(a) + log_gamma(size - y + b) - log_gamma(b)
+        return rising + log_gamma(concentration) - log_gamma(size + concentration)
 
     def distribution(self, eta: Floats, size: Array, own: Values) -> rv_frozen:
         concentration = own["concentration"]

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 from scipy.stats.distributions import rv_frozen
 
-from isopleth.arrays import Array, Floats, namespace, special
-from isopleth.model.families.base import softplus
+from isopleth.arrays import Array, Floats, namespace
+from isopleth.model.families.base import capped, log_gamma, softplus
 from isopleth.model.families.poisson import Poisson
 from isopleth.model.parameters import Parameter, Values
 from schemas.priors import LogNormal, Prior
@@ -18,13 +18,17 @@ class NegativeBinomial(Poisson):
     title = "Overdispersed counts (negative binomial)"
     parameters = (Parameter("dispersion"),)
     adds_up = False
+    normaliser_work = 150
 
     def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
-        dispersion = own["dispersion"]
-        xp, gammaln = namespace(eta, size, dispersion), special(y, dispersion).gammaln
+        dispersion = capped(own["dispersion"])
+        xp = namespace(eta, size, dispersion)
         log_ratio = eta - xp.log(dispersion)
-        rising = gammaln(y + dispersion) - gammaln(dispersion)
-        return rising + y * log_ratio - (y + dispersion) * softplus(log_ratio + xp.log(size))
+        return y * log_ratio - (y + dispersion) * softplus(log_ratio + xp.log(size))
+
+    def log_normaliser(self, y: Array, size: Array, own: Values) -> Array:
+        dispersion = capped(own["dispersion"])
+        return log_gamma(y + dispersion) - log_gamma(dispersion)
 
     def distribution(self, eta: Floats, size: Array, own: Values) -> rv_frozen:
         dispersion = own["dispersion"]

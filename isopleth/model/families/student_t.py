@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.stats.distributions import rv_frozen
 
 from isopleth.arrays import Array, Flags, Floats, namespace, special
-from isopleth.model.families.base import IDENTITY, Family, spread
+from isopleth.model.families.base import IDENTITY, Family, capped, spread
 from isopleth.model.parameters import Parameter, Values
 from schemas.priors import Gamma, HalfNormal, Prior
 
@@ -20,11 +20,11 @@ class StudentT(Family):
     requirement = "a finite number"
 
     def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
-        nu = own["degrees_of_freedom"]
+        nu = capped(own["degrees_of_freedom"])
         return -(nu + 1) / 2 * namespace(eta, nu).log1p(((y - eta) / own["noise_sd"]) ** 2 / nu)
 
     def log_normaliser(self, y: Array, size: Array, own: Values) -> Array:
-        nu = own["degrees_of_freedom"]
+        nu = capped(own["degrees_of_freedom"])
         gammaln = special(nu).gammaln
         return gammaln((nu + 1) / 2) - gammaln(nu / 2) - namespace(nu).log(own["noise_sd"] * nu**0.5)
 

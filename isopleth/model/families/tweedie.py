@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Array, Flags, Floats, namespace, special
-from isopleth.model.families.base import LOG, Family
+from isopleth.model.families.base import LOG, Family, log_gamma
 from isopleth.model.parameters import Parameter, Values
 from schemas.priors import LogNormal, Prior, Uniform
 
@@ -31,6 +31,7 @@ class Tweedie(Family):
     link = LOG
     parameters = (Parameter("scale"), Parameter("power", 1.0, 2.0))
     has_zero_mass = True
+    normaliser_work = 12_000
     requirement = "0 or more"
 
     def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
@@ -43,7 +44,7 @@ class Tweedie(Family):
         The terms form a bell about j = y^(2−p) / (scale (2−p)), whose variance is that times p − 1. Where it is wide,
         every few terms stand for those between them, which is the trapezoid rule and all but exact.
         """
-        xp, gammaln = namespace(y, *own.values()), special(y, *own.values()).gammaln
+        xp = namespace(y, *own.values())
         is_positive = y > 0
         y, p, scale = (xp.asarray(x)[..., None] for x in (xp.where(is_positive, y, 1.0), own["power"], own["scale"]))
         alpha = (2 - p) / (p - 1)
@@ -51,7 +52,7 @@ class Tweedie(Family):
         peak = y ** (2 - p) / (scale * (2 - p))
         stride = xp.ceil(xp.sqrt(peak * (p - 1)) / 3 + 1e-9)
         j = xp.maximum(xp.round(peak) - HALF_WINDOW * stride, 1) + stride * np.arange(2 * HALF_WINDOW + 1)
-        terms = j * log_z - gammaln(j + 1) - gammaln(j * alpha) + xp.log(stride)
+        terms = j * log_z - log_gamma(j + 1) - log_gamma(j * alpha) + xp.log(stride)
         return xp.where(is_positive, special(terms).logsumexp(terms, axis=-1), 0)
 
     def log_constant(self, y: Array, size: Array) -> Array:

@@ -27,13 +27,17 @@ class ZeroInflated(Family):
         self.counts, self.parameters, self.is_count = counts, (*counts.parameters, ZERO_PROBABILITY), True
         self.name, self.title, self.link, self.requirement = counts.name, counts.title, counts.link, counts.requirement
         self.size_column, self.needs_size = counts.size_column, counts.needs_size
+        self.kernel_work, self.normaliser_work = 2 * counts.kernel_work, counts.normaliser_work
 
     def log_kernel(self, y: Array, eta: Array, size: Array, own: Values) -> Array:
         probability = own[ZERO_PROBABILITY.name]
         xp = namespace(eta, probability)
-        # Every family of counts has a constant of zero at y = 0, so the kernel there is the whole log probability.
+        # Every family of counts has a constant and a normaliser of zero at y = 0, so the kernel there is all of it.
         counted = xp.log1p(-probability) + self.counts.log_kernel(y, eta, size, own)
         return xp.where(y == 0, xp.logaddexp(xp.log(probability + 1e-300), counted), counted)
+
+    def log_normaliser(self, y: Array, size: Array, own: Values) -> Array:
+        return self.counts.log_normaliser(y, size, own)
 
     def log_constant(self, y: Array, size: Array) -> Array:
         return self.counts.log_constant(y, size)

@@ -96,6 +96,7 @@ class GraphField(Structure):
     def __init__(self, form: ArealForm, graph: Graph, is_scaled: bool) -> None:
         self.form, self.graph, self.size, self._is_scaled = form, graph, graph.num_sites, is_scaled
         self.shaped_by = ALPHA.name if ALPHA in form.parameters else None
+        self.is_shaped = self.shaped_by is not None
 
     @cached_property
     def scaling(self) -> Floats:

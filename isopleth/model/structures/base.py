@@ -34,16 +34,20 @@ class Structure(ABC):
     Attributes:
         shaped_by: The one parameter that its `variances` depend on, if any.
         is_independent: Whether its precision is the identity.
+        is_shaped: Whether its precision depends on any parameter.
+        work: How many multiplications its `precision` takes, if they are many more than its entries.
     """
 
     size: int
     shaped_by: str | None = None
     is_independent = False
+    is_shaped = True
+    work = 0.0
 
     @property
     @abstractmethod
     def pairs(self) -> Integers:
-        """Where the precision has entries on or below its diagonal: rows above columns, shape ``(2, num_entries)``."""
+        """Where the precision has entries on or below its diagonal, by row: rows above columns, shape ``(2, num_entries)``."""
 
     @abstractmethod
     def precision(self, values: Values) -> Precision:

@@ -2,23 +2,27 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky, lapack
+from scipy.linalg import cholesky
 from scipy.sparse.linalg import spsolve_triangular
 
 from isopleth.arrays import Array, Flags, Floats, Integers, namespace
 from isopleth.model.parameters import Values
 from isopleth.model.structures.base import Precision, Structure
-from isopleth.model.structures.correlation import Correlation, solve_local
+from isopleth.model.structures.correlation import Correlation, NodePairs, solve_local
 from isopleth.model.vecchia import coarse_to_fine_order, earlier_neighbours
+
+if TYPE_CHECKING:
+    from isopleth.algebra.neighbourhoods import Neighbourhoods
 
 # One draw costs little, so a simulation takes more neighbours than a fit.
 SIMULATION_NEIGHBOURS = 40
-NODES_AT_ONCE = 256
+NODES_AT_ONCE, PAIRS_AT_ONCE = 256, 200_000
 # For fewer pairs than this, a table of the kernel would take as long as they do.
-LEAST_TABULATED_PAIRS = 4_000
+LEAST_TABULATED_PAIRS = 1_500
 
 
 class ExactGp(Structure):
@@ -33,22 +37,14 @@ class ExactGp(Structure):
 
     def __init__(self, correlation: Correlation, nodes: Floats) -> None:
         self.correlation, self.nodes, self.size = correlation, nodes, len(nodes)
+        self.work = self.size**3 / 2 + 30 * self.size**2
 
     @cached_property
     def pairs(self) -> Integers:
         return np.array(np.tril_indices(self.size))
 
     def precision(self, values: Values) -> Precision:
-        covariances, (rows, columns) = self._covariances(values), self.pairs
-        entries, log_determinants = np.full(covariances.shape, np.nan), np.full(covariances.shape[1], np.nan)
-        flat, square = rows + self.size * columns, np.zeros(self.size**2)
-        for chain, covariance in enumerate(covariances.T):
-            square[flat] = covariance
-            root, status = lapack.dpotrf(square.reshape(self.size, -1).T, lower=True, clean=False, overwrite_a=True)
-            if status == 0:
-                log_determinants[chain] = -2 * np.log(root.diagonal()).sum()
-                entries[:, chain] = lapack.dpotri(root, lower=True, overwrite_c=True)[0].T.ravel()[flat]
-        return Precision(entries, log_determinants)
+        return Precision(*self._invert(self.pair_covariances(values)))
 
     def covariance(self, values: Values, nodes: Integers) -> Floats:
         return self.correlation.matrix(values, self.nodes[nodes])
@@ -64,20 +60,27 @@ class ExactGp(Structure):
         root = namespace(noise).linalg.cholesky(self.correlation.matrix(values, self.nodes))
         return root @ noise, -(noise**2).sum() / 2
 
-    def _covariances(self, values: Values) -> Floats:
-        """A row for each of `pairs`, and a column a chain."""
+    def pair_covariances(self, values: Values, added: Floats | float = 0.0) -> Floats:
+        """A row for each of `pairs`, and a column a chain. Each node's variance may have something ``added``."""
         covariances = self._correlations(values)
-        covariances[self._diagonal] += self.correlation.jitter
+        covariances[self._diagonal] += self.correlation.jitter + added
         return covariances
 
     @cached_property
+    def _invert(self) -> Callable[[Floats], tuple[Floats, Floats]]:
+        from isopleth.algebra.cholesky import Inverter
+
+        return Inverter(self.size)
+
+    @cached_property
     def _correlations(self) -> Callable[[Values], Floats]:
-        pairs = self.correlation.pairs(*self.nodes[self.pairs])
-        if self.correlation.plane is not None or self.pairs.shape[1] < LEAST_TABULATED_PAIRS:
-            return lambda values: self.correlation({name: value[:, None] for name, value in values.items()}, pairs).T
         from isopleth.model.structures.tabulated_pairs import TabulatedPairs
 
-        return TabulatedPairs(self.correlation, pairs)
+        chunks = np.array_split(self.pairs, -(-self.pairs.shape[1] // PAIRS_AT_ONCE), axis=1)
+        pairs = NodePairs.joined([self.correlation.pairs(*self.nodes[chunk]) for chunk in chunks])
+        if self.correlation.plane is None and self.pairs.shape[1] >= LEAST_TABULATED_PAIRS:
+            return TabulatedPairs(self.correlation, pairs)
+        return lambda values: self.correlation({name: value[:, None] for name, value in values.items()}, pairs).T.copy()
 
     @cached_property
     def _diagonal(self) -> Integers:
@@ -95,7 +98,7 @@ class VecchiaGp(ExactGp):
 
     def __init__(self, correlation: Correlation, nodes: Floats, num_neighbours: int) -> None:
         super().__init__(correlation, nodes)
-        self.num_neighbours = num_neighbours
+        self.num_neighbours, self.work = num_neighbours, self.size * num_neighbours**3 / 2
 
     @cached_property
     def order(self) -> Integers:
@@ -112,23 +115,19 @@ class VecchiaGp(ExactGp):
 
     @property
     def pairs(self) -> Integers:
-        return self._neighbourhoods[0]
+        return self.neighbourhoods.pairs
 
     @cached_property
     def is_regression(self) -> Flags:
         """Which of `pairs` are entries of U too."""
-        slots, found = self._neighbourhoods[1], np.zeros(self.pairs.shape[1] + 1, dtype=bool)
+        slots, found = self.neighbourhoods.slots, np.zeros(self.pairs.shape[1] + 1, dtype=bool)
         found[slots[:, -self.num_neighbours - 1 :]] = True
         return found[:-1]
 
     def precision(self, values: Values) -> Precision:
-        # Only a job has need of Numba, which is slow to import.
-        from isopleth.model.structures.vecchia_loop import vecchia_precision
-
-        covariances = np.ascontiguousarray(self._covariances(values))
-        entries, pivots = np.zeros_like(covariances), np.empty((self.size, covariances.shape[1]))
-        vecchia_precision(self._neighbourhoods[1], self.num_neighbours + 1, covariances, entries, pivots)
-        return Precision(entries, np.log(pivots).sum(axis=0), pivots)
+        roots = self.neighbourhoods.roots(self.pair_covariances(values))
+        pivots = roots[:, -1] ** 2
+        return Precision(self.neighbourhoods.precision(roots), np.log(pivots).sum(axis=0), pivots)
 
     def correlated(self, values: Values, white: Floats) -> Floats:
         nodes = self.nodes[self.order]
@@ -150,17 +149,10 @@ class VecchiaGp(ExactGp):
         return coloured
 
     @cached_property
-    def _neighbourhoods(self) -> tuple[Integers, Array]:
-        """The pairs; and for each node, which pair each entry of its neighbourhood's lower triangle is, or −1.
+    def neighbourhoods(self) -> "Neighbourhoods":
+        from isopleth.algebra.neighbourhoods import Neighbourhoods
 
-        A neighbourhood is the node's neighbours and then itself. Neighbourhoods overlap, so that pairs are far fewer.
-        """
         earlier = earlier_neighbours(self.correlation.for_search(self.nodes)[self.order], self.num_neighbours)
         members = np.empty((self.size, self.num_neighbours + 1), dtype=np.int64)
         members[self.order] = np.column_stack([np.append(self.order, -1)[earlier[:, ::-1]], self.order])
-        first, second = (members[:, side] for side in np.tril_indices(self.num_neighbours + 1))
-        low = np.minimum(first, second)
-        keys, slots = np.unique((np.maximum(first, second) * self.size + low)[low >= 0], return_inverse=True)
-        placed = np.full(low.shape, -1, dtype=np.int32)
-        placed[low >= 0] = slots
-        return np.array(np.divmod(keys, self.size)), placed
+        return Neighbourhoods(members)

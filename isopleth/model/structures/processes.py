@@ -17,7 +17,7 @@ class Process(Structure):
     parameters: tuple[Parameter, ...] = ()
 
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size, self.is_shaped = size, bool(self.parameters)
 
     @property
     @abstractmethod

@@ -60,7 +60,8 @@ class InTime(Structure):
         both_ways = np.append(np.arange(count), np.flatnonzero(sites[0] != sites[1]))
         ends = np.hstack([sites, sites[::-1, both_ways[count:]]])
         pairs = self.process.pairs[:, :, None] * self.space.size + ends[:, None]
-        of_time, of_space = np.nonzero(pairs[0] >= pairs[1])
+        is_lower = pairs[0] >= pairs[1]
+        of_time, of_space = np.array(np.nonzero(is_lower))[:, np.argsort(pairs[0][is_lower], kind="stable")]
         return pairs[:, of_time, of_space], of_time, both_ways[of_space]
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from isopleth.arrays import Array, Floats
-from isopleth.lanes import LANES, compiled, load, spread, store
+from isopleth.algebra.lanes import LANES, Indices, Lanes, Numbers, compiled, load, spread, store
+from isopleth.arrays import Floats
 from isopleth.model.kernels import Separations, correlation
 from isopleth.model.parameters import Values
 from isopleth.model.structures.correlation import Correlation, NodePairs
@@ -19,12 +19,12 @@ class TabulatedPairs:
         self._of, distance = of, pairs.apart.distance
         least = distance[distance > 0].min(initial=1.0)
         cell, self._share = np.divmod(np.log(np.maximum(distance, least) / least) / STEP, 1)
-        self._first = np.where(distance > 0, cell + 4, 0).astype(np.uint32)
+        self._first = np.where(distance > 0, cell + 4, 0).astype(np.int32)
         self._distances = np.append(np.zeros(4), least * np.exp(STEP * np.arange(-1, cell.max() + 3)))
-        self._steps, self._in_time = None, np.zeros(len(distance), dtype=np.uint32)
+        self._steps, self._in_time = None, np.zeros(len(distance), dtype=np.int32)
         if of.process is not None and pairs.first_step is not None:
             keys, in_time = np.unique(pairs.first_step * of.process.size + pairs.second_step, return_inverse=True)
-            self._steps, self._in_time = np.divmod(keys, of.process.size), in_time.astype(np.uint32)
+            self._steps, self._in_time = np.divmod(keys, of.process.size), in_time.astype(np.int32)
 
     def __call__(self, values: Values) -> Floats:
         """A row a pair, and a column a chain."""
@@ -38,7 +38,7 @@ class TabulatedPairs:
 
 
 @compiled
-def interpolate(table: Floats, first: Array, share: Floats, factors: Floats, factor: Array, out: Floats) -> None:
+def interpolate(table: Lanes, first: Indices, share: Numbers, factors: Lanes, factor: Indices, out: Lanes) -> None:
     """Lagrange's cubic through four rows from ``first``, a ``share`` past the second, times one of the ``factors``."""
     for pair in range(len(first)):
         t, row = share[pair], np.int64(first[pair])

@@ -1,1 +1,0 @@
-"""The algebra of each kind of field, behind the interface in `base`."""
