@@ -133,7 +133,7 @@ class Worker:
                 self._lacks_loops = False
                 log.info("compile_ahead.done")
         except Exception as error:  # A fit that needs the loop will fail, and say why.
-            log.warning("compile_ahead.failed", extra={"reason": str(error)})
+            log.exception("compile_ahead.failed", extra={"reason": str(error)})
 
     def _announce(self) -> None:
         """A worker counts as alive only while it can both work and hear."""

@@ -67,12 +67,12 @@ class Cholesky:
         order = order[np.argsort(target[runs][order], kind="stable")]
         update_starts = target[runs][order].searchsorted(np.arange(len(firsts)))
         origins = starts[:-1] - (nodes - firsts[panel_of])
-        self._panels = tuple(map(indices, (origins, firsts, update_starts, updates[order])))
+        self._panels: Array = tuple(map(indices, (origins, firsts, update_starts, updates[order])))
 
     def factor(self, matrix: Floats) -> Floats:
         """It has NaN in the chains whose matrix is not definite."""
         triangle, factor = self.triangle, self.triangle.empty()
-        _factor(triangle.starts, triangle.rows, triangle.signs, *self._panels, self._stop, self._slots, matrix, factor)
+        _factor(matrix, self._slots, self._stop, factor, triangle.starts, triangle.rows, triangle.signs, *self._panels)
         return factor
 
 
@@ -161,6 +161,10 @@ def _update(factor: Lanes, rows: Indices, origins: Indices, place: Indices, sour
 
 @compiled
 def _factor(
+    matrix: Lanes,
+    slots: Indices,
+    stop: int,
+    factor: Lanes,
     starts: Indices,
     rows: Indices,
     signs: Lanes,
@@ -168,10 +172,6 @@ def _factor(
     firsts: Indices,
     update_starts: Indices,
     updates: IndexTable,
-    stop: int,
-    slots: Indices,
-    matrix: Lanes,
-    factor: Lanes,
 ) -> None:
     for entry in range(len(factor)):
         store(factor, entry, spread(0.0))
@@ -185,7 +185,7 @@ def _factor(
             place[np.uint32(item(rows, start + i))] = i
         for update in range(item(update_starts, panel), item(update_starts, panel + 1)):
             column, end = item(firsts, updates[update, 0]), item(firsts, updates[update, 0] + 1)
-            at, low, high = item(starts, column), np.int64(updates[update, 1]), np.int64(updates[update, 2])
+            at, low, high = item(starts, column), item(updates, 3 * update + 1), item(updates, 3 * update + 2)
             length = item(starts, column + 1) - at
             if end - column > 1:
                 _update(factor, rows, origins, place, (at, length, end - column, signs[column, 0]), low, high)

@@ -27,7 +27,7 @@ from isopleth.algebra.lanes import (
 )
 from isopleth.algebra.products import add_symmetric_times, dot
 from isopleth.algebra.triangular import Triangle, backward_columns, forward_columns
-from isopleth.arrays import Flags, Floats, Integers
+from isopleth.arrays import Array, Flags, Floats, Integers
 
 # The shares by which the data's part of the diagonal may be raised (after Manteuffel, 1980). The prior's part is left
 # alone: for a smooth field it is so large that any share of it would swamp the data.
@@ -63,6 +63,7 @@ class IncompleteCholesky:
     """Its pattern and its least shift are chosen for a ``usual`` matrix, whose entries are sorted by column."""
 
     is_exact = False
+    _arrays: Array
 
     def __init__(
         self, rows: Integers, columns: Integers, signs: Floats, usual: Floats, diagonal: Diagonal, dropping: Dropping
@@ -101,7 +102,7 @@ class IncompleteCholesky:
                 break
             level += failed
         matrix[self._corner] += self._border_correction(matrix, factor)[self._corner_at]
-        _factor(self._inner, self.triangle.size, *self._arrays, matrix, diagonal.floors, factor)
+        _factor(self._inner, self.triangle.size, matrix, diagonal.floors, factor, *self._arrays)
         return factor
 
     def _shifted(self, matrix: Floats, diagonal: Diagonal, shifts: Floats) -> Floats:
@@ -113,7 +114,7 @@ class IncompleteCholesky:
 
     def _inner_factor(self, matrix: Floats, diagonal: Diagonal) -> Floats:
         factor = self.triangle.empty()
-        _factor(0, self._inner, *self._arrays, matrix, diagonal.floors, factor)
+        _factor(0, self._inner, matrix, diagonal.floors, factor, *self._arrays)
         return factor
 
     def _error(self, matrix: Floats, factor: Floats) -> Floats:
@@ -183,6 +184,9 @@ def _whitened(
 def _factor(
     first: int,
     end: int,
+    matrix: Lanes,
+    floors: Lanes,
+    factor: Lanes,
     starts: Indices,
     rows: Indices,
     signs: Lanes,
@@ -193,9 +197,6 @@ def _factor(
     matrix_rows: Indices,
     lump_starts: Indices,
     lumps: IndexTable,
-    matrix: Lanes,
-    floors: Lanes,
-    factor: Lanes,
 ) -> None:
     """Left-looking. What falls outside the pattern is lumped as in `_find_entries`."""
     work = np.zeros(signs.shape)

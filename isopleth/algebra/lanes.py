@@ -63,7 +63,8 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """For a part of a loop. It may make no arrays, and so counts no references to those that it is given."""
-    return cast(Function, njit(error_model="numpy", _nrt=False, forceinline=True)(function))
+    options: dict[str, Array] = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, njit(**options)(function))
 
 
 def indices(values: Array) -> Indices:

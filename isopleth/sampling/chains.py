@@ -10,6 +10,7 @@ is odd in z cancels, and that is most of what the stand-in misses.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -134,7 +135,7 @@ class Tuning(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Values of θ on the `ParameterScale`, with the logs of their prior density and of the proposal's in one row each."""
+    """Values of θ on the `ParameterScale`, and the logs of the prior's and the proposal's densities, a row each."""
 
     position: Floats
     log_densities: Floats
@@ -169,7 +170,8 @@ class Candidates:
         self._num_ahead = MOVES_AHEAD if RUNTIME.threads > 1 and target.factor_work > THREADED_WORK else 0
         self.is_walk = rng.random(count) < tuning.walk_share
         sent = tuning.proposal.sample(rng, np.repeat(self.is_walk, LANES), tuning.walk_scale)
-        self._sent, self._begun = sent.reshape(count, LANES, len(target.scale.names)), {}
+        self._sent = sent.reshape(count, LANES, len(target.scale.names))
+        self._begun: dict[int, Future[tuple[Point, Conditioned]]] = {}
         self._known = self._points(self._sent)
 
     def at(self, position: Floats) -> tuple[Point, Conditioned]:
@@ -212,7 +214,7 @@ class Chains:
             self._noise = 0.5 * rng.standard_normal((target.triangle.size, LANES))
         here, given = candidates.at(self._position)
         draw = target.draw(given, constrain(given.factor, self._noise))
-        thresholds = -rng.exponential(size=(num_steps, num_moves + 1, LANES))
+        thresholds: Floats = -rng.exponential(size=(num_steps, num_moves + 1, LANES))
         steps_a_report = int(np.clip(REPORTED_WORK // target.step_work, 1, MOST_STEPS_A_REPORT))
 
         # A quarter turn gives an independent draw. A rare short one frees a chain from where the kicks are violent.
@@ -221,7 +223,7 @@ class Chains:
         nothing, dragging = np.zeros(LANES), turns_for(np.full(LANES, np.pi / 2 / tuning.num_kicks), 1)
 
         for step, turns in enumerate(turns_for(angles / tuning.num_kicks, tuning.num_kicks)):
-            moves = []
+            moves: list[Move] = []
             for number in range(step * num_moves, (step + 1) * num_moves):
                 (there, other), is_walk = candidates.take(number, here.position), candidates.is_walk[number]
                 noise, energy_gain = draw.noise.copy(), nothing

@@ -31,7 +31,7 @@ MOST_EXACT_ENTRIES = 6e6
 # An exact factor that adds no more than this to a step needs no rival.
 CHEAP_WORK = 2e6
 NUM_PROBES = 3
-# Slow chains are not blamed on a factor with less misfit than the first. With the second for each effect, it is failing.
+# A factor with less misfit than the first is not blamed for slow chains. With the second for each effect, it fails.
 HARMLESS_MISFIT, FAILING_MISFIT = 20, 0.1
 
 
@@ -98,7 +98,7 @@ class Choice:
         layout = direct_layout(effects) if self._modes is None else self._modes.layout(weights[:, 0], single)
         system = System(effects, layout)
         if (found := system.incomplete_order()) is not None:
-            system.arrange(found[0].position, found[1])
+            system.arrange(*found)
             data = system.data_entries(weights)
             usual = system.matrix(data, prior), system.diagonal(data, prior), system.dropping(prior)
             return Factoring(system, IncompleteCholesky(system.rows, system.columns, system.signs, *usual))

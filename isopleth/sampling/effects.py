@@ -78,6 +78,7 @@ class Effects:
     def __init__(self, job: Job, pools: Pools) -> None:
         self.points, self.num_coefficients = job.plan.dataset.points[pools.first], pools.linear.shape[1]
         self.components, self.size, self._linear = [], self.num_coefficients, sparse.csr_array(pools.linear)
+        self._term_names = list(job.model.terms)
         for term in job.model.terms.values():
             for part in term.parts:
                 self.components.append(Component(term, part, self.size))
@@ -111,9 +112,10 @@ class Effects:
 
     def prior(self, values: Values) -> tuple[Floats, Floats]:
         """The prior as `Rows` lay it out, and the log of its normalising constant."""
-        prior, term, own, log_determinant = self._unshaped.copy(), None, {}, 0.0
+        prior, log_determinant = self._unshaped.copy(), np.zeros(LANES)
+        by_term = {name: own_values(name, values) for name in self._term_names}
         for one in self.components:
-            term, own = one.term, own if one.term is term else own_values(one.term.name, values)
+            own = by_term[one.term.name]
             prior[one.rows.variance] = one.part.variance(own)
             if one in self._shaped:
                 log_determinant = log_determinant + one.write_prior(own, prior)

@@ -12,7 +12,7 @@ from isopleth.model.model import Model
 from isopleth.model.sizes import is_collapsed
 from isopleth.posterior import Plan, ProgressReport
 from isopleth.sampling.basis import Basis
-from isopleth.sampling.collapsed.polar_scale import PolarScale
+from isopleth.sampling.polar_scale import PolarScale
 from isopleth.sampling.scale import ParameterScale
 from isopleth.sampling.trace import Traced
 

@@ -146,7 +146,7 @@ def _padded_length(length: int, least: int) -> int:
     return max(-(-length // step) * step, least)
 
 
-def _padded(copies: Floats, *columns: Array, least: int = LEAST_OTHERS) -> Floats:
+def _padded(copies: Array, *columns: Array, least: int = LEAST_OTHERS) -> Floats:
     """One above another, filled up with the first row, which then counts no times."""
     spare = 0, _padded_length(len(copies), least) - len(copies)
     return np.array([np.pad(copies, spare), *(np.pad(one, spare, constant_values=one[0]) for one in columns)])

@@ -32,7 +32,7 @@ class Mixture(NamedTuple):
 
     @classmethod
     def build(cls, weights: Floats, means: Floats, covariances: Floats) -> "Mixture":
-        roots = np.linalg.cholesky(covariances)
+        roots = np.linalg.cholesky(covariances).astype(float)
         return cls(np.log(weights / weights.sum()), means, roots, np.linalg.inv(roots))
 
     @property

@@ -32,7 +32,7 @@ class Pools(NamedTuple):
 
 def pool_rows(block: Block, basis: Basis) -> Pools:
     dataset, terms, points = block.dataset, block.terms.values(), block.dataset.points
-    keys = [dataset.site, points.time, dataset.region * any(term.reads_region for term in terms)]
+    keys: list[Array] = [dataset.site, points.time, dataset.region * any(term.reads_region for term in terms)]
     if block.is_normal:
         keys += [dataset.covariate_values[:, column] for term in terms for column in term.columns]
         keys += [multiplier for term in terms if (multiplier := term.multiplier(points)) is not None]
@@ -62,7 +62,7 @@ def _normal_pools(block: Block, basis: Basis, pool: Integers, first: Integers) -
     columns, precision = np.column_stack([linear @ basis.axes, response]), np.bincount(pool, weights)
     apart = columns - columns[first][pool]
     shifts = np.column_stack([np.bincount(pool, weights * column) / precision for column in apart.T])
-    within = np.linalg.qr(weights[:, None] ** 0.5 * (apart - shifts[pool]), mode="r")
+    within: Array = np.linalg.qr(weights[:, None] ** 0.5 * (apart - shifts[pool]), mode="r")
     pooled = np.vstack([columns[first] + shifts, within[within.any(axis=1)]])
     size = np.append(precision**-0.5, np.ones(len(pooled) - len(first)))
     return Pools(first, pooled[:, -1], size, np.ones(len(size)), np.zeros(len(size)), pooled[:, :-1])

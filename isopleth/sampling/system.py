@@ -7,7 +7,7 @@ from scipy import sparse
 
 from isopleth.algebra.incomplete import Diagonal, Dropping
 from isopleth.algebra.lanes import LANES, indices
-from isopleth.algebra.ordering import Graph, Order, with_late_multipliers
+from isopleth.algebra.ordering import Graph, with_late_multipliers
 from isopleth.algebra.products import SharedMatrix, add_products, place_rows
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.sampling.effects import Component, Effects
@@ -83,7 +83,8 @@ class System:
         pairs = [*self._constant, *self._priors, *self._data]
         first, second = (np.concatenate([one[side].ravel() for one in pairs]) for side in (0, 1))
         links = sparse.csr_array((np.ones(len(first)), (first, second)), (self.size, self.size))
-        (step, site), firsts = np.full((2, self.size), -1), {}
+        step, site = np.full((2, self.size), -1)
+        firsts: dict[int, int] = {}
         for nodes in self.parts:
             size, index = nodes.component.space.size, np.arange(nodes.span.stop - nodes.span.start)
             step[nodes.span] = -1 if nodes.component.time is None else index // size
@@ -95,11 +96,11 @@ class System:
                 end.reduceat(axis[constraints.indices], constraints.indptr[:-1]) for end in (np.minimum, np.maximum)
             ]
             axis[self.num_nodes :] = np.where(ends[0] == ends[1], ends[0], -1)
-        nodes = np.arange(self.size)
-        is_last = (nodes < self.effects.num_coefficients) | np.isin(nodes, self.layout.varying)
-        return Graph((links + links.T).tocsr(), step, site, nodes >= self.num_nodes, is_last)
+        index = np.arange(self.size)
+        is_last = (index < self.effects.num_coefficients) | np.isin(index, self.layout.varying)
+        return Graph((links + links.T).tocsr(), step, site, index >= self.num_nodes, is_last)
 
-    def incomplete_order(self) -> tuple[Order, int] | None:
+    def incomplete_order(self) -> tuple[Integers, int] | None:
         """For an incomplete factor, if one will do, and how many of its nodes are inner ones.
 
         Those are the independent effects, and then the Vecchia components' nodes from fine to coarse.
@@ -123,8 +124,7 @@ class System:
         spacing[graph.is_last], tie[graph.is_last] = np.nan, 1
         if (num_border := int(np.isnan(spacing).sum())) > MOST_BORDER_NODES:
             return None
-        nodes = with_late_multipliers(graph, np.lexsort((tie, spacing)))
-        return Order(np.argsort(nodes), np.nan, np.nan), self.size - num_border
+        return np.argsort(with_late_multipliers(graph, np.lexsort((tie, spacing)))), self.size - num_border
 
     def arrange(self, position: Integers, num_inner: int | None = None) -> None:
         """Put the entries in this order. With ``num_inner``, all among the later nodes are entries too."""

@@ -17,6 +17,7 @@ from isopleth.algebra.lanes import LANES
 from isopleth.algebra.products import SharedMatrix, dot, half_squares
 from isopleth.arrays import Floats
 from isopleth.model.parameters import Values
+from isopleth.model.terms import Term
 from isopleth.sampling.chains import Conditioned, Conditioner, Draw, Expansion, Target
 from isopleth.sampling.choice import USUAL_PASSES, Choice
 from isopleth.sampling.effects import Effects
@@ -91,7 +92,8 @@ class LatentGaussian(Target):
         return self._stored @ draw.effects
 
     def _lay_out(self) -> None:
-        effects, of_term = self.effects, {}
+        effects = self.effects
+        of_term: dict[Term, list[sparse.dia_array]] = {}
         for one in effects.components:
             of_term.setdefault(one.term, []).append(sparse.eye_array(one.part.size, effects.size, k=one.span.start))
         wholes = [sum(parts) for parts in of_term.values()]

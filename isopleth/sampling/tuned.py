@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from isopleth.arrays import Floats
+from isopleth.arrays import Array, Floats
 from isopleth.sampling.chains import Target
 from isopleth.sampling.job import Job
 from isopleth.sampling.trace import Trace, Traced
@@ -62,6 +62,6 @@ class TunedSampler:
         return np.concatenate(self._trace.draws().positions)
 
 
-def _by_chain(values: Floats) -> Floats:
+def _by_chain(values: Array) -> Array:
     """From ``(step, group, value, lane)`` to ``(chain, step, value)``."""
     return np.concatenate(values.transpose(1, 3, 0, 2)).copy(order="C")

@@ -156,7 +156,7 @@ class WarmUp:
         positions, moves, chances, draws, count = [], [], [], [], len(self._expansion.mean)
         stride = -(-num_steps * len(self.groups) // MOST_STEPS_FOR_EXPANSION)
         # Measured from the last expansion, so that nothing cancels.
-        sums, squares, effects, num_used = np.zeros((count, LANES)), np.zeros((count, LANES)), 0.0, 0
+        (sums, squares), effects, num_used = np.zeros((2, count, LANES)), np.zeros((1, LANES)), 0
         for group in self.groups:
             for number, step in enumerate(group.advance(self.target, self.tuning, num_steps)):
                 positions += [move.position.T for move in step.moves]
@@ -173,7 +173,9 @@ class WarmUp:
         expansion = Expansion(
             self._expansion.mean + shift, sd, mean_effects, np.vstack([everywhere.mean(axis=0), *positions[-1:]])
         )
-        drawn, walked = ([one.acceptance for one in moves if one.is_walk == kind] or [1] for kind in (False, True))
+        drawn, walked = (
+            [one.acceptance for one in moves if one.is_walk == kind] or [np.ones(1)] for kind in (False, True)
+        )
         return Round(everywhere, expansion, draws, *(float(np.mean(one)) for one in (drawn, chances, walked)))
 
     def _log_density(self, positions: Floats) -> Floats:

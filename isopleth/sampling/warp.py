@@ -43,7 +43,7 @@ class Warp(NamedTuple):
 
     @classmethod
     def fit(cls, positions: Floats, covariance: Floats, num_effective: float) -> "Warp":
-        """It is `linear`, with the draws' mean and this ``covariance``, except where they show that it should not be."""
+        """It is `linear`, with the draws' mean and this ``covariance``, except where they show otherwise."""
         warp = cls.linear(positions.mean(axis=0), covariance)
         s = (positions - warp.centre) / warp.sd
         for row in range(s.shape[1]):

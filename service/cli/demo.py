@@ -58,7 +58,7 @@ def _show_examples(url: str) -> None:
 
     settings = Settings()
     key = next(iter([*settings.api_keys, *settings.team_of_key]), None)
-    print(f"The service is at {url}. The first fit of a kind also compiles its sampler.", flush=True)
+    print(f"The service is at {url}. The first fit after installing also compiles the sampler.", flush=True)
     with remote.connected(url, key) as client:
         towns = [{"lon": lon, "lat": lat, "floor": 0} for lon, lat in _TOWNS.values()]
         radon = _fit(client, RADON).predict(towns, threshold=_RADON_ACTION_LEVEL).assign(place=list(_TOWNS))

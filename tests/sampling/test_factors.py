@@ -10,6 +10,7 @@ from isopleth.algebra.lanes import LANES
 from isopleth.sampling.cells import SumOverCells
 from isopleth.sampling.job import Job, Progress
 from isopleth.sampling.target import LatentGaussian
+from isopleth.sampling.warmup import WarmUp
 from tests.model.requests import EDGES, plan, rows_of
 from tests.rasters.support import Districts
 from tests.sampling.reference import covariance
@@ -81,7 +82,10 @@ def in_modes(monkeypatch, process):
 
 def over_cells(_):
     job = job_of(Districts().plan())
-    return SumOverCells(job, job.model.field)
+    target = SumOverCells(job, job.model.field)
+    with np.errstate(all="ignore"):
+        target.first_expansion = WarmUp(job, target).tuning.expansion
+    return target
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from isopleth.model.model import Model
-from isopleth.sampling.collapsed.polar_scale import PolarScale
+from isopleth.sampling.polar_scale import PolarScale
 from isopleth.sampling.scale import ParameterScale
 from schemas.model import ModelSpec
 from tests.checks.exact import make_dataset

@@ -47,7 +47,7 @@ class Structure(ABC):
     @property
     @abstractmethod
     def pairs(self) -> Integers:
-        """Where the precision has entries on or below its diagonal, by row: rows above columns, shape ``(2, num_entries)``."""
+        """The precision's entries on or below its diagonal, by row: rows above columns, shape ``(2, count)``."""
 
     @abstractmethod
     def precision(self, values: Values) -> Precision:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import sparse
@@ -115,7 +115,7 @@ class VecchiaGp(ExactGp):
 
     @property
     def pairs(self) -> Integers:
-        return self.neighbourhoods.pairs
+        return cast(Integers, self.neighbourhoods.pairs)
 
     @cached_property
     def is_regression(self) -> Flags:

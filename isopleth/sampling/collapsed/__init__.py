@@ -1,1 +1,1 @@
-"""A Gaussian response at many sites, with the field integrated out. Sampling on a table of what is left is nearly free."""
+"""A Gaussian response at many sites, with the field integrated out. What is left can be tabulated."""

@@ -52,7 +52,7 @@ class EvidenceOfField(Protocol):
     work: float
 
     def __call__(self, values: Values, shape: Floats) -> tuple[Floats, Floats]:
-        """log|C| and V C⁻¹ Vᵀ for four chains, where C is the covariance of the sites' means over the field's variance."""
+        """log|C| and V C⁻¹ Vᵀ, where C is the covariance of the sites' means over the field's variance."""
 
 
 def shape_of(parameters: Values, weight_range: Array) -> Array:
