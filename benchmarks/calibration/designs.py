@@ -81,6 +81,11 @@ def _with_columns(design: Design) -> Design:
     return replace(design, observed=observed, unobserved=unobserved)
 
 
+def _on_one_mesh(design: Design) -> Design:
+    """A mesh follows the sites. So that the fit has the simulation's, it gets rows that tell nothing at the others."""
+    return replace(design, observed=design.observed + [row | {"n": 1e-9} for row in design.unobserved])
+
+
 def _between(lower: float, upper: float) -> Document:
     return {"dist": "uniform", "lower": lower, "upper": upper}
 
@@ -140,6 +145,7 @@ _BANDED = _model(
     _LENGTHSCALE | _SHAPE | {"noise_sd": _around(-1, 0.4)},
     censored_below=0.4,
 )
+_ON_A_MESH = _model("poisson", {"type": "gp", "spacing_km": 30, "nugget": False}, -1, _LENGTHSCALE, exposure="n")
 _OUTLIERS = {"noise_sd": _around(-0.7, 0.4), "degrees_of_freedom": _around(1.8, 0.5)}
 _CATCHES = _LENGTHSCALE | {"scale": _around(0, 0.5), "power": _between(1.2, 1.8)}
 _ZEROS = _FRACTION | {"zero_probability": {"dist": "beta", "a": 2, "b": 8}}
@@ -164,7 +170,5 @@ DESIGNS = {
     "zero_inflated_bym2": _in_regions(
         _model("poisson", {"type": "bym2"}, -1, _ZEROS, exposure="n", zero_inflated=True)
     ),
-    "poisson_mesh": _at_points(
-        _model("poisson", {"type": "gp", "spacing_km": 30, "nugget": False}, -1, _LENGTHSCALE, exposure="n")
-    ),
+    "poisson_mesh": _on_one_mesh(_at_points(_ON_A_MESH)),
 }

@@ -5,9 +5,12 @@ data: counts that run from zero to thousands spoil time modes, and so do gaps. S
 whenever the warm-up has learnt more. The choice goes by counts of operations and never by the clock.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from isopleth.algebra.cholesky import Cholesky
 from isopleth.algebra.incomplete import IncompleteCholesky
@@ -30,9 +33,21 @@ USUAL_PASSES, ROUGH_PASSES = 5, 3
 MOST_EXACT_ENTRIES = 6e6
 # An exact factor that adds no more than this to a step needs no rival.
 CHEAP_WORK = 2e6
-NUM_PROBES = 3
+NUM_PROBES, LANCZOS_STEPS = 3, 12
 # A factor with less misfit than the first is not blamed for slow chains. With the second for each effect, it fails.
 HARMLESS_MISFIT, FAILING_MISFIT = 20, 0.1
+
+
+class Misfit(NamedTuple):
+    """Of CᵀPC, for the root C of a rough factor and the true precision P. An exact factor makes it the identity.
+
+    Attributes:
+        whole, change: The squared Frobenius norms of its difference from that, and of its change with the parameters.
+    """
+
+    whole: float
+    change: float
+    least_eigenvalue: float
 
 
 class Choice:
@@ -58,10 +73,11 @@ class Choice:
             return exact
         if (rough := self._rough(weights, values, prior)) is None:
             return self._exact_within(np.inf)  # type: ignore[return-value]  # Anything is within that.
-        misfit, change = self._misfit(rough, weights, prior)
-        # Each kick's error falls with the square of its length. A move of the parameters suffers from the change.
+        misfit, change, slowest = self._misfit(rough, weights, prior)
+        # Each kick's error falls with the square of its length. A move of the parameters suffers from the change, and
+        # a direction in which the factor is far too stiff is explored by a random walk.
         passes = ROUGH_PASSES + max(USUAL_PASSES, 2 + misfit**0.25)
-        slowdown = 1 + change / 2 + (misfit / (FAILING_MISFIT * self._effects.size)) ** 2
+        slowdown = 1 + change / 2 + 0.1 / slowest + (misfit / (FAILING_MISFIT * self._effects.size)) ** 2
         slowdown = max(slowdown, shortfall) if misfit > HARMLESS_MISFIT else slowdown
         most = slowdown * self.step_work(rough.work, rough.triangle.num_entries, passes)
         return self._exact_within(most) or rough
@@ -108,20 +124,41 @@ class Choice:
             self._rough_order = system.size, sparse_order(system.graph(), np.inf)
         return _complete(system, self._rough_order[1])
 
-    def _misfit(self, factoring: Factoring, weights: Floats, prior: Floats) -> tuple[float, float]:
-        """The squared Frobenius norms of CᵀPC − I, for the factor's root C, and of its change from lane to lane."""
+    def _misfit(self, factoring: Factoring, weights: Floats, prior: Floats) -> Misfit:
         effects, triangle = self._effects, factoring.triangle
         factor = factoring.factor(factoring.system.data_entries(weights), prior)
-        rng, squares = np.random.default_rng(0), np.zeros(LANES)
-        for _ in range(NUM_PROBES):
-            noise = triangle.constrain(factor, np.repeat(rng.standard_normal((triangle.size, 1)), LANES, axis=1))
+
+        def moving(noise: Floats) -> Floats:
+            """Without what the constraints take up."""
+            triangle.set_multipliers(factor, triangle.constrain(factor, noise), np.zeros(noise.shape))
+            return noise
+
+        def whitened(noise: Floats) -> Floats:
             u = factoring.colour(factor, prior, noise)
             image = effects.precision_times(prior, u) + effects.design.T @ (weights * (effects.design @ u))
-            gap = factoring.pull_back(factor, prior, image) - noise
-            triangle.set_multipliers(factor, gap, np.zeros(gap.shape))
+            return moving(factoring.pull_back(factor, prior, image))
+
+        rng, squares = np.random.default_rng(0), np.zeros(LANES)
+        for _ in range(NUM_PROBES):
+            noise = moving(np.repeat(rng.standard_normal((triangle.size, 1)), LANES, axis=1))
+            gap = whitened(noise) - noise
             gap[:, 1:] -= gap[:, :1]
             squares += np.nan_to_num(dot(gap, gap), nan=1e30, posinf=1e30) / NUM_PROBES
-        return float(squares[0]), float(squares[1:].mean())
+        return Misfit(float(squares[0]), float(squares[1:].mean()), _least_eigenvalue(whitened, noise))
+
+
+def _least_eigenvalue(times: Callable[[Floats], Floats], x: Floats) -> float:
+    """Of the first lane's symmetric matrix, or somewhat more, by the method of Lanczos."""
+    last, length, diagonal, beside = np.zeros(x.shape), dot(x, x) ** 0.5, [], []
+    for _ in range(LANCZOS_STEPS):
+        image = times(x := x / length)
+        diagonal.append((along := dot(x, image))[0])
+        x, last = image - along * x - length * last, x
+        if not (length := dot(x, x) ** 0.5)[0] > 1e-4:
+            break
+        beside.append(length[0])
+    found = np.nan_to_num(diagonal, posinf=0), np.nan_to_num(beside[: len(diagonal) - 1], posinf=0)
+    return max(float(eigvalsh_tridiagonal(*found)[0]), 1e-6)
 
 
 def _complete(system: System, order: Order) -> Factoring:

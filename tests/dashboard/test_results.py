@@ -140,14 +140,15 @@ def test_a_covariate_is_asked_for_and_the_keyboard_gets_a_prediction_on_a_narrow
     assert mean == predicted(client, address, place | {"covariate.floor": 1})["mean"]
     assert page.evaluate("document.documentElement.scrollWidth") == 340
 
-    page.get_by_text("All regions as a table").click()
+    # The surface is so smooth that the table's digits could not tell areas from centroids, so the request must.
+    with page.expect_request(lambda sent: "support=area" in sent.url or '"support":"area"' in (sent.post_data or "")):
+        page.get_by_text("All regions as a table").click()
     page.set_viewport_size({"width": 1280, "height": 900})
     expect(page.locator(".region-table")).to_contain_text("averaged over each region’s area")
     listed = {label.split()[-1]: number(mean) for label, mean, *_ in rows_of(page.locator(".region-table"))}
     query = {"region": list(listed), "covariate.floor": 1}
-    for support, is_listed in [("area", True), ("centroid", False)]:
-        answer = client.get(f"{address}/predictions", params=query | {"support": support}).json()["predictions"]
-        assert (listed == pytest.approx({one["region"]: one["mean"] for one in answer}, abs=0.0051)) == is_listed
+    answer = client.get(f"{address}/predictions", params=query | {"support": "area"}).json()["predictions"]
+    assert listed == pytest.approx({one["region"]: one["mean"] for one in answer}, abs=0.0051)
     page.get_by_label("Find a region").fill("st. LOUIS")
     ((label, *_),) = rows_of(page.locator(".region-table"))
     assert "St. Louis" in label

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from isopleth.algebra.lanes import LANES
 from isopleth.sampling.cells import SumOverCells
@@ -69,7 +69,7 @@ def test_a_gaussian_fit_has_the_dense_marginal_likelihood(field):
         for one, sd in zip(of_rows, values["noise_sd"], strict=True)
     ]
     # The ridge of an intrinsic field leaves a remainder, whose mean makes up for it.
-    found = given.log_weight[0] + np.log(np.exp(remainders(target, given)).mean(axis=0))
+    found = given.log_weight[0] + special.logsumexp(remainders(target, given), axis=0)
     assert np.ptp(found - expected) < (0.02 if field["type"] in ("icar", "bym2") else 1e-5)
 
 

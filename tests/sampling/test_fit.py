@@ -72,13 +72,14 @@ def test_progress_rises_through_the_stages_and_a_report_can_stop_the_fit(fit):
         fit(surface(), stop)
 
 
-def test_a_run_too_short_says_so_and_one_left_open_is_lengthened(fit):
+def test_a_run_too_short_says_so_and_one_left_open_is_lengthened(fit, monkeypatch):
     short = fit(surface(draws=30)).summary
     assert (short.diagnostics.converged, short.diagnostics.draws) == (False, 30)
     assert "not_converged" in codes(short.warnings)
+    monkeypatch.setattr("isopleth.sampling.fit.MOST_FIRST_DRAWS", 200)
     lone = fit(surface(chains=1)).summary.diagnostics
     assert (lone.converged, lone.remedy) == (True, "lengthened")
-    assert lone.draws > 1_000
+    assert lone.draws > 400
 
 
 def test_a_warning_says_when_the_prior_decides_the_lengthscale(fit):

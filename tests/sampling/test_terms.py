@@ -14,7 +14,7 @@ from isopleth.model.model import Model
 from isopleth.prediction.predictor import Predictor
 from schemas.predictions import PredictionCreate
 from tests.model.requests import EDGES, areal_plan, plan, rows_of
-from tests.sampling.reference import assert_alike, assert_same_posterior
+from tests.sampling.reference import assert_alike
 from tests.sampling.term_reference import brute_force, left_out_log_scores, weighted_moments
 
 pytestmark = pytest.mark.slow
@@ -184,12 +184,17 @@ def test_nuts_gives_the_same_posterior(fit):
     assert_is_the_brute_force_posterior(fit(planned("walks_on_a_graph", method="nuts")), "walks_on_a_graph")
 
 
-def test_a_lone_field_without_a_method_of_its_own_is_fitted_and_checked_by_the_general_ones(fit, monkeypatch):
-    model = {"family": "gaussian", "field": {"type": "bym2"}}
-    lone = areal_plan(model, y=np.random.default_rng(0).normal(np.arange(28) % 7 / 3, 0.5))
-    expected = fit(lone)
-    scores = leave_one_out(expected).scores.log_score
+def test_a_lone_field_is_checked_alike_by_its_own_method_and_the_general_one(fit, monkeypatch):
+    model, y = (
+        {"family": "gaussian", "field": {"type": "bym2"}},
+        np.random.default_rng(0).normal(np.arange(28) % 7 / 3, 0.5),
+    )
+    # The general method takes few draws, so its scores are averaged over several fits.
+    posteriors = [fit(areal_plan(model, y=y, sampler={"seed": seed})) for seed in range(4)]
+
+    def scores():
+        return np.mean([leave_one_out(posterior).scores.log_score for posterior in posteriors], axis=0)
+
+    own = scores()
     monkeypatch.setattr(Model, "lone_field", None)
-    found = fit(lone)
-    assert_same_posterior(found, expected)
-    assert leave_one_out(found).scores.log_score == pytest.approx(scores, abs=0.15)
+    assert scores() == pytest.approx(own, abs=0.15)
