@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from isopleth.algebra.exponential_sums import ExponentialSums
 from isopleth.algebra.lanes import LANES
 from isopleth.algebra.products import SharedMatrix
 from isopleth.arrays import Floats
@@ -22,8 +23,6 @@ from isopleth.sampling.target import LatentGaussian
 
 # A field cannot part regions that share their knots, so directions with under this share of the effect go unused.
 LEAST_EFFECT = 0.01
-# What a cell costs in a pass, in multiplications.
-CELL_WORK = 150
 
 
 class Response(NamedTuple):
@@ -58,33 +57,24 @@ class SumOverCells(LatentGaussian):
     def stored(self, draw: Draw) -> Floats:
         u, (field, *nugget) = draw.effects, self.effects.components
         nuggets = u[nugget[0].span] if nugget else np.zeros((self._term.num_regions, LANES))
-        wholes = np.log(self._by_region @ self._rates(u)) + nuggets
+        wholes = np.log(self._rates(u)[1]) + nuggets
         return np.concatenate([u[: field.span.start], wholes, nuggets, u[field.span]])
 
     def _lay_out(self) -> None:
         term, cells, count = self._term, self._term.cells, len(self._term.cells.region)
-        self._region, self._log_share = (
-            self.effects.points.region,
-            np.log(cells.share) + term.contrasts @ self._basis.origin,
-        )
+        self._region, log_share = self.effects.points.region, np.log(cells.share) + term.contrasts @ self._basis.origin
         self._in_cells = sparse.hstack(
             [term.contrasts @ self._basis.axes, term.knots.interpolation(*term.corners)], "csr"
         )
         self._in_cells.resize(count, self.effects.size)
         self._sums = sparse.csr_array((np.ones(count), (cells.region, np.arange(count))))
-        self._by_region, self._to_cells = SharedMatrix(self._sums), SharedMatrix(self._in_cells)
-        self._from_cells = SharedMatrix(self._in_cells.T)
+        self._rates = ExponentialSums(self._in_cells, log_share, cells.region)
         self._field, self._response = self.effects.components[0].span, None
-        self.likelihood.kernel_work += CELL_WORK * count
         self._use_tangent([np.zeros((self.effects.size, LANES))])
-
-    def _rates(self, u: Floats) -> Floats:
-        logs = self._to_cells @ u
-        return np.exp(np.add(logs, self._log_share[:, None], out=logs), out=logs)
 
     def _use_tangent(self, draws: list[Floats]) -> None:
         """The mean of the tangents at some draws, placed so that its mean error over them is zero."""
-        effects, rates = self.effects, np.hstack([self._rates(u) for u in draws])
+        effects, rates = self.effects, np.hstack([self._rates(u)[0] for u in draws])
         sums = self._sums @ rates
         shares = (rates / sums[self._term.cells.region]).mean(axis=1)
         tangent = (self._sums @ sparse.diags_array(shares) @ self._in_cells).tocsr()[self._region]
@@ -118,14 +108,12 @@ class SumOverCells(LatentGaussian):
 
     def _bend(self, u: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Each pool's g less its line, and the means to turn a gradient in that into one in u."""
-        rates = self._rates(u)
-        sums = self._by_region @ rates
+        rates, sums = self._rates(u)
 
         def pull_back(of_bend: Floats) -> Floats:
             by_region = np.zeros(sums.shape)
             by_region[self._region] = of_bend
-            of_cells = (by_region / sums).take(self._term.cells.region, axis=0) * rates
-            return self._from_cells @ of_cells - self._tangent_transposed @ of_bend
+            return self._rates.gradient(rates, by_region / sums) - self._tangent_transposed @ of_bend
 
         return np.log(sums[self._region]) - self._tangent @ u - self._level, pull_back
 

@@ -20,6 +20,7 @@ MODULES_WITH_LOOPS = (
     "model.structures.tabulated_pairs",
     "algebra.neighbourhoods",
     "algebra.incomplete",
+    "algebra.exponential_sums",
 )
 
 

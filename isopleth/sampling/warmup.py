@@ -121,8 +121,8 @@ class WarmUp:
         self.tuning = Tuning(
             expansion=found.expansion,
             proposal=proposal,
-            num_kicks=_adjusted_kicks(tuning.num_kicks, found.noise_acceptance),
-            walk_share=0.1 if found.position_acceptance > 0.15 else 0.4,
+            num_kicks=_adjusted_kicks(tuning.num_kicks, found.noise_acceptance, 0.07 if drags else 0.15),
+            walk_share=0.5 if drags or found.position_acceptance < 0.15 else 0.1,
             num_moves=1 if drags else self._num_moves(found),
             drags=drags,
             walk_scale=tuning.walk_scale * (0.5 if found.walk_acceptance < 0.1 else 1),
@@ -203,7 +203,7 @@ def _is_enough(history: list[Floats]) -> bool:
     return effective_count(np.concatenate(history)) >= DRAWS_NEEDED + DRAWS_A_PARAMETER * last.shape[1]
 
 
-def _adjusted_kicks(num_kicks: int, acceptance: float) -> int:
-    """The share rejected falls with the square of the step; aim at 15%. One kick alone is erratic."""
-    wanted = num_kicks * np.sqrt((1 - acceptance) / 0.15)
+def _adjusted_kicks(num_kicks: int, acceptance: float, aim: float) -> int:
+    """For this share of rejections, which falls with the square of the leap. One kick alone is erratic."""
+    wanted = num_kicks * np.sqrt((1 - acceptance) / aim)
     return int(np.clip(np.ceil(wanted), max(num_kicks // 2, 2), MOST_KICKS))

@@ -7,6 +7,7 @@ from scipy.linalg import null_space
 
 from isopleth.algebra import ordering
 from isopleth.algebra.cholesky import Cholesky, Inverter
+from isopleth.algebra.exponential_sums import ExponentialSums
 from isopleth.algebra.lanes import LANES
 from isopleth.algebra.products import KroneckerBlocks
 
@@ -97,3 +98,17 @@ def test_kronecker_products_are_multiplied():
         ]
     )
     np.testing.assert_allclose(blocks.times(entries, x)[:, 2], whole @ x[:, 2])
+
+
+def test_sums_of_exponentials_and_their_gradient():
+    rng, group = np.random.default_rng(0), np.arange(50) // 7
+    matrix, offsets = sparse.random_array((50, 9), density=0.4, rng=rng, format="csr"), np.linspace(-25, 25, 50)
+    x, of_sums, sums_of = (
+        rng.normal(size=(9, LANES)),
+        rng.normal(size=(8, LANES)),
+        ExponentialSums(matrix, offsets, group),
+    )
+    (terms, sums), expected = sums_of(x), np.exp(offsets[:, None] + matrix @ x)
+    np.testing.assert_allclose(terms, expected, rtol=1e-11)
+    np.testing.assert_allclose(sums, (group == np.arange(8)[:, None]) @ expected, rtol=1e-11)
+    np.testing.assert_allclose(sums_of.gradient(terms, of_sums), matrix.T @ (expected * of_sums[group]), rtol=1e-9)
