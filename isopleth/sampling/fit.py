@@ -25,6 +25,9 @@ NUTS_MOST_DRAWS = 4_000
 # With fewer effective draws than this share, tuning again pays better than running on. After one tuning, the second.
 RETUNE_BELOW, RETUNE_AGAIN_BELOW, MOST_RETUNINGS = 0.03, 0.006, 3
 
+# A run goes on while one stay makes up more than this share of a parameter's variance.
+MOST_SWAY = 0.1
+
 # Beyond these sizes NUTS would take hours.
 MOST_POINTS_FOR_NUTS, MOST_REGIONS_FOR_NUTS, MOST_ROWS_FOR_NUTS = 150, 3_500, 20_000
 
@@ -54,10 +57,10 @@ def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
     plan, is_nuts = job.plan, sampler.details["method"] == "nuts"
     first, most = _draw_limits(job, sampler)
     outcome = _start(job, sampler, first)
-    if outcome.converged or plan.sampler.draws:
+    if _is_done(outcome) or plan.sampler.draws:
         return outcome, {}
     length, retunings = first, MOST_RETUNINGS * is_nuts
-    while not outcome.converged and length < most:
+    while not _is_done(outcome) and length < most:
         # A long run is too dear to throw away, and gets a better proposal anyway as it goes on.
         if retunings < MOST_RETUNINGS and length <= 3 * first and _should_retune(outcome, is_retuned=retunings > 0):
             outcome, length, retunings = _start(job, sampler, first), first, retunings + 1
@@ -67,6 +70,15 @@ def _run(job: Job, sampler: Sampler) -> tuple[Outcome, dict[str, str | float]]:
         job.progress.expect(wanted - length)
         outcome, length = _sample(job, sampler, wanted), wanted
     return outcome, {"remedy": "lengthened"}
+
+
+def _is_done(outcome: Outcome) -> bool:
+    """R-hat and the ESS go by ranks, so they overlook one long stay far out in a tail. That would inflate an sd."""
+    if not outcome.converged:
+        return False
+    points, stays = np.unique(np.concatenate(outcome.draws.positions), axis=0, return_counts=True)
+    squares = stays[:, None] * (points - np.average(points, axis=0, weights=stays)) ** 2
+    return bool((squares.max(axis=0) <= MOST_SWAY * squares.sum(axis=0)).all())
 
 
 def _should_retune(outcome: Outcome, *, is_retuned: bool) -> bool:
