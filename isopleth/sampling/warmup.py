@@ -125,7 +125,8 @@ class WarmUp:
             walk_share=0.5 if drags or found.position_acceptance < 0.15 else 0.1,
             num_moves=1 if drags else self._num_moves(found),
             drags=drags,
-            walk_scale=tuning.walk_scale * (0.5 if found.walk_acceptance < 0.1 else 1),
+            # The veto is strongest in the tails, from which only short walks get a chain back.
+            walk_scale=min(tuning.walk_scale * (0.5 if found.walk_acceptance < 0.1 else 1), 0.5 if drags else 1),
         )
         if with_algebra:
             shortfall = max(tuning.num_kicks / USUAL_KICKS, 1) * max(
