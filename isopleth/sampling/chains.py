@@ -30,6 +30,8 @@ from isopleth.sampling.trajectory import Leg, follow, turns_for
 REPORTED_WORK, MOST_STEPS_A_REPORT = 5e8, 100
 # With this many in a factorisation, the next candidates are factored in other threads while the noise moves.
 THREADED_WORK, MOVES_AHEAD = 2e6, 2
+# The densities of so many moves' candidates are worked out together.
+BATCH = 250
 
 
 class Expansion(NamedTuple):
@@ -170,9 +172,10 @@ class Candidates:
         self._num_ahead = MOVES_AHEAD if RUNTIME.threads > 1 and target.factor_work > THREADED_WORK else 0
         self.is_walk = rng.random(count) < tuning.walk_share
         sent = tuning.proposal.sample(rng, np.repeat(self.is_walk, LANES), tuning.walk_scale)
+        job.progress.advance(0)
         self._sent = sent.reshape(count, LANES, len(target.scale.names))
         self._begun: dict[int, Future[tuple[Point, Conditioned]]] = {}
-        self._known = self._points(self._sent)
+        self._batch, self._known = 0, self._points(self._sent[:BATCH])
 
     def at(self, position: Floats) -> tuple[Point, Conditioned]:
         return self._conditioned(*self._points(position.T[None]), 0)
@@ -180,15 +183,21 @@ class Candidates:
     def take(self, number: int, here: Floats) -> tuple[Point, Conditioned]:
         if number in self._begun:
             return self._begun.pop(number).result()
-        return self.at(here + self._sent[number].T) if self.is_walk[number] else self._conditioned(*self._known, number)
+        return self.at(here + self._sent[number].T) if self.is_walk[number] else self._drawn(number)()
 
     def begin(self, first: int, here: Floats) -> None:
         """On those from the ``first``. A walk needs the position, so of those only the first can be begun."""
         for number in range(first, min(first + self._num_ahead, len(self._sent))):
             if number not in self._begun and (number == first or not self.is_walk[number]):
                 walked = partial(self.at, here + self._sent[number].T)
-                work = walked if self.is_walk[number] else partial(self._conditioned, *self._known, number)
+                work = walked if self.is_walk[number] else self._drawn(number)
                 self._begun[number] = self._threads.submit(np.errstate(all="ignore")(work))
+
+    def _drawn(self, number: int) -> Callable[[], tuple[Point, Conditioned]]:
+        batch, at = divmod(number, BATCH)
+        if batch != self._batch:
+            self._batch, self._known = batch, self._points(self._sent[batch * BATCH : (batch + 1) * BATCH])
+        return partial(self._conditioned, *self._known, at)
 
     def _points(self, positions: Floats) -> tuple[list[Point], Values]:
         """``positions`` have shape ``(count, LANES, num_parameters)``."""
