@@ -51,6 +51,8 @@ class WarmUp:
         tuning: The best so far.
     """
 
+    _vetoes: list[float]
+
     def __init__(self, job: Job, target: Target) -> None:
         self._job, self.target, self._expansion = job, target, target.first_expansion
         self._draws: list[Draw] = []
@@ -79,7 +81,7 @@ class WarmUp:
 
     def restart(self, target: Target) -> None:
         """From the first positions and tuning, on a target that has much the same posterior."""
-        job, self.target, self.tuning = self._job, target, self._first
+        job, self.target, self.tuning, self._vetoes = self._job, target, self._first, [0.0] * 3
         starts = np.split(self.starts, job.num_groups)
         self.groups = [Chains(job, some.T, rng) for some, rng in zip(starts, job.rng.spawn(len(starts)), strict=True)]
 
@@ -117,7 +119,11 @@ class WarmUp:
     def _adapt(self, found: Round, proposal: Proposal, *, with_algebra: bool) -> None:
         tuning, self._expansion = self.tuning, found.expansion
         is_slow = found.position_acceptance < DRAGGING_ACCEPTANCE and not self.target.is_gaussian
-        drags = tuning.drags or (is_slow and self._veto(found) > DRAGGING_VARIANCE)
+        # One round's figure is rough, and dragging makes a step three times as dear.
+        self._vetoes = [*self._vetoes[1:], self._veto(found) if is_slow or tuning.drags else 0.0]
+        drags = bool(
+            np.median(self._vetoes) > DRAGGING_VARIANCE or (tuning.drags and min(self._vetoes) > DRAGGING_VARIANCE / 2)
+        )
         self.tuning = Tuning(
             expansion=found.expansion,
             proposal=proposal,
