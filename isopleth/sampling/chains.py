@@ -32,6 +32,8 @@ REPORTED_WORK, MOST_STEPS_A_REPORT = 5e8, 100
 THREADED_WORK, MOVES_AHEAD = 2e6, 2
 # The densities of so many moves' candidates are worked out together.
 BATCH = 250
+# In warm-up, noise is shrunk by this factor, up to so often, while that raises the remainder by so much.
+CALMING, MOST_CALMINGS, WILD_REMAINDER = 0.8, 10, 60
 
 
 class Expansion(NamedTuple):
@@ -214,7 +216,7 @@ class Chains:
     def __init__(self, job: Job, position: Floats, rng: np.random.Generator) -> None:
         self._job, self._position, self._rng, self._noise = job, position.copy(), rng, np.empty((0, LANES))
 
-    def advance(self, target: Target, tuning: Tuning, num_steps: int) -> Iterator[Step]:
+    def advance(self, target: Target, tuning: Tuning, num_steps: int, *, is_retuned: bool = False) -> Iterator[Step]:
         """Floating-point warnings must be off, since a candidate may overflow."""
         rng, constrain, num_moves = self._rng, target.triangle.constrain, tuning.num_moves
         candidates = Candidates(self._job, target, tuning, num_steps * num_moves, rng)
@@ -223,6 +225,7 @@ class Chains:
             self._noise = 0.5 * rng.standard_normal((target.triangle.size, LANES))
         here, given = candidates.at(self._position)
         draw = target.draw(given, constrain(given.factor, self._noise))
+        draw = _calmed(target, given, draw) if is_retuned else draw
         thresholds: Floats = -rng.exponential(size=(num_steps, num_moves + 1, LANES))
         steps_a_report = int(np.clip(REPORTED_WORK // target.step_work, 1, MOST_STEPS_A_REPORT))
 
@@ -290,6 +293,16 @@ def at_conditional_means(
 
 
 Record = TypeVar("Record", Point, Conditioned, Draw)
+
+
+def _calmed(target: Target, given: Conditioned, draw: Draw) -> Draw:
+    """Under a new stand-in the old noise may put a predictor far up an exponential, from where no kick gets it down."""
+    for _ in range(MOST_CALMINGS):
+        calmer = target.draw(given, CALMING * draw.noise)
+        if not (is_wild := ~(draw.remainder[0] > calmer.remainder[0] - WILD_REMAINDER)).any():
+            break
+        draw = _chosen(1.0 * is_wild, calmer, draw)
+    return draw
 
 
 def _chosen(flags: Floats, proposed: Record, current: Record) -> Record:

@@ -165,7 +165,7 @@ class WarmUp:
         # Measured from the last expansion, so that nothing cancels.
         (sums, squares), effects, num_used = np.zeros((2, count, LANES)), np.zeros((1, LANES)), 0
         for group in self.groups:
-            for number, step in enumerate(group.advance(self.target, self.tuning, num_steps)):
+            for number, step in enumerate(group.advance(self.target, self.tuning, num_steps, is_retuned=True)):
                 positions += [move.position.T for move in step.moves]
                 moves += step.moves
                 chances.append(step.noise_acceptance)
@@ -213,4 +213,5 @@ def _is_enough(history: list[Floats]) -> bool:
 def _adjusted_kicks(num_kicks: int, acceptance: float, aim: float) -> int:
     """For this share of rejections, which falls with the square of the leap. One kick alone is erratic."""
     wanted = num_kicks * np.sqrt((1 - acceptance) / aim)
-    return int(np.clip(np.ceil(wanted), max(num_kicks // 2, 2), MOST_KICKS))
+    # Where many are needed, too few fail suddenly, so they are given up one at a time.
+    return int(np.clip(np.ceil(wanted), 2 if num_kicks <= USUAL_KICKS else num_kicks - 1, MOST_KICKS))
