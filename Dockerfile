@@ -1,4 +1,4 @@
-FROM python:3.11-slim-bookworm AS build
+FROM python:3.14-slim-trixie AS build
 RUN pip install --no-cache-dir uv && uv venv /opt/isopleth
 ENV VIRTUAL_ENV=/opt/isopleth UV_COMPILE_BYTECODE=1 UV_NO_CACHE=1
 WORKDIR /source
@@ -8,7 +8,7 @@ RUN uv pip install --requirements pyproject.toml --constraints constraints.txt
 COPY . .
 RUN uv pip install --no-deps .
 
-FROM python:3.11-slim-bookworm
+FROM python:3.14-slim-trixie
 # The GDAL in rasterio's wheel needs Expat, which the slim image lacks.
 RUN apt-get update && apt-get install --yes --no-install-recommends libexpat1 && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --create-home isopleth && install --directory --owner isopleth --mode 700 /data

@@ -1,4 +1,4 @@
-# Needs only Python 3.11 or later and make. Everything else is installed into .venv.
+# Needs only Python and make. Everything else is installed into .venv, which runs the Python of .python-version.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraints constraints.txt
@@ -44,7 +44,7 @@ format: .venv/installed-dev
 install: .venv/installed
 
 constraints: $(BIN)/uv  ## Pin new dependencies; ARGS=--upgrade moves the old pins too
-	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python-version 3.11 \
+	$(BIN)/uv pip compile pyproject.toml --group dev --universal --python $(BIN)/python \
 		--quiet --no-header --no-annotate --output-file constraints.txt $(ARGS)
 
 openapi: .venv/installed-dev  ## Record additions to the API in docs/openapi.json
@@ -57,12 +57,19 @@ pictures: .venv/installed-dev  ## Run the examples, and redraw the pictures in d
 release-database: .venv/installed-dev  ## Store this release's sample database, which later ones must still read
 	$(BIN)/python -m tests.promises.releases
 
-$(BIN)/uv:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+# uv finds the Python of .python-version, or downloads it. An environment of another Python is made anew.
+BOOTSTRAP := .venv/bootstrap
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+$(BIN)/uv: .python-version
+	rm -rf .venv
+	$(PYTHON) -m venv $(BOOTSTRAP)
+	$(BOOTSTRAP)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(BOOTSTRAP)/bin/uv venv --quiet --allow-existing .venv
+	$(BOOTSTRAP)/bin/uv pip install --quiet --python $(BIN)/python uv
+	rm -r $(BOOTSTRAP)
+	@touch $@
+
+.venv/installed: pyproject.toml constraints.txt $(BIN)/uv
 	@echo "Installing into .venv"
 	$(INSTALL) --editable .
 	@touch $@

@@ -9,12 +9,11 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import httpx
 import psutil
 
-T = TypeVar("T")
 # Parsed JSON.
 Document = dict[str, Any]
 
@@ -31,7 +30,7 @@ def is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_until(condition: Callable[[], T | None], seconds: float = 120, what: str = "the condition") -> T:
+def wait_until[T](condition: Callable[[], T | None], seconds: float = 120, what: str = "the condition") -> T:
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

@@ -1,6 +1,6 @@
-// Fits deaths.csv and counties.geojson, as docs/apps.md does, in Node 18 or later.
+// Fits deaths.csv and counties.geojson, as docs/apps.md does, in Node.js 26.
 // In a browser, append the File of an <input type="file"> in place of each Blob.
-import { readFile } from "node:fs/promises";
+import { openAsBlob } from "node:fs";
 
 const service = "http://127.0.0.1:8000";
 async function call(path, options) {
@@ -13,8 +13,8 @@ async function call(path, options) {
 const model = { family: "poisson", response: "sids_1974", exposure: "births_1974", field: { type: "bym2" } };
 const form = new FormData();
 form.append("spec", JSON.stringify({ model }));
-form.append("observations", new Blob([await readFile("deaths.csv")]));
-form.append("regions", new Blob([await readFile("counties.geojson")]));
+form.append("observations", await openAsBlob("deaths.csv"));
+form.append("regions", await openAsBlob("counties.geojson"));
 
 let fit = await call("/v1/fits", { method: "POST", body: form });
 while (["queued", "running"].includes(fit.status)) fit = await call(`${fit.links.self}?wait=30`);

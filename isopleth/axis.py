@@ -49,7 +49,7 @@ class Axis:
     is_binned: bool = False
 
     @classmethod
-    def through(cls, times: Times, bins: CalendarStep | int | None = None) -> "Axis":
+    def through(cls, times: Times, bins: CalendarStep | int | None = None) -> Axis:
         """The axis from the first of ``times`` to the last, with the largest step that fits all, or with ``bins``."""
         values, day = np.unique(times.values), 1
         unit: Unit = "day" if times.are_dates else "number"

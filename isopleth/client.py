@@ -9,8 +9,6 @@ It imports no other module of this project, since a program's own `schemas.py` m
 where a frame is made.
 """
 
-from __future__ import annotations
-
 import json
 import os
 import re
@@ -90,7 +88,7 @@ class Client:
                 # A proxy named in the environment cannot reach this machine's own service.
                 trust_env=httpx.URL(self.url).host not in ("127.0.0.1", "localhost", "::1"),
             )
-        except (httpx.InvalidURL, UnicodeError):
+        except httpx.InvalidURL, UnicodeError:
             raise ServiceError(f"The address {self.url} or the key is malformed.") from None
 
     def __enter__(self) -> Self:

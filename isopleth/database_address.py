@@ -28,7 +28,7 @@ def database_url(stated: str) -> str:
     try:
         parsed = make_url(url)
         parsed.get_dialect()().create_connect_args(parsed)
-    except (ArgumentError, ValueError):
+    except ArgumentError, ValueError:
         raise ValueError(_MALFORMED) from None
     return url
 

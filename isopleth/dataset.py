@@ -61,13 +61,13 @@ class Points:
     covariate_values: Floats
     size: Floats
     time: Integers
-    earlier: "Points | None" = None
+    earlier: Points | None = None
     are_regions: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.region)
 
-    def __getitem__(self, rows: slice | Integers | Flags) -> "Points":
+    def __getitem__(self, rows: slice | Integers | Flags) -> Points:
         earlier = None if self.earlier is None else self.earlier[rows]
         place = self.coordinates[rows], self.region[rows]
         are_regions = None if self.are_regions is None else self.are_regions[rows]
@@ -147,7 +147,7 @@ class Dataset:
     axis: Axis | None = None
     regressors: tuple[Expression, ...] | None = None
     term_inputs: dict[str, Expression] = field(default_factory=dict)
-    rasters: dict[str, "Raster"] = field(default_factory=dict)
+    rasters: dict[str, Raster] = field(default_factory=dict)
     account: Account | None = None
     support: Support = field(default_factory=Support)
     cutoff_km: float | None = None
@@ -225,7 +225,7 @@ class Dataset:
         columns = (regressor.design(self.covariates, values) for regressor in self.regression)
         return np.concatenate([np.empty((len(values), 0)), *columns], axis=1)
 
-    def with_rows(self, rows: Flags) -> "Dataset":
+    def with_rows(self, rows: Flags) -> Dataset:
         """Only these rows. Regions, levels and the axis stay whole; a point without rows is no site."""
         rest = replace(self, **{name: x[rows] for name in _BY_ROW if (x := getattr(self, name)) is not None})
         if self.sites_are_regions:
@@ -233,7 +233,7 @@ class Dataset:
         sites, site = np.unique(rest.site, return_inverse=True)
         return replace(rest, site=site, site_coordinates=self.coordinates[sites])
 
-    def until(self, num_times: int) -> "Dataset":
+    def until(self, num_times: int) -> Dataset:
         """Only the first times, on an axis that ends with them."""
         assert self.axis is not None
         return replace(self.with_rows(self.points.time < num_times), axis=replace(self.axis, length=num_times))

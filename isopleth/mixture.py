@@ -93,18 +93,18 @@ class Mixture:
         apart = self.means - mean[:, None]
         return mean, np.sqrt(np.einsum("pd,pd->p", apart, apart) / count + within)
 
-    def __add__(self, other: "Mixture") -> "Mixture":
+    def __add__(self, other: Mixture) -> Mixture:
         """The sum of two values that are independent given the draw."""
         if self.variances is None or other.variances is None:
             return Mixture(self.means + other.means, other.variances if self.variances is None else self.variances)
         return Mixture(self.means + other.means, self.variances + other.variances)
 
-    def times(self, factors: Floats) -> "Mixture":
+    def times(self, factors: Floats) -> Mixture:
         """``factors`` has a value a place."""
         column = factors[:, None]
         return Mixture(self.means * column, None if self.variances is None else self.variances * column**2)
 
-    def __getitem__(self, draws: Integers) -> "Mixture":
+    def __getitem__(self, draws: Integers) -> Mixture:
         return Mixture(self.means.take(draws, 1), None if self.variances is None else self.variances.take(draws, 1))
 
     def compress(self, fineness: int = 1) -> Normals:

@@ -44,7 +44,7 @@ class Support:
         """A raster covariate's values at some places, with any gaps filled as they were for the fit."""
         return values
 
-    def cells_of(self, population: object) -> "CellSupport | None":
+    def cells_of(self, population: object) -> CellSupport | None:
         """The cells that it made of a request's raster of people, if it did. A request that names none has its own."""
         return None
 
@@ -99,7 +99,7 @@ class CellSupport(Support):
         values[gaps] = np.append(self.covariate_values[:, column], np.nan)[cell]
         return values
 
-    def cells_of(self, population: object) -> "CellSupport | None":
+    def cells_of(self, population: object) -> CellSupport | None:
         return self if population in (None, self.population) else None
 
     def remarks(self) -> Iterator[str]:

@@ -6,14 +6,12 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import shapely
 
 from isopleth.posterior import Posterior
-
-T = TypeVar("T")
 
 _BYTES_A_VERTEX = 24
 
@@ -28,7 +26,7 @@ class LoadedFit:
         self._derived: dict[Hashable, Any] = {}
         self._building: dict[Hashable, threading.Lock] = {}
 
-    def derived(self, build: Callable[[Posterior], T], key: Hashable | None = None) -> T:
+    def derived[T](self, build: Callable[[Posterior], T], key: Hashable | None = None) -> T:
         """`build(posterior)`, computed once for each `key`, which is `build` itself unless given. It may block."""
         key = build if key is None else key
         if key not in self._derived:

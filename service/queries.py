@@ -1,7 +1,7 @@
 """Query strings with keys that repeat and keys like `covariate.NAME`, which FastAPI's own parameters cannot express."""
 
 from functools import cache
-from typing import TypeVar, get_origin
+from typing import get_origin
 
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
@@ -12,12 +12,12 @@ from isopleth.posterior import Posterior
 from schemas.base import printable, unknown_key_hint
 from schemas.geojson import Json
 
-Schema = TypeVar("Schema", bound=BaseModel)
-
 COVARIATE = "covariate."
 
 
-def read_query(http: Request, schema: type[Schema], posterior: Posterior, by_place: bool = False) -> Schema:
+def read_query[Schema: BaseModel](
+    http: Request, schema: type[Schema], posterior: Posterior, by_place: bool = False
+) -> Schema:
     """Validate the query as ``schema``, for one fit.
 
     With ``by_place``, a covariate may repeat, and is then left to the caller.

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import TypeVar, TypeVarTuple
 
 from anyio import CapacityLimiter, to_thread
 from sqlalchemy import exc
@@ -28,9 +27,6 @@ from service.signing import Signer
 from service.watcher import Watcher
 from workers.process import available_cores
 from workers.queue import open_queue
-
-T = TypeVar("T")
-Arguments = TypeVarTuple("Arguments")
 
 _FIT_ID = re.compile("[0-9a-f]{32}")
 _LOOKUP_SECONDS = 5
@@ -66,7 +62,7 @@ class Services:
         self.queue.stop()
         self.database.close()
 
-    async def look_up(self, query: Callable[[Database, *Arguments], T], *arguments: *Arguments) -> T:
+    async def look_up[T, *Arguments](self, query: Callable[[Database, *Arguments], T], *arguments: *Arguments) -> T:
         """Run a small read, which never queues behind uploads or predictions."""
         if self.database.is_sqlite:
             # Its readers wait for no writer, and handing over to a thread would take longer than the read.
@@ -77,11 +73,11 @@ class Services:
         except TimeoutError:
             raise exc.TimeoutError(f"The database gave no answer in {_LOOKUP_SECONDS} s") from None
 
-    async def compute(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+    async def compute[T, *Arguments](self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Run heavy work in a thread, a few at a time, so that memory is bounded and polling stays quick."""
         return await to_thread.run_sync(work, *arguments, limiter=self._computations)
 
-    async def prepare(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+    async def prepare[T, *Arguments](self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """As `compute`, in a line of its own: large uploads hold up no predictions, nor maps any submission."""
         return await to_thread.run_sync(work, *arguments, limiter=self._submissions)
 

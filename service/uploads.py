@@ -5,7 +5,6 @@ import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Generic, TypeVar
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
@@ -21,8 +20,6 @@ from isopleth.inputs.json_text import parse_json
 from isopleth.limits import Limits
 from schemas.base import printable, unknown_key_hint
 from schemas.geojson import Json, UploadedFile
-
-Schema = TypeVar("Schema", bound=BaseModel)
 
 _FORMATS = "CSV, TSV, xlsx, Stata, GeoJSON, KML, a zipped shapefile or a GeoPackage"
 _RASTER, _ANY_RASTER = "raster.", "raster.NAME"
@@ -42,7 +39,7 @@ _MOST_OPTIONS = 20_000
 
 
 @dataclass(frozen=True)
-class Received(Generic[Schema]):
+class Received[Schema: BaseModel]:
     """A validated request, and the bytes of its parts (a JSON body is the part `spec`)."""
 
     request: Schema
@@ -66,7 +63,9 @@ class Received(Generic[Schema]):
         return hashlib.sha256(b"".join(hashes)).hexdigest()
 
 
-async def read_body(http: Request, schema: type[Schema], parts: Mapping[str, str], limits: Limits) -> Received[Schema]:
+async def read_body[Schema: BaseModel](
+    http: Request, schema: type[Schema], parts: Mapping[str, str], limits: Limits
+) -> Received[Schema]:
     """Validate a body as ``schema``. In a multipart body, each of ``parts`` is a file for the key of its name."""
     media_type = http.headers.get("content-type", "").partition(";")[0].strip().lower()
     is_json = media_type == "application/json" or media_type.endswith("+json")
@@ -109,12 +108,12 @@ async def _split(http: Request, body: bytes, known: Sequence[str], limits: Limit
                 # A browser sends an empty, nameless part for a file input that was left alone.
                 if content or getattr(part, "filename", None):
                     contents[name] = content
-    except (FormParserError, UnicodeError, LookupError):
+    except FormParserError, UnicodeError, LookupError:
         raise HTTPException(400, "The multipart body is malformed.") from None
     return contents
 
 
-def validate_parts(
+def validate_parts[Schema: BaseModel](
     schema: type[Schema], contents: Mapping[str, bytes], parts: Collection[str], limits: Limits, changes: Json = None
 ) -> Schema:
     """``changes`` take the place of keys of the part `spec`."""
@@ -129,7 +128,7 @@ def validate_parts(
     return validate(schema, spec | (changes or {}))
 
 
-def validate(schema: type[Schema], spec: dict[str, Json]) -> Schema:
+def validate[Schema: BaseModel](schema: type[Schema], spec: dict[str, Json]) -> Schema:
     try:
         return schema.model_validate(spec)
     except ValidationError as error:

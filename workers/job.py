@@ -8,7 +8,6 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, wait
-from typing import TypeVar
 
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -23,7 +22,6 @@ from schemas.fits import Failure
 from workers.computation import compute_results
 from workers.memory import resident_mb
 
-T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.2
@@ -125,7 +123,7 @@ class _LeasedFit:
         if self._persist(lambda: leases.fail(self._database, self._lease, failure)):
             log.warning("fit.failed", extra=self._facts | failure.model_dump())
 
-    def _persist(self, action: Callable[[], T]) -> T:
+    def _persist[T](self, action: Callable[[], T]) -> T:
         """Try until the database is back. Past the time limit, the fit is left to the sweep of expired leases."""
         while True:
             try:

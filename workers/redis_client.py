@@ -23,7 +23,7 @@ def redis_client(settings: Settings) -> Redis:
 def answers(redis: Redis) -> bool:
     try:
         return bool(redis.ping())
-    except (RedisError, OSError):
+    except RedisError, OSError:
         return False
 
 

@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from functools import cached_property
 from pickle import UnpicklingError
-from typing import Annotated, TypeVar, cast, get_type_hints
+from typing import Annotated, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -29,7 +29,6 @@ Indices = Annotated[NDArray[np.int32], types.int32[::1]]
 IndexTable = Annotated[NDArray[np.int32], types.int32[:, ::1]]
 _SCALARS = {int: types.int64, float: types.float64}
 
-Function = TypeVar("Function", bound=Callable[..., object])
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -49,19 +48,19 @@ class Loop:
         config.reload_config()  # The cache may have been given its folder since Numba was imported.
         try:
             return njit([signature], cache=True, nogil=True, error_model="numpy")(self._function)
-        except (OSError, EOFError, UnpicklingError):  # The cache is damaged, or its disk is full.
+        except OSError, EOFError, UnpicklingError:  # The cache is damaged, or its disk is full.
             return njit([signature], nogil=True, error_model="numpy")(self._function)
 
 
 LOOPS: list[Loop] = []
 
 
-def compiled(function: Function) -> Function:
+def compiled[Function: Callable[..., object]](function: Function) -> Function:
     LOOPS.append(loop := Loop(function))
     return cast(Function, loop)
 
 
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., object]](function: Function) -> Function:
     """For a part of a loop. It may make no arrays, and so counts no references to those that it is given."""
     options: dict[str, Array] = {"error_model": "numpy", "_nrt": False, "forceinline": True}
     return cast(Function, njit(**options)(function))

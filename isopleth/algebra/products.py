@@ -50,7 +50,7 @@ class KroneckerBlocks:
         flat = [one for both in pairs for one in both]
         assert all((np.diff(rows) >= 0).all() for rows, _ in flat)
         ends = np.cumsum([0, *(len(rows) for rows, _ in flat)])
-        spans = list(map(slice, ends[:-1].tolist(), ends[1:].tolist()))
+        spans = list(map(slice, ends[:-1].tolist(), ends[1:].tolist(), strict=True))
         self.spans, self.num_entries = list(zip(spans[::2], spans[1::2], strict=True)), int(ends[-1])
         lengths = [np.bincount(rows) for rows, _ in flat]
         self._arrays = (

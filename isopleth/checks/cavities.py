@@ -119,7 +119,7 @@ class Cavities:
         scored: list[int] = []
         known: set[int] = set()
         levels = [term.sites(self._model.dataset.points) for term in self._model.terms.values() if term.is_grouping]
-        groups = [(level, RowsBySite(level, level.max() + 1)) for level in levels]
+        groups = [(level, RowsBySite(level, int(level.max()) + 1)) for level in levels]
         for row, near in zip(rows.tolist(), KDTree(placed).query(placed[rows], NEAREST_ROWS)[1].tolist(), strict=True):
             near += [other for level, members in groups for other in members[level[row]][:ROWS_A_GROUP].tolist()]
             if scored and len(known) + len(near) >= BLOCK_ROWS:

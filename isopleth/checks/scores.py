@@ -31,7 +31,7 @@ class RowScores(NamedTuple):
     at_most: Floats
 
     @classmethod
-    def joined(cls, parts: Sequence["RowScores"]) -> "RowScores":
+    def joined(cls, parts: Sequence[RowScores]) -> RowScores:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property

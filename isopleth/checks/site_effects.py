@@ -80,7 +80,7 @@ def row_predictors(
         found = [(here[here != row] if scored is fitted else here, ones), effects.coupled.get(site, (NO_ROWS, ones))]
         return [(others, slope) for others, slope in found if len(others)]
 
-    moving = list(map(moving_with, rows, sites))
+    moving = list(map(moving_with, rows, sites, strict=True))
     counts = np.array([sum(len(others) for others, _ in groups) for groups in moving])
     for part in in_chunks(np.arange(len(rows)), (1 + counts) * len(fitted.draws)):
         position = effects.sites.searchsorted(sites[part])

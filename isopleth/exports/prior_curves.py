@@ -89,7 +89,7 @@ def _coefficient_curve(prior: Prior, draws: Floats) -> PriorCurve:
 
 
 def _curve(
-    prior: Prior, density: "Distribution | _AnisotropyRatio | _Bearing", draws: Floats, *, as_precision: bool = False
+    prior: Prior, density: Distribution | _AnisotropyRatio | _Bearing, draws: Floats, *, as_precision: bool = False
 ) -> PriorCurve:
     """With ``as_precision``, ``density`` is of a standard deviation and ``draws`` are of one over its square."""
     support: Array = np.array(density.support())

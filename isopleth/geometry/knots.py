@@ -31,7 +31,7 @@ class Knots:
     indices: Integers
 
     @classmethod
-    def over(cls, outlines: NDArray[np.object_], count: int) -> "Knots":
+    def over(cls, outlines: NDArray[np.object_], count: int) -> Knots:
         """The corners of the squares that meet some outlines; at most ``count``, and not many fewer."""
         lon, lat = shapely.get_coordinates(outlines).T
         around = np.unique(lon % 360)

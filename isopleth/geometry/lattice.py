@@ -91,14 +91,14 @@ class Lattice:
     rows: int
 
     @classmethod
-    def over(cls, box: Box, step: float) -> "Lattice":
+    def over(cls, box: Box, step: float) -> Lattice:
         """Square cells that start at the south-west corner of the box and cover it."""
         west, south, east, north = box
         columns, rows = (max(1, math.ceil(side / step - SLACK)) for side in (east - west, north - south))
         return cls(west, south + rows * step, step, step, columns, rows)
 
     @classmethod
-    def around(cls, box: Box, step: float) -> "Lattice":
+    def around(cls, box: Box, step: float) -> Lattice:
         """The same, with edges at multiples of the step, so that the grids of different fits line up."""
         west, south = (math.floor(edge / step + SLACK) * step for edge in box[:2])
         return cls.over((west, south, box[2], box[3]), step)

@@ -22,7 +22,7 @@ class Corners(NamedTuple):
     vertices: Integers
     weights: Floats
 
-    def of(self, places: slice | Flags) -> "Corners":
+    def of(self, places: slice | Flags) -> Corners:
         return Corners(self.vertices[places], self.weights[places])
 
 
@@ -50,7 +50,7 @@ class Mesh:
         return {one.name: np.asarray(getattr(self, one.name)) for one in fields(self)}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Mesh":
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Mesh:
         return cls(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
 
     @cached_property

@@ -16,7 +16,7 @@ class Stereographic:
     centre: Floats
 
     @classmethod
-    def around(cls, coordinates: Floats) -> "Stereographic":
+    def around(cls, coordinates: Floats) -> Stereographic:
         """Centred on the middle of the box that holds some places, which a crowd of them does not move."""
         points = to_cartesian(coordinates)
         return cls(_to_degrees(points.min(axis=0) + points.max(axis=0)))

@@ -33,7 +33,7 @@ class CovariateColumn(NamedTuple):
     covariate: Covariate
     values: Floats
 
-    def among(self, rows: Flags, *, takes_new_levels: bool = False) -> "CovariateColumn":
+    def among(self, rows: Flags, *, takes_new_levels: bool = False) -> CovariateColumn:
         """With only the levels that these rows have. Any other becomes missing, or else gets a code past the last."""
         if self.covariate.levels is None:
             return self

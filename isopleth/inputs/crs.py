@@ -49,7 +49,7 @@ def wkt_crs(text: str, where: str) -> CRS:
         raise invalid(where, "The file's coordinate system refers to other files. Save the layer in an EPSG system.")
     try:
         return _horizontal(CRS.from_wkt(text), where)
-    except (CRSError, ValueError):
+    except CRSError, ValueError:
         raise invalid(where, "The file's coordinate system cannot be read. Save the layer in an EPSG system.") from None
 
 

@@ -53,7 +53,7 @@ def code_page(name: str) -> str | None:
     name = re.sub(r"(?i)^(?:(?:iso)?[ _-]*|cp)(?:8859[ _-]*|2859)(?=\d)", "iso8859-", name)
     try:
         known = codecs.lookup(name).name
-    except (LookupError, ValueError):
+    except LookupError, ValueError:
         return None
     return known if known.startswith(_CODE_PAGES) else None
 

@@ -111,7 +111,7 @@ def refuse_failed(join: Join, ids: Sequence[str], fault_at: FaultAt, advice: str
     firsts = np.sort(failed[np.unique(join.sent.codes[failed], return_index=True)[1]])
     texts = [join.sent.texts[code] for code in join.sent.codes[firsts]]
     # A misspelt ID most likely stands for a region that nothing else has claimed.
-    unclaimed = [ids[region] for region in np.setdiff1d(np.arange(len(ids)), join.matched)]
+    unclaimed = [ids[region] for region in np.setdiff1d(np.arange(len(ids)), join.matched).tolist()]
     faults = []
     for rank, (position, text) in enumerate(zip(firsts[:MAX_FAULTS], texts, strict=False)):
         if join.matched[position] == _AMBIGUOUS:

@@ -33,7 +33,7 @@ class Outlines:
     degrees: Geometries
     projected: Geometries | None = None
 
-    def take(self, rows: Integers) -> "Outlines":
+    def take(self, rows: Integers) -> Outlines:
         return Outlines(self.degrees[rows], None if self.projected is None else self.projected[rows])
 
 

@@ -49,7 +49,7 @@ class Needs(NamedTuple):
     on_a_graph: str | None
 
     @classmethod
-    def of(cls, model: ModelSpec) -> "Needs":
+    def of(cls, model: ModelSpec) -> Needs:
         kinds = kinds_in(model)
         return cls(
             any(kind.reads_coordinates for _, kind in kinds),

@@ -51,7 +51,7 @@ class StatedGraph:
         as_text = {cell_text(cell) for cell in set(self.cells) if isinstance(cell, str)}
         return [text for text in coded.texts if text in as_text], [text for text in coded.texts if text not in as_text]
 
-    def without_header(self, reading: Reading, known: Sequence[str]) -> "StatedGraph":
+    def without_header(self, reading: Reading, known: Sequence[str]) -> StatedGraph:
         """Drop a first line of which neither cell is a known region."""
         if not self.may_have_header or self._starts_with_region(known):
             return self
@@ -194,7 +194,7 @@ def _from_matrix(reading: Reading, ids: Cells, rows: Sequence[Json], fault_at: F
 def _as_weights(rows: Sequence[Json], size: int, where: str) -> Floats:
     try:
         weights = np.fromiter(chain.from_iterable(rows), np.float64, size * size).reshape(size, size)
-    except (ValueError, TypeError, OverflowError):
+    except ValueError, TypeError, OverflowError:
         raise invalid(where, "Every cell of the matrix must be 0 or 1.") from None
     if not (np.abs(weights) < 1e50).all():
         raise invalid(where, "Every cell of the matrix must be 0 or 1.")

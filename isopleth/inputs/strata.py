@@ -102,7 +102,7 @@ def _stated_rates(model: ModelSpec, names: list[tuple[str, ...]]) -> Floats:
             raise invalid(f"{_RATES}/{at}", f"Each row of the standard needs {listed(missing)}.")
         try:
             rate = float(row["rate"])
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             rate = np.nan
         if not (rate == 0 or 1e-30 < rate < 1e30):
             raise invalid(f"{_RATES}/{at}/rate", "A rate is a number of cases for one person, 0 or more.")

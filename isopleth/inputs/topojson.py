@@ -31,7 +31,7 @@ def topology_features(reading: Reading, topology: dict[str, Json], where: str, l
                 for member in members
             ]
             arcs.fill_rings()
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+    except LookupError, TypeError, ValueError, AttributeError, OverflowError:
         detail = "The TopoJSON is damaged: its geometries must refer to its arcs, which are lists of positions."
         raise invalid(where, detail) from None
     return {"type": "FeatureCollection", "features": features, "crs": topology.get("crs")}

@@ -159,7 +159,7 @@ class _Sums:
         return bool(is_usual and evidence > (1 if with_words else 6))
 
 
-def _is_close(total: Floats, parts: Floats) -> Flags:
+def _is_close(total: Floats, parts: Floats | float) -> Flags:
     return np.abs(total - parts) <= _ROUNDING * np.abs(total)
 
 

@@ -115,10 +115,10 @@ def _coefficient_priors(model: Model, design: Floats) -> dict[str, Normal | Fixe
 def _intercept_prior(model: Model, design: Floats, coefficients: dict[str, Normal | Fixed]) -> Normal:
     family, response, size = model.family, model.block.filled_response, model.dataset.size
     if family.is_normal:
-        level = family.rough_predictor(response, size).mean()
+        level = float(family.rough_predictor(response, size).mean())
     else:
         total = np.sum if family.is_count else np.mean
-        level = family.rough_predictor(np.array(total(response)), np.array(total(size)))
+        level = float(family.rough_predictor(np.array(total(response)), np.array(total(size))))
     means = np.array([prior.value if isinstance(prior, Fixed) else prior.mean for prior in coefficients.values()])
     sds = np.array([0.0 if isinstance(prior, Fixed) else prior.sd for prior in coefficients.values()])
     centre = design.mean(axis=0)

@@ -28,7 +28,7 @@ class PosteriorSample:
     grouped_for: str | None = None
 
     @classmethod
-    def of(cls, posterior: Posterior, *, with_effects: bool = True) -> "PosteriorSample":
+    def of(cls, posterior: Posterior, *, with_effects: bool = True) -> PosteriorSample:
         """All the draws that can be predicted from."""
         chains, length = posterior.parameters["intercept"].shape
         has_effects = with_effects and not posterior.is_collapsed
@@ -39,10 +39,10 @@ class PosteriorSample:
     def __len__(self) -> int:
         return len(self.chain)
 
-    def take(self, which: Integers, grouped_for: str | None = None) -> "PosteriorSample":
+    def take(self, which: Integers, grouped_for: str | None = None) -> PosteriorSample:
         return replace(self, chain=self.chain[which], slot=self.slot[which], grouped_for=grouped_for)
 
-    def thin(self, count: int) -> "PosteriorSample":
+    def thin(self, count: int) -> PosteriorSample:
         """``count`` of the draws, evenly spaced."""
         return self.take(np.arange(count) * len(self) // count)
 

@@ -32,7 +32,7 @@ class Effects(NamedTuple):
     within: Floats
 
     @classmethod
-    def of(cls, draws: Floats, within: Floats | None = None) -> "Effects":
+    def of(cls, draws: Floats, within: Floats | None = None) -> Effects:
         """The ``draws`` are overwritten."""
         means = draws.mean(axis=2)
         draws -= means[..., None]
@@ -42,7 +42,7 @@ class Effects(NamedTuple):
         """Of each row with itself."""
         return self.deviations @ self.deviations.mT / self.deviations.shape[2] + self.within
 
-    def covariance_with(self, other: "Effects") -> Floats:
+    def covariance_with(self, other: Effects) -> Floats:
         """Of each row with each of another's, shape ``(num_rows, its num_rows, width, its width)``."""
         count = self.deviations.shape[2]
         products = self.deviations.reshape(-1, count) @ other.deviations.reshape(-1, count).T
@@ -82,7 +82,7 @@ class Moments:
         self._at_knots: list[Floats] = []
 
     @classmethod
-    def of(cls, predictor: Predictor, points: Points, quantity: Quantity) -> "Moments | None":
+    def of(cls, predictor: Predictor, points: Points, quantity: Quantity) -> Moments | None:
         """For places that lack nothing; None if they are of too many regions or levels."""
         designs = [predictor.dataset.design(end.covariate_values) for end in _ends(points)]
         regression = Effects.of(predictor.draws.regression[None].copy())

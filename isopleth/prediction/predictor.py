@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
 from threading import Lock
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -28,8 +28,6 @@ from isopleth.prediction.region_sizes import RegionSizes
 from isopleth.prediction.summaries import Question, Statistics, summarise
 from schemas.model import FIELD
 from schemas.predictions import Target
-
-T = TypeVar("T")
 
 # Places times draws in one step: it bounds memory, and keeps the arrays near the processor.
 VALUES_AT_ONCE = 2**18
@@ -222,7 +220,7 @@ class Predictor:
             table[:, rows] = np.hstack(list(self.in_chunks(summarise_rows, len(asked))))[:, source]
         return dict(zip(names, table, strict=True))
 
-    def in_chunks(self, work: Callable[[slice], T], count: int) -> Iterator[T]:
+    def in_chunks[T](self, work: Callable[[slice], T], count: int) -> Iterator[T]:
         """Do ``work`` on `places_at_once` of ``count`` places at a time, in order."""
         step = self.places_at_once
         chunks = [slice(start, start + step) for start in range(0, count, step)]

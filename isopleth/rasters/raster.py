@@ -93,7 +93,7 @@ class Raster:
             raise invalid(where, f"None of the raster's times ({listed(times, 5)}) is the fit's, which run {axis}.")
         return found
 
-    def _open(self) -> "DatasetReader":
+    def _open(self) -> DatasetReader:
         # An open file outlives its name, so nothing is left behind however the process ends.
         with TemporaryDirectory(prefix="isopleth-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, "raster.tif")

@@ -39,7 +39,7 @@ class Subject:
     since: int | None = None
 
     @classmethod
-    def of_term(cls, predictor: Predictor, limits: Limits, name: str, time: int) -> "Subject":
+    def of_term(cls, predictor: Predictor, limits: Limits, name: str, time: int) -> Subject:
         target = {"target": "field"} if name == FIELD else {"target": "term", "term": name}
         return cls(predictor, limits, term_units(predictor, name), target | {"threshold": 0}, time)
 
@@ -67,7 +67,7 @@ class Subject:
         where = " and ".join(given)
         return self.units.name + (f", if everywhere {where}" if where else "")
 
-    def at(self, time: int) -> "Subject":
+    def at(self, time: int) -> Subject:
         return replace(self, time=time)
 
     def request(self, **changes: Json) -> dict[str, Json]:

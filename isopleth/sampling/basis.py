@@ -23,7 +23,7 @@ class Basis(NamedTuple):
     prior_shift: Floats
 
     @classmethod
-    def build(cls, model: Model) -> "Basis":
+    def build(cls, model: Model) -> Basis:
         means, sds = linear_priors(model)
         design, scale = model.block.linear_design(model.dataset.points), model.block.predictor_scale
         rough = model.family.rough_predictor(model.block.filled_response, model.dataset.size)

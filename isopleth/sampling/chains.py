@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -204,7 +204,7 @@ class Candidates:
     def _points(self, positions: Floats) -> tuple[list[Point], Values]:
         """``positions`` have shape ``(count, LANES, num_parameters)``."""
         logs = np.stack([self._scale.log_prior(positions), self._proposal.log_density(positions)], axis=1)
-        return list(map(Point, positions.mT.copy(), logs)), self._scale.parameters(positions)
+        return list(map(Point, positions.mT.copy(), logs, strict=True)), self._scale.parameters(positions)
 
     def _conditioned(self, points: list[Point], values: Values, at: int) -> tuple[Point, Conditioned]:
         return points[at], self._condition({name: value[at] for name, value in values.items()})
@@ -292,9 +292,6 @@ def at_conditional_means(
         yield found
 
 
-Record = TypeVar("Record", Point, Conditioned, Draw)
-
-
 def _calmed(target: Target, given: Conditioned, draw: Draw) -> Draw:
     """Under a new stand-in the old noise may put a predictor far up an exponential, from where no kick gets it down."""
     for _ in range(MOST_CALMINGS):
@@ -305,7 +302,7 @@ def _calmed(target: Target, given: Conditioned, draw: Draw) -> Draw:
     return draw
 
 
-def _chosen(flags: Floats, proposed: Record, current: Record) -> Record:
+def _chosen[Record: (Point, Conditioned, Draw)](flags: Floats, proposed: Record, current: Record) -> Record:
     if (count := sum(flags.tolist())) == LANES:
         return proposed
     for new, kept in zip(proposed, current, strict=True) if count else ():

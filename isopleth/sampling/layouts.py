@@ -74,7 +74,7 @@ class TimeModes:
         self._varying = np.intersect1d(changes.indices[changes.data != 0], np.flatnonzero(self._is_static))
 
     @classmethod
-    def over(cls, effects: Effects) -> "TimeModes | None":
+    def over(cls, effects: Effects) -> TimeModes | None:
         """None unless a field follows time, on a grid to speak of."""
         if not any(one.time is not None and one.space.size > 1 for one in effects.components):
             return None

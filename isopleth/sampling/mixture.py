@@ -31,7 +31,7 @@ class Mixture(NamedTuple):
     inverse_roots: Floats
 
     @classmethod
-    def build(cls, weights: Floats, means: Floats, covariances: Floats) -> "Mixture":
+    def build(cls, weights: Floats, means: Floats, covariances: Floats) -> Mixture:
         roots = np.linalg.cholesky(covariances).astype(float)
         return cls(np.log(weights / weights.sum()), means, roots, np.linalg.inv(roots))
 
@@ -55,7 +55,7 @@ class Mixture(NamedTuple):
         steps = np.einsum("sij,sj->si", self.roots[part], rng.standard_normal((count, self.means.shape[1])))
         return self.means[part] + steps * np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, (count, 1)))
 
-    def mapped(self, function: Callable[[Floats], Floats]) -> "Mixture":
+    def mapped(self, function: Callable[[Floats], Floats]) -> Mixture:
         """In other coordinates, to which ``function`` is all but linear across a part."""
         ahead, behind = (function(self.means[:, None] + side * self.roots.mT) for side in (1, -1))
         axes = (ahead - behind) / 2

@@ -22,7 +22,7 @@ class Proposal(NamedTuple):
     covariance: Floats
 
     @classmethod
-    def around(cls, mean: Floats, covariance: Floats) -> "Proposal":
+    def around(cls, mean: Floats, covariance: Floats) -> Proposal:
         return cls(Warp.linear(mean, covariance), single_mixture(np.zeros(len(mean)), np.eye(len(mean))), covariance)
 
     def log_density(self, position: Floats) -> Floats:
@@ -37,7 +37,7 @@ class Proposal(NamedTuple):
         lengths = walk_scale * 2.4 / max(dimension, 2) ** 0.5 * np.exp(rng.uniform(-1, 0.4, (count, 1)))
         return np.where(walks[:, None], lengths * steps, self.warp.back(self.mixture.sample(rng, count)))
 
-    def refitted(self, positions: Floats, log_density: Callable[[Floats], Floats] | None = None) -> "Proposal":
+    def refitted(self, positions: Floats, log_density: Callable[[Floats], Floats] | None = None) -> Proposal:
         """To draws, among which this one counts as a few more.
 
         With the posterior's ``log_density``, the draws were made with this proposal, and it keeps and gains parts for

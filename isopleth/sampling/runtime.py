@@ -59,7 +59,7 @@ def configure(cache_dir: Path, threads: int) -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
-def every_loop() -> list["Loop"]:
+def every_loop() -> list[Loop]:
     """The commonest come first."""
     modules = [import_module(f"isopleth.{name}").__name__ for name in MODULES_WITH_LOOPS]
     loops = import_module("isopleth.algebra.lanes").LOOPS

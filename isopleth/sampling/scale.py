@@ -42,7 +42,7 @@ class ParameterScale:
     fixed: dict[str, Array]
 
     @classmethod
-    def build(cls, model: Model) -> "ParameterScale":
+    def build(cls, model: Model) -> ParameterScale:
         priors, lowers = parameter_priors(model), {one.name: one.parameter.lower for one in model.parameters}
         fixed = {name: np.float64(prior) for name, prior in priors.items() if isinstance(prior, int | float)}
         free = {name: _tabulate(x, lowers[name]) for name, x in priors.items() if not isinstance(x, int | float)}

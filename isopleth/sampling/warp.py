@@ -35,14 +35,14 @@ class Warp(NamedTuple):
     skews: Floats
 
     @classmethod
-    def linear(cls, mean: Floats, covariance: Floats) -> "Warp":
+    def linear(cls, mean: Floats, covariance: Floats) -> Warp:
         sd, nothing = np.sqrt(covariance.diagonal()), np.zeros(covariance.shape)
         root = np.linalg.cholesky(np.linalg.inv(covariance / np.outer(sd, sd))).T
         slopes, none = -np.triu(root / root.diagonal()[:, None], 1), np.zeros(len(mean))
         return cls(mean, sd, slopes, nothing, nothing.copy(), none, 1 / root.diagonal(), none.copy())
 
     @classmethod
-    def fit(cls, positions: Floats, covariance: Floats, num_effective: float) -> "Warp":
+    def fit(cls, positions: Floats, covariance: Floats, num_effective: float) -> Warp:
         """It is `linear`, with the draws' mean and this ``covariance``, except where they show otherwise."""
         warp = cls.linear(positions.mean(axis=0), covariance)
         s = (positions - warp.centre) / warp.sd

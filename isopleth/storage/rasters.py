@@ -23,7 +23,7 @@ _BYTES = select(func.coalesce(func.sum(rasters.c.bytes), 0))
 class NewRasters(NamedTuple):
     """Rasters to store, and the limits that their team's must keep within."""
 
-    by_id: Mapping[str, "NewRaster"]
+    by_id: Mapping[str, NewRaster]
     limits: Limits
 
 
@@ -35,7 +35,7 @@ def bytes_stored(database: Database, team: str) -> int:
     return int(database.read(_BYTES.where(rasters.c.team == team))[0][0])
 
 
-def add_raster(database: Database, new: "NewRaster", team: str, limits: Limits) -> str:
+def add_raster(database: Database, new: NewRaster, team: str, limits: Limits) -> str:
     raster_id = new_id()
     with database.transaction() as connection:
         write_rasters(database, connection, NewRasters({raster_id: new}, limits), team)

@@ -82,7 +82,7 @@ def _show_examples(url: str) -> None:
         remote.print_table(columns, gains.rename(columns={"name": "state"})[columns].to_numpy().tolist())
 
 
-def _fit(client: "Client", example: "Example", rows: "Json" = None) -> "Fit":
+def _fit(client: Client, example: Example, rows: Json = None) -> Fit:
     print(f"\n== {example.name} ==", flush=True)
     fit = client.submit(rows or example.observations, example.model, regions=example.regions, name=example.name)
     remote.follow(fit)

@@ -143,7 +143,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def see_through(fit: "Fit", arguments: argparse.Namespace, request: "Json") -> None:
+def see_through(fit: Fit, arguments: argparse.Namespace, request: Json) -> None:
     """Print a queued fit's ID, or wait for it and print its summary."""
     if arguments.no_wait:
         print(json.dumps(fit.state, indent=2) if arguments.json else fit.id)
@@ -157,7 +157,7 @@ def see_through(fit: "Fit", arguments: argparse.Namespace, request: "Json") -> N
             remote.print_forecast_scores(fit)
 
 
-def model_and_sampler(arguments: argparse.Namespace) -> "Json":
+def model_and_sampler(arguments: argparse.Namespace) -> Json:
     field = {"type": arguments.field, "time": arguments.field_time}
     field |= {key: getattr(arguments, key) for key in _FIELD_KEYS}
     model = {key: getattr(arguments, key) for key in _MODEL_KEYS} | {"field": field, "terms": _terms(arguments.term)}
@@ -171,7 +171,7 @@ def model_and_sampler(arguments: argparse.Namespace) -> "Json":
     return {"model": model, "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS}}
 
 
-def _request(arguments: argparse.Namespace) -> "Json":
+def _request(arguments: argparse.Namespace) -> Json:
     is_rule = arguments.neighbours in (None, "queen", "rook")
     rule = {"rule": arguments.neighbours, "tolerance_m": arguments.tolerance_m}
     return {
@@ -189,7 +189,7 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
-def _terms(texts: list[str]) -> "Json":
+def _terms(texts: list[str]) -> Json:
     terms = {}
     for text in texts:
         # A comma that no KEY= follows is part of a column's name.
@@ -216,11 +216,11 @@ def _read_rates(path: Path) -> list[dict[str, str]]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             return list(csv.DictReader(file))
-    except (UnicodeError, csv.Error):
+    except UnicodeError, csv.Error:
         raise CommandError(f"{path} must be a CSV file in UTF-8.") from None
 
 
-def read_spec(path: Path | None) -> "Json":
+def read_spec(path: Path | None) -> Json:
     if path is None:
         return {}
     try:
@@ -242,7 +242,7 @@ def read_spec(path: Path | None) -> "Json":
     return spec
 
 
-def overlay(base: "Json", top: "Json") -> "Json":
+def overlay(base: Json, top: Json) -> Json:
     """``base``, with what ``top`` sets put over it at any depth."""
     if not isinstance(top, dict):
         return base if top is None else top

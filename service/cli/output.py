@@ -38,7 +38,7 @@ def chosen_format(arguments: argparse.Namespace, formats: Collection[str]) -> st
     return form
 
 
-def write(arguments: argparse.Namespace, form: str, content: bytes, fit: "Fit") -> None:
+def write(arguments: argparse.Namespace, form: str, content: bytes, fit: Fit) -> None:
     # A raster keeps its warnings in its tags; those of the fit include any about convergence.
     answer = fit.state if form in ("tif", "nc") else json.loads(content)
     if form == "csv":
@@ -53,18 +53,18 @@ def write(arguments: argparse.Namespace, form: str, content: bytes, fit: "Fit") 
         remote.print_warnings(answer["warnings"])
 
 
-def _as_csv(rows: "Json") -> bytes:
+def _as_csv(rows: Json) -> bytes:
     present = dict.fromkeys(name for row in rows for name in row)
     names = sorted(present, key=lambda name: name not in _FIRST_COLUMNS) or ["lon", "lat", "mean"]
     lines = [names, *([row.get(name) for name in names] for row in rows)]
     return b"".join(b",".join(map(_cell, line)) + b"\n" for line in lines)
 
 
-def _cell(value: "Json") -> bytes:
+def _cell(value: Json) -> bytes:
     return b"" if value is None else text_cell(value) if isinstance(value, str) else json.dumps(value).encode()
 
 
-def _write_geopackage(collection: "Json", path: Path) -> None:
+def _write_geopackage(collection: Json, path: Path) -> None:
     from geopandas import GeoDataFrame
 
     if not any(feature["geometry"] for feature in collection["features"]):

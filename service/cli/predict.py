@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
+def _ask(fit: Fit, arguments: argparse.Namespace, form: str) -> bytes:
     rows = [{"lon": lon, "lat": lat} for lon, lat in arguments.at] + [{"region": name} for name in arguments.region]
     by_area = any(getattr(arguments, name) for name in ("areas", "population", "points", "total", "weight", "area_id"))
     ways = bool(rows) + by_area + sum(way is not None for way in (arguments.locations, arguments.grid))
@@ -107,7 +107,7 @@ def _ask(fit: "Fit", arguments: argparse.Namespace, form: str) -> bytes:
     ).content
 
 
-def _print_file_warnings(fit: "Fit", headers: Mapping[str, str]) -> None:
+def _print_file_warnings(fit: Fit, headers: Mapping[str, str]) -> None:
     """All but the fit's own, which are printed after them."""
     notices = json.loads(headers.get("Isopleth-Warning-Details", "[]"))
     explained = {notice["code"] for notice in notices}
@@ -117,7 +117,7 @@ def _print_file_warnings(fit: "Fit", headers: Mapping[str, str]) -> None:
     remote.print_warnings(notice for notice in notices if notice not in fit.state["warnings"])
 
 
-def _aggregates(fit: "Fit", arguments: argparse.Namespace, options: "Json") -> bytes:
+def _aggregates(fit: Fit, arguments: argparse.Namespace, options: Json) -> bytes:
     """The answers for several files of areas are joined, and `areas` names the file of each row."""
     options |= {name: getattr(arguments, name) for name in ("population", "points", "weight", "total")}
     options["region_id"] = arguments.area_id

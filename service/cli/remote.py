@@ -46,14 +46,14 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--layer", help="the layer of a GeoPackage or zip")
 
 
-def file_options(arguments: argparse.Namespace) -> "Json":
+def file_options(arguments: argparse.Namespace) -> Json:
     columns = {name: getattr(arguments, f"{name}_column") for name in ("lon", "lat", "region")}
     files = {name: getattr(arguments, name) for name in ("decimal", "encoding", "sheet", "layer")}
     return {"columns": columns, "crs": arguments.crs, "files": files}
 
 
 @contextmanager
-def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterator["Client"]:
+def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterator[Client]:
     """A client whose errors end the command with plain sentences, and with ``as_json`` print their document too."""
     from .client import Client, ServiceError
 
@@ -76,7 +76,7 @@ def plain(text: object) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in str(text))
 
 
-def follow(fit: "Fit", quiet: bool = False) -> None:
+def follow(fit: Fit, quiet: bool = False) -> None:
     """Wait for a fit to succeed. Progress goes to standard error: a bar on a terminal, else a line for each stage."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -87,7 +87,7 @@ def follow(fit: "Fit", quiet: bool = False) -> None:
     with Progress(*columns, console=console, transient=True, disable=quiet or not console.is_terminal) as bar:
         task = bar.add_task(fit.state["stage"], total=1)
 
-        def show(state: "Json") -> None:
+        def show(state: Json) -> None:
             bar.update(task, completed=state["progress"], description=plain(state["stage"]))
             if not (quiet or console.is_terminal or state["stage"] in stages):
                 stages.append(state["stage"])
@@ -100,7 +100,7 @@ def follow(fit: "Fit", quiet: bool = False) -> None:
             raise
 
 
-def print_json(document: "Json") -> None:
+def print_json(document: Json) -> None:
     print(json.dumps(document, indent=2))
 
 
@@ -127,7 +127,7 @@ def print_warnings(notices: Iterable[Mapping[str, str]]) -> None:
         print(f"Warning: {plain(notice['detail'])}", file=sys.stderr)
 
 
-def print_summary(fit: "Fit") -> None:
+def print_summary(fit: Fit) -> None:
     summary = fit.read("summary").json()
     model, diagnostics = summary["model"], summary["diagnostics"]
     print(f"Fit {fit.id}" + (f" ({plain(fit.state['name'])})" if fit.state["name"] else ""))
@@ -155,7 +155,7 @@ def print_summary(fit: "Fit") -> None:
     print_warnings(summary["warnings"])
 
 
-def _print_ratios(fit: "Fit", coefficients: "Json") -> None:
+def _print_ratios(fit: Fit, coefficients: Json) -> None:
     # An older service gives no steps.
     steps, rows = fit.read("covariates").json().get("steps", {}), []
     for name, row in coefficients.items():
@@ -166,7 +166,7 @@ def _print_ratios(fit: "Fit", coefficients: "Json") -> None:
     print_table(["As a ratio", "step", "2.5%", "median", "97.5%"], rows)
 
 
-def print_forecast_scores(fit: "Fit") -> None:
+def print_forecast_scores(fit: Fit) -> None:
     forecast = fit.read("checks").json()["forecast"]
     print(f"\nForecasts by a fit to the times until {forecast['fitted_until']}:")
     scores = {str(step["time"]): step["scores"] for step in forecast["steps"]}

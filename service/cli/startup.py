@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def starting(**options: object) -> Iterator["Settings"]:
+def starting(**options: object) -> Iterator[Settings]:
     """The settings, with any `options` that are not None in place of the environment's, and plain errors."""
     # Chains and requests each have a thread already. This must come before NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

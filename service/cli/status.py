@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _list(client: "Client", arguments: argparse.Namespace) -> None:
+def _list(client: Client, arguments: argparse.Namespace) -> None:
     fits = [fit.state for fit in islice(client.fits(arguments.status), arguments.limit)]
     if arguments.json:
         remote.print_json({"fits": fits})
@@ -57,7 +57,7 @@ def _list(client: "Client", arguments: argparse.Namespace) -> None:
         remote.print_table(["id", "status", "progress", "created (UTC)", "name"], rows)
 
 
-def _show(fit: "Fit", as_json: bool) -> None:
+def _show(fit: Fit, as_json: bool) -> None:
     if as_json:
         remote.print_json(fit.state)
     elif fit.status == "succeeded":

@@ -24,7 +24,7 @@ _FAMILY_OF = {"trials": "binomial", "exposure": "poisson", "standardise": "poiss
 _SENT = ("observations", "regions", "neighbours", "columns", "crs", "files")
 
 
-def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
+def suggested(client: Client, request: Json, *, accept: bool) -> Json:
     """What to lay under a request whose model lacks its family or its field. The reasons go to standard error."""
     stated = request["model"]
     if "disaggregate" in stated:
@@ -56,7 +56,7 @@ def suggested(client: "Client", request: "Json", *, accept: bool) -> "Json":
     return {"model": model, "columns": columns, "region_id": found["region_id"]}
 
 
-def _as_options(model: "Json", stated: "Json") -> str:
+def _as_options(model: Json, stated: Json) -> str:
     chosen = {
         key: model[key] for key in ("family", "trials", "exposure", "standard_error", "time") if key not in stated
     }

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
         return run_celery_worker(settings, arguments.concurrency or default_workers())
 
 
-def _check(settings: "Settings") -> int:
+def _check(settings: Settings) -> int:
     from redis import RedisError
 
     from isopleth.storage.database import Database

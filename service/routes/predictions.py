@@ -1,6 +1,6 @@
 """Predictions at coordinates and regions."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
 
@@ -23,8 +23,6 @@ from service.uploads import PLACE_PARTS, describe_body, read_body
 
 router = APIRouter(prefix="/v1/fits/{fit_id}", tags=["predictions"])
 
-Key = TypeVar("Key")
-Value = TypeVar("Value")
 
 REGION_ANSWERS_KEPT, REGION_PLACES_KEPT, LONGEST_KEY = 4096, 512, 500
 
@@ -114,7 +112,7 @@ def _is_quick(predictor: Predictor, query: PredictionQuery) -> bool:
     return predictor.is_quick() and (query.target == "field" or all(name in query.covariates for name in rasters))
 
 
-def _keep(kept: dict[Key, Value], key: Key, value: Value, most: int) -> None:
+def _keep[Key, Value](kept: dict[Key, Value], key: Key, value: Value, most: int) -> None:
     if len(kept) >= most:
         del kept[next(iter(kept))]
     kept[key] = value

@@ -40,7 +40,7 @@ class Shape(NamedTuple):
     numeric: list[int]
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Shape":
+    def of(cls, rows: Sequence[Row]) -> Shape:
         numbers, words = Counter[int](), Counter[int]()
         for row in rows[:HEADER_SEARCH]:
             for column, text in enumerate(map(cell_text, row[:_COLUMNS_SHAPED])):

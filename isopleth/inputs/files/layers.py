@@ -130,7 +130,7 @@ def _inspect_geopackage(reading: Reading, path: Path, where: str, limit: str) ->
                 raise invalid(where, "The layer has computed columns. Export it as a plain layer.")
             columns = database.execute(_COLUMNS, [name]).fetchall()
             database.executescript(_FORGET_SYSTEMS)
-    except (sqlite3.Error, UnicodeError):
+    except sqlite3.Error, UnicodeError:
         raise invalid(where, "The file is a damaged GeoPackage, or an SQLite database of another kind.") from None
     reading.limits.check(limit, count, limit.removeprefix("max_"))
     # A null takes no room in the file, and nor does a default, however long it is.
@@ -153,7 +153,7 @@ def _read_layer(path: str, where: str, **options: str) -> _Layer:
                 path, force_2d=True, datetime_as_string=True, return_fids=True, **options
             )
             geometries = shapely.from_wkb(shapes, on_invalid="fix")
-    except (RuntimeError, ValueError, TypeError, shapely.errors.ShapelyError):
+    except RuntimeError, ValueError, TypeError, shapely.errors.ShapelyError:
         raise invalid(where, "The layer is damaged or of an unusual kind. Export it again, or as GeoJSON.") from None
     if shapes is None:
         raise invalid(where, "The layer has no geometry.")

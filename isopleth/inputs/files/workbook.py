@@ -41,7 +41,7 @@ def read_workbook(
         sheets, conventions = _open(reading, members, budget)
         title = _choose_sheet(reading, sheets, conventions, budget, wanted, is_named=where != "/neighbours")
         return Worksheet(reading, conventions).grid(budget.elements(sheets[title].content), limit)
-    except (ValueError, LookupError, OverflowError):
+    except ValueError, LookupError, OverflowError:
         raise invalid(where, "The workbook is damaged. Open it and save it again, as xlsx or CSV.") from None
 
 

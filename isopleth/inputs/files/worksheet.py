@@ -126,7 +126,7 @@ class Worksheet:
     def _date(self, days: float) -> str:
         try:
             moment = from_excel(days, self._conventions.epoch)
-        except (OverflowError, ValueError):
+        except OverflowError, ValueError:
             return "#VALUE!"
         return str(moment.date() if isinstance(moment, datetime) and moment.time() == time() else moment)
 

@@ -67,13 +67,13 @@ def read_raster(request: RasterCreate, limits: Limits, where: str = "/raster", b
     with rasterio.Env(**_ALONE), rasterio.MemoryFile(source.content) as memory:
         try:
             file = rasterio.open(memory.name, driver="GTiff", sharing=False)
-        except (rasterio.errors.RasterioError, ValueError):
+        except rasterio.errors.RasterioError, ValueError:
             raise invalid(where, "The file begins as a TIFF, but is damaged or cut short.") from None
         with file:
             return _write(_from_geotiff(file, reading, request, where), reading, request, where, bytes_stored)
 
 
-def _from_geotiff(file: "DatasetReader", reading: Reading, request: RasterCreate, where: str) -> _Bands:
+def _from_geotiff(file: DatasetReader, reading: Reading, request: RasterCreate, where: str) -> _Bands:
     kept, limits = _kept_bands(file, request, where), reading.limits
     limits.check("max_raster_cells", file.width * file.height * len(kept), "cells in a raster")
     if "complex" in file.dtypes[0]:
@@ -102,7 +102,7 @@ def _from_geotiff(file: "DatasetReader", reading: Reading, request: RasterCreate
     return _Bands(crs, tuple(file.transform)[:6], file.width, file.height, "float32" if is_exact else "float64", read)
 
 
-def _kept_bands(file: "DatasetReader", request: RasterCreate, where: str) -> Integers:
+def _kept_bands(file: DatasetReader, request: RasterCreate, where: str) -> Integers:
     try:
         names = [name or str(number) for number, name in enumerate(file.descriptions, 1)]
     except UnicodeError:
@@ -124,7 +124,7 @@ def _kept_bands(file: "DatasetReader", request: RasterCreate, where: str) -> Int
     raise invalid(where, f"{has} Store it with 'band' to keep one, or with 'times' if they are a series.")
 
 
-def _system(file: "DatasetReader", reading: Reading, request: RasterCreate, where: str) -> CRS:
+def _system(file: DatasetReader, reading: Reading, request: RasterCreate, where: str) -> CRS:
     if not file.crs:
         if request.crs is None:
             raise invalid(where, "The GeoTIFF states no coordinate system. Store it with 'crs', such as EPSG:4326.")

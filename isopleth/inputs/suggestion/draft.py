@@ -33,7 +33,7 @@ class Draft:
     reasons: list[Reason] = field(default_factory=list)
 
     @classmethod
-    def of(cls, table: Table, response: str, taken: set[str | None]) -> "Draft":
+    def of(cls, table: Table, response: str, taken: set[str | None]) -> Draft:
         others = [name for name in dict.fromkeys(table.names[:_COLUMNS_SEARCHED]) if name not in {response, *taken}]
         return cls(table, response, parse_numbers(table, response).values, others, {"response": response})
 

@@ -11,7 +11,7 @@ from isopleth.arrays import Array, Flags, Floats, namespace, special
 from isopleth.model.parameters import Parameter, Values
 from schemas.priors import Prior
 
-FAMILIES: dict[str, "Family"] = {}
+FAMILIES: dict[str, Family] = {}
 
 # Past this a dispersion or the like changes nothing, and the rounding of log Γ would pass for a high likelihood.
 LARGEST_SHAPE = 1e9

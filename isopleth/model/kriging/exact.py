@@ -36,7 +36,7 @@ class ExactKriging:
             whiten[:] = lapack.dtrtri(cholesky(matrix, overwrite_a=True, check_finite=False))[0]
         self._white_effects = self._whitened(effects)
 
-    def given(self, effects: Floats) -> "ExactKriging":
+    def given(self, effects: Floats) -> ExactKriging:
         """The same from other effects at these nodes."""
         other = copy(self)
         other._white_effects = self._whitened(effects)

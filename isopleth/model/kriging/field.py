@@ -41,7 +41,7 @@ class Grouping(NamedTuple):
     fineness: int = 1
 
     @classmethod
-    def of(cls, structure: ExactGp) -> "Grouping":
+    def of(cls, structure: ExactGp) -> Grouping:
         # Under this kernel a small change of the lengthscale changes the kriging variance manyfold.
         is_sensitive = structure.correlation.kernel == "squared_exponential"
         if structure.is_exact:

@@ -34,7 +34,7 @@ class Covariances:
     noise: Floats
 
     @classmethod
-    def of(cls, values: Values, *, with_nugget: bool = True, with_noise: bool = False) -> "Covariances":
+    def of(cls, values: Values, *, with_nugget: bool = True, with_noise: bool = False) -> Covariances:
         """From the draws of a `gp`'s parameters."""
         zeros = np.zeros(len(values["sd"]))
         nugget_sd, noise_sd = zeros + values.get("nugget_sd", 0.0), zeros + values.get("noise_sd", 1.0)
@@ -60,7 +60,7 @@ class Covariances:
             order = np.take_along_axis(order, ranks, axis=1).reshape(2 * len(order), -1)
         return order.ravel()
 
-    def representatives(self, count: int) -> "Covariances":
+    def representatives(self, count: int) -> Covariances:
         """The centre of each of ``count`` equal runs."""
         features, shifts = self._features()
         centres = features.reshape(len(features), count, -1).mean(axis=2)

@@ -33,7 +33,7 @@ class NearestNodes:
     skipped: int = 0
 
     @classmethod
-    def among(cls, correlation: Correlation, nodes: Floats, count: int = NEAREST, skipped: int = 0) -> "NearestNodes":
+    def among(cls, correlation: Correlation, nodes: Floats, count: int = NEAREST, skipped: int = 0) -> NearestNodes:
         return cls(correlation, KDTree(correlation.for_search(nodes)), min(count, len(nodes) - skipped), skipped)
 
     def __call__(self, points: Floats) -> Integers:
@@ -57,11 +57,11 @@ class NodeValues:
     noise: Floats
 
     @classmethod
-    def drawn(cls, effects: Floats) -> "NodeValues":
+    def drawn(cls, effects: Floats) -> NodeValues:
         return cls(effects, None, np.zeros(len(effects)))
 
     @classmethod
-    def observed(cls, draws: PosteriorSample) -> "NodeValues":
+    def observed(cls, draws: PosteriorSample) -> NodeValues:
         """For a normal response, each site's mean residual. That is linear in the coefficients, so the response and
         each covariate are kriged once."""
         dataset, rows = draws.posterior.dataset, np.arange(len(draws.posterior.dataset.site))
@@ -85,7 +85,7 @@ class NeighbourKriging:
     nearest: NearestNodes
     known: NodeValues
 
-    def given(self, effects: Floats) -> "NeighbourKriging":
+    def given(self, effects: Floats) -> NeighbourKriging:
         return replace(self, known=NodeValues.drawn(effects))
 
     def __call__(self, points: Floats, with_nugget: bool = False) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ class NodePairs(NamedTuple):
     second_step: Array | None = None
 
     @classmethod
-    def joined(cls, parts: list["NodePairs"]) -> "NodePairs":
+    def joined(cls, parts: list[NodePairs]) -> NodePairs:
         columns = zip(*((*part.apart, *part[1:]) for part in parts), strict=True)
         *apart, first, second = (None if column[0] is None else np.concatenate(column) for column in columns)
         return cls(Separations(*apart), first, second)

@@ -149,7 +149,7 @@ class VecchiaGp(ExactGp):
         return coloured
 
     @cached_property
-    def neighbourhoods(self) -> "Neighbourhoods":
+    def neighbourhoods(self) -> Neighbourhoods:
         from isopleth.algebra.neighbourhoods import Neighbourhoods
 
         earlier = earlier_neighbours(self.correlation.for_search(self.nodes)[self.order], self.num_neighbours)

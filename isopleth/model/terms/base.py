@@ -25,7 +25,7 @@ from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Beta, HalfNormal, Normal, Prior, Priors, Uniform
 from schemas.summary import Diagnostics
 
-KINDS: list[type["Term"]] = []
+KINDS: list[type[Term]] = []
 
 # A term's line is a coefficient: it may be any number, and is sampled with the others.
 SLOPE = Parameter("slope", -np.inf)
@@ -116,7 +116,7 @@ class Term(ABC):
         return spec.type in cls.types and cls.runs_along == bool(spec.over)
 
     @classmethod
-    def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> "Term":
+    def build(cls, name: str, spec: TermSpec, dataset: Dataset, over: Expression | None = None) -> Term:
         """The term, in the form that suits the data."""
         return cls(name, spec, dataset, over)
 
@@ -379,7 +379,7 @@ class Term(ABC):
         return draws
 
     @abstractmethod
-    def conditional(self, draws: PosteriorSample) -> "Conditional": ...
+    def conditional(self, draws: PosteriorSample) -> Conditional: ...
 
     def doubts(self, points: Points) -> Iterator[Notice]:
         """Reasons to doubt its value at some places."""

@@ -40,7 +40,7 @@ class Sites(NamedTuple):
     num_merged: int
 
     @classmethod
-    def of(cls, job: Job) -> "Sites":
+    def of(cls, job: Job) -> Sites:
         pools, site = pool_rows(job.model.block, job.basis), job.plan.dataset.site
         order, columns = np.argsort(site[pools.first]), np.vstack([pools.linear.T, pools.response])
         weights, within = pools.size[order] ** -2.0, columns[:, len(order) :]
@@ -106,7 +106,7 @@ class TableRange:
     upper: Array
 
     @classmethod
-    def around(cls, shapes: Floats, shift: Floats) -> "TableRange":
+    def around(cls, shapes: Floats, shift: Floats) -> TableRange:
         least, most = shapes.min(axis=0), shapes.max(axis=0)
         # A ratio that comes near zero may as well reach it.
         least = np.where(least < shift, 0, least)
@@ -129,7 +129,7 @@ class TableRange:
             np.exp(self.lower + (scaled + 1) / 2 * (self.upper - self.lower)) - self.shift, LEAST_VARIANCE
         )
 
-    def widened(self, scaled: Floats) -> "TableRange | None":
+    def widened(self, scaled: Floats) -> TableRange | None:
         """With each edge that the ``scaled`` shapes come near moved out, unless it is at zero; None if none is."""
         floor, step = np.log(self.shift + LEAST_VARIANCE), 0.4 * (self.upper - self.lower)
         up = (scaled.max(axis=0) > NEAR_EDGE) & self.varies
