@@ -125,4 +125,4 @@ def _months(days: Integers) -> Integers:
 
 def _days(months: Integers, day_of_month: int) -> Integers:
     start, following = ((months + ahead).astype("datetime64[M]").astype("datetime64[D]") for ahead in (0, 1))
-    return np.minimum(start + (day_of_month - 1), following - 1).astype(np.int64)
+    return np.minimum(start.astype(np.int64) + (day_of_month - 1), following.astype(np.int64) - 1)

@@ -1,6 +1,6 @@
-import arviz
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from scipy import integrate as reference
 from scipy import stats
 
@@ -10,9 +10,10 @@ from isopleth.checks.scores import score_rows, summarise_scores
 
 
 def test_smoothed_weights_and_shapes_agree_with_arviz():
-    log_ratios = np.random.default_rng(0).exponential(size=(4, 1000)) * np.array([[0.1], [0.5], [0.9], [3]])
+    """The tail has 3√draws of them, which ArviZ rounds down and the paper up. With 900 there is nothing to round."""
+    log_ratios = np.random.default_rng(0).exponential(size=(4, 900)) * np.array([[0.1], [0.5], [0.9], [3]])
     weights, shapes = smooth_log_weights(log_ratios)
-    expected_weights, expected_shapes = arviz.psislw(log_ratios.copy())
+    expected_weights, expected_shapes = array_stats.psislw(-log_ratios)
     assert shapes == pytest.approx(expected_shapes, abs=1e-6)
     assert weights == pytest.approx(expected_weights, abs=1e-6)
 

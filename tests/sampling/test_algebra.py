@@ -93,7 +93,9 @@ def test_kronecker_products_are_multiplied():
 
     whole = sparse.block_diag(
         [
-            np.kron(*(symmetric(one, entries[span, 2]) for one, span in zip(both, spans, strict=True)))
+            sparse.coo_array(
+                np.kron(*(symmetric(one, entries[span, 2]) for one, span in zip(both, spans, strict=True)))
+            )
             for both, spans in zip(pairs, blocks.spans, strict=True)
         ]
     )

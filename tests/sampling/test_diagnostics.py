@@ -1,13 +1,9 @@
-import warnings
-
+import arviz
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 from isopleth.sampling.diagnostics import diagnose
-
-with warnings.catch_warnings(action="ignore"):
-    import arviz
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (2, 333), (3, 20)])
@@ -18,7 +14,9 @@ def test_rhat_and_ess_are_arvizs(shape):
     uneven = series[1] * (1 + np.arange(shape[0]))[:, None]
     with_rejections = np.take_along_axis(series[2], np.sort(rng.integers(shape[1], size=shape)), axis=1)
     draws = np.dstack([*series, apart, uneven, with_rejections])
-    expected = [(arviz.rhat(x), arviz.ess(x), arviz.ess(x, method="tail")) for x in draws.transpose(2, 0, 1)]
+    expected = [
+        (arviz.rhat(x), arviz.ess(x), arviz.ess(x, method="tail", prob=(0.05, 0.95))) for x in draws.transpose(2, 0, 1)
+    ]
     np.testing.assert_allclose(np.transpose(diagnose(draws)), expected, rtol=1e-4)
 
 

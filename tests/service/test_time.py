@@ -143,7 +143,7 @@ def test_the_draws_carry_each_rows_log_likelihood_for_arviz(get, tmp_path):
     [found] = data.log_likelihood.data_vars.values()
     np.testing.assert_allclose(found[..., 0], stats.poisson.logpmf(rows["cases"][0], 10_000 * np.exp(eta)), atol=1e-3)
     with pytest.warns(UserWarning, match="Pareto"):
-        assert arviz.loo(data).elpd_loo == pytest.approx(get("checks").json()["loo"]["log_score"], rel=0.05)
+        assert arviz.loo(data).elpd == pytest.approx(get("checks").json()["loo"]["log_score"], rel=0.05)
 
 
 def test_the_checks_score_the_held_out_year_and_show_residuals_by_time(get):
