@@ -3,16 +3,28 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from schemas.base import Remedy
+
 
 class IsoplethError(Exception):
     """The base of errors whose message is meant for users."""
 
 
 class Fault(NamedTuple):
-    """One thing wrong with a request, and its place as a JSON pointer."""
+    """One thing wrong with a request, and its place as a JSON pointer. `schemas.problems.ProblemPlace` has the rest."""
 
     pointer: str
     detail: str
+    remedies: Sequence[Remedy] = ()
+    line: int | None = None
+    gist: str | None = None
+
+    def noting(self, note: str) -> Fault:
+        """With a sentence that like faults do not share."""
+        return self._replace(detail=f"{self.detail} {note}", gist=self.gist or self.detail)
+
+    def at_line(self, line: int) -> Fault:
+        return self.noting(f"(Line {line} of the file.)")._replace(line=int(line))
 
 
 class InvalidInputError(IsoplethError):
@@ -41,9 +53,9 @@ def pointer(*parts: str | int) -> str:
     return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in parts)
 
 
-def invalid(where: str, detail: str) -> InvalidInputError:
+def invalid(where: str, detail: str, remedies: Sequence[Remedy] = ()) -> InvalidInputError:
     """The error for a single fault."""
-    return InvalidInputError([Fault(where, detail)])
+    return InvalidInputError([Fault(where, detail, remedies)])
 
 
 def raise_faults(faults: Sequence[Fault]) -> None:

@@ -1,7 +1,7 @@
 """What every schema shares."""
 
 from difflib import get_close_matches
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -74,6 +74,25 @@ ScalarAsList = BeforeValidator(_as_list)
 EmptyAsDefault = BeforeValidator(lambda sent: {} if sent in (None, []) else sent)
 
 
+class Remedy(Answer):
+    """One change to a request that would mend a fault or answer a warning. Several are alternatives, best first."""
+
+    pointer: str
+    """What to change, as a JSON pointer into the request. `/model`, `/sampler` and the data are those of the fit."""
+    action: Literal["set", "choose", "add", "remove", "edit"]
+    """`set` it to `value`; `choose` a value, which only the user knows; `add` `value` to a list; `remove` the key, or
+    `value` from its list; or `edit` the data themselves."""
+    value: bool | int | float | str | list[str] | None = Field(None, exclude_if=lambda value: value is None)
+    """What to set, add or remove. With `choose`, any candidates."""
+    phrase: str | None = Field(None, exclude_if=lambda phrase: phrase is None)
+    """The clause of `detail` that gives this advice, letter for letter, such as `set model.missing to "drop"`. A
+    client may put its own instruction in its place. Without one, `detail` reads well once the key has another name."""
+
+
+# Left out when there are none, as in all that earlier releases stored.
+Remedies = Annotated[list[Remedy], Field(exclude_if=lambda remedies: not remedies)]
+
+
 class Notice(Answer):
     """A warning: something that was assumed, or a reason to doubt a result."""
 
@@ -81,3 +100,5 @@ class Notice(Answer):
     """A stable name for programs."""
     detail: str
     """What happened and what to do about it, for people."""
+    remedies: Remedies = Field(default_factory=list)
+    """What to do about it, for programs."""

@@ -1,6 +1,8 @@
 """Errors, as RFC 9457 documents."""
 
-from schemas.base import Answer
+from pydantic import Field
+
+from schemas.base import Answer, Remedies
 
 
 class ProblemPlace(Answer):
@@ -10,6 +12,12 @@ class ProblemPlace(Answer):
     """Its place: a JSON pointer into the body, or `/` and the name of a query parameter or header."""
     detail: str
     """What is wrong there, and how to mend it."""
+    remedies: Remedies = Field(default_factory=list)
+    """How to mend it, for programs."""
+    line: int | None = None
+    """Its line in a file, counted from 1."""
+    gist: str | None = None
+    """If `detail` has notes on the line or on the number of such faults, the rest of it, which like faults share."""
 
 
 class Problem(Answer):

@@ -63,9 +63,9 @@ def warning_headers(warnings: Iterable[Notice]) -> dict[str, str]:
 
 def detail_headers(warnings: Iterable[Notice]) -> dict[str, str]:
     """As many whole warnings as fit, for a client that saves a file and cannot read it."""
-    kept: list[dict[str, str]] = []
+    kept: list[dict[str, object]] = []
     for warning in warnings:
-        more = [*kept, {"code": warning.code, "detail": warning.detail}]
+        more = [*kept, warning.model_dump(include=set(Notice.model_fields))]
         kept = more if len(json.dumps(more)) <= MOST_DETAIL_BYTES else kept
     return {DETAILS_HEADER: json.dumps(kept)} if kept else {}
 

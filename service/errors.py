@@ -1,5 +1,6 @@
 """The one place where errors become answers, all of them RFC 9457 documents."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -80,8 +81,13 @@ def handle_errors(app: FastAPI) -> None:
 def _invalid(faults: Sequence[Fault]) -> Response:
     first, others = faults[0], len(faults) - 1
     detail = f"{first.pointer}: {first.detail}" if first.pointer else first.detail
-    places = [ProblemPlace(pointer=_encodable(at), detail=_encodable(text)) for at, text in faults[:_MAX_FAULTS]]
+    places = [_place(fault) for fault in faults[:_MAX_FAULTS]]
     return _problem(422, "invalid_input", detail + (f" ({others:,} more in 'errors')" if others else ""), errors=places)
+
+
+def _place(fault: Fault) -> ProblemPlace:
+    place = fault._asdict() | {"remedies": [remedy.model_dump() for remedy in fault.remedies]}
+    return ProblemPlace.model_validate_json(_encodable(json.dumps(place, ensure_ascii=False)))
 
 
 def _problem(

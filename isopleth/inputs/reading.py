@@ -1,6 +1,6 @@
 """What the readers of one request share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import PurePosixPath
@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from isopleth.errors import invalid
 from isopleth.limits import Limits
 from isopleth.text.phrases import listed
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.request import PlaceOptions
 
 _MOST_LAYERS = 1_000
@@ -29,8 +29,8 @@ class Reading:
     crs_applied: bool = False
     crs_passed_over: list[str] = field(default_factory=list)
 
-    def warn(self, code: str, detail: str) -> None:
-        notice = Notice(code=code, detail=detail)
+    def warn(self, code: str, detail: str, remedies: Sequence[Remedy] = ()) -> None:
+        notice = Notice(code=code, detail=detail, remedies=list(remedies))
         if notice not in self.warnings:
             self.warnings.append(notice)
 
@@ -41,5 +41,6 @@ def choose_layer(reading: Reading, names: Collection[str]) -> str:
     paths = {name: PurePosixPath(name) for name in islice(names, _MOST_LAYERS)}
     chosen = [name for name, path in paths.items() if len(names) == 1 or asked in (name, path.name, path.stem)]
     if len(chosen) != 1:
-        raise invalid("/files/layer", f"The file holds several layers: {listed(names, 30)}. Name one in files.layer.")
+        detail = f"The file holds several layers: {listed(names, 30)}. Name one in files.layer."
+        raise invalid("/files/layer", detail, [Remedy(pointer="/files/layer", action="choose", value=list(paths)[:30])])
     return chosen[0]

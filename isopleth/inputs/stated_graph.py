@@ -113,7 +113,7 @@ def _from_file(reading: Reading, file: UploadedFile) -> StatedGraph:
         graph = _from_edges(reading, list(rows[start:]))
 
         def at_line(at: int, detail: str) -> Fault:
-            return graph.fault_at(at, f"{detail} (Line {lines[start + at // 2]} of the file.)")
+            return graph.fault_at(at, detail).at_line(lines[start + at // 2])
 
         return StatedGraph(graph.cells, graph.pairs, at_line, may_have_header=not start)
     size = len(rows) - 1

@@ -16,7 +16,7 @@ from isopleth.inputs.summary_words import names_a_summary
 from isopleth.text.cells import Cells, Coded, UnsavedFormula, as_cells, cell_text, code_cells, plain_name
 from isopleth.text.faults import refuse
 from isopleth.text.phrases import counted, listed, nearest, quoted
-from schemas.base import printable
+from schemas.base import Remedy, printable
 from schemas.inspections import Outcome
 
 # More than a spreadsheet or a household survey has.
@@ -172,19 +172,21 @@ class Table:
     def fault_in(self, column: str) -> Callable[[int, str], Fault]:
         return lambda row, detail: self.fault(row, column, detail)
 
-    def fault(self, row: int, column: str | None, detail: str) -> Fault:
+    def fault(self, row: int, column: str | None, detail: str, remedies: Sequence[Remedy] = ()) -> Fault:
         """A fault in a cell, or with no ``column`` in a whole row."""
         parts: list[str | int] = [row] if self.features is None else ["features", row]
         if column is not None:
             parts += [printable(column)] if self.features is None else ["properties", printable(column)]
         if row >= self.num_rows - _LAST_ROWS and self.summary_rows[row]:
             detail += " The row looks like a summary, such as a total or a mean: if it is one, remove it."
-        line = "" if self.lines is None else f" (Line {self.lines[row]} of the file.)"
-        return Fault(self.where + pointer(*parts), detail + line)
+        fault = Fault(self.where + pointer(*parts), detail, remedies)
+        return fault if self.lines is None else fault.at_line(self.lines[row])
 
-    def refuse(self, rows: Flags, column: str | None, detail: str | Callable[[int], str]) -> None:
+    def refuse(
+        self, rows: Flags, column: str | None, detail: str | Callable[[int], str], remedies: Sequence[Remedy] = ()
+    ) -> None:
         """Raise a fault at each of the flagged rows, if there are any."""
-        refuse(rows, lambda row: self.fault(row, column, detail if isinstance(detail, str) else detail(row)))
+        refuse(rows, lambda row: self.fault(row, column, detail if isinstance(detail, str) else detail(row), remedies))
 
     def refuse_features(self, rows: Flags, member: str, detail: str | Callable[[int], str]) -> None:
         """`refuse`, for a Feature's `geometry` or `id`."""

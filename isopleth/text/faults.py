@@ -17,5 +17,5 @@ def refuse(flags: Flags, fault_at: Callable[[int], Fault]) -> None:
     positions = np.flatnonzero(flags)
     faults = [fault_at(int(position)) for position in positions[:MAX_FAULTS]]
     if len(positions) > MAX_FAULTS:
-        faults[0] = faults[0]._replace(detail=f"{faults[0].detail} There are {len(positions):,} such faults in all.")
+        faults[0] = faults[0].noting(f"There are {len(positions):,} such faults in all.")
     raise InvalidInputError(faults)

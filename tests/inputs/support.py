@@ -37,7 +37,7 @@ def faults(observations, model, **options):
     """The details of a refusal, by pointer."""
     with pytest.raises(InvalidInputError) as refusal:
         prepare(observations, model, **options)
-    return dict(refusal.value.faults)
+    return {fault.pointer: fault.detail for fault in refusal.value.faults}
 
 
 def ring(west, south, east, north):

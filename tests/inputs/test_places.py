@@ -74,7 +74,7 @@ def test_a_place_that_would_lie_among_the_data_if_swapped_gets_a_warning():
 def test_a_faulty_place_is_refused_with_the_cause(place, options, where, cause):
     with pytest.raises(InvalidInputError) as refusal:
         places([place], **options)
-    assert cause in dict(refusal.value.faults)[where]
+    assert cause in {fault.pointer: fault.detail for fault in refusal.value.faults}[where]
 
 
 def test_too_many_places_are_refused():

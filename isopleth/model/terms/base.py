@@ -1,7 +1,7 @@
 """What a term has to say about itself. Samplers, prediction and simulation ask it, and never its type."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from math import log2
 from typing import ClassVar, NamedTuple
@@ -20,7 +20,7 @@ from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.base import Structure
 from isopleth.model.structures.processes import PROCESSES, Process
 from isopleth.support import Support
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Beta, HalfNormal, Normal, Prior, Priors, Uniform
 from schemas.summary import Diagnostics
@@ -159,8 +159,8 @@ class Term(ABC):
         if self.spec.by and not self.dataset.term_inputs[self.spec.by].is_numeric(self.dataset.covariates):
             yield self.fault("by", f"'{self.spec.by}' holds categories. 'by' needs numbers, such as 0 and 1.")
 
-    def fault(self, key: str, detail: str) -> Fault:
-        return Fault(where(self.name, key), detail)
+    def fault(self, key: str, detail: str, remedies: Sequence[Remedy] = ()) -> Fault:
+        return Fault(where(self.name, key), detail, remedies)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
