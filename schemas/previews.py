@@ -31,6 +31,8 @@ class ResponseSpec(Options):
     """The column of times."""
     time_step: CalendarStep | Annotated[int, Field(ge=1, le=10**15)] | None = None
     """Puts finer times into bins."""
+    missing: Literal["error", "drop"] = "error"
+    """What to do with a row that lacks a value which these keys name."""
 
 
 class PreviewCreate(DataRequest):

@@ -17,7 +17,7 @@ from isopleth.inputs.rasters.cell_columns import CellColumns
 from isopleth.inputs.rasters.columns import RasterColumns, with_raster_covariates
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
-from isopleth.inputs.screening import find_totals, warn_of_outliers, warn_of_unused_exposure
+from isopleth.inputs.screening.screen import find_totals, warn_of_outliers, warn_of_unused_exposure
 from isopleth.inputs.sites import find_sites
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata

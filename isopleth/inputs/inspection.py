@@ -10,12 +10,12 @@ from isopleth.inputs.id_property import own_ids, properties_as_text, unique_prop
 from isopleth.inputs.ids import join_ids
 from isopleth.inputs.marks import Mark, mark_of
 from isopleth.inputs.numbers import is_number, parse_numbers
-from isopleth.inputs.outliers import warn_of_suspect_values
 from isopleth.inputs.outlines import has_polygons
 from isopleth.inputs.place_columns import PROJECTED_NAMES, coordinate_columns, region_column
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.responses import YES_OR_NO
+from isopleth.inputs.screening.outliers import warn_of_suspect_values
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.suggestion.suggest import suggest
 from isopleth.inputs.table import Table

@@ -44,6 +44,13 @@ _MARK = re.compile("|".join(f"(?P<{mark.name}>{pattern})" for mark, pattern in _
 _UNDER = re.compile(r"(?:[a-z]{4,12} [(\[]?)?(?:<|less than|fewer than|under|below) ?(\d{1,9})[)\]*]?", re.IGNORECASE)
 _UP_TO = re.compile(r"(?:<=|≤|[01] ?(?:-|–|—|to|à|bis)) ?(\d{1,9})|(\d{1,9}) or (?:fewer|less|under)", re.IGNORECASE)
 
+_CODE = re.compile(
+    # Surveys' runs of nines and their neighbours, as in 99, 998, -9999.9 and 888; and censuses' -666666666.
+    r"-?(?:9+[5-9]|9+\.9+|999+0+|88+|77+)(?:\.9+|\.8+)?|-(\d)\1{2,}|-[1789]"
+    # The ends of the integer types.
+    r"|-12[78]|127|25[45]|-?3276[678]|6553[45]|-?214748364[678]|429496729[45]|-?9\.22337\d*e\+18"
+)
+
 _ADVICE: dict[Mark | None, str] = {
     Mark.SUPPRESSED: (
         "It looks like a value that was hidden for being small, and leaving such rows out would bias the result. "
@@ -71,6 +78,10 @@ _GENERAL_ADVICE = "Correct it. Write 'not available' only if it is unknown for a
 def mark_of(text: str) -> Mark | None:
     found = _MARK.fullmatch(text) if len(text) <= _LONGEST_MARK else None
     return Mark[found.lastgroup] if found and found.lastgroup else None
+
+
+def could_be_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(f"{value:.12g}"))
 
 
 def count_limit(text: str) -> int | None:

@@ -12,7 +12,6 @@ from isopleth.inputs.crs import choose_crs, to_degrees, wrap_longitudes
 from isopleth.inputs.geometry_text import advice_on_place_columns, point_column, read_points
 from isopleth.inputs.id_property import unique_properties
 from isopleth.inputs.ids import Join, join_ids
-from isopleth.inputs.outliers import warn_of_origin
 from isopleth.inputs.outlines import geometry_crs
 from isopleth.inputs.sources import LAT_NAMES, LON_NAMES
 from isopleth.inputs.table import Table
@@ -122,7 +121,7 @@ def _from_points(table: Table) -> Floats:
     def refuse(rows: Flags, detail: Callable[[int], str]) -> None:
         table.refuse_features(rows, "geometry", detail)
 
-    warn_of_origin(table, coordinates)
+    _warn_of_origin(table, coordinates)
     return to_degrees(table.reading, coordinates, geometry_crs(table, coordinates), refuse)
 
 
@@ -144,7 +143,7 @@ def _from_columns(table: Table, lon: str, lat: str) -> Floats:
         if rows.any():
             table.refuse(rows, lon if abs(coordinates[rows.argmax(), 0]) > 360 else lat, detail)
 
-    warn_of_origin(table, coordinates)
+    _warn_of_origin(table, coordinates)
     return to_degrees(reading, coordinates, choose_crs(reading, coordinates, table.title), refuse)
 
 
@@ -154,7 +153,7 @@ def _from_one_column(table: Table, name: str) -> Floats:
         detail = f"{quoted(name)} cannot be both the longitude and the latitude, unless it holds points, as WKT does."
         raise invalid("/columns", detail + advice_on_place_columns(table))
     coordinates, stated = points
-    warn_of_origin(table, coordinates)
+    _warn_of_origin(table, coordinates)
     crs = choose_crs(table.reading, coordinates, table.title, stated)
     return to_degrees(table.reading, coordinates, crs, lambda rows, detail: table.refuse(rows, name, detail))
 
@@ -167,3 +166,16 @@ def refuse_unplaced(table: Table, rows: Flags, needs: str) -> None:
         advice = advice_on_place_columns(table) or " Name others in 'columns', with 'crs' if they are not degrees."
         raise invalid(where, detail + advice)
     table.refuse(rows, None, f"The row has no place: it needs {needs}.")
+
+
+def _warn_of_origin(table: Table, coordinates: Floats) -> None:
+    """Surveys write 0, 0 for a place that was not recorded. The ``coordinates`` are as sent, in any system."""
+    at_origin = (coordinates == 0).all(axis=1)
+    others = coordinates[~at_origin & ~np.isnan(coordinates[:, 0])]
+    if not at_origin.any() or len(others) < 3:
+        return
+    away = np.maximum(others.min(axis=0), -others.max(axis=0)).max()
+    is_projected = np.abs(others).max() > 360
+    if away > (np.ptp(others, axis=0).max() / 4 if is_projected else 2):
+        detail = f"At 0, 0, away from all others: {table.name_rows(at_origin)}."
+        table.reading.warn("zero_coordinates", f"{detail} If that marks an unknown place, remove them.")

@@ -8,9 +8,8 @@ import numpy as np
 
 from isopleth.arrays import Flags, Floats
 from isopleth.inputs.hidden_responses import find_non_detects, find_suppressed_counts
-from isopleth.inputs.marks import Mark, mark_of
+from isopleth.inputs.marks import Mark, could_be_code, mark_of
 from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
-from isopleth.inputs.outliers import could_be_code
 from isopleth.inputs.table import Table
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import limit_rule

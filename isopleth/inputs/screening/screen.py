@@ -8,12 +8,17 @@ from isopleth.arrays import Flags, Integers
 from isopleth.expressions import TREND_AXES
 from isopleth.inputs.column_roles import exposure_columns
 from isopleth.inputs.covariates import CovariateColumn
-from isopleth.inputs.outliers import warn_of_distant_places, warn_of_suspect_values
 from isopleth.inputs.place_columns import region_column
 from isopleth.inputs.placement import Placement
 from isopleth.inputs.responses import Responses, size_name
+from isopleth.inputs.screening.outliers import warn_of_distant_places, warn_of_suspect_values
+from isopleth.inputs.screening.totals import (
+    Amounts,
+    find_placeless_totals,
+    find_summary_rows,
+    find_totals_within_places,
+)
 from isopleth.inputs.table import Table
-from isopleth.inputs.totals import Amounts, find_placeless_totals, find_summary_rows, find_totals_within_places
 from isopleth.model.families import FAMILIES
 from isopleth.text.cells import plain_name
 from isopleth.text.phrases import quoted

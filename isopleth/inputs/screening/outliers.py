@@ -1,20 +1,13 @@
 """Values and places that do not belong with the others. They are named, and never changed or left out."""
 
-import re
-
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
 from isopleth.geometry.sphere import to_cartesian
+from isopleth.inputs.marks import could_be_code
 from isopleth.inputs.table import Table
 from isopleth.text.phrases import quoted
 
-_CODE = re.compile(
-    # Surveys' runs of nines and their neighbours, as in 99, 998, -9999.9 and 888; and censuses' -666666666.
-    r"-?(?:9+[5-9]|9+\.9+|999+0+|88+|77+)(?:\.9+|\.8+)?|-(\d)\1{2,}|-[1789]"
-    # The ends of the integer types.
-    r"|-12[78]|127|25[45]|-?3276[678]|6553[45]|-?214748364[678]|429496729[45]|-?9\.22337\d*e\+18"
-)
 # A value that is no known code is only named when it is this many times the others' range away from them.
 _RANGES_FOR_ANY_VALUE = 100
 _FEWEST_FOR_ANY_VALUE = 8
@@ -53,10 +46,6 @@ def _far_codes(distinct: Floats) -> list[float]:
     return []
 
 
-def could_be_code(value: float) -> bool:
-    return bool(_CODE.fullmatch(f"{value:.12g}"))
-
-
 def _num_codes(values: Floats) -> int:
     return next((at for at, value in enumerate(values) if not could_be_code(value)), len(values))
 
@@ -83,19 +72,6 @@ def _far_values(distinct: Floats) -> list[float]:
             if gaps.min() > _RANGES_FOR_ANY_VALUE * (others[-1] - others[0]):
                 return ends.tolist()
     return []
-
-
-def warn_of_origin(table: Table, coordinates: Floats) -> None:
-    """Surveys write 0, 0 for a place that was not recorded. The ``coordinates`` are as sent, in any system."""
-    at_origin = (coordinates == 0).all(axis=1)
-    others = coordinates[~at_origin & ~np.isnan(coordinates[:, 0])]
-    if not at_origin.any() or len(others) < 3:
-        return
-    away = np.maximum(others.min(axis=0), -others.max(axis=0)).max()
-    is_projected = np.abs(others).max() > 360
-    if away > (np.ptp(others, axis=0).max() / 4 if is_projected else 2):
-        detail = f"At 0, 0, away from all others: {table.name_rows(at_origin)}."
-        table.reading.warn("zero_coordinates", f"{detail} If that marks an unknown place, remove them.")
 
 
 def warn_of_distant_places(table: Table, degrees: Floats, rows: Flags) -> None:
