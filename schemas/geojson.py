@@ -7,7 +7,7 @@ They are only checked for their outer shape here: a model for each row or coordi
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import GetPydanticSchema, PlainValidator, TypeAdapter, WithJsonSchema
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import core_schema
 
@@ -72,7 +72,16 @@ _FEATURE_COLLECTION: JsonSchemaValue = {
     },
 }
 
-RowsOrFeatures = Annotated[
-    Source, PlainValidator(_source), WithJsonSchema({"anyOf": [{"type": "array", "items": _ROW}, _FEATURE_COLLECTION]})
-]
-Polygons = Annotated[Source, PlainValidator(_features), WithJsonSchema(_FEATURE_COLLECTION)]
+# A named alias is one component of OpenAPI. Generators of clients drop a model that spells out one title twice.
+type FeatureCollection = Annotated[dict[str, Json], WithJsonSchema(_FEATURE_COLLECTION)]
+_Rows = list[Annotated[dict[str, Json], WithJsonSchema(_ROW)]]
+
+
+def _described_as(*kinds: Any) -> GetPydanticSchema:
+    """In requests and answers alike. `WithJsonSchema` cannot refer to a component."""
+    union = core_schema.union_schema([TypeAdapter(kind).core_schema for kind in kinds])
+    return GetPydanticSchema(get_pydantic_json_schema=lambda _, describe: describe(union))
+
+
+RowsOrFeatures = Annotated[Source, PlainValidator(_source), _described_as(_Rows, FeatureCollection)]
+Polygons = Annotated[Source, PlainValidator(_features), _described_as(FeatureCollection)]

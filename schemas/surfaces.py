@@ -159,6 +159,8 @@ class TileJson(Answer):
     """The address of the tiles. With keys on, it is signed for this fit and expires."""
     scheme: Literal["xyz"] = "xyz"
     """Rows count from the north."""
+    tileSize: Literal[256] = 256
+    """The side of a tile in pixels, which MapLibre would otherwise take to be 512."""
     minzoom: int
     """The least zoom."""
     maxzoom: int

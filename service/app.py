@@ -11,7 +11,7 @@ from fastapi_offline import FastAPIOffline
 
 from isopleth.settings import Settings
 from service.access import AccessMiddleware
-from service.documents import WARNINGS_HEADER
+from service.documents import DETAILS_HEADER, WARNINGS_HEADER
 from service.errors import handle_errors
 from service.head import HeadMiddleware
 from service.openapi import complete
@@ -59,8 +59,15 @@ def create_app(settings: Settings, *, local_workers: int | None = None) -> FastA
             CORSMiddleware,
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "HEAD", "POST", "DELETE"],
-            allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "X-Request-ID"],
-            expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID", WARNINGS_HEADER],
+            allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "Last-Event-ID", "X-Request-ID"],
+            expose_headers=[
+                "Content-Disposition",
+                "Location",
+                "Retry-After",
+                "X-Request-ID",
+                WARNINGS_HEADER,
+                DETAILS_HEADER,
+            ],
         )
     app.add_middleware(RequestLogMiddleware, services.metrics)
     return app

@@ -7,6 +7,7 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -56,6 +57,8 @@ def answer_to(error: BaseException) -> Response:
             return _problem(error.status_code, error.code, error.detail, error.headers)
         case HTTPException(__cause__=LimitExceededError() as cause):
             return answer_to(cause)  # FastAPI wraps whatever is raised while it reads a body.
+        case HTTPException(status_code=204):
+            return Response(status_code=204)  # How a dependency keeps a stream from starting.
         case HTTPException():
             return _problem(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, error.headers)
         case ClientDisconnect():
@@ -71,11 +74,21 @@ def answer_to(error: BaseException) -> Response:
 def handle_errors(app: FastAPI) -> None:
     """Answer the errors that are expected. `service.request_log` catches the rest."""
 
-    async def handler(_: Request, error: Exception) -> Response:
-        return answer_to(error)
+    async def handler(request: Request, error: Exception) -> Response:
+        answer = answer_to(error)
+        if answer.status_code == 405 and (methods := _methods_at(app, request.scope["path"])):
+            answer.headers["Allow"] = ", ".join(sorted(methods))
+        return answer
 
     for kind in (IsoplethError, HTTPException, RequestValidationError, ClientDisconnect, *UNAVAILABLE):
         app.add_exception_handler(kind, handler)
+
+
+def _methods_at(app: FastAPI, path: str) -> set[str]:
+    """Of every route at a path. The router names only those of the first."""
+    routes = (route for route in iter_route_contexts(app.routes) if route.methods and route.path_regex.match(path))
+    methods = {method for route in routes for method in route.methods or ()}
+    return methods | {"HEAD"} if "GET" in methods else methods
 
 
 def _invalid(faults: Sequence[Fault]) -> Response:

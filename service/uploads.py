@@ -1,6 +1,5 @@
 """From an HTTP body (JSON or multipart, gzipped or not) to a validated request, and how OpenAPI describes one."""
 
-import asyncio
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,9 +9,7 @@ from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
-from python_multipart.exceptions import FormParserError
 from starlette.exceptions import HTTPException
-from starlette.types import Message
 
 from isopleth.errors import invalid, pointer
 from isopleth.inputs.files.compressed import GZIP_MARK, gunzip
@@ -20,6 +17,7 @@ from isopleth.inputs.json_text import parse_json
 from isopleth.limits import Limits
 from schemas.base import printable, unknown_key_hint
 from schemas.geojson import Json, UploadedFile
+from service.multipart import as_text, split_parts
 
 _FORMATS = "CSV, TSV, xlsx, Stata, GeoJSON, KML, a zipped shapefile or a GeoPackage"
 _RASTER, _ANY_RASTER = "raster.", "raster.NAME"
@@ -27,13 +25,12 @@ FIT_PARTS = {
     "observations": f"The rows: {_FORMATS}.",
     "regions": "The polygons: GeoJSON, TopoJSON, KML, KMZ, a zipped shapefile or a GeoPackage.",
     "neighbours": "A table of two columns of IDs, or an adjacency matrix with IDs in its first row.",
-    _ANY_RASTER: "A GeoTIFF, or a table of grid points, for the covariate NAME. There may be several.",
+    _ANY_RASTER: "A part `raster.NAME` for each covariate NAME: a GeoTIFF, NetCDF, or a table of grid points.",
 }
 REFIT_PARTS = {_ANY_RASTER: FIT_PARTS[_ANY_RASTER]}
 PLACE_PARTS = {"locations": f"The places: {_FORMATS}."}
 
-_MAX_PARTS = 8
-_CHUNK = 1 << 18
+_MAX_PARTS = 16
 # More than the options of any model have, with a prior for each of its coefficients.
 _MOST_OPTIONS = 20_000
 
@@ -78,38 +75,25 @@ async def read_body[Schema: BaseModel](
     body = await http.body()
     if encoding != "identity" or body.startswith(GZIP_MARK):
         body = await run_in_threadpool(gunzip, body, "", limits)
-    contents = {"spec": body} if is_json else await _split(http, body, ["spec", *parts], limits)
+    contents = {"spec": body}
+    if not is_json:
+        contents = await run_in_threadpool(_split, body, http.headers["content-type"], ["spec", *parts], limits)
     return Received(await run_in_threadpool(validate_parts, schema, contents, parts, limits), contents)
 
 
-async def _split(http: Request, body: bytes, known: Sequence[str], limits: Limits) -> dict[str, bytes]:
-    chunks = (body[start : start + _CHUNK] for start in range(0, len(body), _CHUNK))
-
-    async def replay() -> Message:
-        # The parser runs on the event loop, which has other requests to answer.
-        await asyncio.sleep(0)
-        chunk = next(chunks, b"")
-        return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
-
+def _split(body: bytes, content_type: str, known: Sequence[str], limits: Limits) -> dict[str, bytes]:
     contents: dict[str, bytes] = {}
-    reader, takes_rasters = Request(http.scope, replay), _ANY_RASTER in known
-    most = _MAX_PARTS + limits.max_covariates * takes_rasters
-    try:
-        async with reader.form(max_files=most, max_fields=most, max_part_size=len(body)) as form:
-            for name, part in form.multi_items():
-                if name not in known and not (takes_rasters and name.startswith(_RASTER)):
-                    raise invalid(pointer(printable(name)), unknown_key_hint(name, list(known)))
-                if name in contents:
-                    detail = (
-                        f"The part '{printable(name)}' was sent twice. Send a shapefile as one zip of all its files."
-                    )
-                    raise invalid(pointer(name), detail)
-                content = part.encode(errors="replace") if isinstance(part, str) else await part.read()
-                # A browser sends an empty, nameless part for a file input that was left alone.
-                if content or getattr(part, "filename", None):
-                    contents[name] = content
-    except FormParserError, UnicodeError, LookupError:
-        raise HTTPException(400, "The multipart body is malformed.") from None
+    takes_rasters = _ANY_RASTER in known
+    for part in split_parts(body, content_type, _MAX_PARTS + limits.max_covariates * takes_rasters):
+        name, content = part.name, part.content.getvalue()
+        if name not in known and not (takes_rasters and name.startswith(_RASTER)):
+            raise invalid(pointer(printable(name)), unknown_key_hint(name, list(known)))
+        if name in contents:
+            detail = f"The part '{printable(name)}' was sent twice. Send a shapefile as one zip of all its files."
+            raise invalid(pointer(name), detail)
+        # A browser sends an empty, nameless part for a file input that was left alone.
+        if content or part.has_file_name:
+            contents[name] = as_text(content).encode() if name == "spec" and not part.has_file_name else content
     return contents
 
 
@@ -172,7 +156,8 @@ def describe_body(
         as_json["examples"] = {name: {"summary": name, "value": value} for name, value in examples.items()}
     spec = {"spec": {"type": "string", "description": "The JSON request, less what is sent as files."}}
     files = {name: {"type": "string", "format": "binary", "description": text} for name, text in parts.items()}
-    as_form = {"schema": {"type": "object", "properties": spec | files}}
+    others = {"additionalProperties": files.pop(_ANY_RASTER)} if _ANY_RASTER in files else {}
+    as_form = {"schema": {"type": "object", "properties": spec | files, **others}}
     content = {"application/json": as_json, "multipart/form-data": as_form}
     return {"requestBody": {"required": True, "content": content}, "x-body-schemas": definitions}
 

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
@@ -33,6 +33,9 @@ _RESULTS = ("summary", "draws", "predictions", "checks", "observations", "report
 _QUEUE_IS_FULL = problems({429: "The queue of the caller's team is full; try again after `Retry-After`."})
 _REFIT_EXAMPLES = {"Without space": {"name": "A baseline", "model": {"field": {"type": "iid"}}}}
 
+LastEventId = Annotated[
+    str | None, Header(alias="Last-Event-ID", description="The `id` of the last event received, which is a status.")
+]
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -110,9 +113,20 @@ async def _existing_fit(fit_id: FitId, services: CurrentServices) -> Record:
     return await services.fit(fit_id)
 
 
-@router.get("/{fit_id}/events", response_class=EventSourceResponse)
+async def _fit_with_news(fit: Annotated[Record, Depends(_existing_fit)], seen: LastEventId = None) -> Record:
+    """An `EventSource` connects again whenever a stream ends, until it gets a 204."""
+    if fit.status in ENDED and seen == fit.status:
+        raise HTTPException(204)
+    return fit
+
+
+@router.get(
+    "/{fit_id}/events",
+    response_class=EventSourceResponse,
+    responses={204: {"description": "The fit has ended, and `Last-Event-ID` shows that the caller knows."}},
+)
 async def follow_fit(
-    fit: Annotated[Record, Depends(_existing_fit)], services: CurrentServices
+    fit: Annotated[Record, Depends(_fit_with_news)], services: CurrentServices
 ) -> AsyncIterator[ServerSentEvent]:
     """Stream the fit as server-sent events: as it is now, and at each change until it ends or is deleted."""
     sent = None
@@ -121,7 +135,7 @@ async def follow_fit(
         while True:
             if tuple(fit) != sent:
                 sent = tuple(fit)
-                yield ServerSentEvent(data=_describe(fit))
+                yield ServerSentEvent(data=_describe(fit), id=fit.status)
             if fit.status in ENDED or services.watcher.is_closed:
                 return
             await changed.wait()

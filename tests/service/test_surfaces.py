@@ -50,6 +50,7 @@ def test_a_tiles_colours_read_back_through_its_legend(client, radon):
     answer = client.get(described["tiles"][0].format(z=5, x=7, y=11))
     pixels = np.asarray(Image.open(io.BytesIO(answer.content)))
     assert pixels[0, 0, 3] == 0
+    assert pixels.shape[:2] == (described["tileSize"],) * 2
     chosen = tuple(np.argwhere(pixels[..., 3] == 255)[::200].T)
     means = [row["mean"] for row in predict(client, radon, pixel_coordinates(5, 7, 11)[chosen])]
     stops = described["legend"]["stops"]
