@@ -1,4 +1,4 @@
-"""A raster over polygons. Each cell counts by the share of it that a polygon covers, which exactextract works out."""
+"""A raster over polygons. Each cell counts by the share of it that a polygon covers."""
 
 import math
 from collections import Counter
@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
 from isopleth.rasters.raster import BLOCK, Raster
+from isopleth.rasters.shares import covered_shares
 from isopleth.text.phrases import listed
 from schemas.base import Notice
 
 WINDOW = 2 * BLOCK
-# A share below this is rounding, where an outline runs along the edge of a cell.
-LEAST_SHARE = 1e-7
 # Cells are merged no further than would leave a polygon about this many.
 LEAST_PLACES = 16
 # Beyond about this many populated cells, blocks of them are merged.
@@ -159,18 +158,4 @@ def _windows(shape: shapely.Geometry) -> Iterator[tuple[tuple[int, int, int, int
             if shape.contains(frame):
                 yield (x, y, width, height), np.ones((height, width))
             elif shape.intersects(frame):
-                yield (x, y, width, height), _shares(shape, x, y, width, height)
-
-
-def _shares(shape: shapely.Geometry, left: int, top: int, width: int, height: int) -> Floats:
-    from exactextract import exact_extract
-    from exactextract.raster import NumPyRasterSource
-
-    # Its rows count from the top, where y is greatest.
-    upright = shapely.transform(shape, lambda at: (at - [left, top + height]) * [1, -1])
-    cells = NumPyRasterSource(np.ones((height, width), np.float32), 0, 0, width, height)
-    feature = {"type": "Feature", "geometry": upright.__geo_interface__, "properties": {}}
-    found = exact_extract(cells, [feature], ["cell_id", "coverage"])[0]["properties"]
-    shares = np.zeros((height, width))
-    shares.flat[found["cell_id"]] = found["coverage"]
-    return np.where(shares < LEAST_SHARE, 0, shares)
+                yield (x, y, width, height), covered_shares(shape, x, y, width, height)
