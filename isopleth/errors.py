@@ -34,6 +34,9 @@ class InvalidInputError(IsoplethError):
         super().__init__(faults[0].detail)
         self.faults = list(faults)
 
+    def with_remedies(self, remedies: Sequence[Remedy]) -> InvalidInputError:
+        return InvalidInputError([fault._replace(remedies=remedies) for fault in self.faults])
+
 
 class LimitExceededError(IsoplethError):
     """A request past one of the service's limits; `limit` is a field of `Limits`."""

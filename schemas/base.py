@@ -1,7 +1,9 @@
 """What every schema shares."""
 
+from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Annotated, Literal
+from itertools import islice
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -74,6 +76,9 @@ ScalarAsList = BeforeValidator(_as_list)
 EmptyAsDefault = BeforeValidator(lambda sent: {} if sent in (None, []) else sent)
 
 
+RemedyValue = bool | int | float | str | list[str]
+
+
 class Remedy(Answer):
     """One change to a request that would mend a fault or answer a warning. Several are alternatives, best first."""
 
@@ -82,11 +87,31 @@ class Remedy(Answer):
     action: Literal["set", "choose", "add", "remove", "edit"]
     """`set` it to `value`; `choose` a value, which only the user knows; `add` `value` to a list; `remove` the key, or
     `value` from its list; or `edit` the data themselves."""
-    value: bool | int | float | str | list[str] | None = Field(None, exclude_if=lambda value: value is None)
+    value: RemedyValue | None = Field(None, exclude_if=lambda value: value is None)
     """What to set, add or remove. With `choose`, any candidates."""
     phrase: str | None = Field(None, exclude_if=lambda phrase: phrase is None)
     """The clause of `detail` that gives this advice, letter for letter, such as `set model.missing to "drop"`. A
     client may put its own instruction in its place. Without one, `detail` reads well once the key has another name."""
+
+    @classmethod
+    def to_set(cls, pointer: str, value: RemedyValue, phrase: str | None = None) -> Self:
+        return cls(pointer=pointer, action="set", value=value, phrase=phrase)
+
+    @classmethod
+    def to_choose(cls, pointer: str, among: Iterable[str] = (), phrase: str | None = None) -> Self:
+        return cls(pointer=pointer, action="choose", value=list(islice(among, 30)) or None, phrase=phrase)
+
+    @classmethod
+    def to_add(cls, pointer: str, value: RemedyValue, phrase: str | None = None) -> Self:
+        return cls(pointer=pointer, action="add", value=value, phrase=phrase)
+
+    @classmethod
+    def to_remove(cls, pointer: str, phrase: str | None = None) -> Self:
+        return cls(pointer=pointer, action="remove", phrase=phrase)
+
+    @classmethod
+    def to_edit(cls, pointer: str, phrase: str | None = None) -> Self:
+        return cls(pointer=pointer, action="edit", phrase=phrase)
 
 
 # Left out when there are none, as in all that earlier releases stored.

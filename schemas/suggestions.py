@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from schemas.base import Answer
+from pydantic import Field
+
+from schemas.base import Answer, Remedies
 from schemas.model import ModelSpec
 
 Topic = Literal["family", "trials", "exposure", "standard_error", "censoring", "time", "strata", "field", "smoothness"]
@@ -17,6 +19,8 @@ class Reason(Answer):
     """What in the data led to the choice, and any other way to read them, for people."""
     plain: bool
     """False if the data could well mean something else, which only the user can know."""
+    remedies: Remedies = Field(default_factory=list)
+    """The other ways that `detail` names, as changes to a fit's request."""
 
 
 class Suggestion(Answer):

@@ -23,7 +23,7 @@ from isopleth.rasters.coverage import beyond_edge_warnings
 from isopleth.rasters.raster import Raster
 from isopleth.text.phrases import listed
 from schemas.aggregates import AggregateCreate, Weighting
-from schemas.base import Notice, printable
+from schemas.base import Notice, Remedy, printable
 
 # Points over all areas, and the least and the most in one. A large fit, or a raster, has finer detail to average.
 POINTS, POINTS_LARGE_FIT = (6_000, 12, 1_000), (20_000, 12, 5_000)
@@ -74,9 +74,9 @@ class Areas:
             self.ids, self.names, self.polygons = sent.ids, sent.names, sent.outlines.degrees
             self.warnings += warnings
             if asking.reads.region and self.geography.outlines is None:
-                raise invalid(
-                    "/polygons", "This fit has no outlines to lay polygons over. Send 'groups' of its regions."
-                )
+                grouping = Remedy.to_choose("/groups", phrase="Send 'groups' of its regions")
+                detail = f"This fit has no outlines to lay polygons over. {grouping.phrase}."
+                raise invalid("/polygons", detail, [grouping])
         limits.check("max_areas", len(self.ids), "areas")
         self.labels = region_labels(self.ids, self.names)
         by_area = self.polygons is not None or (not self.is_areal and self.geography.outlines is not None)
@@ -90,7 +90,8 @@ class Areas:
             self.is_areal = self.is_areal or not asking.quantity.lone_term
         if request.total and self.predictor.model.spec.standardise and self.weighting not in ("size", "points"):
             detail = "Relative risks add up to cases only when weighted by expected counts."
-            raise invalid("/total", f"{detail} Set 'weighting' to 'size', or send 'points' with such weights.")
+            advice = "Set 'weighting' to 'size', or send 'points' with such weights"
+            raise invalid("/total", f"{detail} {advice}.", [Remedy.to_set("/weighting", "size", advice)])
 
     @property
     def times(self) -> list[int]:
@@ -129,9 +130,11 @@ class Areas:
             rows = np.flatnonzero(~known & lost[members.area])
             name = printable(self.predictor.dataset.covariates[lacking[rows[0]].argmax()].name)
             where = f"'{printable(self.labels[members.area[rows[0]]])}'{when(asking, points, rows)}"
-            advice = "Give it in 'covariates', send 'points' that carry it, or use the target 'field'."
+            advice = "Give it in 'covariates', send 'points' that carry it, or use the target 'field'"
             raise invalid(
-                pointer("covariates", name), f"The covariate '{name}' is not known throughout {where}. {advice}"
+                pointer("covariates", name),
+                f"The covariate '{name}' is not known throughout {where}. {advice}.",
+                [Remedy.to_choose(pointer("covariates", name), phrase=advice)],
             )
         for wrong, name, detail in impossible_values(asking, points):
             if wrong.any():
@@ -169,7 +172,9 @@ class Areas:
     def _read_groups(self) -> list[str]:
         ids, groups, regions = self.geography.ids, self.request.groups, self.predictor.dataset.regions
         if regions is None:
-            raise invalid("/polygons", "This fit has no regions to group. Send 'polygons'.")
+            raise invalid(
+                "/polygons", "This fit has no regions to group. Send 'polygons'.", [Remedy.to_choose("/polygons")]
+            )
         if groups is None:
             self.groups = np.tile(np.arange(len(ids)), (2, 1))
             self.names = regions.names
@@ -242,7 +247,8 @@ class Areas:
             return surface_areas(self.geography.outlines)
         if self.weighting == "size":
             if not self.predictor.family.is_count:
-                raise invalid("/weighting", "Only counts have trials or an exposure. Send weighted 'points' instead.")
+                points = Remedy.to_choose("/points", phrase="Send weighted 'points' instead")
+                raise invalid("/weighting", f"Only counts have trials or an exposure. {points.phrase}.", [points])
             # Sizes change with time, so `members` multiplies by them.
             return (self.predictor.region_sizes.latest(0) > 0).astype(float)
         return np.ones(len(self.geography.ids))

@@ -90,7 +90,7 @@ class Asking:
             if dataset.axis is not None and rasters.bands(column, np.array([step]))[0] == NO_BAND:
                 name, has = dataset.covariates[column].name, listed(rasters.by_column[column].facts.times)
                 detail = f"The raster {quoted(name)} has no band for {dataset.axis.label(step)}. Its times are {has}."
-                raise invalid(self.prefix + pointer(printable(name))[1:], f"{detail} Ask for one, or give a value.")
+                raise invalid(self.pointer_to(name), f"{detail} Ask for one, or give a value.")
 
     def sized(self, points: Points, given: Floats | float, region: Integers) -> tuple[Points, list[Notice]]:
         """For an observation: with sizes as ``given`` (NaN if not), else those of ``region`` at their time, else 1."""
@@ -118,6 +118,9 @@ class Asking:
             earlier = self.sized(earlier, np.where(np.isnan(own) & ~np.isnan(then), np.nan, given), region)[0]
         size = np.where(np.isnan(given), np.where(own == 0, default, own), given)
         return replace(points, size=size, earlier=earlier), warnings
+
+    def pointer_to(self, covariate: str) -> str:
+        return self.prefix + pointer(printable(covariate))[1:]
 
     def list_regions(self, region: Integers, most: int = 10) -> str:
         """For a message: the first of some regions, by name and ID."""

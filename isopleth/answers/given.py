@@ -12,7 +12,7 @@ from isopleth.expressions import FUNCTIONS
 from isopleth.inputs.places import Places
 from isopleth.inputs.times import NO_TIME
 from isopleth.text.phrases import quoted
-from schemas.base import printable
+from schemas.base import Remedy, printable
 
 
 def locate(asking: Asking, places: Places) -> tuple[Floats, Integers]:
@@ -57,13 +57,12 @@ def require_covariates(asking: Asking, places: Places, place: Integers, points: 
         detail = f"The covariate {quoted(name)} is missing" + (f" at {len(rows):,} places." if len(rows) > 1 else ".")
         if len(regions := np.unique(points.region[rows])) and regions[0] >= 0:
             detail += f" It has no one value in {asking.list_regions(regions, 5)}{when(asking, points, rows)}."
-        advice = f" Give it with each place, or once (covariate.{printable(name)}=VALUE), or use the target 'field'."
+        advice = f"Give it with each place, or once (covariate.{printable(name)}=VALUE), or use the target 'field'"
+        detail, remedies = f"{detail} {advice}.", [Remedy.to_choose(asking.pointer_to(name), phrase=advice)]
         if name == predictor.posterior.model.time:
-            detail, advice = (
-                f"Each time has a coefficient of its own, and there is none{when(asking, points, rows)}.",
-                "",
-            )
-        faults.append(places.table.fault(int(place[rows[0]]), name, detail + advice))
+            detail = f"Each time has a coefficient of its own, and there is none{when(asking, points, rows)}."
+            remedies = []
+        faults.append(places.table.fault(int(place[rows[0]]), name, detail, remedies))
     for wrong, name, detail in impossible_values(asking, points):
         if (wrong := wrong & needed).any():
             faults.append(places.table.fault(int(place[wrong.argmax()]), name, detail))

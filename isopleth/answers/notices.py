@@ -11,7 +11,7 @@ from isopleth.dataset import Points
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import Question, Statistics
 from isopleth.text.phrases import counted, listed, quoted
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 
 # A covariate is far outside what the fit saw when it lies this share of that range beyond it.
 FAR_BEYOND_RANGE = 1.0
@@ -23,6 +23,7 @@ AT_CENTROIDS = Notice(
     code="centroid",
     detail="Each region is predicted at its centroid, whose value may be far from the region's mean. To rank "
     "regions, ask for support=area.",
+    remedies=[Remedy.to_set("/support", "area", "ask for support=area")],
 )
 
 

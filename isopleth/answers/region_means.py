@@ -16,7 +16,7 @@ from isopleth.errors import invalid
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.summaries import Statistics, summarise_draws
 from isopleth.text.phrases import quoted
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.predictions import PredictionNotice
 
 # A region rests on an extrapolation when this share of it has a covariate beyond the fit's range, by this share of it.
@@ -46,7 +46,7 @@ class RegionMeans:
     def __init__(self, asking: Asking, places: Points, given: Floats, averaged: Flags) -> None:
         if asking.quantity.target == "observation" or asking.quantity.nugget:
             detail = "A mean over an area averages out the nugget and the noise. Use support=centroid for those."
-            raise invalid("/support", detail)
+            raise invalid("/support", detail, [Remedy.to_set("/support", "centroid", "Use support=centroid")])
         self._asking, self._places, self._given, self.averaged = asking, places, given, averaged
         outlines = asking.predictor.geography.outlines
         assert outlines is not None

@@ -53,7 +53,7 @@ def compare(compared: Sequence[ComparedFit]) -> Comparison:
             )
         )
         for warning in [*fit.posterior.standing_warnings, *reliability_warnings(left_out.summary)]:
-            warnings.append(Notice(code=warning.code, detail=f"Fit {fit.id}: {warning.detail}"))
+            warnings.append(warning.model_copy(update={"detail": f"Fit {fit.id}: {warning.detail}"}))
     if -fits[1].difference <= CLEAR_LEAD * fits[1].difference_se:
         detail = "The two best fits are within two standard errors of each other. Prefer the simpler one."
         warnings.append(Notice(code="close_comparison", detail=detail))

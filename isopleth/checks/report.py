@@ -12,7 +12,7 @@ from isopleth.checks.residuals import in_time, morans_i, pool_residuals, variogr
 from isopleth.dataset import Dataset
 from isopleth.model.graph import Graph
 from isopleth.posterior import Posterior
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.checks import Checks, LeaveOneOut, MoransI, ResidualsInTime, RowCheck, Variogram
 from schemas.model import ModelSpec
 
@@ -57,6 +57,7 @@ def reliability_warnings(loo: LeaveOneOut) -> Iterator[Notice]:
             detail=f"For {loo.pareto_k.rows_above:,} of {loo.rows:,} rows the Pareto k is above "
             f"{loo.pareto_k.threshold:.2f}, so their leave-one-out scores may be too kind. Such rows sway the fit: "
             "check them for mistakes, ask for more draws, or set sampler.folds, which refits.",
+            remedies=[Remedy.to_choose("/sampler/draws"), Remedy.to_choose("/sampler/folds")],
         )
 
 

@@ -17,6 +17,7 @@ from isopleth.inputs.responses import warn_of_labelled_codes
 from isopleth.inputs.table import Table
 from isopleth.text.cells import MISSING_MARKS, Coded, code_cells, without_zero_fraction
 from isopleth.text.phrases import listed, nearest, quoted
+from schemas.base import Remedy
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.,]+\s?[°a-zA-Zµ/²³]{1,6}")
@@ -59,14 +60,16 @@ def read_covariate(table: Table, column: str, name: str, is_categorical: bool) -
     words = table.coded(column)
     is_word = np.isin(np.arange(len(words.texts)), words.codes[stray])
     num_numbers = int(np.isfinite(values).sum())
+    listing = Remedy.to_add("/model/categorical", name, f"list '{name}' in model.categorical")
     # A word that fills most rows, such as "unknown", still leaves the column one of numbers.
     if num_numbers >= stray.sum() or len(np.unique(values[np.isfinite(values)])) > is_word.sum():
-        advice = f"Correct it; or if the column holds categories, list '{name}' in model.categorical."
-        refuse_stray(table, column, stray, advice)
+        advice = f"Correct it; or if the column holds categories, {listing.phrase}."
+        refuse_stray(table, column, stray, advice, [Remedy.to_edit(table.where, "Correct it"), listing])
     with_units = [text for text in words.texts if _WITH_A_UNIT.fullmatch(text)]
     are_amounts = all(_AMOUNT.fullmatch(text) for text, word in zip(words.texts, is_word, strict=True) if word)
     if are_amounts or len(with_units) > max(_MOST_LEVELS_WITH_UNITS, len(words.texts) / 2):
-        refuse_stray(table, column, stray, f"Remove the units; or for categories, list '{name}' in model.categorical.")
+        advice = f"Remove the units; or for categories, {listing.phrase}."
+        refuse_stray(table, column, stray, advice, [Remedy.to_edit(table.where, "Remove the units"), listing])
     categories = _as_categories(table, column, name, is_listed=False)
     if num_numbers or with_units or any(map(_DATE.match, words.texts)):
         levels = listed(categories.covariate.levels or ())
@@ -146,7 +149,8 @@ def _warn_of_codes(table: Table, column: str) -> None:
     cells = table.cells(column)[:1_000]
     if code := next((cell for cell in cells if isinstance(cell, str) and _LEADING_ZERO.fullmatch(cell)), None):
         detail = f"{quoted(column)} was read as numbers, though {quoted(code)} looks like a code."
-        table.reading.warn("read_as_numbers", f"{detail} For categories, list it in model.categorical.")
+        listing = Remedy.to_add("/model/categorical", column, "list it in model.categorical")
+        table.reading.warn("read_as_numbers", f"{detail} For categories, {listing.phrase}.", [listing])
 
 
 def _warn_of_marks(table: Table, column: str, texts: list[str]) -> None:

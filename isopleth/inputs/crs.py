@@ -9,9 +9,10 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from isopleth.arrays import Flags, Floats
-from isopleth.errors import invalid
+from isopleth.errors import InvalidInputError, invalid
 from isopleth.inputs.reading import Reading
 from isopleth.text.phrases import counted, quoted
+from schemas.base import Remedy
 
 # Raises a fault for each flagged coordinate pair, with the detail for its position.
 Refuse = Callable[[Flags, Callable[[int], str]], None]
@@ -82,9 +83,9 @@ def settle_crs(reading: Reading) -> None:
         named_crs(reading.options.crs, "/crs")
     if reading.crs_passed_over and not reading.crs_applied:
         detail = f"'crs' does not fit: {reading.crs_passed_over[0]}. Leave it out, or name other 'columns'."
-        raise invalid("/crs", detail)
+        raise invalid("/crs", detail, [Remedy.to_remove("/crs"), Remedy.to_choose("/columns")])
     for reason in reading.crs_passed_over:
-        reading.warn("crs_not_applied", f"'crs' was not applied to everything: {reason}.")
+        reading.warn("crs_not_applied", f"'crs' was not applied to everything: {reason}.", [Remedy.to_choose("/crs")])
 
 
 def to_degrees(reading: Reading, coordinates: Floats, crs: CRS | None, refuse: Refuse) -> Floats:
@@ -164,7 +165,10 @@ def _check_degrees(coordinates: Floats, refuse: Refuse) -> None:
             return f"{pair} is not in degrees: it looks projected. Name its system in 'crs', such as 'EPSG:27700'."
         return f"{pair} is not a place: longitudes run from -180 to 360, and latitudes from -90 to 90."
 
-    refuse(wrong, detail)
+    try:
+        refuse(wrong, detail)
+    except InvalidInputError as error:
+        raise error.with_remedies([Remedy.to_choose("/crs"), Remedy.to_choose("/columns")]) from None
 
 
 def _pair(coordinates: Floats) -> str:

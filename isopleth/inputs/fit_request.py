@@ -28,7 +28,7 @@ from isopleth.model.sizes import check_site_times
 from isopleth.posterior import Plan
 from isopleth.rasters.raster import Raster
 from isopleth.text.phrases import quoted
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.model import ModelSpec
 from schemas.request import DataRequest, FitCreate
 
@@ -124,9 +124,9 @@ def prepare_dataset(
         dataset = cells.as_support(dataset)
     limits.check("max_sites", dataset.num_sites, "sites")
     if with_response and dataset.time is not None and np.ptp(dataset.time) == 0:
-        raise invalid(
-            "/model/time", "Only one time has rows with a response, so nothing can change. Leave model.time out."
-        )
+        timeless = Remedy.to_remove("/model/time", "Leave model.time out")
+        detail = f"Only one time has rows with a response, so nothing can change. {timeless.phrase}."
+        raise invalid("/model/time", detail, [timeless])
     return dataset, reading.warnings
 
 

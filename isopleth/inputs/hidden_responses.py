@@ -8,6 +8,7 @@ from isopleth.arrays import Flags, Floats
 from isopleth.inputs.marks import Mark, count_limit, mark_of
 from isopleth.inputs.table import Table
 from isopleth.text.phrases import quoted
+from schemas.base import Remedy
 
 _DIGIT = re.compile(r"\d")
 
@@ -35,10 +36,18 @@ def find_suppressed_counts(table: Table, column: str, stray: Flags, limit: Float
             return f"{found}. To fit such suppressed counts, set model.censored_below to {stated[row]:.0f}."
         return f"{found}, but model.censored_below is {limit[row]:.0f}. They must agree."
 
-    table.refuse(hidden & (np.isnan(limit) | (~np.isnan(stated) & (stated != limit))), column, detail)
+    limits = np.unique(stated[hidden & ~np.isnan(stated)])
+    where = "/model/censored_below"
+    remedy = Remedy.to_set(where, int(limits[0])) if len(limits) == 1 else Remedy.to_choose(where)
+    table.refuse(hidden & (np.isnan(limit) | (~np.isnan(stated) & (stated != limit))), column, detail, [remedy])
     others = stray & ~hidden & coded.where([mark in (Mark.SUPPRESSED, Mark.BELOW_LIMIT) for mark in marks])
     cure = "If it hides a small count, write it as '<10' or the like, and set model.censored_below to that number."
-    table.refuse(others, column, lambda row: f"{quoted(coded.texts[coded.codes[row]])} is not a count. {cure}")
+    table.refuse(
+        others,
+        column,
+        lambda row: f"{quoted(coded.texts[coded.codes[row]])} is not a count. {cure}",
+        [Remedy.to_edit(table.where)],
+    )
     if hidden.any():
         first = hidden.argmax()
         found = f"Cells of {quoted(column)} such as {quoted(coded.texts[coded.codes[first]])}"

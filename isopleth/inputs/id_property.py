@@ -13,6 +13,7 @@ from isopleth.inputs.respelling import is_running_number
 from isopleth.inputs.table import Table
 from isopleth.text.cells import Cells, Coded, code_cells, plain_name
 from isopleth.text.phrases import listed, quoted
+from schemas.base import Remedy
 
 _MOST_PROPERTIES = 200
 _MOST_RESPELLED = 30
@@ -35,7 +36,7 @@ def choose_id_property(table: Table, wanted: Sequence[Cells | None], column: str
 
 def warn_numbered(table: Table) -> None:
     detail = "The polygons have no IDs, so each is named by its position, from 0. Set 'region_id' to use a property."
-    table.reading.warn("regions_numbered", detail)
+    table.reading.warn("regions_numbered", detail, [Remedy.to_choose("/region_id")])
 
 
 def own_ids(table: Table) -> list[str] | None:
@@ -83,11 +84,13 @@ def _id_property(table: Table, wanted: Cells | None, column: str | None) -> tupl
         others = [name for name, join in joins.items() if not _all_agree([join, joins[best]])]
         doubt = f" {listed(others)} would match too, in another way: to join so, set 'region_id'." if others else ""
         detail = f"The property {quoted(best)} matches the rows, and was used as the regions' ID."
-        table.reading.warn("region_id_assumed", detail + doubt)
+        table.reading.warn(
+            "region_id_assumed", detail + doubt, [Remedy.to_choose("/region_id", others)] if others else []
+        )
         return best, ""
     if joins:
         detail = f"Several properties match the rows, each in its own way: {listed(joins)}. Name one in 'region_id'."
-        raise invalid("/region_id", detail)
+        raise invalid("/region_id", detail, [Remedy.to_choose("/region_id", joins)])
     return _nearly_matching(table, distinct, sent)
 
 
@@ -125,9 +128,14 @@ def _own_or_rival(
             "/region_id",
             f"The rows match the Features' 'id', which looks like a row number, and in another way the property "
             f"{listed(codes)}. Name the right one in 'region_id': a property, or 'id' for the Features' own.",
+            [Remedy.to_choose("/region_id", [*codes, "id"])],
         )
     advice = f" The property {listed(rivals)} matches every row: to join by it, set 'region_id'."
-    table.reading.warn("region_id_assumed", f"Rows were joined by the Features' own 'id'.{advice}")
+    table.reading.warn(
+        "region_id_assumed",
+        f"Rows were joined by the Features' own 'id'.{advice}",
+        [Remedy.to_choose("/region_id", rivals)],
+    )
     return None, advice
 
 
@@ -156,4 +164,6 @@ def _nearly_matching(table: Table, distinct: Cells, sent: Coded) -> tuple[str, s
     if any(warning.code == "encoding_assumed" for warning in table.reading.warnings):
         advice += " If names look garbled, name their encoding in files.encoding."
     found = f"no property matches the {len(sent.texts):,} IDs sent ({listed(sent.texts, 3)})"
-    raise invalid("/region_id", f"The Features have no 'id', and {found}.{advice}")
+    raise invalid(
+        "/region_id", f"The Features have no 'id', and {found}.{advice}", [Remedy.to_choose("/region_id", ranked)]
+    )

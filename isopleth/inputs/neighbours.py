@@ -13,6 +13,7 @@ from isopleth.inputs.reading import Reading
 from isopleth.inputs.regions import Map
 from isopleth.inputs.stated_graph import StatedGraph
 from isopleth.text.phrases import counted, listed
+from schemas.base import Remedy
 from schemas.request import Neighbours
 
 
@@ -24,7 +25,11 @@ def find_edges(reading: Reading, region_map: Map, stated: StatedGraph | Neighbou
         pairs = touching_pairs(region_map.outlines, stated.rule == "rook", stated.tolerance_m, reading.limits)
     elif needed:
         detail = "This field needs to know the neighbours: send the polygons as 'regions', or 'neighbours.edges'."
-        raise invalid("/regions", f"{detail} Only the field 'iid' needs neither.")
+        remedies = [
+            *map(Remedy.to_choose, ("/regions", "/neighbours/edges")),
+            Remedy.to_set("/model/field/type", "iid"),
+        ]
+        raise invalid("/regions", f"{detail} Only the field 'iid' needs neither.", remedies)
     else:
         pairs = np.empty((0, 2), dtype=np.int64)
     edges = _distinct_edges(pairs)
@@ -48,6 +53,7 @@ def _warn_of_pieces(reading: Reading, ids: Sequence[str], edges: Integers) -> No
             "islands",
             f"{counted(len(islands), 'island')} with no neighbour to borrow strength from: {listed(islands, 20)}. "
             "To link one, send neighbours.edges or a larger neighbours.tolerance_m.",
+            [Remedy.to_choose("/neighbours/edges"), Remedy.to_choose("/neighbours/tolerance_m")],
         )
     large = [label for label in np.argsort(-sizes, kind="stable") if sizes[label] > 1]
     if len(large) > 1:

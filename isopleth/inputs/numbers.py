@@ -1,6 +1,7 @@
 """Numbers from cells, however a spreadsheet or a locale wrote them."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from isopleth.inputs.marks import Mark, advice_for, mark_of
 from isopleth.inputs.table import Table
 from isopleth.text.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
 from isopleth.text.phrases import listed, quoted
+from schemas.base import Remedy
 
 # What a column should hold, which can settle whether 1.234 is a fraction or thousands.
 Expected = Literal["counts", "degrees", "any"]
@@ -21,6 +23,7 @@ LARGEST = 1e50
 _SMALLEST_NO_DATA = 1e30
 
 _SPACES = " \u00a0\u2009\u202f'’"
+_NAME_THE_MARK = Remedy.to_choose("/files/decimal", [".", ","])
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST_NUMBER = 400
 _BLOCK_ROWS = 10_000
@@ -62,7 +65,7 @@ def read_numbers(table: Table, name: str, expected: Expected = "any") -> Floats:
     return numbers.values
 
 
-def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "") -> None:
+def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "", remedies: Sequence[Remedy] = ()) -> None:
     if stray.any():
         cells = table.cells(name)
 
@@ -72,7 +75,7 @@ def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "") -> Non
             cure = advice if advice and mark_of(text) is None else advice_for(text)
             return f"{quoted(text)} in {quoted(name)} is not a number. {cure}"
 
-        table.refuse(stray, name, detail)
+        table.refuse(stray, name, detail, remedies or [Remedy.to_edit(table.where)])
 
 
 def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Numbers:
@@ -164,7 +167,7 @@ def _parse_texts(table: Table, name: str, texts: list[str], mark: str) -> Floats
         example = next(text for text in valid if separator in text)
         plain = example.translate(_TO_PLAIN[mark])
         detail = f"{quoted(name)} was read with thousands separators: '{example}' is {plain}."
-        table.reading.warn("thousands_separator", f"{detail} If that is wrong, set files.decimal.")
+        table.reading.warn("thousands_separator", f"{detail} If that is wrong, set files.decimal.", [_NAME_THE_MARK])
     return values
 
 
@@ -192,7 +195,7 @@ def _decimal_mark(table: Table, name: str, texts: list[str], expected: Expected)
     )
     coded = table.coded(name)
     row = int(np.argmax(coded.codes == coded.texts.index(unclear[0])))
-    raise InvalidInputError([table.fault(row, name, detail)])
+    raise InvalidInputError([table.fault(row, name, detail, [_NAME_THE_MARK])])
 
 
 def _customary_mark(table: Table, name: str, unclear: list[str], has_bare: bool, expected: Expected) -> str | None:
@@ -210,7 +213,7 @@ def _customary_mark(table: Table, name: str, unclear: list[str], has_bare: bool,
         detail = (
             f"{quoted(unclear[0])} in {quoted(name)} was read as a fraction. If it is thousands, set files.decimal."
         )
-        table.reading.warn("decimal_point", detail)
+        table.reading.warn("decimal_point", detail, [_NAME_THE_MARK])
     return None if usual == "," else "."
 
 

@@ -15,6 +15,7 @@ from isopleth.inputs import antimeridian
 from isopleth.inputs.crs import choose_crs, to_degrees
 from isopleth.inputs.table import Table
 from isopleth.text.phrases import counted, listed
+from schemas.base import Remedy
 
 _POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _MOST_CROSSINGS = 5_000
@@ -50,7 +51,8 @@ def geometry_crs(table: Table, coordinates: Floats) -> CRS | None:
     assert table.features is not None
     if table.features.crs is None and table.features.crs_required and not table.reading.options.crs:
         detail = "The file does not state its coordinate system (a shapefile does so in its .prj file)."
-        raise invalid(table.where, f"{detail} Add that, or set 'crs': 'EPSG:4326' for longitudes and latitudes.")
+        degrees = Remedy.to_set("/crs", "EPSG:4326", "set 'crs': 'EPSG:4326'")
+        raise invalid(table.where, f"{detail} Add that, or {degrees.phrase} for longitudes and latitudes.", [degrees])
     return choose_crs(table.reading, coordinates, table.title, table.features.crs)
 
 

@@ -17,6 +17,7 @@ from isopleth.inputs.sources import LAT_NAMES, LON_NAMES
 from isopleth.inputs.table import Table
 from isopleth.text.cells import Cells, plain_name
 from isopleth.text.phrases import listed, quoted
+from schemas.base import Remedy
 
 PROJECTED_NAMES = (("x", "y"), ("easting", "northing"))
 
@@ -100,7 +101,7 @@ def _axis_column(table: Table, named: str | None, usual: Sequence[str]) -> str |
         return table.find(usual[0])
     if len(present) > 1:
         detail = f"Any of {listed(present)} could be '{usual[0]}'. Name the right one in columns.{usual[0]}."
-        raise invalid(table.where, detail)
+        raise invalid(table.where, detail, [Remedy.to_choose(f"/columns/{usual[0]}", present)])
     table.reading.warn("column_assumed", f"The column '{present[0]}' was taken for '{usual[0]}'.")
     return table.find(present[0])
 
@@ -164,7 +165,7 @@ def refuse_unplaced(table: Table, rows: Flags, needs: str) -> None:
         detail = f"No row has a place: each needs {needs}. The columns are {listed(table.names, 30) or 'none'}."
         where = table.fault(0, None, "").pointer if table.num_rows == 1 else table.where
         advice = advice_on_place_columns(table) or " Name others in 'columns', with 'crs' if they are not degrees."
-        raise invalid(where, detail + advice)
+        raise invalid(where, detail + advice, [Remedy.to_choose("/columns"), Remedy.to_choose("/crs")])
     table.refuse(rows, None, f"The row has no place: it needs {needs}.")
 
 

@@ -30,6 +30,7 @@ from isopleth.inputs.table import Table
 from isopleth.model.terms import kinds_in
 from isopleth.text.cells import Cells, code_cells
 from isopleth.text.phrases import listed, quoted
+from schemas.base import Remedy
 from schemas.model import ModelSpec
 from schemas.request import DataRequest, Neighbours
 
@@ -89,7 +90,8 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
 
     has_point, centres = ~np.isnan(coordinates[:, 0]), None
     if region_map is None and request.region_name:
-        raise invalid("/region_name", "The fit has no regions to name. Send 'regions', or leave 'region_name' out.")
+        detail = "The fit has no regions to name. Send 'regions', or leave 'region_name' out."
+        raise invalid("/region_name", detail, [Remedy.to_choose("/regions"), Remedy.to_remove("/region_name")])
     if region_map is not None:
         reading.limits.check("max_regions", len(region_map.ids), "regions")
         # The name in a row with a point is likelier that of a village or a station.
@@ -110,7 +112,10 @@ def place_rows(table: Table, request: DataRequest, needs: Needs, used: Flags, ta
             f"The field '{needs.on_a_graph}' needs regions: "
             "send their polygons, or 'neighbours.edges' and a 'region' a row."
         )
-        raise invalid("/regions", f"{detail} For bare points, use the field 'gp'.")
+        surface = Remedy.to_set("/model/field/type", "gp", "use the field 'gp'")
+        raise invalid(
+            "/regions", f"{detail} For bare points, {surface.phrase}.", [Remedy.to_choose("/regions"), surface]
+        )
     if needs.on_a_graph or (needs.fields and region_map is not None):
         refuse_unplaced(table, used & (region < 0), "a 'region'" + ("" if centres is None else ", or 'lon' and 'lat'"))
 

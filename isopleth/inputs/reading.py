@@ -34,6 +34,9 @@ class Reading:
         if notice not in self.warnings:
             self.warnings.append(notice)
 
+    def warn_of_encoding(self, assumption: str) -> None:
+        self.warn("encoding_assumed", assumption, [Remedy.to_choose("/files/encoding")])
+
 
 def choose_layer(reading: Reading, names: Collection[str]) -> str:
     """The only one of ``names``, or the one that `files.layer` names, with or without its folder and ending."""
@@ -42,5 +45,5 @@ def choose_layer(reading: Reading, names: Collection[str]) -> str:
     chosen = [name for name, path in paths.items() if len(names) == 1 or asked in (name, path.name, path.stem)]
     if len(chosen) != 1:
         detail = f"The file holds several layers: {listed(names, 30)}. Name one in files.layer."
-        raise invalid("/files/layer", detail, [Remedy(pointer="/files/layer", action="choose", value=list(paths)[:30])])
+        raise invalid("/files/layer", detail, [Remedy.to_choose("/files/layer", paths)])
     return chosen[0]

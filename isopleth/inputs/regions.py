@@ -19,6 +19,7 @@ from isopleth.inputs.table import Table
 from isopleth.text.cells import Cells, Coded, code_cells, natural_order, without_zero_fraction
 from isopleth.text.faults import refuse
 from isopleth.text.phrases import listed, quoted
+from schemas.base import Remedy
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,13 @@ def map_from_polygons(
     if len(counts) < table.num_rows:
         firsts = np.unique(coded.codes, return_index=True)[1]
         repeated = listed([text for text, count in zip(coded.texts, counts, strict=True) if count > 1])
+        remedies = [Remedy.to_edit(table.where), Remedy.to_choose("/region_id")]
 
         def fault(row: int) -> Fault:
             code = coded.codes[row]
             detail = f"Features {firsts[code]} and {row} both have the ID {quoted(coded.texts[code])}."
             cure = "Merge the parts of a region into one MultiPolygon, or name another property in 'region_id'."
-            return fault_at(row, f"{detail} Repeated IDs: {repeated}. {cure}")
+            return fault_at(row, f"{detail} Repeated IDs: {repeated}. {cure}")._replace(remedies=remedies)
 
         refuse(firsts[coded.codes] != np.arange(table.num_rows), fault)
     names = None

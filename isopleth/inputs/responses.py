@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
+from isopleth.errors import Fault
 from isopleth.inputs.hidden_responses import find_non_detects, find_suppressed_counts
 from isopleth.inputs.marks import Mark, could_be_code, mark_of
 from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
@@ -14,7 +15,9 @@ from isopleth.inputs.table import Table
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import limit_rule
 from isopleth.text.cells import cell_text, code_cells
+from isopleth.text.faults import refuse
 from isopleth.text.phrases import quoted
+from schemas.base import Remedy
 from schemas.model import ModelSpec
 
 # Whole numbers are exact in double precision up to here.
@@ -92,15 +95,15 @@ def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Respo
     else:
         empty = np.zeros(table.num_rows, dtype=bool)
 
-    def impossible(row: int) -> str:
+    def impossible(row: int) -> Fault:
         out_of = f" of {size[row]:.16g} trials" if family.size_column == "trials" else ""
         found = f"{quoted(column)} is {values[row]:.16g}{out_of}"
-        return (
-            f"{found}, but a {model.family} response must be {family.requirement}.{_better_family(model, values, row)}"
-        )
+        advice, remedies = _better_family(model, values, row)
+        detail = f"{found}, but a {model.family} response must be {family.requirement}.{advice}"
+        return table.fault(row, column, detail, [Remedy.to_edit(table.where), *remedies])
 
     if with_response:
-        table.refuse(used & ~null & ~family.allows(values, size), column, impossible)
+        refuse(used & ~null & ~family.allows(values, size), impossible)
         table.refuse(family.is_count & (values > _LARGEST_COUNT), column, "The count is too large to be exact.")
     return Responses(values, size, limit, used & ~empty)
 
@@ -108,32 +111,34 @@ def read_responses(table: Table, model: ModelSpec, with_response: bool) -> Respo
 def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) -> Flags:
     """Deal with rows that lack a value which the model needs, and return them."""
     if model.missing == "error":
-        cure = 'Fill it in, or set model.missing to "drop" to leave such rows out.'
+        filling = Remedy.to_edit(table.where, "Fill it in")
+        dropping = Remedy.to_set("/model/missing", "drop", 'set model.missing to "drop" to leave such rows out')
+        cure = f"{filling.phrase}, or {dropping.phrase}."
 
         def detail(row: int) -> str:
             mark = cell_text(table.cells(column)[row]) if column in table.names else ""
             return f"{quoted(column)} is missing{f' (it is {quoted(mark)})' if mark else ''}. {cure}"
 
-        table.refuse(missing, column, detail)
+        table.refuse(missing, column, detail, [filling, dropping])
     elif missing.any():
         table.enter("missing", f"The row has no {quoted(column)}.", missing)
         table.reading.warn("rows_dropped", f"Left out, with no {quoted(column)}: {table.name_rows(missing)}.")
     return missing
 
 
-def _better_family(model: ModelSpec, values: Floats, row: int) -> str:
+def _better_family(model: ModelSpec, values: Floats, row: int) -> tuple[str, list[Remedy]]:
     """A family that can take every response, where the model's cannot take that of ``row``."""
     family, known = FAMILIES[model.family], values[~np.isnan(values)]
     if values[row] < 0 and all(map(could_be_code, np.unique(known[known < 0]))):
-        return " If it is a code, write what it stands for: 'not available', or a limit such as '<5'."
+        return " If it is a code, write what it stands for: 'not available', or a limit such as '<5'.", []
     if family.size_column == "trials" and values[row] >= 0 and values[row] % 1 == 0:
-        return ""
+        return "", []
     others = [one for one in FAMILIES.values() if not one.needs_size and one.allows(known, np.ones(1)).all()]
     # Those of the same link keep the map's meaning, and of them one of the same kind of response is nearest.
     best = min(others, key=lambda one: (one.link != family.link, one.is_count != family.is_count, not one.is_normal))
     is_non_detect = values[row] == 0 and not family.is_count and family.link.name == "log"
     limit = " If it is under a detection limit, write that as <0.5 and use lognormal." * bool(is_non_detect)
-    return f" The {best.name} family can take it.{limit}"
+    return f" The {best.name} family can take it.{limit}", [Remedy.to_set("/model/family", best.name)]
 
 
 def _stated_limits(table: Table, model: ModelSpec) -> Floats:
@@ -188,7 +193,7 @@ def _detection_limits(table: Table, column: str, model: ModelSpec, stray: Flags)
         return np.full(len(cells), np.nan)
     if not FAMILIES[model.family].can_be_censored:
         detail = f"This reading is below a detection limit, which {model.family} cannot fit. Use lognormal or gaussian."
-        table.refuse(is_limit, column, detail)
+        table.refuse(is_limit, column, detail, [Remedy.to_choose("/model/family", ["lognormal", "gaussian"])])
     # The numbers are read with the rest of their column, which tells the decimal mark.
     cells[is_limit] = [_LESS_THAN.sub("", cell) for cell in cells[is_limit]]
     position = table.names.index(column)

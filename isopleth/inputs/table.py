@@ -113,7 +113,8 @@ class Table:
         if found is None:
             near = nearest(name, self.names)
             advice = f"Did you mean {quoted(near[0])}?" if near else f"They have: {listed(self.names, 30) or 'none'}."
-            raise invalid(named_at, f"The {self.title} have no column {quoted(name)}. {advice}")
+            remedies = [Remedy.to_set(named_at, near[0])] if near else []
+            raise invalid(named_at, f"The {self.title} have no column {quoted(name)}. {advice}", remedies)
         return found
 
     def cells(self, name: str) -> Cells:

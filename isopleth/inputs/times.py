@@ -15,6 +15,7 @@ from isopleth.text.cells import MISSING_MARKS, plain_name
 from isopleth.text.dates import spell
 from isopleth.text.phrases import quoted
 from isopleth.text.times import WHOLE_NUMBER, FaultAt, parse_times, steps_on
+from schemas.base import Remedy
 from schemas.model import CalendarStep, ModelSpec
 
 NO_TIME = -1
@@ -57,18 +58,21 @@ def read_time_column(table: Table, column: str, step: CalendarStep | int | None)
         detail = (
             f'{quoted(column)} has times of day, which are too fine for an axis. Set model.time_step, to "day" say.'
         )
-        raise InvalidInputError([fault(next(at for at, clock in enumerate(clocks) if clock != clocks[0]), detail)])
+        found = fault(next(at for at, clock in enumerate(clocks) if clock != clocks[0]), detail)
+        raise InvalidInputError([found._replace(remedies=[Remedy.to_set("/model/time_step", "day")])])
     axis = Axis.through(times, step)
     if axis.length == 1:
         advice = "Leave model.time out" if step is None else "Use a finer model.time_step, or leave model.time out"
-        raise invalid("/model/time", f"Every row has the same time, {axis.label(0)}, so nothing can change. {advice}.")
+        timeless = Remedy.to_remove("/model/time", "Leave model.time out" if step is None else "leave model.time out")
+        detail = f"Every row has the same time, {axis.label(0)}, so nothing can change. {advice}."
+        raise invalid("/model/time", detail, [Remedy.to_choose("/model/time_step"), timeless] if step else [timeless])
     if axis.length > (most := table.reading.limits.max_times):
         example = '"month"' if axis.has_dates else f"{axis.step * 10 ** len(str(axis.length // most))}"
         detail = (
             f"The times of {quoted(column)} run {axis}, which makes {axis.length:,} times, and the limit is {most:,} "
             f"(ISOPLETH_MAX_TIMES). Check those two ends, or bin the times with model.time_step, such as {example}."
         )
-        raise invalid("/model/time", detail)
+        raise invalid("/model/time", detail, [Remedy.to_choose("/model/time_step")])
     return RowTimes(np.append(axis.locate(times.values)[0], NO_TIME)[position], axis)
 
 
@@ -95,6 +99,7 @@ def warn_of_pooled_times(table: Table, used: Flags, site: Integers, named: Colle
                     f"Places repeat under {quoted(column)}, which looks like a time, "
                     f"and all {len(texts):,} of its values "
                     f"were pooled into one map. To let the map change, set model.time to {quoted(column)}.",
+                    [Remedy.to_set("/model/time", column)],
                 )
                 return
 

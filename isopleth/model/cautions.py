@@ -9,7 +9,7 @@ from isopleth.arrays import Floats
 from isopleth.model.confounding import confounded
 from isopleth.model.defaults import needs_nugget
 from isopleth.model.model import Model
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 
 # A direction that separates all rows separates any subset, so a sample of this size finds the candidates.
 MOST_ROWS_SEARCHED = 5_000
@@ -25,6 +25,7 @@ def _without_noise(model: Model) -> Iterator[Notice]:
             code="cutoff_without_noise",
             detail=f"The {model.spec.family} family has no noise of its own, so rows that share a site are taken to "
             "have the same rate. If they differ, the map is too confident. Use negative_binomial or beta_binomial.",
+            remedies=[Remedy.to_choose("/model/family", ["negative_binomial", "beta_binomial"])],
         )
 
 

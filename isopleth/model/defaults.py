@@ -12,7 +12,7 @@ from isopleth.model.model import Model, ModelParameter
 from isopleth.model.sizes import can_collapse
 from isopleth.model.terms import kind_of
 from isopleth.model.terms.base import EFFECT_SIZE, Defaults
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.model import FIELD, FieldSpec, ModelSpec, TermSpec
 from schemas.priors import Fixed, Normal, Prior, Priors
 
@@ -32,12 +32,14 @@ def with_terms_in_time(spec: ModelSpec) -> tuple[ModelSpec, list[Notice]]:
     kind = kind_of(terms[FIELD])
     assert kind is not None
     added = {trend: TermSpec(type="rw1", over=spec.time), local: kind.local_changes(terms[FIELD])}
+    stating = Remedy.to_choose("/model/terms", phrase="State model.terms")
     detail = (
         f"No term used the time, so two were added: '{trend}' (rw1 over '{spec.time}') for the whole map, and "
         f"'{local}' ({spec.field.type} following {added[local].time}) for each place's own changes. "
-        "State model.terms to choose others."
+        f"{stating.phrase} to choose others."
     )
-    return spec.model_copy(update={"terms": spec.terms | added}), [Notice(code="time_terms_added", detail=detail)]
+    notice = Notice(code="time_terms_added", detail=detail, remedies=[stating])
+    return spec.model_copy(update={"terms": spec.terms | added}), [notice]
 
 
 def _unused(name: str, taken: dict[str, TermSpec]) -> str:

@@ -11,7 +11,7 @@ from isopleth.model.model import Model
 from isopleth.model.terms import KINDS, kind_of, kinds_in
 from isopleth.model.terms.base import where
 from isopleth.support import CellSupport
-from schemas.base import printable
+from schemas.base import Remedy, printable
 from schemas.model import FIELD, ModelSpec, SamplerSpec, TermSpec
 
 MOST_CENSORED_COUNT = 1_000
@@ -59,16 +59,24 @@ def _family_faults(spec: ModelSpec) -> Iterator[Fault]:
     for key in ("trials", "exposure", "standard_error"):
         if getattr(spec, key) is not None and key != family.size_column:
             takers = " and ".join(sorted(name for name, other in FAMILIES.items() if other.size_column == key))
-            yield Fault(pointer("model", key), f"The {family.name} family takes no '{key}'; that is for {takers}.")
+            yield _unwanted(pointer("model", key), f"The {family.name} family takes no '{key}'; that is for {takers}.")
         elif getattr(spec, key) is None and key == family.size_column and family.needs_size:
-            yield Fault(pointer("model", key), f"The {family.name} family needs '{key}', the name of that column.")
+            yield _wanted(pointer("model", key), f"The {family.name} family needs '{key}', the name of that column.")
     if limit is not None and not family.can_be_censored:
         detail = f"'censored_below' is for counts, gaussian and lognormal, and not for the {family.name} family."
-        yield Fault("/model/censored_below", detail)
+        yield _unwanted("/model/censored_below", detail)
     elif isinstance(limit, int | float) and (rule := limit_rule(spec))[0](np.array(float(limit))):
         yield Fault("/model/censored_below", f"{rule[1]}.")
     if spec.zero_inflated and not (family.is_count and family.size_column):
-        yield Fault("/model/zero_inflated", f"'zero_inflated' is for counts, and not for the {family.name} family.")
+        yield _unwanted("/model/zero_inflated", f"'zero_inflated' is for counts, and not for the {family.name} family.")
+
+
+def _unwanted(key: str, detail: str, *others: Remedy) -> Fault:
+    return Fault(key, detail, [Remedy.to_remove(key), *others])
+
+
+def _wanted(key: str, detail: str, *others: Remedy) -> Fault:
+    return Fault(key, detail, [Remedy.to_choose(key), *others])
 
 
 def limit_rule(spec: ModelSpec) -> tuple[Callable[[Floats], Flags], str]:
@@ -89,9 +97,9 @@ def _column_faults(spec: ModelSpec) -> Iterator[Fault]:
     if spec.time in ANSWER_COLUMNS:
         yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
     if spec.time_step is not None and spec.time is None:
-        yield Fault("/model/time_step", "'time_step' needs model.time, the name of the column of times.")
+        yield _unwanted("/model/time_step", "'time_step' needs model.time, the name of the column of times.")
     if spec.cutoff_km is not None and not any(kind.reads_coordinates for _, kind in kinds_in(spec)):
-        yield Fault("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
+        yield _unwanted("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
     if FIELD in spec.terms:
         yield Fault(pointer("model", "terms", FIELD), "The term named 'field' is model.field. Give this another name.")
 
@@ -100,9 +108,10 @@ def _strata_faults(spec: ModelSpec) -> Iterator[Fault]:
     if spec.standardise is None:
         return
     if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
-        yield Fault("/model/standardise", f"'standardise' is for poisson and negative_binomial, not {spec.family}.")
+        yield _unwanted("/model/standardise", f"'standardise' is for poisson and negative_binomial, not {spec.family}.")
     elif spec.exposure is None:
-        yield Fault("/model/exposure", "'standardise' needs 'exposure', the column of each stratum's population.")
+        detail = "'standardise' needs 'exposure', the column of each stratum's population."
+        yield _wanted("/model/exposure", detail, Remedy.to_remove("/model/standardise"))
     for at, name in enumerate(spec.standardise.by):
         if name in (spec.response, spec.exposure, spec.time, "region"):
             detail = f"'{printable(name)}' cannot make strata: their rates would take up what the model is to show."
@@ -114,17 +123,24 @@ def _strata_faults(spec: ModelSpec) -> Iterator[Fault]:
 def _disaggregation_faults(spec: ModelSpec) -> Iterator[Fault]:
     if spec.disaggregate is None:
         return
+    by_region = Remedy.to_remove("/model/disaggregate")
     if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
-        yield Fault("/model/disaggregate", f"'disaggregate' is for poisson and negative_binomial, not {spec.family}.")
+        yield _unwanted(
+            "/model/disaggregate", f"'disaggregate' is for poisson and negative_binomial, not {spec.family}."
+        )
     if kind_of(TermSpec(type=spec.field.type), CellSupport) is None:
-        yield Fault("/model/field/type", "'disaggregate' needs the field 'gp', which varies within a region.")
+        detail = "'disaggregate' needs the field 'gp', which varies within a region."
+        yield Fault("/model/field/type", detail, [Remedy.to_set("/model/field/type", "gp"), by_region])
     if spec.exposure:
-        yield Fault("/model/exposure", "With 'disaggregate' the population raster is the exposure. Leave this out.")
+        detail = "With 'disaggregate' the population raster is the exposure. Leave this out."
+        yield _unwanted("/model/exposure", detail, by_region)
     if spec.cutoff_km is not None:
-        yield Fault("/model/cutoff_km", "With 'disaggregate' the rows are regions, which cannot be merged.")
+        detail = "With 'disaggregate' the rows are regions, which cannot be merged."
+        yield _unwanted("/model/cutoff_km", detail, by_region)
     others = {"time": spec.time, "terms": spec.terms, "standardise": spec.standardise, "field/by": spec.field.by}
     for key in filter(others.get, others):
-        yield Fault(f"/model/{key}", "'disaggregate' takes covariates and one field at one time. Leave this out.")
+        detail = "'disaggregate' takes covariates and one field at one time. Leave this out."
+        yield _unwanted(f"/model/{key}", detail, by_region)
 
 
 def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:
@@ -143,7 +159,7 @@ def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:
         if key not in ("type", "over", "by", *options) and value not in (None, implied.get(key)):
             takers = ", ".join({one: None for other in KINDS for one in other.types if key in other.options(one)})
             what = term.type + " over a column" * bool(term.over)
-            yield Fault(where(name, key), f"'{key}' cannot be set for {what}; it is for {takers}.")
+            yield _unwanted(where(name, key), f"'{key}' cannot be set for {what}; it is for {takers}.")
     if term.time is not None and spec.time is None:
         yield Fault(where(name, "time"), "A term can follow time only if model.time names the column of times.")
     for key in ("over", "by"):

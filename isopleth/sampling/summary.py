@@ -15,7 +15,7 @@ from isopleth.posterior import Posterior
 from isopleth.sampling.diagnostics import Mixing, diagnose
 from isopleth.sampling.job import Job
 from isopleth.sampling.trace import Traced
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.summary import Diagnostics, Estimate, Ratio, Summary
 
 MOST_RHAT, MOST_SITE_RHAT, LEAST_ESS = 1.01, 1.05, 400
@@ -136,17 +136,20 @@ class Outcome:
     def _warnings(self, diagnostics: Diagnostics) -> Iterator[Notice]:
         if not diagnostics.converged:
             advice = "Leave out sampler.draws, or raise it" if self.job.plan.sampler.draws else "Raise sampler.draws"
+            longer = Remedy.to_remove("/sampler/draws", "Leave out sampler.draws")
             yield Notice(
                 code="not_converged",
                 detail=f"The fit has not converged: after {diagnostics.draws:,} draws a chain, R-hat is up to "
                 f"{diagnostics.max_rhat:.3f} and the bulk ESS as low as {diagnostics.min_ess_bulk:.0f}. Do not rely on "
                 f"it. {advice}; or simplify the model, or give it firmer priors.",
+                remedies=[longer if self.job.plan.sampler.draws else Remedy.to_choose("/sampler/draws")],
             )
         if diagnostics.divergences:
             yield Notice(
                 code="divergences",
                 detail=f"NUTS diverged in {diagnostics.divergences:,} of its steps, so it may have missed a part of "
                 "the posterior. Compare the result with the auto method's.",
+                remedies=[Remedy.to_set("/sampler/method", "auto")],
             )
         for name, term in self.job.model.terms.items():
             yield from term.findings(own_values(name, self.parameters))

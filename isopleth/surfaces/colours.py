@@ -8,7 +8,7 @@ from isopleth.errors import invalid
 from isopleth.prediction.predictor import Predictor
 from isopleth.surfaces.ranges import default_range, sample_values
 from isopleth.surfaces.surface import Surface
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.model import FIELD
 from schemas.surfaces import Legend, Stop, TileOptions
 
@@ -24,7 +24,9 @@ MUCH_BEYOND = 0.1
 def legend(surface: Surface, options: TileOptions) -> Legend:
     sample = sample_values(surface, options)
     if options.scale == "log" and not (sample.is_positive or options.range):
-        raise invalid("/scale", "A log scale needs values above zero, and this map has others. Use scale=linear.")
+        linear = Remedy.to_set("/scale", "linear", "Use scale=linear")
+        detail = f"A log scale needs values above zero, and this map has others. {linear.phrase}."
+        raise invalid("/scale", detail, [linear])
     low, high = options.range or default_range(sample, options)
     is_diverging = options.centre is not None or (options.since is not None and options.statistic != "sd")
     colours = (BLUE_TO_ORANGE if is_diverging else SCALES.get(options.statistic, VIRIDIS)).split()

@@ -28,7 +28,7 @@ from isopleth.rasters.coverage import populated_cells
 from isopleth.rasters.raster import Raster
 from isopleth.surfaces.surface import Surface
 from isopleth.text.phrases import counted, quoted
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.designs import DesignCreate
 from schemas.predictions import ValueOptions
 from schemas.surfaces import SurfaceOptions
@@ -146,8 +146,9 @@ def _regions(asking: Asking, population: Raster | None) -> tuple[Points, Points,
     points = asking.points(geography.region_coordinates, np.arange(len(geography.ids)), time, are_regions=True)
     lacking = predictor.lacking(points, asking.quantity)
     for column in np.flatnonzero(lacking.all(axis=0)):
-        name = quoted(predictor.dataset.covariates[column].name)
-        raise invalid("/covariates", f"The map needs the covariate {name}. Give it in 'covariates'.")
+        name = predictor.dataset.covariates[column].name
+        giving = Remedy.to_choose(asking.pointer_to(name), phrase="Give it in 'covariates'")
+        raise invalid("/covariates", f"The map needs the covariate {quoted(name)}. {giving.phrase}.", [giving])
     for wrong, _, detail in impossible_values(asking, points):
         if wrong.any():
             raise invalid("/covariates", detail)

@@ -17,7 +17,7 @@ from isopleth.inputs.ids import match_regions
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import STATISTICS, Question, Statistics
-from schemas.base import Notice, printable
+from schemas.base import Notice, Remedy, printable
 from schemas.surfaces import Box, LatticeOptions, SurfaceOptions
 
 # Without a clip, a map reaches this share of its longer side beyond the data.
@@ -233,16 +233,18 @@ class Surface:
                 or absent[self._drawn].all()
                 or (absent[with_rows].any() and asking.since is None)
             ):
-                advice = f"Give covariate.{name}=VALUE, use target=field, or POST places with their own values."
-                advice = advice if asking.prefix.endswith(".") else "Give it in 'covariates'."
-                raise invalid(asking.prefix + name, f"The map needs the covariate '{name}'. {advice}")
+                advice = f"Give covariate.{name}=VALUE, use target=field, or POST places with their own values"
+                advice = advice if asking.prefix.endswith(".") else "Give it in 'covariates'"
+                giving = Remedy.to_choose(asking.pointer_to(name), phrase=advice)
+                raise invalid(asking.prefix + name, f"The map needs the covariate '{name}'. {advice}.", [giving])
             blank = [f"in {asking.list_regions(np.flatnonzero(absent))}"] if absent.any() else []
             if places := blank + ["outside the regions"] * (self.shown is None):
                 detail = f"The map is blank {' and '.join(places)}, where '{name}' is not known."
                 self.assumed.append(Notice(code="covariate_unknown", detail=detail))
             self._drawn &= ~lacking[:, column]
         if not self._drawn.any():
-            raise invalid("/clip", "No region of the map has every covariate. Give them as covariate.NAME=VALUE.")
+            giving = Remedy.to_choose("/covariates", phrase="Give them as covariate.NAME=VALUE")
+            raise invalid("/clip", f"No region of the map has every covariate. {giving.phrase}.", [giving])
         return True
 
 

@@ -53,5 +53,5 @@ def dbf_decoder(reading: Reading, parts: Mapping[str, bytes], texts: Iterable[st
     # A space comes first, so that no name is taken for a byte order mark.
     encoding = choose_encoding(f" {foreign}".encode("latin-1", "replace"), stated)
     if encoding.assumption:
-        reading.warn("encoding_assumed", encoding.assumption)
+        reading.warn_of_encoding(encoding.assumption)
     return lambda text: text if text.isascii() else text.encode("latin-1", "replace").decode(encoding.name, "replace")

@@ -34,7 +34,7 @@ def read_delimited(reading: Reading, content: bytes, where: str, limit: str, wan
     if "\0" in text:
         raise invalid(where, "The file is not text, nor xlsx, Stata, a zipped shapefile or a GeoPackage.")
     if assumption:
-        reading.warn("encoding_assumed", assumption)
+        reading.warn_of_encoding(assumption)
     text = text.rstrip("\x1a")
     if stated := _STATED_DELIMITER.match(text):
         delimiter, text = stated[1], text[stated.end() :]

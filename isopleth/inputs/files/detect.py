@@ -88,7 +88,7 @@ def _read(
         text, assumption = decode(content, reading.options.files.encoding)
         content = text.encode()
         if assumption:
-            reading.warn("encoding_assumed", assumption)
+            reading.warn_of_encoding(assumption)
     return json_table(reading, parse_json(content, where, reading.limits), where, limit)
 
 

@@ -35,7 +35,7 @@ def read_kml(reading: Reading, content: bytes, where: str, limit: str) -> Table:
     declared = _DECLARED_ENCODING.match(content[:200])
     text, assumption = decode(content, reading.options.files.encoding or (declared[1].decode() if declared else None))
     if assumption:
-        reading.warn("encoding_assumed", assumption)
+        reading.warn_of_encoding(assumption)
     content = (content if content.isascii() and len(content) == len(text) else text.encode()).lstrip()
     del text
     elements = XmlBudget(reading.limits).elements(content, "utf-8")

@@ -19,6 +19,7 @@ from isopleth.inputs.files.worksheet import Conventions, Worksheet, unescaped
 from isopleth.inputs.files.xml_elements import Element, XmlBudget
 from isopleth.inputs.reading import Reading
 from isopleth.text.phrases import listed, quoted
+from schemas.base import Remedy
 
 WORKBOOK_PART = "xl/workbook.xml"
 
@@ -124,7 +125,9 @@ def _choose_sheet(
     most = max(header.matches for header in headers.values())
     best = [title for title in filled if headers[title].matches == most]
     if len(best) > 1 and most:
-        raise invalid("/files/sheet", f"Several sheets have these columns: {listed(best)}. Name one in files.sheet.")
+        detail = f"Several sheets have these columns: {listed(best)}. Name one in files.sheet."
+        raise invalid("/files/sheet", detail, [Remedy.to_choose("/files/sheet", best)])
     title = max(best, key=lambda title: headers[title].width)
-    reading.warn("sheet_assumed", f"Of the sheets {listed(filled)}, {quoted(title)} was read.")
+    detail = f"Of the sheets {listed(filled)}, {quoted(title)} was read."
+    reading.warn("sheet_assumed", detail, [Remedy.to_choose("/files/sheet", filled)])
     return title

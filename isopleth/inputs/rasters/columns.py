@@ -17,6 +17,7 @@ from isopleth.rasters.covariates import bands_at, coded, level_name
 from isopleth.rasters.coverage import beyond_edge_warnings, typical_values
 from isopleth.rasters.raster import NO_BAND, Raster
 from isopleth.text.phrases import quoted
+from schemas.base import Remedy
 from schemas.model import ModelSpec
 
 
@@ -93,15 +94,16 @@ class RasterColumns:
         if missing[used].all() and band[used].any():
             spans = "longitudes {0:.6g} to {2:.6g} and latitudes {1:.6g} to {3:.6g}".format(*facts.bbox)
             raise invalid(_where(name), f"The raster {quoted(name)} has no data under any row. It spans {spans}.")
+        dropping = Remedy.to_set("/model/missing", "drop", 'set model.missing to "drop"')
 
         def detail(row: int) -> str:
             lacks = "no data at [{:.8g}, {:.8g}]".format(*self._placed.coordinates[row])
             if band[row] == NO_BAND and self._times is not None:
                 lacks = f"no band for {self._times.axis.label(int(self._times.step[row]))}"
-            return f'The raster {quoted(name)} has {lacks}. To leave such rows out, set model.missing to "drop".'
+            return f"The raster {quoted(name)} has {lacks}. To leave such rows out, {dropping.phrase}."
 
         if self._model.missing == "error":
-            table.refuse(missing, None, detail)
+            table.refuse(missing, None, detail, [dropping])
         self._warn_of_reading(name)
 
     def _warn_of_edge(self, regions: Integers, raster: Raster, name: str, consequence: str) -> None:

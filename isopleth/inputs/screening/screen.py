@@ -22,6 +22,7 @@ from isopleth.inputs.table import Table
 from isopleth.model.families import FAMILIES
 from isopleth.text.cells import plain_name
 from isopleth.text.phrases import quoted
+from schemas.base import Remedy
 from schemas.model import ModelSpec
 
 
@@ -80,6 +81,11 @@ def warn_of_unused_exposure(table: Table, model: ModelSpec, placement: Placement
                 "exposure_unused",
                 f"The counts were fitted with no exposure, though the {source.title} have {quoted(likely[0].column)}. "
                 f"The map then shows where counts are large, which is mostly where people are. To map risk, {cure}.",
+                [
+                    Remedy.to_set("/model/exposure", likely[0].column)
+                    if source is table
+                    else Remedy.to_edit(table.where)
+                ],
             )
             return
 

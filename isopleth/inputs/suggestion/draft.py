@@ -1,5 +1,6 @@
 """A suggestion as it is made."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from isopleth.errors import InvalidInputError
 from isopleth.inputs.numbers import parse_numbers
 from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.table import Table
+from schemas.base import Remedy
 from schemas.geojson import Json
 from schemas.suggestions import Reason, Topic
 
@@ -45,9 +47,11 @@ class Draft:
     def has_yes_or_no(self) -> bool:
         return any(text.lower() in YES_OR_NO for text in self.table.coded(self.response).texts[:10])
 
-    def choose(self, topic: Topic, detail: str, *, is_plain: bool = True, **keys: Json) -> None:
+    def choose(
+        self, topic: Topic, detail: str, *, is_plain: bool = True, remedies: Sequence[Remedy] = (), **keys: Json
+    ) -> None:
         self.model |= keys
-        self.reasons.append(Reason(topic=topic, detail=detail, plain=is_plain))
+        self.reasons.append(Reason(topic=topic, detail=detail, plain=is_plain, remedies=list(remedies)))
 
     def numbers(self, column: str) -> Floats | None:
         """A column, if it has a number beside most responses."""

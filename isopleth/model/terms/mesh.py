@@ -22,7 +22,7 @@ from isopleth.model.terms.base import Conditional, Defaults, Part, SiteTruth, wh
 from isopleth.model.terms.gp import LENGTHSCALE, GaussianProcess, lengthscale_prior
 from isopleth.model.terms.meshed import Meshed
 from isopleth.model.terms.sites import PointTerm, coordinate_labels
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.model import FIELD, ModelSpec, TermSpec
 from schemas.priors import Fixed, Prior, Priors
 from schemas.summary import Diagnostics
@@ -80,7 +80,8 @@ class MeshProcess(PointTerm):
             yield Fault(where(name, "jitter"), "A mesh needs no jitter. Leave this out.")
         if model.cutoff_km is not None:
             detail = "A mesh takes each row at its own place, so 'cutoff_km' does not apply. Set 'spacing_km' instead."
-            yield Fault("/model/cutoff_km", detail)
+            remedies = [Remedy.to_remove("/model/cutoff_km"), Remedy.to_choose(where(name, "spacing_km"))]
+            yield Fault("/model/cutoff_km", detail, remedies)
         if model.disaggregate is not None:
             detail = "'disaggregate' draws the field on a lattice of its own, and takes no mesh. Leave this out."
             yield Fault(where(name, "approximation" if spec.spacing_km is None else "spacing_km"), detail)
@@ -228,12 +229,14 @@ class MeshProcess(PointTerm):
     def findings(self, values: dict[str, Floats]) -> Iterator[Notice]:
         lengthscale, spacing = np.median(values[LENGTHSCALE.name]), self.mesh.spacing_km
         if lengthscale < RESOLVED_SPACINGS * spacing:
+            finer = float(f"{lengthscale / 3:.2g}")
+            remedy = Remedy.to_set(where(self.name, "spacing_km"), finer, f"set spacing_km to {finer:,g}")
             yield Notice(
                 code="mesh_too_coarse",
                 detail=f"The {full_name(self.name, LENGTHSCALE.name)} is about {lengthscale:,.3g} km, and the mesh's "
                 f"nodes are at least {spacing:,g} km apart. Finer patterns count as noise, so the map is smoother "
-                "than the field, and that figure is rough. To resolve them, set spacing_km to "
-                f"{float(f'{lengthscale / 3:.2g}'):,g} or less.",
+                f"than the field, and that figure is rough. To resolve them, {remedy.phrase} or less.",
+                remedies=[remedy],
             )
 
     def conditional(self, draws: PosteriorSample) -> Conditional:
