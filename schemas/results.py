@@ -33,7 +33,8 @@ class SiteDraws(Answer):
 
     ids: list[str]
     """Each site's region ID, or its coordinates as `lon lat`. A large Gaussian `gp` stores only some of its sites.
-    An effect that changes has its time after a space, and a term along a column has its levels."""
+    An effect that changes has its time after a space, and a term along a column has its levels. For a read key,
+    effects at points are numbered instead."""
     draws: list[int]
     """Which draws of each chain these go with, from 0; site draws may be thinned."""
     values: list[list[list[float]]]

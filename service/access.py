@@ -10,6 +10,7 @@ from starlette.datastructures import Headers, QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from isopleth.errors import LimitExceededError
+from isopleth.privacy import answering
 from isopleth.settings import Settings
 from schemas.base import printable
 from service.callers import Caller, current_caller
@@ -65,7 +66,8 @@ class AccessMiddleware:
             return await answer_to(error)(scope, receive, send)
         context = current_caller.set(caller)
         try:
-            return await self._app(scope, self._limited(receive), send)
+            with answering(may_see_rows=caller.may_see_rows):
+                return await self._app(scope, self._limited(receive), send)
         finally:
             current_caller.reset(context)
 

@@ -5,7 +5,6 @@ from typing import Annotated
 from fastapi import Depends, Path, Request
 
 from isopleth.settings import Settings
-from service.callers import current_caller
 from service.posteriors import LoadedFit
 from service.services import Services
 
@@ -24,11 +23,6 @@ async def _succeeded_fit(request: Request, fit_id: FitId) -> LoadedFit:
     return await request.app.state.services.succeeded_fit(fit_id)
 
 
-async def _may_see_rows() -> bool:
-    return current_caller.get().may_see_rows
-
-
 CurrentServices = Annotated[Services, Depends(_services)]
 CurrentSettings = Annotated[Settings, Depends(_settings)]
 SucceededFit = Annotated[LoadedFit, Depends(_succeeded_fit)]
-MaySeeRows = Annotated[bool, Depends(_may_see_rows)]

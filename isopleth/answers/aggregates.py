@@ -49,6 +49,7 @@ def aggregate(
     others += [] if areas.people is None else areas.people.warnings
     weights_change = areas.weighting == "size" or (population is not None and bool(population.facts.times))
     others += [_WEIGHTS_HELD] * (weights_change and request.total and asking.since is not None)
+    asking.of_request += areas.warnings
     head = describe(asking, [*areas.warnings, *others])
     members = head.members | {"weighting": areas.weighting} | ({"total": True} if request.total else {})
     if members["approximation"]:

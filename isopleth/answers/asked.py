@@ -66,6 +66,7 @@ def complete(asking: Asking, places: Places) -> Asked:
         means = RegionMeans(asking, points, given, averaged)
     stands_alone = np.ones(len(region), dtype=bool) if means is None else np.bincount(place, averaged) == 0
     doubts = [*_doubts(asking, places, coordinates, region, stands_alone), *(means.warnings() if means else ())]
+    asking.of_request += places.warnings
     warnings = [*places.warnings, *doubts, *assumed, *no_data, *gaps]
     warnings += notices.of_points(asking, points[predictor.answerable(points, asking.quantity)])
     return Asked(points, by_coordinates, warnings, means=means)

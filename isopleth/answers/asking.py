@@ -33,6 +33,7 @@ class Asking:
         constants: A value for each covariate, NaN where none was sent.
         raster_columns: The covariates that are read from rasters, where a place gives none.
         times, since: Steps of the axis, or past it; no times if the request leaves them to the defaults.
+        of_request: The warnings from reading the request's own places, which any caller may see.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Asking:
         self.constants = _read_constants(options.covariates, self.reads, prefix)
         self.times = self._steps("time", options.time)
         self.since = None if options.since is None else int(self._steps("since", [options.since])[0])
+        self.of_request: list[Notice] = []
         self.raster_columns = [
             column
             for column in predictor.geography.rasters.by_column

@@ -11,6 +11,7 @@ from isopleth.answers.asking import Asking
 from isopleth.arrays import Integers, NamedColumns
 from isopleth.prediction.observation import REPLICATES
 from isopleth.prediction.predictor import Predictor
+from isopleth.privacy import shown_warnings
 from schemas.base import Notice
 
 Shapes = Sequence[shapely.Geometry | None]
@@ -33,7 +34,7 @@ class Head(NamedTuple):
 
 def describe(asking: Asking, warnings: list[Notice]) -> Head:
     predictor, options, axis = asking.predictor, asking.options, asking.predictor.dataset.axis
-    warnings = [*predictor.posterior.standing_warnings, *warnings]
+    warnings = shown_warnings([*predictor.posterior.standing_warnings, *warnings], asking.of_request)
     members: dict[str, object] = {"target": options.target}
     if options.term is not None:
         members["term"] = options.term

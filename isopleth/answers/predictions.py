@@ -19,6 +19,7 @@ from isopleth.exports.regions import with_names
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import Statistics
+from isopleth.privacy import may_see_rows
 from isopleth.rasters.regular import find_grid
 from schemas.predictions import Format, PredictionCreate
 
@@ -28,20 +29,13 @@ OBSERVATIONS_AT_ONCE = 1024
 AREAS_AT_ONCE = 64
 
 
-def answer(
-    predictor: Predictor,
-    request: PredictionCreate,
-    limits: Limits,
-    prefix: str = "/covariates/",
-    *,
-    may_see_rows: bool = True,
-) -> Document:
+def answer(predictor: Predictor, request: PredictionCreate, limits: Limits, prefix: str = "/covariates/") -> Document:
     """Every fault is raised at once; the predictions of a long answer are made as it is read."""
     asking = Asking(predictor, request, limits, prefix)
-    return write(asking, read_request(asking, request), request.format, may_see_rows=may_see_rows)
+    return write(asking, read_request(asking, request), request.format)
 
 
-def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = True) -> Document:
+def write(asking: Asking, asked: Asked, form: Format) -> Document:
     predictor, (points, by_coordinates, warnings, crs, means) = asking.predictor, asked
     step = OBSERVATIONS_AT_ONCE if asking.quantity.target == "observation" else PLACES_AT_ONCE
     step = step if means is None else AREAS_AT_ONCE
@@ -68,7 +62,7 @@ def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = Tr
             columns["region"] = predictor.geography.names(points.region[rows])
         times, forecasts = time_columns(predictor, points.time[rows], latest)
         found = first if rows == chunks[0] else _statistics(asking, asked, rows)
-        counts = _counts(asking, points[rows], may_see_rows) if has_regions else {}
+        counts = _counts(asking, points[rows]) if has_regions else {}
         columns |= times | found | counts | forecasts
         return with_names(columns, predictor.dataset.regions if has_regions else None, points.region[rows])
 
@@ -77,6 +71,9 @@ def write(asking: Asking, asked: Asked, form: Format, *, may_see_rows: bool = Tr
         found[np.isnan(points.coordinates[rows, 0])] = None
         if (outlines := predictor.geography.outlines) is not None:
             found = np.where(by_coordinates[rows] | (points.region[rows] < 0), found, outlines[points.region[rows]])
+        elif not may_see_rows():
+            # A region without an outline stands where its rows do.
+            found[~by_coordinates[rows]] = None
         return list(found)
 
     content: Iterator[bytes]
@@ -111,13 +108,13 @@ def _statistics(asking: Asking, asked: Asked, rows: slice) -> Statistics:
     return found
 
 
-def _counts(asking: Asking, points: Points, may_see_rows: bool) -> NamedColumns:
+def _counts(asking: Asking, points: Points) -> NamedColumns:
     """In a fit with strata, the counts of each place's region. The observed one is a row of the data."""
     if asking.predictor.model.spec.standardise is None or asking.since is not None or asking.quantity.lone_term:
         return {}
     observed, expected = asking.predictor.region_sizes.counts_at(points.region, points.time)
     own = asking.predictor.region_sizes.at(points.region, points.time)
     expected = np.where(np.isnan(expected) & (own > 0), own, expected)
-    if not may_see_rows:
+    if not may_see_rows():
         return {"expected": expected}
     return {"observed": observed, "expected": expected, "raw_ratio": observed / expected}

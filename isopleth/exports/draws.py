@@ -13,7 +13,9 @@ from isopleth.exports.csv_text import csv_number_chunks
 from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.exports.regions import names_by_id
 from isopleth.model.model import Model
+from isopleth.model.terms import Term
 from isopleth.posterior import Posterior
+from isopleth.privacy import may_see_rows
 from schemas.model import FIELD
 
 BYTES_PER_CHUNK = 1 << 20
@@ -125,9 +127,16 @@ def _add_dimension(group: h5netcdf.Group, name: str, labels: Array) -> None:
     group.create_variable(name, (name,), dtype=labels.dtype, data=labels)
 
 
+def _term_labels(term: Term) -> list[str]:
+    """Effects at points are named by their coordinates, so a read key gets numbers."""
+    if term.reads_coordinates and not term.dataset.sites_are_regions and not may_see_rows():
+        return [str(number) for number in range(term.size)]
+    return term.labels()
+
+
 def _labels(posterior: Posterior) -> dict[str, list[str]]:
     """By term, a name for each stored effect."""
-    labels = {name: term.labels() for name, term in Model(posterior.model, posterior.dataset).terms.items()}
+    labels = {name: _term_labels(term) for name, term in Model(posterior.model, posterior.dataset).terms.items()}
     return (
         labels if posterior.stored_sites is None else {FIELD: [labels[FIELD][site] for site in posterior.stored_sites]}
     )

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from isopleth.answers.steps import coefficient_steps, ratio_for
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor, Quantity
+from isopleth.privacy import may_see_rows, shown_summary, shown_warnings
 from isopleth.report.drawing import draw_histogram
 from isopleth.report.maps import map_figures
 from isopleth.report.methods import methods, priors
@@ -36,13 +37,13 @@ class Heading(NamedTuple):
 
 
 def write_report(
-    predictor: Predictor, heading: Heading, checks: Checks, query: ReportQuery, limits: Limits, *, may_see_rows: bool
+    predictor: Predictor, heading: Heading, checks: Checks, query: ReportQuery, limits: Limits
 ) -> tuple[bytes, list[Notice]]:
-    """The file and its warnings. Without ``may_see_rows`` it shows no observation, and marks no place of one."""
-    summary = predictor.posterior.summary
+    """The file and its warnings. For a read key it shows no observation, and marks no place of one."""
+    summary = shown_summary(predictor.posterior.summary)
     subject, of_subject = choose_subject(predictor, query, limits)
-    figures, of_maps = map_figures(subject, may_see_rows=may_see_rows)
-    table, of_table = region_table(subject, may_see_rows=may_see_rows)
+    figures, of_maps = map_figures(subject, may_see_rows=may_see_rows())
+    table, of_table = region_table(subject, may_see_rows=may_see_rows())
     curves, levels = term_results(predictor)
     warnings = _distinct([*summary.warnings, *checks.warnings, *(checks.forecast.warnings if checks.forecast else ())])
     # The map and the table have like doubts about different places, and one of each kind will do.
@@ -50,7 +51,7 @@ def write_report(
     said = {one.code for one in of_table}
     warnings += [*of_table, *(one for one in of_maps if one not in warnings and one.code not in said)]
     # A report gives medians, and that warning quotes means in other units than its own.
-    warnings = [one for one in warnings if one.code != "mean_outside_interval"]
+    warnings = shown_warnings(one for one in warnings if one.code != "mean_outside_interval")
     approximations = [table and table.approximation, predictor.approximation(Quantity())]
     steps = coefficient_steps(predictor.dataset)
     page = _TEMPLATES.get_template("report.html").render(
@@ -67,7 +68,7 @@ def write_report(
         ratios={name: (steps[name], *ratio_for(summary.coefficients[name], steps[name])) for name in summary.ratios},
         ratio_name=RATIO_NAMES.get(predictor.family.link.name),
         checks=checks,
-        worst_rows=checks.worst_rows if may_see_rows else None,
+        worst_rows=checks.worst_rows,
         calibration=draw_histogram(checks.loo.pit_histogram),
         warnings=warnings,
         methods=methods(predictor, checks, filter(None, approximations)),

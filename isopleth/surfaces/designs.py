@@ -24,6 +24,7 @@ from isopleth.limits import Limits
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.batches import choose, misclassification_loss, reading_noise, variance_loss
 from isopleth.prediction.predictor import Predictor, Quantity
+from isopleth.privacy import may_see_rows
 from isopleth.rasters.coverage import populated_cells
 from isopleth.rasters.raster import Raster
 from isopleth.surfaces.surface import Surface
@@ -100,6 +101,9 @@ def design(predictor: Predictor, request: DesignCreate, limits: Limits, populati
 
 def _planned_size(asking: Asking, request: DesignCreate) -> float:
     size = float(np.median(asking.predictor.dataset.size))
+    if not may_see_rows():
+        # A median is one row's own value.
+        size = float(f"{size:.2g}")
     for name in SIZE_NAMES:
         if getattr(request, name) is not None:
             asking.require_size(name)
@@ -112,7 +116,7 @@ def _grid(asking: Asking, population: Raster | None) -> tuple[Points, Points, Fl
     predictor, time = asking.predictor, asking.map_times[0]
     options = SurfaceOptions(covariates=asking.options.covariates, time=asking.options.time)
     surface = Surface(predictor, options, asking.limits, time, asking.prefix)
-    west, south, east, north = surface.extent
+    west, south, east, north = surface.stated(surface.extent)
     narrowing = max(math.cos(math.radians((south + north) / 2)), 0.01)
 
     def on_the_map(coordinates: Floats) -> tuple[Points, Flags]:

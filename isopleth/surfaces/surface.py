@@ -17,6 +17,7 @@ from isopleth.inputs.ids import match_regions
 from isopleth.limits import Limits
 from isopleth.prediction.predictor import Predictor
 from isopleth.prediction.summaries import STATISTICS, Question, Statistics
+from isopleth.privacy import may_see_rows
 from schemas.base import Notice, Remedy, printable
 from schemas.surfaces import Box, LatticeOptions, SurfaceOptions
 
@@ -80,6 +81,12 @@ class Surface:
         box = around_points(places[~np.isnan(places[:, 0])])
         margin = MARGIN * longer_side(box) or LONE_SITE_DEGREES
         return widen(box, margin, margin)
+
+    def stated(self, box: Box) -> Box:
+        """A box as an answer may give it. One around the rows tells where the outermost are, unless it is rounded."""
+        if may_see_rows() or self.outlines is not None:
+            return box
+        return Lattice.around(box, round_step(box, CELLS_ACROSS)).box
 
     def lattice(self, options: LatticeOptions, most_cells: float = np.inf) -> Lattice:
         """By default the cells of the finest raster, or as few of them together as keep within ``most_cells``."""

@@ -10,6 +10,7 @@ from scipy.ndimage import distance_transform_edt, maximum_filter
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.geometry.lattice import around_points, longer_side, widen, wrap
 from isopleth.geometry.sphere import EARTH_RADIUS_KM
+from isopleth.privacy import shown_warnings
 from isopleth.surfaces.colours import paint, position, scale_warnings
 from isopleth.surfaces.pixels import COARSEST, PIXELS, pixel_coordinates, pixel_size_km
 from isopleth.surfaces.raster_tiles import raster_values
@@ -104,11 +105,11 @@ def drawn_box(surface: Surface) -> Box:
 
 
 def tile_json(surface: Surface, scale: Legend, name: str, address: str) -> TileJson:
-    west, south, east, north = drawn_box(surface)
+    west, south, east, north = surface.stated(drawn_box(surface))
     if east > 180:
         west, east = -180, 180
     south, north = np.clip([south, north], -MERCATOR_LIMIT, MERCATOR_LIMIT).tolist()
-    extent = surface.extent
+    extent = surface.stated(surface.extent)
     zoom = min(int(math.log2(720 / max(longer_side(extent), 1e-9))), MAX_ZOOM)
     return TileJson(
         name=name,
@@ -119,5 +120,7 @@ def tile_json(surface: Surface, scale: Legend, name: str, address: str) -> TileJ
         extent=extent,
         center=(float(wrap(np.mean(extent[::2]))), float(np.mean(extent[1::2])), zoom),
         legend=scale,
-        warnings=[*surface.predictor.posterior.standing_warnings, *surface.warnings(), *scale_warnings(scale)],
+        warnings=shown_warnings(
+            [*surface.predictor.posterior.standing_warnings, *surface.warnings(), *scale_warnings(scale)]
+        ),
     )

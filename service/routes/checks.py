@@ -11,9 +11,10 @@ from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit
 from isopleth.exports.regions import names_by_id
 from isopleth.posterior import Posterior
+from isopleth.privacy import shown_checks, shown_warnings
 from isopleth.storage.results import read_cross_validation
 from schemas.checks import Checks, Comparison, ComparisonParams, CrossValidation
-from service.dependencies import CurrentServices, MaySeeRows, SucceededFit
+from service.dependencies import CurrentServices, SucceededFit
 from service.posteriors import LoadedFit
 from service.services import Services
 
@@ -21,24 +22,25 @@ router = APIRouter(prefix="/v1", tags=["checks"])
 
 
 @router.get("/fits/{fit_id}/checks")
-async def get_checks(fit: SucceededFit, services: CurrentServices, may_see_rows: MaySeeRows) -> Checks:
+async def get_checks(fit: SucceededFit, services: CurrentServices) -> Checks:
     """Leave-one-out scores, calibration, spatial pattern in the residuals, and any cross-validation.
 
     The first request for a fit works these out, which can take some seconds.
     """
-    return await read_checks(fit, services, may_see_rows)
+    return await read_checks(fit, services)
 
 
-async def read_checks(fit: LoadedFit, services: Services, may_see_rows: bool) -> Checks:
+async def read_checks(fit: LoadedFit, services: Services) -> Checks:
     checks: Checks = fit.peek(Checks) or await services.compute(_check, fit)
     stored = await run_in_threadpool(read_cross_validation, services.database, fit.id)
     folds = None if stored is None else CrossValidation.model_validate(stored)
-    return checks.model_copy(
-        update={
-            "worst_rows": checks.worst_rows if may_see_rows else None,
-            "cross_validation": folds,
-            "warnings": [*fit.posterior.standing_warnings, *checks.warnings, *(folds.warnings if folds else [])],
-        }
+    return shown_checks(
+        checks.model_copy(
+            update={
+                "cross_validation": folds,
+                "warnings": [*fit.posterior.standing_warnings, *checks.warnings, *(folds.warnings if folds else [])],
+            }
+        )
     )
 
 
@@ -47,7 +49,9 @@ async def compare_fits(services: CurrentServices, options: Annotated[ComparisonP
     """Rank fits of the same observations by their leave-one-out log scores."""
     fits = [await services.succeeded_fit(fit_id) for fit_id in options.fit]
     compared = [ComparedFit(fit.id, fit.name, fit.posterior, partial(fit.derived, leave_one_out)) for fit in fits]
-    return await services.compute(compare, compared)
+    answer = await services.compute(compare, compared)
+    answer.warnings = shown_warnings(answer.warnings)
+    return answer
 
 
 def _check(fit: LoadedFit) -> Checks:

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, R
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
+from isopleth.privacy import shown_summary, shown_warnings
 from isopleth.storage import fits as store
 from isopleth.storage.database import UNAVAILABLE, Record
 from isopleth.storage.results import read_summary
@@ -171,11 +172,13 @@ async def get_summary(fit_id: FitId, services: CurrentServices) -> Summary:
     summary = await services.look_up(read_summary, fit_id)
     if summary is None:
         raise fit_not_found(fit_id)
-    return Summary.model_validate(summary)
+    return shown_summary(Summary.model_validate(summary))
 
 
 def _describe(fit: Record) -> FitRead:
     address = f"/v1/fits/{fit.id}"
     offered = _RESULTS if fit.status == "succeeded" else () if fit.status in ENDED else ("events", "cancel")
     links = {"self": address} | {name: f"{address}/{name}" for name in offered}
-    return FitRead(**fit._asdict() | {"team": fit.team or None}, links=links)
+    answer = FitRead(**fit._asdict() | {"team": fit.team or None}, links=links)
+    answer.warnings = shown_warnings(answer.warnings)
+    return answer

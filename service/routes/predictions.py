@@ -11,11 +11,11 @@ from isopleth.answers.predictions import answer, write
 from isopleth.errors import invalid, pointer
 from isopleth.inputs.places import Places
 from isopleth.prediction.predictor import Predictor, Quantity
+from isopleth.privacy import may_see_rows
 from schemas.base import printable
 from schemas.geojson import Json
 from schemas.predictions import PredictionCreate, PredictionQuery, Predictions
-from service.callers import current_caller
-from service.dependencies import FitId, MaySeeRows
+from service.dependencies import FitId
 from service.documents import MEDIA_TYPES, other_formats, prepare, send, warning_headers
 from service.queries import COVARIATE, describe_query, grouped, read_query
 from service.services import Services
@@ -47,8 +47,8 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     """Predict at `lon` and `lat`, or at a `region`; both may repeat. With neither, predict every region."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
-    may_see_rows, kept = current_caller.get().may_see_rows, fit.peek(_Kept)
-    key = bytes([may_see_rows]) + http.scope["query_string"]
+    kept = fit.peek(_Kept)
+    key = bytes([may_see_rows()]) + http.scope["query_string"]
     if kept and key in kept.answers:
         return Response(kept.answers[key][0], 200, kept.answers[key][1], MEDIA_TYPES["json"])
     query = read_query(http, PredictionQuery, fit.posterior, by_place=True)
@@ -62,7 +62,7 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
         places = None
         if is_kept and (places := kept.places.get(sent := (asking.quantity, repr(request.locations)))) is None:
             _keep(kept.places, sent, places := request_places(asking, request), REGION_PLACES_KEPT)
-        return write(asking, read_request(asking, request, places), query.format, may_see_rows=may_see_rows)
+        return write(asking, read_request(asking, request, places), query.format)
 
     if not is_quick:
         return await send(services, fit, "predictions", make)
@@ -80,19 +80,14 @@ async def read_predictions(http: Request, fit_id: FitId) -> Response:
     responses=_FORMATS,
     openapi_extra=describe_body(PredictionCreate, PLACE_PARTS, _EXAMPLES),
 )
-async def create_predictions(http: Request, fit_id: FitId, may_see_rows: MaySeeRows) -> Response:
+async def create_predictions(http: Request, fit_id: FitId) -> Response:
     """Predict at many places, sent as JSON or as a file, each with its own covariates. Nothing is stored."""
     services: Services = http.app.state.services
     fit = await services.succeeded_fit(fit_id)
     if unread := next(iter(http.query_params), None):
         raise invalid(pointer(printable(unread)), "A POST takes its options in the body, not in the address.")
     request = (await read_body(http, PredictionCreate, PLACE_PARTS, services.settings)).request
-    return await send(
-        services,
-        fit,
-        "predictions",
-        lambda predictor: answer(predictor, request, services.settings, may_see_rows=may_see_rows),
-    )
+    return await send(services, fit, "predictions", lambda predictor: answer(predictor, request, services.settings))
 
 
 def _is_quick(predictor: Predictor, query: PredictionQuery) -> bool:

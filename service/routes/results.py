@@ -14,6 +14,7 @@ from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.exports.prior_curves import prior_curves
 from isopleth.exports.regions import neighbour_graph, region_features
 from isopleth.exports.rows import row_tables, streamed_records
+from isopleth.privacy import may_see_rows
 from schemas.results import (
     Draws,
     DrawsParams,
@@ -23,7 +24,7 @@ from schemas.results import (
     PriorCurves,
     RegionCollection,
 )
-from service.dependencies import CurrentServices, MaySeeRows, SucceededFit
+from service.dependencies import CurrentServices, SucceededFit
 from service.documents import DOWNLOADS, MEDIA_TYPES, other_formats, warning_headers
 from service.errors import ProblemError
 from service.posteriors import LoadedFit
@@ -39,10 +40,10 @@ class _GeoJsonResponse(JSONResponse):
 
 
 @router.get("/draws", response_model=Draws, responses=other_formats("csv", "netcdf"))
-async def get_draws(fit: SucceededFit, options: Annotated[DrawsParams, Query()], may_see_rows: MaySeeRows) -> Response:
+async def get_draws(fit: SucceededFit, options: Annotated[DrawsParams, Query()]) -> Response:
     """The draws of parameters and coefficients by chain, and on request those of the sites."""
     if options.log_likelihood:
-        if not may_see_rows:
+        if not may_see_rows():
             raise ProblemError(
                 403, "read_only_key", "A read key may not see the log-likelihood, which tells of single rows."
             )

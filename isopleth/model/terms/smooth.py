@@ -14,6 +14,7 @@ from isopleth.mixture import Mixture
 from isopleth.model.sample import PosteriorSample
 from isopleth.model.structures.processes import SecondOrderWalk
 from isopleth.model.terms.base import Conditional, Part, Term, whole_variance
+from isopleth.privacy import may_see_rows
 from schemas.base import Notice
 from schemas.priors import Priors
 
@@ -77,12 +78,24 @@ class Smooth(Term):
             return [*self.dataset.axis.labels()], self._places_along(self.dataset.num_times)
         # Between the rows' own columns in the order of the expression, which need not be one that can be undone.
         values, rows = np.unique(self._values(self.dataset.points), return_index=True)
-        even, columns = np.linspace(*self._range, CURVE_POINTS), self.dataset.covariate_values[rows][:, self.columns]
+        even, columns = (
+            np.linspace(*self._shown_range, CURVE_POINTS),
+            self.dataset.covariate_values[rows][:, self.columns],
+        )
         places = self._places_along(CURVE_POINTS, np.column_stack([np.interp(even, values, x) for x in columns.T]))
         return [float(f"{value:.10g}") for value in self._values(places)], places
 
     def _values(self, points: Points) -> Floats:
         return points.time.astype(float) if self.varies_in_time else self.input(self.spec.over or "", points)
+
+    @property
+    def _shown_range(self) -> tuple[float, float]:
+        """Its ends are two rows' own values, so for a read key they are rounded inwards."""
+        low, high = self._range
+        if may_see_rows():
+            return low, high
+        step = 10 ** np.floor(np.log10((high - low) / 10))
+        return np.ceil(low / step) * step, np.floor(high / step) * step
 
     @cached_property
     def _range(self) -> tuple[float, float]:
