@@ -73,6 +73,10 @@ class NotConvergedWarning(UserWarning):
     """A result comes from a fit that has not converged."""
 
 
+class FailedCheckWarning(UserWarning):
+    """A fit has failed one of its checks, so its model may not suit the data."""
+
+
 class Client:
     """A connection to the service; by default to ISOPLETH_URL, with the key in ISOPLETH_API_KEY."""
 
@@ -261,7 +265,7 @@ class Fit:
         self.client.request("DELETE", f"/v1/fits/{self.id}")
 
     def summary(self) -> DataFrame:
-        """A row for each parameter and coefficient; `diagnostics`, `model`, `ratios` and `time` are in `attrs`."""
+        """A row for each parameter and coefficient; `verdicts`, `diagnostics`, `model` and more are in `attrs`."""
         summary = self.read("summary").json()
         estimates = [*summary.pop("parameters").items(), *summary.pop("coefficients").items()]
         return _frame(summary | {"rows": [{"name": name, **row} for name, row in estimates]}, "rows").set_index("name")
@@ -315,7 +319,7 @@ class Fit:
 
     def report(self, path: str | os.PathLike[str] = "report.html", **options: Json) -> Path:
         """Save the report, which is one HTML file. ``options`` are `threshold`, `time`, `since` and `covariates`."""
-        _heed(self.state)
+        self.answer("summary")
         return self.download("report", path, **options)
 
     def download(self, route: str, path: str | os.PathLike[str], **options: Json) -> Path:
@@ -341,7 +345,7 @@ class Fit:
 
     def _place_of_each(self, predictions: DataFrame, locations: DataFrame, times: Json) -> list[int]:
         """A place without a time of its own is answered at each of ``times``, or if it is a region at every time."""
-        axis, asked = self.read("summary").json()["time"], 0 if times is None else len(_as_list(times))
+        axis, asked = self.read("summary", checks=False).json()["time"], len(_as_list([] if times is None else times))
         is_own = locations[axis["column"]].notna() if axis["column"] in locations else [False] * len(locations)
         is_region = predictions["lon"].isna().tolist() if "lon" in predictions else [True] * len(predictions)
         places: list[int] = []
@@ -412,6 +416,9 @@ def _heed(answer: Json) -> Json:
     for notice in answer.get("warnings") or []:
         if notice["code"] == "not_converged":
             warnings.warn(notice["detail"], NotConvergedWarning, stacklevel=4)
+    failed = [one for one in answer.get("verdicts", []) if one["outcome"] == "failed" and one["check"] != "convergence"]
+    for detail in dict.fromkeys(one["warning"]["detail"] for one in failed):
+        warnings.warn(detail, FailedCheckWarning, stacklevel=4)
     return answer
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.base import Answer, Notice, Options
+from schemas.verdicts import Verdict
 
 
 class Coverage(Answer):
@@ -67,6 +68,8 @@ class RowCheck(Answer):
 
     row: int
     """Its position in the request, from 0."""
+    row_number: int
+    """The same from 1, as the dashboard and the report count."""
     region: str | None
     """Its region, if it has one."""
     name: str | None = None
@@ -231,6 +234,8 @@ class Checks(Answer):
     """For a fit with time."""
     forecast: ForecastValidation | None = None
     """If the request set `sampler.forecast_steps`."""
+    verdicts: list[Verdict] = Field(default_factory=list)
+    """The outcome of each check, as in the summary."""
     warnings: list[Notice]
     """What the checks found, and any reason to doubt them."""
 
@@ -249,6 +254,8 @@ class RankedFit(Answer):
     """Its name."""
     rank: int
     """1 for the highest log score."""
+    verdict: Literal["best", "narrowly_best", "tied", "worse"]
+    """A fit is `tied` within two standard errors of the first, which is then only `narrowly_best`."""
     family: str
     """Its family."""
     field: str
@@ -262,7 +269,7 @@ class RankedFit(Answer):
     difference: float
     """Its log score less the best fit's."""
     difference_se: float
-    """The standard error of the difference, from the differences row by row. Within two of these, call it a tie."""
+    """The standard error of the difference, from the differences row by row."""
     rmse: float | None
     """Its leave-one-out root mean squared error."""
     crps: float | None

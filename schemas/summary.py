@@ -2,11 +2,12 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from schemas.base import Answer, Notice
 from schemas.inspections import Account
 from schemas.model import ModelSpec
+from schemas.verdicts import Verdict
 
 
 class Estimate(Answer):
@@ -107,6 +108,13 @@ class Diagnostics(Answer):
     """The time spent sampling and diagnosing."""
 
 
+class SummaryParams(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    checks: bool = True
+    """If false, the answer does not wait for the checks, and may have a verdict on convergence alone."""
+
+
 class Summary(Answer):
     """The posterior of a fit's parameters and coefficients."""
 
@@ -124,5 +132,7 @@ class Summary(Answer):
     """Convergence, and how the fit was sampled."""
     model: ModelSpec
     """The request's model, with every default and prior filled in."""
+    verdicts: list[Verdict] = Field(default_factory=list)
+    """Whether the fit converged, and the outcome of each of its checks."""
     warnings: list[Notice]
-    """What was assumed, and any reason for doubt."""
+    """What was assumed, and any reason for doubt, such as a check that failed."""

@@ -1,5 +1,5 @@
 """A client of a running isopleth service. It is `isopleth.client`, without the service."""
 
-from .client import Client, Fit, NotConvergedWarning, ServiceError
+from .client import Client, FailedCheckWarning, Fit, NotConvergedWarning, ServiceError
 
-__all__ = ["Client", "Fit", "NotConvergedWarning", "ServiceError"]
+__all__ = ["Client", "FailedCheckWarning", "Fit", "NotConvergedWarning", "ServiceError"]

@@ -7,8 +7,8 @@ import numpy as np
 
 from isopleth.arrays import Array, Floats, Integers
 from isopleth.checks.leave_one_out import LeftOut, leave_one_out
-from isopleth.checks.report import reliability_warnings
 from isopleth.checks.scores import standard_error_of_sum
+from isopleth.checks.verdicts import reliability, warnings_of
 from isopleth.dataset import Dataset
 from isopleth.errors import InvalidInputError, invalid, pointer
 from isopleth.model.families import FAMILIES
@@ -38,7 +38,8 @@ def compare(compared: Sequence[ComparedFit]) -> Comparison:
     scored.sort(key=lambda entry: -entry[2].sum())
     best, fits, warnings = scored[0][2], [], []
     for rank, (fit, left_out, log_scores) in enumerate(scored, start=1):
-        summary = fit.posterior.summary
+        summary, gaps = fit.posterior.summary, log_scores - best
+        is_tied = -gaps.sum() <= CLEAR_LEAD * standard_error_of_sum(gaps)
         fits.append(
             RankedFit(
                 id=fit.id,
@@ -47,14 +48,19 @@ def compare(compared: Sequence[ComparedFit]) -> Comparison:
                 family=summary.model.family,
                 field=summary.model.field.type,
                 converged=summary.diagnostics.converged,
-                difference=(log_scores - best).sum(),
-                difference_se=standard_error_of_sum(log_scores - best),
+                verdict="best" if rank == 1 else "tied" if is_tied else "worse",
+                difference=gaps.sum(),
+                difference_se=standard_error_of_sum(gaps),
                 **left_out.summary.model_dump(include={"log_score", "log_score_se", "rmse", "crps"}),
             )
         )
-        for warning in [*fit.posterior.standing_warnings, *reliability_warnings(left_out.summary)]:
+        # Cross-validation plays no part in a comparison, so it is not advised.
+        doubts = warnings_of([reliability(left_out.summary, has_folds=True)])
+        for warning in [*fit.posterior.standing_warnings, *doubts]:
             warnings.append(warning.model_copy(update={"detail": f"Fit {fit.id}: {warning.detail}"}))
-    if -fits[1].difference <= CLEAR_LEAD * fits[1].difference_se:
+    if any(fit.verdict == "tied" for fit in fits):
+        fits[0].verdict = "narrowly_best"
+    if fits[1].verdict == "tied":
         detail = "The two best fits are within two standard errors of each other. Prefer the simpler one."
         warnings.append(Notice(code="close_comparison", detail=detail))
     return Comparison(fits=fits, rows=len(rows), total_rows=len(matches[0]), warnings=warnings)

@@ -35,7 +35,7 @@ def leave_one_out(posterior: Posterior, rows: Integers | None = None) -> LeftOut
     dataset, model = posterior.dataset, Model(posterior.model, posterior.dataset)
     rows = scored_rows(model) if rows is None else rows
     fitted, chunks, of_method, has_few_draws = dispatch.left_out(posterior, model, rows)
-    judged = "" if has_few_draws else "; pareto_k says how well that worked"
+    judged = "" if has_few_draws else ", and the Pareto shape of the weights says how well that worked"
     approximations = [
         f"Draws are reweighted in place of refitting{judged}.",
         f"All but the log score come from {num_replicates(len(rows)):,} seeded predictive draws a row.",

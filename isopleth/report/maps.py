@@ -60,9 +60,9 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
         caption = f"The probability, at each place by itself, of a value above {level}: {subject.title}."
         figures.append(figure(f"Chance of being above {level}", caption, found["exceedance"], _CHANCE))
     warnings = surface.warnings()
-    if subject.changes and subject.is_response and subject.time > 0:
+    if subject.since is not None or (subject.changes and subject.is_response and subject.time > 0):
         try:
-            figures.append(_rise(subject, ground))
+            figures += _change(subject, ground)
         except InvalidInputError as error:
             warnings.append(Notice(code="no_map", detail=f"The report has no map of the chance of a rise. {error}"))
     if subject.changes:
@@ -70,15 +70,23 @@ def map_figures(subject: Subject, *, may_see_rows: bool) -> tuple[list[Figure], 
     return figures, warnings
 
 
-def _rise(subject: Subject, ground: Ground) -> Figure:
+def _change(subject: Subject, ground: Ground) -> Iterator[Figure]:
+    """The chance of a rise; and before that the change itself, if it was asked for."""
     axis = subject.predictor.dataset.axis
     assert axis is not None
     # December against January would show a season as if it were a trend.
-    since = axis.label(axis.same_season(subject.time) if subject.since is None else subject.since)
-    lattice, found = _values(subject.surface(since=since, threshold=0), CELLS_ACROSS, ("exceedance",))
-    caption = f"The probability of a higher value at {subject.when} than at {since}: {subject.title}."
+    change = subject.change(axis.same_season(subject.time) if subject.since is None else subject.since)
+    span = f"from {change.options['since']} to {subject.when}"
+    lattice, found = _values(change.surface(), CELLS_ACROSS, ("median", "exceedance"))
+    if subject.since is not None and not np.isnan(found["median"]).all():
+        median = _shown(change.units, found["median"])
+        colours = _colours(median, change.units)
+        image = draw_maps(ground, [MapLayer(median, lattice)], colours)
+        yield Figure(f"Change {span}", f"Posterior medians: {change.title}.{_scale_note(colours)}", image)
     image = draw_maps(ground, [MapLayer(found["exceedance"], lattice)], _CHANCE)
-    return Figure(f"Chance of a rise from {since} to {subject.when}", caption, image)
+    yield Figure(
+        f"Chance of {subject.rise} {span}", f"The probability of {subject.rise} {span}: {subject.title}.", image
+    )
 
 
 def _in_time(subject: Subject, ground: Ground) -> Iterator[Figure]:

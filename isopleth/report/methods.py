@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from isopleth.checks.verdicts import convergence
 from isopleth.posterior import Posterior
 from isopleth.prediction.predictor import Predictor
 from isopleth.report.units import brief, number
@@ -24,21 +25,23 @@ _FAMILIES = {
 
 
 def methods(predictor: Predictor, checks: Checks, approximations: Iterable[str]) -> list[str]:
-    """Paragraphs on the data and the model, on the sampling, and on how answers and checks were computed."""
+    """Paragraphs on the data and the model, the priors, the sampling, and how answers and checks were computed."""
     posterior = predictor.posterior
     paragraphs = (
         [*_data(posterior), *_model(predictor)],
+        _priors(posterior.model),
         _sampling(predictor),
         _answers(checks, approximations),
     )
     return [" ".join(sentences) for sentences in paragraphs]
 
 
-def priors(model: ModelSpec) -> list[tuple[str, str]]:
+def _priors(model: ModelSpec) -> Iterator[str]:
     stated = {name: prior for name, prior in model.priors if prior is not None}
     coefficients = stated.pop("coefficients", {})
     named = coefficients.items() if isinstance(coefficients, dict) else [("each coefficient", coefficients)]
-    return [(name, _prior(prior)) for name, prior in (*stated.items(), *named)]
+    each = (f"for {name}, {_prior(prior)}" for name, prior in (*stated.items(), *named))
+    yield f"The priors were: {'; '.join(each)}."
 
 
 def _prior(prior: Prior) -> str:
@@ -91,7 +94,6 @@ def _model(predictor: Predictor) -> Iterator[str]:
         yield f"Values of {_series(model.rasters)} were read from rasters."
     yield from dataset.support.remarks()
     yield from dict.fromkeys(remark for term in terms for remark in term.remarks())
-    yield "The priors are in the table below."
 
 
 def _sampling(predictor: Predictor) -> Iterator[str]:
@@ -110,16 +112,8 @@ def _sampling(predictor: Predictor) -> Iterator[str]:
         yield f"The log likelihood was interpolated, with errors of up to {number(found.interpolation_error, 2)}."
     if found.divergences:
         yield f"There were {counted(found.divergences, 'divergent transition')}."
-    effects = "effects" if found.sites_checked == found.sites else f"a random {found.sites_checked:,} of the effects"
-    extremes = (
-        f"over parameters and {effects}, the largest R-hat was {found.max_rhat:.3f} and the smallest bulk effective "
-        f"sample size {found.min_ess_bulk:,.0f}"
-    )
-    if found.converged:
-        yield f"The chains converged: {extremes}."
-    else:
-        yield f"The chains did NOT converge, so these results cannot be relied on: {extremes}."
-    yield "Convergence means R-hat ≤ 1.01 and an effective size ≥ 400 for parameters, and R-hat ≤ 1.05 for effects."
+    verdict = convergence(predictor.posterior.summary)
+    yield from (verdict.finding, verdict.rule)
 
 
 def _answers(checks: Checks, approximations: Iterable[str]) -> Iterator[str]:

@@ -11,11 +11,12 @@ from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.privacy import may_see_rows, shown_summary, shown_warnings
 from isopleth.report.drawing import draw_histogram
 from isopleth.report.maps import map_figures
-from isopleth.report.methods import methods, priors
+from isopleth.report.methods import methods
 from isopleth.report.regions import region_table
 from isopleth.report.subject import Figure, Subject, choose_subject
 from isopleth.report.terms import term_results
-from isopleth.report.units import RATIO_NAMES, brief, number
+from isopleth.report.units import RATIO_NAMES, brief, digits_for, number
+from isopleth.report.words import in_plain_words
 from schemas.base import Notice
 from schemas.checks import Checks
 from schemas.model import FIELD
@@ -28,6 +29,8 @@ _TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
 _TEMPLATES.filters |= {"number": number, "brief": brief, "whole": "{:,.0f}".format, "percent": "{:.0%}".format}
+_TEMPLATES.filters["plain"] = in_plain_words
+_TEMPLATES.globals["digits_for"] = digits_for
 
 
 class Heading(NamedTuple):
@@ -44,8 +47,13 @@ def write_report(
     subject, of_subject = choose_subject(predictor, query, limits)
     figures, of_maps = map_figures(subject, may_see_rows=may_see_rows())
     table, of_table = region_table(subject, may_see_rows=may_see_rows())
+    tables = [(subject, table)]
+    if subject.since is not None:
+        change = subject.change(subject.since)
+        changes, of_changes = region_table(change, may_see_rows=False)
+        tables, of_table = [*tables, (change, changes)], [*of_table, *of_changes * (changes is None)]
     curves, levels = term_results(predictor)
-    warnings = _distinct([*summary.warnings, *checks.warnings, *(checks.forecast.warnings if checks.forecast else ())])
+    warnings = _distinct([*summary.warnings, *checks.warnings])
     # The map and the table have like doubts about different places, and one of each kind will do.
     of_table = [one for one in of_table if one not in warnings]
     said = {one.code for one in of_table}
@@ -62,17 +70,17 @@ def write_report(
         substitution=of_subject[0] if of_subject else None,
         maps=figures,
         term_maps=_term_maps(subject),
-        table=table,
+        tables=[(listed, table) for listed, table in tables if table],
         curves=curves,
         levels=levels,
         ratios={name: (steps[name], *ratio_for(summary.coefficients[name], steps[name])) for name in summary.ratios},
         ratio_name=RATIO_NAMES.get(predictor.family.link.name),
         checks=checks,
-        worst_rows=checks.worst_rows,
+        failed=[one for one in checks.verdicts if one.outcome == "failed" and one.check != "convergence"],
+        worst_rows=checks.worst_rows if may_see_rows else None,
         calibration=draw_histogram(checks.loo.pit_histogram),
         warnings=warnings,
         methods=methods(predictor, checks, filter(None, approximations)),
-        priors=priors(summary.model),
     )
     return page.encode(errors="replace"), [*warnings, *of_subject]
 
@@ -81,7 +89,7 @@ def _term_maps(subject: Subject) -> list[Figure]:
     """Of each varying coefficient; and of every further term in space, if the response that sums them has no map."""
     predictor, figures = subject.predictor, []
     for name, term in predictor.model.terms.items():
-        is_wanted = term.spec.by is not None if subject.is_response else name != FIELD
+        is_wanted = term.spec.by is not None if subject.is_response else name != subject.options.get("term", FIELD)
         if is_wanted and term.spec.over is None:
             own = Subject.of_term(predictor, subject.limits, name, subject.time)
             figures += [

@@ -47,7 +47,8 @@ def region_table(subject: Subject, *, may_see_rows: bool) -> tuple[RegionTable |
         return None, [Notice(code="no_region_table", detail=f"The report has no table of regions. {error}")]
     found = json.loads(b"".join(document.chunks))
     observed, size = predictor.region_sizes.counts_at(region, np.full(len(region), subject.time))
-    has_counts = may_see_rows and subject.is_response and predictor.family.is_count and not np.isnan(observed).all()
+    is_level = subject.is_response and "since" not in subject.options
+    has_counts = may_see_rows and is_level and predictor.family.is_count and not np.isnan(observed).all()
     rows, doubts = [], [one for one in document.warnings if isinstance(one, Extrapolated)]
     for row, count, out_of in zip(found["predictions"], observed.tolist(), size.tolist(), strict=True):
         if row["median"] is not None:

@@ -1,6 +1,6 @@
 """What a report's numbers measure, in the words and units of the field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,11 @@ class Units:
     def stated(self, value: float) -> str:
         """A threshold, as a heading gives it."""
         return brief(self.of(value)) + "%" * self.is_percentage
+
+    def of_change(self, since: int | str) -> Units:
+        """A difference of logarithms is shown as a ratio."""
+        points = ", in points" * self.is_percentage
+        return replace(self, name=f"change since {since} in {self.name}{points}", neutral=0)
 
     @property
     def is_percentage(self) -> bool:
@@ -86,7 +91,15 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{places}f}".replace("-", "−")
 
 
-def brief(value: float) -> str:
+def digits_for(lower: float, upper: float) -> int:
+    """The significant digits at which an interval's width shows to about one part in ten; at least three."""
+    size, width = max(abs(lower), abs(upper)), upper - lower
+    if not 0 < width < np.inf:
+        return 3
+    return int(np.clip(np.floor(np.log10(size)) - np.floor(np.log10(width / 3)) + 1, 3, 12))
+
+
+def brief(value: float, digits: int = 4) -> str:
     """The same without zeros at its end, for a number that was stated and not estimated."""
-    text = number(value, 4)
+    text = number(value, digits)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text

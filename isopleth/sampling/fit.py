@@ -13,9 +13,10 @@ from isopleth.sampling.cells import SumOverCells
 from isopleth.sampling.collapsed.sampler import CollapsedSampler
 from isopleth.sampling.job import Job, Progress, Sampler
 from isopleth.sampling.runtime import RUNTIME
-from isopleth.sampling.summary import LEAST_ESS, Outcome
+from isopleth.sampling.summary import Outcome
 from isopleth.sampling.target import LatentGaussian
 from isopleth.sampling.tuned import TunedSampler
+from schemas.verdicts import LEAST_ESS
 
 # Draws a chain: at first as many as take about half a second, within these bounds; and at most, fewer if they are dear.
 FIRST_WORK, FEWEST_FIRST_DRAWS, MOST_FIRST_DRAWS = 1e9, 500, 1_000

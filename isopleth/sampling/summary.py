@@ -17,8 +17,7 @@ from isopleth.sampling.job import Job
 from isopleth.sampling.trace import Traced
 from schemas.base import Notice, Remedy
 from schemas.summary import Diagnostics, Estimate, Ratio, Summary
-
-MOST_RHAT, MOST_SITE_RHAT, LEAST_ESS = 1.01, 1.05, 400
+from schemas.verdicts import LEAST_ESS, MOST_RHAT, MOST_SITE_RHAT
 
 # The lengthscale is called the prior's if the data leave it this much of its width, and move it by less than one sd.
 PRIOR_WIDTH_LEFT = 0.8
@@ -145,11 +144,14 @@ class Outcome:
                 remedies=[longer if self.job.plan.sampler.draws else Remedy.to_choose("/sampler/draws")],
             )
         if diagnostics.divergences:
+            # The auto method comes to NUTS only after its own sampler has failed.
+            was_asked = self.job.plan.sampler.method == "nuts"
+            advice = "Compare the result with the auto method's" if was_asked else "Simplify the model"
             yield Notice(
                 code="divergences",
                 detail=f"NUTS diverged in {diagnostics.divergences:,} of its steps, so it may have missed a part of "
-                "the posterior. Compare the result with the auto method's.",
-                remedies=[Remedy.to_set("/sampler/method", "auto")],
+                f"the posterior. {advice}, or give the model firmer priors.",
+                remedies=[Remedy.to_set("/sampler/method", "auto")] * was_asked,
             )
         for name, term in self.job.model.terms.items():
             yield from term.findings(own_values(name, self.parameters))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pydantic import JsonValue
-from sqlalchemy import Column, Connection, insert, select
+from sqlalchemy import Column, Connection, insert, select, update
 
 from isopleth.archive import load_posterior
 from isopleth.posterior import Posterior
@@ -44,6 +44,12 @@ def write_results(connection: Connection, fit_id: str, results: Results) -> None
     if results.regions:
         connection.execute(insert(tables.region_summaries).values(fit_id=fit_id), results.regions)
     write_archive(connection, fit_id, "posterior", results.archive)
+
+
+def replace_summary(database: Database, fit_id: str, summary: JsonObject) -> None:
+    """For the summary with its verdicts, which are worked out when they are first asked for."""
+    with database.transaction() as connection:
+        connection.execute(update(tables.results).where(tables.results.c.fit_id == fit_id).values(summary=summary))
 
 
 def read_posterior(database: Database, fit_id: str) -> Posterior | None:

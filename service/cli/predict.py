@@ -79,7 +79,7 @@ def _ask(fit: Fit, arguments: argparse.Namespace, form: str) -> bytes:
     if form == "netcdf" and arguments.grid is None:
         raise CommandError("NetCDF is for grids. Add --grid STEP.")
     if arguments.term and not (ways or arguments.time or arguments.since or arguments.covariate):
-        terms = fit.read("summary").json()["model"]["terms"]
+        terms = fit.read("summary", checks=False).json()["model"]["terms"]
         if terms.get(arguments.term, {}).get("over") and form == "json" and arguments.threshold is None:
             return fit.read(f"terms/{quote(arguments.term, safe='')}", level=arguments.level).content
     if arguments.grid is None and (arguments.bbox or arguments.clip):

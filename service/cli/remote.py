@@ -152,7 +152,15 @@ def print_summary(fit: Fit) -> None:
         f"\n{'Converged' if diagnostics['converged'] else 'NOT converged'} in {diagnostics['seconds']:.1f} s: largest "
         f"R-hat {diagnostics['max_rhat']:.3f}, smallest ESS {diagnostics['min_ess_bulk']:.0f}."
     )
+    _print_verdicts(summary.get("verdicts", []))
     print_warnings(summary["warnings"])
+
+
+def _print_verdicts(verdicts: Json) -> None:
+    for one in verdicts:
+        if one["check"] != "convergence":
+            outcome = {"passed": "passed.", "failed": f"FAILED. {one['finding']}"}.get(one["outcome"], one["finding"])
+            print(f"{one['title']}: {outcome}")
 
 
 def _print_ratios(fit: Fit, coefficients: Json) -> None:

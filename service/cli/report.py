@@ -11,9 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", "--out", "-o", type=Path, default="report.html", help="default: %(default)s")
     parser.add_argument("--threshold", type=float, help="map the probability of exceeding this value")
     parser.add_argument("--time", help="the time to map and list (default: the last)")
-    parser.add_argument(
-        "--since", metavar="TIME", help="measure a rise from this time (default: the same season of the earliest year)"
-    )
+    parser.add_argument("--since", metavar="TIME", help="add the change since this time")
     parser.add_argument("--covariate", action="append", default=[], metavar="NAME=VALUE", help="a value for all places")
     remote.add_connection_arguments(parser)
 
@@ -24,5 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
         fit = client.get(arguments.fit)
         options = {name: getattr(arguments, name) for name in ("threshold", "time", "since")}
         print(fit.download("report", arguments.output, covariates=covariates, **options))
-        remote.print_warnings(notice for notice in fit.state["warnings"] if notice["code"] == "not_converged")
+        verdicts = fit.read("summary").json().get("verdicts", [])
+        failed = {one["warning"]["code"]: one["warning"] for one in verdicts if one["outcome"] == "failed"}
+        remote.print_warnings(failed.values())
     return 0

@@ -16,12 +16,14 @@ from service.routes import (
     results,
     simulations,
     stated,
+    summaries,
     surfaces,
     terms,
 )
 
 ROUTERS = [
     fits.router,
+    summaries.router,
     stated.router,
     predictions.router,
     surfaces.router,

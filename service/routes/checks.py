@@ -31,17 +31,11 @@ async def get_checks(fit: SucceededFit, services: CurrentServices) -> Checks:
 
 
 async def read_checks(fit: LoadedFit, services: Services) -> Checks:
-    checks: Checks = fit.peek(Checks) or await services.compute(_check, fit)
-    stored = await run_in_threadpool(read_cross_validation, services.database, fit.id)
-    folds = None if stored is None else CrossValidation.model_validate(stored)
-    return shown_checks(
-        checks.model_copy(
-            update={
-                "cross_validation": folds,
-                "warnings": [*fit.posterior.standing_warnings, *checks.warnings, *(folds.warnings if folds else [])],
-            }
-        )
-    )
+    checks: Checks | None = fit.peek(Checks)
+    if checks is None:
+        stored = await run_in_threadpool(read_cross_validation, services.database, fit.id)
+        checks = await services.compute(_check, fit, None if stored is None else CrossValidation.model_validate(stored))
+    return shown_checks(checks)
 
 
 @router.get("/comparisons")
@@ -54,9 +48,9 @@ async def compare_fits(services: CurrentServices, options: Annotated[ComparisonP
     return answer
 
 
-def _check(fit: LoadedFit) -> Checks:
+def _check(fit: LoadedFit, folds: CrossValidation | None) -> Checks:
     def check(posterior: Posterior) -> Checks:
-        checks, names = check_fit(posterior, fit.derived(leave_one_out)), names_by_id(posterior.dataset.regions)
+        checks, names = check_fit(posterior, fit.derived(leave_one_out), folds), names_by_id(posterior.dataset.regions)
         for row in checks.worst_rows or ():
             row.name = names.get(row.region or "")
         return checks

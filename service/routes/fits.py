@@ -10,17 +10,15 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, R
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from isopleth.privacy import shown_summary, shown_warnings
+from isopleth.privacy import shown_warnings
 from isopleth.storage import fits as store
 from isopleth.storage.database import UNAVAILABLE, Record
-from isopleth.storage.results import read_summary
 from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
 from schemas.refits import RefitCreate
 from schemas.request import FIT_EXAMPLES, FitCreate
-from schemas.summary import Summary
 from service.callers import current_caller
 from service.dependencies import CurrentServices, FitId
-from service.errors import ProblemError, fit_not_found
+from service.errors import ProblemError
 from service.openapi import problems
 from service.paging import cursor_after, position_of
 from service.services import Services
@@ -163,16 +161,6 @@ async def delete_fit(fit_id: FitId, services: CurrentServices) -> None:
     await run_in_threadpool(store.delete_fit, services.database, fit_id)
     services.posteriors.discard(fit_id)
     log.info("fit.deleted", extra={"fit_id": fit_id})
-
-
-@router.get("/{fit_id}/summary", tags=["results"])
-async def get_summary(fit_id: FitId, services: CurrentServices) -> Summary:
-    """The posterior of the parameters and coefficients, the diagnostics, and the model with its defaults filled in."""
-    await services.require_success(fit_id)
-    summary = await services.look_up(read_summary, fit_id)
-    if summary is None:
-        raise fit_not_found(fit_id)
-    return shown_summary(Summary.model_validate(summary))
 
 
 def _describe(fit: Record) -> FitRead:

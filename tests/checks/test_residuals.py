@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from isopleth.checks.leave_one_out import leave_one_out
-from isopleth.checks.report import check_fit, time_warnings
+from isopleth.checks.report import check_fit
 from isopleth.checks.residuals import morans_i, variogram
+from isopleth.checks.verdicts import in_time
 from isopleth.model.graph import Graph
 from schemas.checks import ResidualsInTime
 from schemas.model import ModelSpec
@@ -74,10 +75,10 @@ def test_regions_without_neighbours_or_outlines_have_no_spatial_test():
 
 
 @pytest.mark.parametrize(
-    ("process", "advice"), [(None, "one more field"), ("iid", "in place of iid"), ("ar1", "already follows ar1")]
+    ("process", "advice"), [(None, "carry over"), ("iid", "carry over"), ("ar1", "stays the same")]
 )
 def test_only_a_sizeable_correlation_in_time_warns_and_the_advice_fits_the_model(process, advice):
     model = ModelSpec(family="gaussian", response="y", time="year", field={"type": "gp", "time": process})
     slight, clear = (ResidualsInTime(autocorrelation=r, p_value=0.001, pairs=5_000, times=[]) for r in (0.08, 0.3))
-    assert list(time_warnings(slight, model)) == []
-    assert advice in next(time_warnings(clear, model)).detail
+    assert next(in_time(slight, model)).outcome == "passed"
+    assert advice in next(in_time(clear, model)).warning.detail

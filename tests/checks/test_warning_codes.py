@@ -6,10 +6,10 @@ ROOT = Path(__file__).parents[2]
 
 
 def codes_in(source):
-    """The codes given to `Notice` or to a `warn` method; one that is not a literal is passed on from those."""
+    """The codes given to `Notice`, `advised` or a `warn` method; one that is not a literal is passed on from those."""
     for call in ast.walk(ast.parse(source)):
         match call:
-            case ast.Call(func=ast.Name("Notice"), keywords=keywords):
+            case ast.Call(func=ast.Name("Notice") | ast.Attribute(attr="advised"), keywords=keywords):
                 codes = [keyword.value for keyword in keywords if keyword.arg == "code"]
             case ast.Call(func=ast.Attribute(attr="warn"), args=[code, _]):
                 codes = [code]

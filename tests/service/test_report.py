@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -20,7 +21,8 @@ from isopleth.report.drawing import Colours, Ground, MapLayer, draw_maps
 from isopleth.report.maps import map_figures
 from isopleth.report.regions import region_table
 from isopleth.report.subject import choose_subject
-from isopleth.report.units import brief, number
+from isopleth.report.units import brief, digits_for, number
+from isopleth.report.words import in_plain_words
 from schemas.reports import ReportQuery
 from service.cli import main
 from tests.prediction.posteriors import areal_posterior, gp_posterior, squares
@@ -109,6 +111,30 @@ def test_a_rise_is_measured_from_the_time_that_is_asked_for(server, fitted, tmp_
     assert "Chance of a rise from 2004 to 2006" in path.read_text(encoding="utf-8")
 
 
+def test_a_change_that_is_asked_for_is_mapped_and_listed(client, fitted):
+    address, asked = fitted(IN_TIME), {"time": 2005, "since": 2002}
+    page = report(client, address, **asked, change_threshold=0.01)
+    for words in ("Change from 2002 to 2005", "Chance of a change above 1,000 from 2002 to 2005"):
+        assert words in page.text
+    query = asked | {"region": "4", "threshold": 0.01}
+    (expected,) = client.get(f"{address}/predictions", params=query).json()["predictions"]
+    _, _, median, _, chance = next(row for row in page.rows if row[:2] == ["1", "4"] and len(row) == 5)
+    assert float(median.replace(",", "")) == pytest.approx(1e5 * expected["median"], rel=0.01)
+    assert float(chance) == pytest.approx(expected["exceedance"], abs=0.006)
+    assert "Maps: effect of the term ‘local’" in report(client, address, **asked, target="term", term="local").text
+    for query, where in [("target=field&since=2002", "/since"), ("change_threshold=1", "/change_threshold")]:
+        assert problem(client.get(f"{address}/report?{query}"), 422)["errors"][0]["pointer"] == where
+
+
+def test_only_the_covariate_that_the_map_lacks_is_blamed(client, fitted):
+    request = RADON.request() | {"model": RADON.model | {"covariates": ["sqrt(floor)", "log_uranium"]}}
+    address = fitted(request | {"sampler": {"draws": 20}})
+    assert "the map has no values of floor." in report(client, address).text
+    refused = report(client, address, **{"covariate.floor": -1}).text
+    assert "has no values of" not in refused
+    assert re.search(r"The report has no map\. [^.]*floor", refused)
+
+
 @pytest.mark.parametrize(
     ("first", "last", "bins", "expected"),
     [
@@ -185,6 +211,21 @@ def test_a_map_puts_each_value_in_its_place_also_across_180_degrees(west):
     down, across = np.median(high, axis=0) - np.median(low, axis=0)
     assert across == pytest.approx(-down, rel=0.05)
     assert across == pytest.approx(2 * len(low) ** 0.5, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "expected"),
+    [(10.16, 10.24, ["10.16", "10.24"]), (1.00012, 1.00031, ["1.00012", "1.00031"]), (0.5, 2.25, ["0.500", "2.25"])],
+)
+def test_an_interval_has_the_digits_that_tell_its_ends_apart(lower, upper, expected):
+    assert [number(end, digits_for(lower, upper)) for end in (lower, upper)] == expected
+
+
+def test_a_warning_is_given_without_the_keys_of_the_api():
+    detail = "State model.terms for 'model.x', or a model.cutoff_km."
+    assert (
+        in_plain_words(detail) == "State the model's terms for 'model.x', or the model's distance for merging places."
+    )
 
 
 def test_numbers_keep_their_significant_digits():
