@@ -21,7 +21,7 @@ class Verdict(Answer):
     title: str
     """Its name for people."""
     outcome: Outcome
-    """`doubtful` casts doubt on the checks, and not on the fit."""
+    """`doubtful` is for intervals that are a little too wide, and for doubt about the checks themselves."""
     finding: str
     """What was found, in a sentence or two."""
     rule: str

@@ -26,9 +26,7 @@ class Advice(NamedTuple):
     remedy: Remedy
 
 
-_READ_THE_ROWS = Advice(
-    "look for mistakes among the most surprising rows", Remedy(pointer="/observations", action="edit")
-)
+_READ_THE_ROWS = Advice("look for mistakes among the most surprising rows", Remedy.to_edit("/observations"))
 
 
 def advised(code: str, finding: str, advice: Iterable[Advice]) -> Notice:
@@ -44,23 +42,25 @@ def for_spatial_pattern(model: ModelSpec, dataset: Dataset) -> Iterator[Advice]:
         has_neighbours = dataset.regions is not None and len(dataset.regions.edges) and dataset.region.min() >= 0
         kind, words = ("bym2", "neighbouring regions (BYM2)") if has_neighbours else ("gp", "a smooth surface")
         if has_neighbours or dataset.site_coordinates is not None:
-            yield Advice(f"try {words} in place of independent effects", _setting(where(FIELD, "type"), kind))
+            yield Advice(f"try {words} in place of independent effects", Remedy.to_set(where(FIELD, "type"), kind))
     for name, term in in_space.items():
         if term.spacing_km:
             words = f"try a finer mesh{_of(name)}, if the size of the map allows one"
-            yield Advice(words, Remedy(pointer=where(name, "spacing_km"), action="choose"))
+            yield Advice(words, Remedy.to_choose(where(name, "spacing_km")))
         elif term.kernel not in (None, "exponential", "matern"):
             words = f"try the exponential kernel{_of(name)}, which is rougher"
             yield from _if_accepted(model, name, "kernel", "exponential", words)
     if model.cutoff_km:
-        yield Advice("merge places only within half the distance", _setting("/model/cutoff_km", model.cutoff_km / 2))
+        yield Advice(
+            "merge places only within half the distance", Remedy.to_set("/model/cutoff_km", model.cutoff_km / 2)
+        )
     yield _covariate("that could explain the pattern")
 
 
 def for_narrow_intervals(model: ModelSpec, dataset: Dataset) -> Iterator[Advice]:
     yield from _wider_family(model, "which has more spread")
     if model.standard_error:
-        yield Advice("estimate the noise in place of the known errors", _removing("/model/standard_error"))
+        yield Advice("estimate the noise in place of the known errors", Remedy.to_remove("/model/standard_error"))
     if model.family != "bernoulli":
         yield from _nugget(model, FIELD)
     if not model.zero_inflated and (dataset.response == 0).any():
@@ -70,7 +70,7 @@ def for_narrow_intervals(model: ModelSpec, dataset: Dataset) -> Iterator[Advice]
 
 def for_wide_intervals(model: ModelSpec) -> Iterator[Advice]:
     if model.standard_error:
-        yield Advice("check whether the known errors are too large", Remedy(pointer="/observations", action="edit"))
+        yield Advice("check whether the known errors are too large", Remedy.to_edit("/observations"))
     if model.family == "gaussian":
         yield from _wider_family(model, "in which a few outliers do not widen every interval")
     yield _READ_THE_ROWS
@@ -85,7 +85,7 @@ def for_persistence(model: ModelSpec) -> Iterator[Advice]:
             yield from _if_accepted(model, name, "time", "ar1", f"{words} (AR1)")
     elif len(model.terms) < MOST_TERMS and all(term.time for term in in_space.values()):
         words = "add a term in space that stays the same over time"
-        yield Advice(words, Remedy(pointer="/model/terms", action="choose"))
+        yield Advice(words, Remedy.to_choose("/model/terms"))
     else:
         for name in (name for name, term in in_space.items() if not term.time):
             yield from _nugget(model, name)
@@ -96,9 +96,9 @@ def for_unreliable_scores(pareto_k: ParetoDiagnostic, *, has_folds: bool) -> Ite
     yield _READ_THE_ROWS
     # More draws raise the threshold, but only so far.
     if pareto_k.threshold < MOST_RELIABLE_SHAPE:
-        yield Advice("ask for more draws", Remedy(pointer="/sampler/draws", action="choose"))
+        yield Advice("ask for more draws", Remedy.to_choose("/sampler/draws"))
     if not has_folds:
-        yield Advice("cross-validate, which refits", Remedy(pointer="/sampler/folds", action="choose"))
+        yield Advice("cross-validate, which refits", Remedy.to_choose("/sampler/folds"))
 
 
 def _wider_family(model: ModelSpec, why: str) -> Iterator[Advice]:
@@ -115,7 +115,7 @@ def _nugget(model: ModelSpec, name: str) -> Iterator[Advice]:
 
 
 def _covariate(which: str) -> Advice:
-    return Advice(f"add a covariate {which}", Remedy(pointer="/model/covariates", action="choose"))
+    return Advice(f"add a covariate {which}", Remedy.to_choose("/model/covariates"))
 
 
 def _if_accepted(model: ModelSpec, term: str | None, key: str, value: str | bool, words: str) -> Iterator[Advice]:
@@ -129,15 +129,7 @@ def _if_accepted(model: ModelSpec, term: str | None, key: str, value: str | bool
         check_model(model.model_copy(update=change))
     except InvalidInputError:
         return
-    yield Advice(words, _setting(f"/model/{key}" if term is None else where(term, key), value))
-
-
-def _setting(pointer: str, value: str | float | bool) -> Remedy:
-    return Remedy(pointer=pointer, action="set", value=value)
-
-
-def _removing(pointer: str) -> Remedy:
-    return Remedy(pointer=pointer, action="remove")
+    yield Advice(words, Remedy.to_set(f"/model/{key}" if term is None else where(term, key), value))
 
 
 def _of(name: str) -> str:

@@ -10,13 +10,15 @@ from schemas.base import Notice
 from schemas.checks import Checks, LeaveOneOut, ResidualsInTime
 from schemas.model import ModelSpec
 from schemas.summary import Summary
-from schemas.verdicts import LEAST_ESS, MOST_RHAT, MOST_SITE_RHAT, CheckName, Verdict
+from schemas.verdicts import LEAST_ESS, MOST_RHAT, MOST_SITE_RHAT, CheckName, Outcome, Verdict
 
 # Several tests are run on every fit, so each has to be this sure before it fails.
 SIGNIFICANCE = 0.01
 # With many rows even a trifling gap is significant, so coverage must also be off by this much.
 COVERAGE_GAP = 0.04
-# Likewise for a correlation in time. Below this, the last residual explains less than 4% of the next one's variance.
+# Intervals that are too wide err on the safe side, so they fail only past this gap.
+SAFE_GAP = 0.1
+# Below this correlation in time, the last residual explains less than 4% of the next one's variance.
 LEAST_PERSISTENCE = 0.2
 
 _TITLES: dict[CheckName, str] = {
@@ -89,7 +91,7 @@ def reliability(loo: LeaveOneOut, *, has_folds: bool) -> Verdict:
     finding = f"For {loo.pareto_k.rows_above:,} of {loo.rows:,} rows the leave-one-out score may be too kind."
     offered = advice.for_unreliable_scores(loo.pareto_k, has_folds=has_folds)
     warning = advice.advised(code="loo_unreliable", finding=f"{finding} Such rows sway the fit.", advice=offered)
-    return _verdict("reliability", finding, rule, warning).model_copy(update={"outcome": "doubtful"})
+    return _verdict("reliability", finding, rule, warning, "doubtful")
 
 
 def in_time(residuals: ResidualsInTime | None, model: ModelSpec) -> Iterator[Verdict]:
@@ -108,7 +110,11 @@ def in_time(residuals: ResidualsInTime | None, model: ModelSpec) -> Iterator[Ver
 
 
 def _calibration(loo: LeaveOneOut, model: ModelSpec, dataset: Dataset) -> Verdict:
-    rule = f"It fails if an interval's share of rows is off by over {100 * COVERAGE_GAP:g} points, and not by chance."
+    rule = (
+        f"It fails if, beyond chance, an interval holds over {100 * COVERAGE_GAP:g} points less than its share of "
+        f"rows, or over {100 * SAFE_GAP:g} points more."
+    )
+    found = []
     for coverage in reversed(loo.coverage):
         p_value = stats.binomtest(round(coverage.share * loo.rows), loo.rows, coverage.level).pvalue
         if p_value <= SIGNIFICANCE / len(loo.coverage) and abs(coverage.share - coverage.level) > COVERAGE_GAP:
@@ -119,8 +125,10 @@ def _calibration(loo: LeaveOneOut, model: ModelSpec, dataset: Dataset) -> Verdic
             )
             offered = advice.for_narrow_intervals(model, dataset) if is_narrow else advice.for_wide_intervals(model)
             warning = advice.advised(code="poor_calibration", finding=finding, advice=offered)
-            return _verdict("calibration", finding, rule, warning)
-    return _verdict("calibration", "Predictive intervals hold about the share of rows that they claim.", rule, None)
+            is_safe = 0 < coverage.share - coverage.level <= SAFE_GAP
+            found.append(_verdict("calibration", finding, rule, warning, "doubtful" if is_safe else "failed"))
+    passed = _verdict("calibration", "Predictive intervals hold about the share of rows that they claim.", rule, None)
+    return min(found, key=lambda one: one.outcome != "failed", default=passed)
 
 
 def _in_space(checks: Checks, model: ModelSpec, dataset: Dataset) -> Iterator[Verdict]:
@@ -142,11 +150,13 @@ def _in_space(checks: Checks, model: ModelSpec, dataset: Dataset) -> Iterator[Ve
         yield _verdict(check, finding, f"It fails if p is at most {SIGNIFICANCE}.", warning)
 
 
-def _verdict(check: CheckName, finding: str, rule: str, warning: Notice | None) -> Verdict:
+def _verdict(
+    check: CheckName, finding: str, rule: str, warning: Notice | None, if_warned: Outcome = "failed"
+) -> Verdict:
     return Verdict(
         check=check,
         title=_TITLES[check],
-        outcome="failed" if warning else "passed",
+        outcome=if_warned if warning else "passed",
         finding=finding,
         rule=rule,
         warning=warning,

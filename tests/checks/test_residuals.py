@@ -6,7 +6,7 @@ import pytest
 from isopleth.checks.leave_one_out import leave_one_out
 from isopleth.checks.report import check_fit
 from isopleth.checks.residuals import morans_i, variogram
-from isopleth.checks.verdicts import in_time
+from isopleth.checks.verdicts import in_time, judge
 from isopleth.model.graph import Graph
 from schemas.checks import ResidualsInTime
 from schemas.model import ModelSpec
@@ -19,11 +19,15 @@ NOISE = np.random.default_rng(3).normal(size=64)
 WAVE = np.sqrt(2) * np.sin(3 * COORDINATES[:, 0])
 
 
-def checks_of(response, field_sd=0.8, **places):
+def posterior_of(response, field_sd=0.8, **places):
     dataset = make_dataset(range(64), response, **(places or {"edges": GRAPH.edges, "num_sites": 64}))
     dataset = replace(dataset, source_row=dataset.source_row + 100)
     settings = [{"field_sd": field_sd, "noise_sd": 0.6 * field_sd}]
-    posterior = gaussian_posterior(make_model("gaussian", {"type": "iid"}), settings, dataset, draws=1000)[0]
+    return gaussian_posterior(make_model("gaussian", {"type": "iid"}), settings, dataset, draws=1000)[0]
+
+
+def checks_of(*arguments, **options):
+    posterior = posterior_of(*arguments, **options)
     return check_fit(posterior, leave_one_out(posterior))
 
 
@@ -62,6 +66,24 @@ def test_a_missed_pattern_is_found_in_regions_and_at_points():
 def test_the_right_model_gets_no_warning_and_an_overconfident_one_does():
     assert codes(checks_of(NOISE)) == []
     assert "too narrow" in checks_of(NOISE, field_sd=0.4).warnings[-1].detail
+
+
+@pytest.mark.parametrize(
+    ("shares", "outcome"),
+    [
+        ((0.52, 0.82, 0.96), "passed"),
+        ((0.56, 0.86, 0.97), "doubtful"),
+        ((0.65, 0.86, 0.97), "failed"),
+        ((0.5, 0.75, 0.95), "failed"),
+    ],
+)
+def test_intervals_that_are_a_little_too_wide_are_doubted_and_those_too_narrow_fail(shares, outcome):
+    posterior = posterior_of(NOISE)
+    checks = check_fit(posterior, leave_one_out(posterior))
+    checks.loo.rows = 5_000
+    for coverage, share in zip(checks.loo.coverage, shares, strict=True):
+        coverage.share = share
+    assert judge(posterior.summary, posterior.dataset, checks)[1].outcome == outcome
 
 
 def test_an_outlier_heads_the_worst_rows_under_its_place_in_the_request():
