@@ -11,7 +11,7 @@ def codes_in(source):
         match call:
             case ast.Call(func=ast.Name("Notice") | ast.Attribute(attr="advised"), keywords=keywords):
                 codes = [keyword.value for keyword in keywords if keyword.arg == "code"]
-            case ast.Call(func=ast.Attribute(attr="warn"), args=[code, _]):
+            case ast.Call(func=ast.Attribute(attr="warn"), args=[code, _, *_]):
                 codes = [code]
             case _:
                 continue
