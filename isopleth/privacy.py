@@ -61,6 +61,7 @@ _FREE_OF_ROWS = frozenset(
         "outside_regions",
         "points_unused",
         "population_uncovered",
+        "total_of_rates",
         "weights_held",
     }
 )

@@ -42,7 +42,10 @@ class AggregateCreate(PlaceOptions, ValueOptions):
     the share of it that each covers. As a multipart file, the raster serves for this request alone."""
     total: bool = False
     """Gives the sum of the `response` times its weights in place of the mean: over people, over `points`, over trials
-    or exposure, or over square kilometres."""
+    or exposure, or over square kilometres. With `equal` weights it is the sum of the regions' values."""
+    overall: bool = False
+    """Adds a last area, `all`, of all the others together. What they share counts once, and it has no part in
+    `probability_highest`."""
     format: Literal["json", "csv", "geojson"] = "json"
     """The form of the answer."""
 

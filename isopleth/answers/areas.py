@@ -29,6 +29,7 @@ from schemas.base import Notice, Remedy, printable
 POINTS, POINTS_LARGE_FIT = (6_000, 12, 1_000), (20_000, 12, 5_000)
 # Outlines from two sources never quite agree; this share of an area may fall outside the regions unremarked.
 SLIVER = 0.01
+OVERALL = "all"
 
 
 class PointBudget(NamedTuple):
@@ -64,7 +65,7 @@ class Areas:
         has_weights = population is not None or request.points is not None
         self._is_everywhere = has_weights and not (self.geography.ids or request.groups) and request.polygons is None
         if self._is_everywhere:
-            self.ids, self.polygons = ["all"], np.array([WORLD], dtype=object)
+            self.ids, self.polygons = [OVERALL], np.array([WORLD], dtype=object)
         elif request.polygons is None:
             self.ids = self._read_groups()
         else:
@@ -78,6 +79,11 @@ class Areas:
                 detail = f"This fit has no outlines to lay polygons over. {grouping.phrase}."
                 raise invalid("/polygons", detail, [grouping])
         limits.check("max_areas", len(self.ids), "areas")
+        self.has_overall = request.overall and not self._is_everywhere
+        # Otherwise the last area is made of the others' draws, and has no places of its own.
+        self.overall_has_members = self.has_overall and (request.points is not None or self._overlap())
+        if self.has_overall:
+            self._add_overall()
         self.labels = region_labels(self.ids, self.names)
         by_area = self.polygons is not None or (not self.is_areal and self.geography.outlines is not None)
         default: Weighting = "area" if by_area else "equal"
@@ -168,6 +174,25 @@ class Areas:
         if (outlines := self.geography.outlines) is None:
             return [None] * len(self.ids)
         return [shapely.union_all(outlines[self.groups[1, self.groups[0] == area]]) for area in range(len(self.ids))]
+
+    def _overlap(self) -> bool:
+        if self.polygons is None:
+            return len(np.unique(self.groups[1])) < self.groups.shape[1]
+        return bool(shapely.area(self.polygons).sum() > (1 + 1e-9) * shapely.union_all(self.polygons).area)
+
+    def _add_overall(self) -> None:
+        if OVERALL in self.ids:
+            leave_out = Remedy.to_remove("/overall", "leave out 'overall'")
+            detail = f"An area is already called '{OVERALL}'. Rename it, or {leave_out.phrase}."
+            raise invalid("/overall", detail, [leave_out])
+        if not self.overall_has_members:
+            return
+        if self.polygons is None:
+            regions = np.unique(self.groups[1])
+            self.groups = np.hstack([self.groups, [np.full(len(regions), len(self.ids)), regions]])
+        else:
+            self.polygons = np.append(self.polygons, shapely.union_all(self.polygons))
+        self.ids, self.names = [*self.ids, OVERALL], self.names and (*self.names, None)
 
     def _read_groups(self) -> list[str]:
         ids, groups, regions = self.geography.ids, self.request.groups, self.predictor.dataset.regions

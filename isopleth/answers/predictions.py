@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from isopleth.answers import notices
+from isopleth.answers import notices, skew
 from isopleth.answers.asked import Asked, read_request
 from isopleth.answers.asking import Asking
 from isopleth.answers.formats import Document, Shapes, as_features, as_rows, describe, tiff_tags, time_columns
@@ -41,9 +41,10 @@ def write(asking: Asking, asked: Asked, form: Format) -> Document:
     step = step if means is None else AREAS_AT_ONCE
     chunks = [slice(start, start + step) for start in range(0, max(len(points), 1), step)]
     first = _statistics(asking, asked, chunks[0])
-    runaway = notices.runaway_means(asking, first)
+    runaway = skew.runaway_means(asking, first)
     if len(chunks) > 1 and not runaway:
-        runaway = notices.runaway_means_among(asking, points[predictor.answerable(points, asking.quantity)])
+        runaway = skew.runaway_means_among(asking, points[predictor.answerable(points, asking.quantity)])
+    runaway += skew.in_forecasts(asking, points)
     has_areas = has_extent(asking, points, by_coordinates).any()
     head = describe(asking, [*warnings, *[notices.AT_CENTROIDS] * bool(has_areas and means is None), *runaway])
     if has_areas:

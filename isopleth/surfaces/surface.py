@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from isopleth.answers import notices
+from isopleth.answers import notices, skew
 from isopleth.answers.asking import SIZE_NAMES, Asking
 from isopleth.answers.given import impossible_values, lacks_size, when, without_impossible_cells
 from isopleth.arrays import Flags, Floats, Integers
@@ -173,7 +173,8 @@ class Surface:
                 found.append(notices.far_from_data("Part of the map is", self.predictor))
             # Tiles leave out what is far from the data.
             points = points[~is_far] if box is None else points
-        return [*found, *notices.of_points(self.asking, points), *notices.runaway_means_among(self.asking, points)]
+        skewed = [*skew.runaway_means_among(self.asking, points), *skew.in_forecasts(self.asking, points)]
+        return [*found, *notices.of_points(self.asking, points), *skewed]
 
     def _gaps(self, lattice: Lattice) -> list[Notice]:
         for cells in lattice.chunks() if self.asking.raster_columns else ():

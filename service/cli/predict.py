@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # What `--grid` holds when it is given without a step.
 _DEFAULT_STEP = object()
 
+_OF_AGGREGATES = ("population", "points", "weight", "weighting", "total", "overall")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", help="the fit's ID")
@@ -45,6 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--points", type=Path, metavar="FILE", help="average over these weighted places")
     parser.add_argument("--weight", metavar="COLUMN", help="the weights of --points (default: weight)")
     parser.add_argument("--total", action="store_true", default=None, help="give each area's sum in place of its mean")
+    parser.add_argument("--overall", action="store_true", default=None, help="add a row for all the areas together")
+    parser.add_argument("--weighting", choices=["area", "equal", "size"], help="what each region counts for")
     parser.add_argument("--threshold", type=float, help="add the probability of exceeding this value")
     parser.add_argument("--level", type=float, help="the probability of the interval (default: 0.95)")
     parser.add_argument("--nugget", action="store_true", default=None, help="include a gp's nugget")
@@ -70,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _ask(fit: Fit, arguments: argparse.Namespace, form: str) -> bytes:
     rows = [{"lon": lon, "lat": lat} for lon, lat in arguments.at] + [{"region": name} for name in arguments.region]
-    by_area = any(getattr(arguments, name) for name in ("areas", "population", "points", "total", "weight", "area_id"))
+    by_area = any(getattr(arguments, name) for name in ("areas", "area_id", *_OF_AGGREGATES))
     ways = bool(rows) + by_area + sum(way is not None for way in (arguments.locations, arguments.grid))
     if ways > 1:
         raise CommandError("Give the places in one way: a file, --at and --region, --areas or --population, or --grid.")
@@ -119,7 +123,7 @@ def _print_file_warnings(fit: Fit, headers: Mapping[str, str]) -> None:
 
 def _aggregates(fit: Fit, arguments: argparse.Namespace, options: Json) -> bytes:
     """The answers for several files of areas are joined, and `areas` names the file of each row."""
-    options |= {name: getattr(arguments, name) for name in ("population", "points", "weight", "total")}
+    options |= {name: getattr(arguments, name) for name in _OF_AGGREGATES}
     options["region_id"] = arguments.area_id
     path = f"/v1/fits/{fit.id}/aggregates"
     answers = [fit.client.post(path, {"polygons": areas, **options}) for areas in arguments.areas or [None]]
