@@ -36,8 +36,9 @@ export function aggregatesCard(context, settings) {
     const { quantity } = settings.question;
     if (!quantity.isResponse) return null;
     if (population.files.length || model.disaggregate) return quantity.isRelative ? null : "people";
-    if (hasSizes) return polygons.files.length || hasSurface ? null : SIZES;
-    return quantity.link === "logit" ? null : "square kilometres";
+    const isByGround = polygons.files.length > 0 || hasSurface;
+    if (hasSizes) return isByGround ? null : SIZES;
+    return isByGround && quantity.link !== "logit" ? "square kilometres" : null;
   }
 
   function arrange() {
