@@ -70,6 +70,7 @@ _GISTS = {
     "constant_response": "The response is the same in every row, so the priors decide the result.",
     "distant_places": "Some rows lie far from all others, and may distort the map.",
     "outside_covariate_range": "A covariate lies outside what the fit saw, so the answer is an extrapolation.",
+    "sparse_times": "At least half of the time steps have no row, so the times may have been misread.",
     "standard_error_assumed": "A new observation was given the median standard error of the rows.",
     "suspect_values": "Some values look like codes for an unknown value, and were used as they stand.",
 }

@@ -25,6 +25,20 @@ TermType = Literal[FieldName, "ar1", "rw1", "rw2", "smooth"]
 KernelName = Literal["exponential", "matern32", "matern52", "squared_exponential", "matern"]
 TimeProcess = Literal["iid", "ar1", "rw1"]
 CalendarStep = Literal["day", "week", "month", "quarter", "year"]
+TimeFormat = Literal[
+    "number",
+    "day_first",
+    "month_first",
+    "iso_week",
+    "cdc_week",
+    "month",
+    "quarter",
+    "half_year",
+    "day_of_year",
+    "year_span",
+    "spreadsheet",
+    "local_midnight",
+]
 
 FIELD = "field"
 EXPECTED = "expected"
@@ -142,6 +156,10 @@ class ModelSpec(Options):
     added."""
     time_step: CalendarStep | Annotated[int, Field(ge=1, le=10**15)] | None = None
     """Puts finer times into bins: a part of the calendar for dates, or a number for whole numbers."""
+    time_format: TimeFormat | None = None
+    """How to read times whose spelling leaves doubt: as plain numbers; `01/02/2021` with its day or month first;
+    `202103` as a week, a month or another part of its year; `2005-06` as a span of years; `44562` as a spreadsheet's
+    date; or a time in UTC as the nearest midnight. By default the column's name and values decide."""
     cutoff_km: Annotated[float, Field(gt=0, le=20_000)] | None = None
     """For a `gp`: merges nearby places into sites at least this far apart, as the cutoff of a mesh does. A row or a
     prediction within this distance takes the fields at its nearest site, and keeps its own covariates."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.base import Answer, Name, Notice, Options
-from schemas.model import CalendarStep, FamilyName, Standardise
+from schemas.model import CalendarStep, FamilyName, Standardise, TimeFormat
 from schemas.priors import Number
 from schemas.request import DataRequest
 from schemas.results import RegionFeature
@@ -31,6 +31,8 @@ class ResponseSpec(Options):
     """The column of times."""
     time_step: CalendarStep | Annotated[int, Field(ge=1, le=10**15)] | None = None
     """Puts finer times into bins."""
+    time_format: TimeFormat | None = None
+    """How to read times whose spelling leaves doubt."""
     missing: Literal["error", "drop"] = "error"
     """What to do with a row that lacks a value which these keys name."""
 

@@ -54,6 +54,8 @@ _AXIS = {
     "length": "length",
     "day_of_month": "day_of_month",
     "binned": "is_binned",
+    "per_year": "per_year",
+    "time_format": "time_format",
 }
 # By stored type: the class, its keys in the header, and its arrays.
 _SUPPORTS: dict[str, tuple[type[Support], dict[str, str], dict[str, str]]] = {

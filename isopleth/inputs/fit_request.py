@@ -22,6 +22,7 @@ from isopleth.inputs.sites import find_sites
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata
 from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
+from isopleth.inputs.wide_tables import stack_times
 from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
 from isopleth.model.sizes import check_site_times
@@ -59,10 +60,12 @@ def prepare_dataset(
     table = read_table(reading, request.observations, "/observations", "max_rows", named)
     if table.num_rows == 0:
         raise invalid("/observations", "There are no observations. Send at least one row.")
+    if with_response:
+        table = stack_times(table, model.response, model.time)
 
     responses = read_responses(table, model, with_response)
     response, size, limit, used = responses
-    times = None if model.time is None else read_times(table, model)
+    times = None if model.time is None else read_times(table, model, named)
     if times is not None:
         used &= ~drop_or_refuse(table, model, table.require(model.time or "", ""), used & (times.step == NO_TIME))
     needs = Needs.of(model)
@@ -88,9 +91,12 @@ def prepare_dataset(
     if not sites_are_regions:
         site_coordinates, site = find_sites(reading, placement.coordinates[used], model.cutoff_km)
     regions = _regions(placement, columns, has_times=times is not None)
-    if times is None:
-        warn_of_pooled_times(table, used, site, named)
-    elif regions is not None and (needs.fields or len(regions.ids) * times.axis.length <= limits.max_site_times):
+    warn_of_pooled_times(table, used, site, named, times)
+    if (
+        times
+        and regions is not None
+        and (needs.fields or len(regions.ids) * times.axis.length <= limits.max_site_times)
+    ):
         check_site_times(len(regions.ids), times.axis.length, limits)
         regions = _in_time(regions, placement.region, times, columns, size, are_errors=bool(model.standard_error))
     # A simulation censors what it draws, so it keeps the limit of every row.

@@ -19,6 +19,7 @@ from isopleth.inputs.screening.outliers import warn_of_suspect_values
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.suggestion.suggest import suggest
 from isopleth.inputs.table import Table
+from isopleth.inputs.wide_tables import stack_unnamed_times
 from isopleth.limits import Limits
 from isopleth.text.cells import MISSING_MARKS, plain_name
 from isopleth.text.phrases import quoted
@@ -37,7 +38,16 @@ _MOST_COLUMNS = 2_000
 _SAMPLE = 500
 _COLUMNS_RESPELLED = 4
 # Warnings that would repeat the answer, or that matter only once a model uses the column.
-_ABOUT_A_MODEL = ("column_assumed", "decimal_comma", "decimal_point", "thousands_separator", "numbers_as_dates")
+_ABOUT_A_MODEL = (
+    "column_assumed",
+    "decimal_comma",
+    "decimal_point",
+    "thousands_separator",
+    "numbers_as_dates",
+    "times_assumed",
+    "times_in_utc",
+    "sparse_times",
+)
 _CENSORING = (Mark.SUPPRESSED, Mark.BELOW_LIMIT, Mark.ABOVE_LIMIT)
 
 
@@ -47,6 +57,7 @@ def inspect(request: InspectionCreate, limits: Limits) -> Inspection:
     wanted = [request.response] if request.response else []
     if request.observations is not None:
         rows = read_table(reading, request.observations, "/observations", "max_rows", wanted)
+        rows = stack_unnamed_times(rows, request.response) if request.response else rows
     if request.regions is not None:
         polygons = with_polygons(read_table(reading, request.regions, "/regions", "max_regions"))
     lon, lat, is_projected = _coordinates(rows) if rows else (None, None, False)

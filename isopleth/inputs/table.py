@@ -53,6 +53,7 @@ class Table:
         lines: Each row's line in its file, counted from 1.
         delimiter: Of a text file.
         value_labels: By column, the labels that a Stata file gives to numbers.
+        time_formats: By column, the format under which a Stata file's numbers are dates.
         ledger: The lines that are not rows, and the rows that a fit does not use as they stand.
     """
 
@@ -65,6 +66,7 @@ class Table:
     lines: Sequence[int] | None = None
     delimiter: str | None = None
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    time_formats: Mapping[str, str] = field(default_factory=dict)
     ledger: Ledger = field(default_factory=lambda: Ledger(0))
     _columns: dict[str, tuple[Cells, set[type]]] = field(default_factory=dict, init=False)
     _coded: dict[str, Coded] = field(default_factory=dict, init=False)

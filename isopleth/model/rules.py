@@ -96,8 +96,9 @@ def _column_faults(spec: ModelSpec) -> Iterator[Fault]:
         yield Fault("/model/time", f"'{spec.response}' is the response, so it cannot be the time too.")
     if spec.time in ANSWER_COLUMNS:
         yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
-    if spec.time_step is not None and spec.time is None:
-        yield _unwanted("/model/time_step", "'time_step' needs model.time, the name of the column of times.")
+    for key in ("time_step", "time_format"):
+        if getattr(spec, key) is not None and spec.time is None:
+            yield _unwanted(f"/model/{key}", f"'{key}' needs model.time, the name of the column of times.")
     if spec.cutoff_km is not None and not any(kind.reads_coordinates for _, kind in kinds_in(spec)):
         yield _unwanted("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
     if FIELD in spec.terms:

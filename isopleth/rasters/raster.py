@@ -18,7 +18,7 @@ from isopleth.errors import Fault, InvalidInputError, invalid
 from isopleth.limits import Limits
 from isopleth.rasters.georeference import Georeference
 from isopleth.text.phrases import listed, quoted
-from isopleth.text.times import steps_on
+from isopleth.text.times import for_a_stack, steps_on
 from schemas.rasters import RasterFacts
 
 if TYPE_CHECKING:
@@ -81,6 +81,7 @@ class Raster:
             return None
         if axis is None:
             raise invalid(where, "This raster has a band for each time, and the model has no time. Store one 'band'.")
+        axis = for_a_stack(axis, times)
         found: dict[int, int] = {}
         for band, time in enumerate(times, 1):
             step = None

@@ -34,7 +34,7 @@ _MODEL_KEYS: tuple[str, ...] = (
     "censored_below",
     "missing",
 )
-_MODEL_KEYS += ("zero_inflated", "time", "time_step", "cutoff_km")
+_MODEL_KEYS += ("zero_inflated", "time", "time_step", "time_format", "cutoff_km")
 _FIELD_KEYS = ("kernel", "nugget", "approximation", "spacing_km", "anisotropy", "by")
 _SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds", "forecast_steps")
 
@@ -111,6 +111,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     terms.add_argument(
         "--time-step", type=_number_or_text, metavar="STEP", help="bins: day, week, month, quarter, year or N"
+    )
+    terms.add_argument(
+        "--time-format", metavar="FORMAT", help="if in doubt: iso_week, cdc_week, day_first, number, ..."
     )
     terms.add_argument("--field-time", metavar="PROCESS", help="let the field itself follow iid, ar1 or rw1")
     terms.add_argument(

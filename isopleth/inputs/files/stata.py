@@ -18,12 +18,15 @@ _TAGGED_START = re.compile(rb"<stata_dta><header><release>(\d{3})</release><byte
 # Far more than the notes and the labels of any survey, and pandas reads both an entry at a time.
 _MOST_LABEL_BYTES = 20_000_000
 _MOST_NOTES = 1_000_000
+# %d is the old spelling of %td. Years need no conversion, and business calendars are not in the file.
+_DATE_FORMAT = re.compile(r"%-?(?:t([cCdwmqh])|d)")
 _NUMBER_BYTES = {251: 1, 252: 2, 253: 4, 254: 4, 255: 8, **dict(zip(b"bilfd", (1, 2, 4, 4, 8), strict=True))}
 
 
-class _LabelSets(NamedTuple):
-    """What pandas does not tell of a file: the name of each variable's set of labels, and the size of all sets."""
+class _Header(NamedTuple):
+    """What pandas does not tell of a file: each variable's format and set of labels, and the size of all sets."""
 
+    formats: list[str]
     label_sets: list[str]
     label_bytes: int
 
@@ -36,7 +39,7 @@ def is_stata(content: bytes) -> bool:
 
 def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Table:
     try:
-        header = _tagged_label_sets(content, where) if content.startswith(b"<") else _old_label_sets(content)
+        header = _tagged_header(content, where) if content.startswith(b"<") else _old_header(content)
         check_width(len(header.label_sets), where)
         if header.label_bytes > _MOST_LABEL_BYTES:
             raise ValueError("too many labels")
@@ -55,14 +58,16 @@ def read_stata(reading: Reading, content: bytes, where: str, limit: str) -> Tabl
     except Exception:  # noqa: BLE001 - pandas raises errors of any class on a damaged file
         raise invalid(where, "The Stata file is empty, damaged or of an unknown version. Export it as CSV.") from None
     labels = {name: label_sets[label_set] for name, label_set in set_of_variable.items() if label_set in label_sets}
+    formats = zip(frame.columns, map(_DATE_FORMAT.match, header.formats), strict=True)
+    dates = {name: f"%t{found[1] or 'd'}" for name, found in formats if found and frame[name].dtype.kind in "iuf"}
 
     def load(position: int) -> Cells:
         return typed_cells(np.asarray(frame.iloc[:, position]))
 
-    return Table(reading, where, list(frame.columns), len(frame), load, value_labels=labels)
+    return Table(reading, where, list(frame.columns), len(frame), load, value_labels=labels, time_formats=dates)
 
 
-def _tagged_label_sets(content: bytes, where: str) -> _LabelSets:
+def _tagged_header(content: bytes, where: str) -> _Header:
     """Formats 117 to 119, which have a map of their sections."""
     start = _TAGGED_START.match(content)
     if start is None:
@@ -75,10 +80,11 @@ def _tagged_label_sets(content: bytes, where: str) -> _LabelSets:
     sections = [int.from_bytes(content[at : at + 8], order) for at in range(offset, offset + 14 * 8, 8)]
     first = sections[6] + len(b"<value_label_names>")
     names = _names(content, first, count, 33 if version == 117 else 129, "latin-1" if version == 117 else "utf-8")
-    return _LabelSets(names, len(content) - sections[11])
+    formats = _names(content, sections[5] + len(b"<formats>"), count, 49 if version == 117 else 57, "latin-1")
+    return _Header(formats, names, len(content) - sections[11])
 
 
-def _old_label_sets(content: bytes) -> _LabelSets:
+def _old_header(content: bytes) -> _Header:
     """Formats up to 115, whose sections follow one another with sizes that depend on the format."""
     version = content[0]
     order: Literal["little", "big"] = "big" if content[1] == 1 else "little"
@@ -94,9 +100,9 @@ def _old_label_sets(content: bytes) -> _LabelSets:
         row_bytes = sum(_NUMBER_BYTES[kind] if kind > 250 else kind for kind in content[types : types + count])
     else:
         row_bytes = sum(_NUMBER_BYTES.get(kind, kind - 127) for kind in content[types : types + count])
-    return _LabelSets(
-        _names(content, first, count, name_bytes, "latin-1"), len(content) - offset - num_rows * row_bytes
-    )
+    formats = _names(content, first - count * format_bytes, count, format_bytes, "latin-1")
+    label_sets = _names(content, first, count, name_bytes, "latin-1")
+    return _Header(formats, label_sets, len(content) - offset - num_rows * row_bytes)
 
 
 def _after_notes(content: bytes, offset: int, length_bytes: int, order: Literal["little", "big"]) -> int:

@@ -26,6 +26,8 @@ WORKBOOK_PART = "xl/workbook.xml"
 _TRUE = ("1", "true")
 _MOST_SHEETS = 1_000
 _MOST_STYLES = 200_000
+# The built-in dates and times of East Asia and Thailand, which openpyxl lacks (ECMA-376, part 1, 18.8.30).
+_ASIAN_DATE_FORMATS = (*range(27, 37), *range(50, 59), *range(71, 82))
 
 
 class _Sheet(NamedTuple):
@@ -87,6 +89,7 @@ def _shared_texts(elements: Iterator[Element]) -> list[str]:
 def _date_styles(elements: Iterator[Element]) -> frozenset[str]:
     """The numbers of the styles that show a number as a date."""
     is_date = {str(number): is_date_format(code) for number, code in BUILTIN_FORMATS.items()}
+    is_date |= dict.fromkeys(map(str, _ASIAN_DATE_FORMATS), True)
     formats = []
     for name, parent, attributes, _ in elements:
         if name == "numFmt" and parent == "numFmts":

@@ -64,7 +64,7 @@ def choose_time(draft: Draft, place: Integers) -> Integers:
         if readable:
             draft.choose("time", f"No place has two values of {listed(readable, 3)}, so all rows make one map.")
         return place
-    column, (step, axis) = columns[0], readable[columns[0]]
+    column, (step, axis, _) = columns[0], readable[columns[0]]
     span = f"{quoted(column)}, which runs from {axis.label(0)} to {axis.label(axis.length - 1)}"
     if repeating:
         doubt = f" The time could also be {listed(columns[1:], 3)}." if columns[1:] else ""
