@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from isopleth.arrays import Array, Flags, Floats, Integers
 from isopleth.axis import Axis
 from isopleth.expressions import Covariate, Expression, Factor
+from isopleth.pieces import PieceLevels, Pieces
 from isopleth.support import Support
 from schemas.inspections import Account
 
@@ -40,6 +41,14 @@ def region_labels(ids: Sequence[str], names: RegionNames | None) -> list[str]:
     """For messages: each region's name with its ID after it, or its ID alone."""
     pairs = zip(ids, names or ids, strict=True)
     return [region if name in (None, region) else f"{name} ({region})" for region, name in pairs]
+
+
+class CoefficientGroup(NamedTuple):
+    """Coefficients that one ``key`` can give a prior to, and the covariates that they multiply, if any."""
+
+    key: str
+    names: list[str]
+    expression: Expression | None
 
 
 @dataclass(frozen=True)
@@ -130,6 +139,7 @@ class Dataset:
         cutoff_km: If places were merged: any place within this distance of a site stands at the nearest one.
         unmerged_coordinates: In that case each row's own, shape ``(num_rows, 2)``.
         term_arrays: By term, what it fixed when the fit was planned, such as a mesh. Leaving rows out keeps them.
+        piece_levels: The coefficients of the map's pieces, which follow those of the `regression`.
     """
 
     response: Floats
@@ -153,6 +163,7 @@ class Dataset:
     cutoff_km: float | None = None
     unmerged_coordinates: Floats | None = None
     term_arrays: dict[str, dict[str, Array]] = field(default_factory=dict)
+    piece_levels: tuple[PieceLevels, ...] = ()
 
     @property
     def num_sites(self) -> int:
@@ -215,14 +226,36 @@ class Dataset:
         plain = (Expression(covariate.name, (Factor(column),)) for column, covariate in enumerate(self.covariates))
         return tuple(plain) if self.regressors is None else self.regressors
 
+    @cached_property
+    def pieces(self) -> Pieces:
+        regions = self.regions
+        return Pieces.of(0, self.edges) if regions is None else Pieces.of(len(regions.ids), regions.edges)
+
+    @property
+    def coefficient_groups(self) -> list[CoefficientGroup]:
+        """Of each regressor, and then of the pieces."""
+        groups = [(one.name, one.coefficient_names(self.covariates), one) for one in self.regression]
+        ids = () if self.regions is None else self.regions.ids
+        of_pieces = [
+            (one.name, one.coefficient_names(self.pieces, ids), self.term_inputs.get(one.by or ""))
+            for one in self.piece_levels
+        ]
+        return [CoefficientGroup(*group) for group in (*groups, *of_pieces)]
+
     @property
     def coefficient_names(self) -> list[str]:
-        return [name for regressor in self.regression for name in regressor.coefficient_names(self.covariates)]
+        return [name for group in self.coefficient_groups for name in group.names]
 
-    def design(self, covariate_values: Floats | None = None) -> Floats:
-        """One column a coefficient, without the intercept, for these values or else for the dataset's own rows."""
+    def design(self, covariate_values: Floats | None = None, region: Integers | None = None) -> Floats:
+        """One column a coefficient, without the intercept, for these values or else for the dataset's own rows.
+
+        Only `piece_levels` read the ``region``.
+        """
         values = self.covariate_values if covariate_values is None else covariate_values
-        columns = (regressor.design(self.covariates, values) for regressor in self.regression)
+        columns = [regressor.design(self.covariates, values) for regressor in self.regression]
+        for levels in self.piece_levels:
+            by = 1.0 if levels.by is None else self.term_inputs[levels.by].design(self.covariates, values)
+            columns.append(by * self.pieces.design(self.region if region is None else region))
         return np.concatenate([np.empty((len(values), 0)), *columns], axis=1)
 
     def with_rows(self, rows: Flags) -> Dataset:

@@ -30,6 +30,7 @@ _FREE_OF_ROWS = frozenset(
         "mesh_too_coarse",
         "not_converged",
         "not_identified",
+        "pieces_differ",
         "places_merged",
         "prior_decides_lengthscale",
         "time_terms_added",

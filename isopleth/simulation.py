@@ -44,7 +44,8 @@ class Simulated:
 
 def simulate(spec: ModelSpec, dataset: Dataset, seed: int, limits: Limits) -> Simulated:
     """Draw at the places, times, sizes and covariates of ``dataset``; its response is not read."""
-    (model, warnings), rng, points = _complete(spec, dataset, limits), np.random.default_rng(seed), dataset.points
+    (model, warnings), rng = _complete(spec, dataset, limits), np.random.default_rng(seed)
+    dataset, points = model.dataset, model.dataset.points
     parameters = _draw_parameters(model, rng)
     linear, names = rng.normal(*linear_priors(model)), dataset.coefficient_names
     parameters |= {slope.name: float(x) for slope, x in zip(model.slopes, linear[1 + len(names) :], strict=True)}
@@ -87,7 +88,7 @@ def _missing_priors(model: Model) -> list[tuple[str, ...]]:
     missing: list[tuple[str, ...]] = [(key,) for key in keys if model.stated_prior(key)[1] is None]
     stated, dataset = model.spec.priors.coefficients or {}, model.dataset
     if isinstance(stated, dict):
-        unstated = (one.coefficient_names(dataset.covariates) for one in dataset.regression if one.name not in stated)
+        unstated = (group.names for group in dataset.coefficient_groups if group.key not in stated)
         missing += [("coefficients", name) for names in unstated for name in names if name not in stated]
     return missing
 

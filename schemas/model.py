@@ -65,6 +65,9 @@ class FieldSpec(Options):
     Bernoulli or Poisson family, unless every site has a single trial."""
     scaled: bool | None = None
     """Whether an `icar` is scaled so that each component's variances have geometric mean 1; true if left out."""
+    pieces: Literal["shared", "own"] | None = None
+    """For `icar`, `bym` and `bym2`, which sum to zero in each piece of the map. By default, `shared`, all pieces have
+    one mean. `own` gives each piece of two or more regions a coefficient `piece[ID]`, against the largest."""
     approximation: Literal["auto", "exact", "vecchia", "mesh"] | None = None
     """For a `gp`: `auto`, the default, takes the Vecchia approximation when there are many sites. `mesh` draws the
     `matern` kernel with smoothness 1 at the nodes of a mesh, and is linear between them."""

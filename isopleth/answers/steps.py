@@ -17,6 +17,8 @@ def coefficient_steps(dataset: Dataset) -> dict[str, float]:
             steps[name] = step_within_spread(
                 values if regressor.is_numeric(dataset.covariates) else values[values != 0]
             )
+    for _, names, by in dataset.coefficient_groups[len(dataset.regression) :]:
+        steps |= dict.fromkeys(names, 1.0 if by is None else steps[by.name])
     return steps
 
 

@@ -16,6 +16,7 @@ from isopleth.archive.names import (
 from isopleth.axis import Axis
 from isopleth.dataset import Dataset, Regions
 from isopleth.expressions import Covariate, Expression, Factor
+from isopleth.pieces import PieceLevels
 from isopleth.support import CellSupport, Support
 from schemas.inspections import Account
 from schemas.model import ModelSpec
@@ -101,6 +102,7 @@ def read_dataset(header: Header, arrays: Arrays) -> Dataset:
         account=block["account"] and Account.model_validate(block["account"]),
         regressors=tuple(map(_read_expression, block["regressors"])),
         term_inputs={written["name"]: _read_expression(written) for written in block["term_inputs"]},
+        piece_levels=tuple(PieceLevels(one["term"], one["by"]) for one in block.get("piece_levels", ())),
         term_arrays={term: owned for term in block["terms"] if (owned := within(f"terms/{term}", arrays))},
         **by_attribute(own, _ROWS),
     )
@@ -119,6 +121,8 @@ def _write_block(dataset: Dataset, model: ModelSpec) -> tuple[Header, Arrays]:
         "sites_are_regions": dataset.sites_are_regions,
         "cutoff_km": dataset.cutoff_km,
     }
+    if dataset.piece_levels:
+        header["piece_levels"] = [{"term": one.term, "by": one.by} for one in dataset.piece_levels]
     if dataset.regions is not None:
         arrays |= by_stored_name(dataset.regions, _BY_REGION)
     return header, arrays | by_stored_name(dataset, _ROWS)

@@ -43,7 +43,7 @@ class Block:
 
     def linear_design(self, points: Points) -> Floats:
         """What the intercept, the coefficients and the slopes multiply, in that order."""
-        columns = [np.ones(len(points)), self.dataset.design(points.covariate_values)]
+        columns = [np.ones(len(points)), self.dataset.design(points.covariate_values, points.region)]
         for term in self.terms_with_lines:
             line = term.line(points)
             assert line is not None

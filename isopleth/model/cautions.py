@@ -9,6 +9,7 @@ from isopleth.arrays import Floats
 from isopleth.model.confounding import confounded
 from isopleth.model.defaults import needs_nugget
 from isopleth.model.model import Model
+from isopleth.model.piece_levels import pieces_without_rows
 from schemas.base import Notice, Remedy
 
 # A direction that separates all rows separates any subset, so a sample of this size finds the candidates.
@@ -16,7 +17,7 @@ MOST_ROWS_SEARCHED = 5_000
 
 
 def model_warnings(model: Model) -> list[Notice]:
-    return [*confounded(model), *_uninformative(model), *_without_noise(model)]
+    return [*confounded(model), *_uninformative(model), *pieces_without_rows(model.dataset), *_without_noise(model)]
 
 
 def _without_noise(model: Model) -> Iterator[Notice]:
@@ -33,8 +34,9 @@ def _uninformative(model: Model) -> Iterator[Notice]:
     dataset = model.dataset
     names, design = np.array(dataset.coefficient_names, dtype=object), dataset.design(dataset.seen_values)
     varies = np.ptp(design, axis=0) > 0
+    flat = set(names[~varies])
     constant = [
-        *names[~varies],
+        *(name for one in dataset.regression for name in one.coefficient_names(dataset.covariates) if name in flat),
         *(one.name for one in dataset.regression if not one.coefficient_names(dataset.covariates)),
     ]
     if constant:

@@ -105,10 +105,10 @@ def _coefficient_priors(model: Model, design: Floats) -> dict[str, Normal | Fixe
     stated, covariates = model.spec.priors.coefficients, model.dataset.covariates
     columns = dict(zip(model.dataset.coefficient_names, design.T, strict=True))
     found = {}
-    for regressor in model.dataset.regression:
-        has_units = any(covariates[column].levels is None for column in regressor.columns)
-        for name in regressor.coefficient_names(covariates):
-            prior = stated.get(name) or stated.get(regressor.name) if isinstance(stated, dict) else stated
+    for key, names, expression in model.dataset.coefficient_groups:
+        has_units = expression is not None and any(covariates[column].levels is None for column in expression.columns)
+        for name in names:
+            prior = stated.get(name) or stated.get(key) if isinstance(stated, dict) else stated
             step = spread(columns[name]) if has_units else 1.0
             found[name] = prior or Normal(dist="normal", sd=EFFECT_SIZE * model.block.predictor_scale / step)
     return found

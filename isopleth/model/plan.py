@@ -11,6 +11,7 @@ from isopleth.limits import Limits
 from isopleth.model.cautions import model_warnings
 from isopleth.model.defaults import complete_options, complete_priors, with_terms_in_time
 from isopleth.model.model import Model
+from isopleth.model.piece_levels import with_piece_levels
 from isopleth.model.prior_rules import check_priors
 from isopleth.model.rules import check_method, check_model, check_terms
 from isopleth.model.sizes import check_site_times, estimate_memory_mb
@@ -49,9 +50,9 @@ def settle_terms(
 ) -> tuple[Model, list[Notice]]:
     """The model with all its terms and their options, checked against the data and the priors that are stated."""
     spec, added = with_terms_in_time(spec)
-    model = Model(spec, dataset)
-    check_terms(model)
-    model = complete_options(model, most_exact_sites)
+    check_terms(Model(spec, dataset))
+    dataset = with_piece_levels(spec, dataset, limits)
+    model = complete_options(Model(spec, dataset), most_exact_sites)
     if planned := {name: term.arrays for name, term in model.terms.items() if term.arrays}:
         model = Model(model.spec, replace(dataset, term_arrays=planned))
     for term in model.terms.values():

@@ -89,7 +89,7 @@ def _coefficient_faults(model: Model) -> Iterator[Fault]:
     stated, dataset = model.spec.priors.coefficients, model.dataset
     if not isinstance(stated, dict):
         return
-    known = list(dict.fromkeys([*dataset.coefficient_names, *(regressor.name for regressor in dataset.regression)]))
+    known = list(dict.fromkeys([*dataset.coefficient_names, *(group.key for group in dataset.coefficient_groups)]))
     for key in stated:
         if key not in known:
             yield Fault(pointer("model", "priors", "coefficients", key), unknown_key_hint(key, known))

@@ -84,7 +84,7 @@ class Moments:
     @classmethod
     def of(cls, predictor: Predictor, points: Points, quantity: Quantity) -> Moments | None:
         """For places that lack nothing; None if they are of too many regions or levels."""
-        designs = [predictor.dataset.design(end.covariate_values) for end in _ends(points)]
+        designs = [predictor.dataset.design(end.covariate_values, end.region) for end in _ends(points)]
         regression = Effects.of(predictor.draws.regression[None].copy())
         tables = [Table(regression, np.zeros(len(points), dtype=np.int64), np.insert(designs, 0, 1.0, axis=2))]
         for term in predictor.reads(quantity).terms:

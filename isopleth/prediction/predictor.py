@@ -147,7 +147,7 @@ class Predictor:
         return self.total(points, quantity, list(self.addends(points, quantity)))
 
     def total(self, points: Points, quantity: Quantity, addends: list[tuple[Term, Mixture, Floats | None]]) -> Mixture:
-        """The sum of the ``addends`` and the regression. A lone term with `by` gets that covariate's coefficient.
+        """The sum of the ``addends`` and the regression. A lone term gets the coefficients of its `by` and its pieces.
 
         The terms are independent given a draw. So the linear predictor has mean intercept + xᵀβ + Σ by × mean, and
         variance Σ by² × variance, each of shape ``(num_places, num_draws)``.
@@ -157,9 +157,13 @@ class Predictor:
         if quantity.lone_term is None:
             np.add(total.means, regression[0], out=total.means)
             if len(regression) > 1:
-                np.add(total.means, self.dataset.design(points.covariate_values) @ regression[1:], out=total.means)
-        elif (by := addends[0][0].spec.by) is not None:
+                design = self.dataset.design(points.covariate_values, points.region)
+                np.add(total.means, design @ regression[1:], out=total.means)
+            return total
+        if (by := addends[0][0].spec.by) is not None:
             np.add(total.means, regression[1 + self.dataset.coefficient_names.index(by)], out=total.means)
+        if len(rows := self._piece_rows.get(quantity.lone_term, ())):
+            np.add(total.means, self.dataset.pieces.design(points.region) @ regression[rows], out=total.means)
         return total
 
     def pair(self, points: Points, quantity: Quantity) -> Pair:
@@ -227,6 +231,12 @@ class Predictor:
         # A few at a time, so that the pool serves requests alike, however large.
         for turn in range(0, len(chunks), 8 * THREADS):
             yield from (_pool.map if len(chunks) > 1 else map)(work, chunks[turn : turn + 8 * THREADS])
+
+    @cached_property
+    def _piece_rows(self) -> dict[str, Integers]:
+        """By term, where the levels of its pieces are in the draws' `regression`, which they end."""
+        levels, each = self.dataset.piece_levels, len(self.dataset.pieces) - 1
+        return {one.term: (at - len(levels)) * each + np.arange(each) for at, one in enumerate(levels)}
 
     @cached_property
     def _sites(self) -> KDTree:

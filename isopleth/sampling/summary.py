@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from isopleth.arrays import Array, Floats
 from isopleth.model.parameters import as_reported, full_name, own_values
+from isopleth.model.piece_levels import differing_pieces
 from isopleth.model.priors import with_precisions
 from isopleth.model.terms import Term
 from isopleth.posterior import Posterior
@@ -95,7 +96,7 @@ class Outcome:
             model=plan.model,
             warnings=[*plan.warnings, *self._warnings(diagnostics)],
         )
-        return Posterior(
+        posterior = Posterior(
             dataset=plan.dataset,
             summary=summary,
             parameters=self.parameters,
@@ -105,6 +106,8 @@ class Outcome:
             structured_effects=_by_term(draws.structured, [term for term in terms if term.stores_structured]),
             stored_sites=draws.stored_sites,
         )
+        summary.warnings += differing_pieces(self.job.model, posterior)
+        return posterior
 
     def _ratios(self) -> dict[str, Ratio]:
         if self.job.model.family.link.name == "identity":

@@ -35,7 +35,7 @@ _MODEL_KEYS: tuple[str, ...] = (
     "missing",
 )
 _MODEL_KEYS += ("zero_inflated", "time", "time_step", "time_format", "cutoff_km")
-_FIELD_KEYS = ("kernel", "nugget", "approximation", "spacing_km", "anisotropy", "by")
+_FIELD_KEYS = ("kernel", "nugget", "approximation", "spacing_km", "anisotropy", "by", "pieces")
 _SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds", "forecast_steps")
 
 
@@ -97,6 +97,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
     model.add_argument("--kernel", help=f"for gp: {KERNELS}")
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
+    model.add_argument("--pieces", help="for icar, bym and bym2: shared, or own for a level in each piece of the map")
     model.add_argument("--approximation", help="for gp: auto, exact, vecchia or mesh")
     model.add_argument(
         "--spacing-km", type=float, metavar="KM", help="for gp: a mesh, with nodes at least this far apart"

@@ -65,7 +65,7 @@ class ArealForm(NamedTuple):
 
     Attributes:
         parameters: Those that it always has.
-        options: Those of `nugget` and `scaled` that apply to it.
+        options: Those of `nugget`, `scaled` and `pieces` that apply to it.
         weights: The coupling and the diagonal of u's precision, given each region's degree.
         sizes: The amplitude, and the variance of the independent part.
         intrinsic: Whether it sums to zero in each component.
@@ -81,9 +81,9 @@ class ArealForm(NamedTuple):
 
 
 AREAL_FORMS = {
-    "icar": ArealForm((SD,), ("nugget", "scaled"), _icar, intrinsic=True),
-    "bym": ArealForm((SD, NUGGET_SD), (), _icar, intrinsic=True),
-    "bym2": ArealForm((SD, SPATIAL_FRACTION), (), _icar, _shared_out, intrinsic=True, always_scaled=True),
+    "icar": ArealForm((SD,), ("nugget", "scaled", "pieces"), _icar, intrinsic=True),
+    "bym": ArealForm((SD, NUGGET_SD), ("pieces",), _icar, intrinsic=True),
+    "bym2": ArealForm((SD, SPATIAL_FRACTION), ("pieces",), _icar, _shared_out, intrinsic=True, always_scaled=True),
     "car": ArealForm((SD, ALPHA), ("nugget",), _car),
     "leroux": ArealForm((SD, ALPHA), (), _leroux),
     "iid": ArealForm((SD,), (), _iid),

@@ -51,7 +51,7 @@ class ArealField(Term):
 
     @classmethod
     def options(cls, term_type: str) -> dict[str, object]:
-        defaults = {"nugget": False, "scaled": True}
+        defaults = {"nugget": False, "scaled": True, "pieces": "shared"}
         return {"time": None} | {key: defaults[key] for key in AREAL_FORMS[term_type].options}
 
     @classmethod
@@ -94,6 +94,13 @@ class ArealField(Term):
             alone = len(self._regions.ids) - len(np.unique(edges))
             islands = f", and {counted(alone, 'region')} without a neighbour" if alone else ""
             yield f"The map had {counted(len(edges), 'pair')} of neighbouring regions{islands}."
+        if self.spec.pieces and (count := len(self.dataset.pieces)) > 1:
+            if any(levels.by == self.spec.by for levels in self.dataset.piece_levels):
+                level = "each had a level of its own, which was set against that of the largest"
+            else:
+                level = "all were given the same mean"
+            of = f" in the effect of {self.spec.by}" if self.spec.by else ""
+            yield f"It was in {count:,} separate pieces of two or more regions, and {level}{of}."
 
     def conditional(self, draws: PosteriorSample) -> Tabulated:
         return Tabulated(self, draws)

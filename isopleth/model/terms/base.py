@@ -135,7 +135,7 @@ class Term(ABC):
     @classmethod
     def implied(cls, term_type: str) -> dict[str, object]:
         """What is so anyway of the keys that do not apply, and may be said without harm."""
-        return {"nugget": False, "scaled": False, "anisotropy": False, "approximation": "auto"}
+        return {"nugget": False, "scaled": False, "anisotropy": False, "approximation": "auto", "pieces": "shared"}
 
     @classmethod
     def local_changes(cls, field: TermSpec) -> TermSpec:
