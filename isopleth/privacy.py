@@ -70,10 +70,20 @@ _FREE_OF_ROWS = frozenset(
 _GISTS = {
     "constant_response": "The response is the same in every row, so the priors decide the result.",
     "distant_places": "Some rows lie far from all others, and may distort the map.",
+    "exposure_logged": "The exposure looks like a logarithm, so the map may mostly show where people are.",
     "outside_covariate_range": "A covariate lies outside what the fit saw, so the answer is an extrapolation.",
+    "overlapping_strata": "Some strata overlap, so the same people count twice and the map is too confident.",
+    "repeated_rows": "Some rows look like repeats, so the map may be too confident.",
+    "response_not_a_count": "The response looks like a percentage or a rate, and was fitted as a count.",
+    "running_totals": "The counts look cumulative, so the rate may seem to rise while it falls.",
     "sparse_times": "At least half of the time steps have no row, so the times may have been misread.",
     "standard_error_assumed": "A new observation was given the median standard error of the rows.",
+    "strata_absent": "Some places lack some strata, which may distort the relative risks.",
     "suspect_values": "Some values look like codes for an unknown value, and were used as they stand.",
+    "vanishing_errors": "Some standard errors are all but 0, so the map is too certain there.",
+    "weights_unused": "The rows seem to have sampling weights, which were not used, so the map may be biased.",
+    "whole_population": "Each stratum seems to have its place's whole population, so nothing is adjusted for.",
+    "zeros_absent": "Rows with no case seem to be left out, which raises the map.",
 }
 
 

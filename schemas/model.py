@@ -39,6 +39,15 @@ TimeFormat = Literal[
     "spreadsheet",
     "local_midnight",
 ]
+Refusal = Literal[
+    "repeated_rows",
+    "running_totals",
+    "overlapping_strata",
+    "whole_population",
+    "exposure_logged",
+    "response_not_a_count",
+    "vanishing_errors",
+]
 
 FIELD = "field"
 EXPECTED = "expected"
@@ -172,6 +181,8 @@ class ModelSpec(Options):
     """Further effects, by names of your choice. Their parameters are `NAME.sd`, `NAME.lengthscale` and so on."""
     missing: Literal["error", "drop"] = "error"
     """What to do with a row that lacks a covariate."""
+    allow: Annotated[list[Refusal], ScalarAsList] = Field(default_factory=list, exclude_if=lambda codes: not codes)
+    """Fits rows that would be refused as all but certainly misread, with a warning of this code instead."""
     priors: Priors = Field(default_factory=Priors)
     """Priors by parameter."""
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import Answer, Name, Notice, Options
-from schemas.model import CalendarStep, FamilyName, Standardise, TimeFormat
+from schemas.base import Answer, Name, Notice, Options, ScalarAsList
+from schemas.model import CalendarStep, FamilyName, Refusal, Standardise, TimeFormat
 from schemas.priors import Number
 from schemas.request import DataRequest
 from schemas.results import RegionFeature
@@ -35,6 +35,8 @@ class ResponseSpec(Options):
     """How to read times whose spelling leaves doubt."""
     missing: Literal["error", "drop"] = "error"
     """What to do with a row that lacks a value which these keys name."""
+    allow: Annotated[list[Refusal], ScalarAsList] = Field(default_factory=list)
+    """Refusals to be made warnings."""
 
 
 class PreviewCreate(DataRequest):

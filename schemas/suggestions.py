@@ -7,14 +7,26 @@ from pydantic import Field
 from schemas.base import Answer, Remedies
 from schemas.model import ModelSpec
 
-Topic = Literal["family", "trials", "exposure", "standard_error", "censoring", "time", "strata", "field", "smoothness"]
+Topic = Literal[
+    "family",
+    "trials",
+    "exposure",
+    "standard_error",
+    "censoring",
+    "time",
+    "strata",
+    "field",
+    "smoothness",
+    "rows",
+    "refusal",
+]
 
 
 class Reason(Answer):
     """Why one part of a model was chosen."""
 
     topic: Topic
-    """The part."""
+    """The part; or `rows` for a doubt of the data themselves, and `refusal` for what a fit would be refused for."""
     detail: str
     """What in the data led to the choice, and any other way to read them, for people."""
     plain: bool

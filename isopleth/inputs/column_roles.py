@@ -32,7 +32,13 @@ _MEASURES = re.compile(
     r"|income|price|cost|level|score|yield|biomass|aqi|noise)\b"
 )
 _SHARES = re.compile(r"\b(share|prop|proportion|prevalence|fraction|coverage|cover)\b")
-_STRATA = re.compile(r"^(age|agegroup|agegrp|ageband|sex|gender|race|ethnicity|ethnic|stratum|strata)\b")
+_AGES = re.compile(r"\b(age(?!n[ct]|s?tand|std|adj)[^\W\d]{0,8}|alter\w*|edad|idade|âge|leeftijd\w*)\b")
+_STRATA = re.compile(r"\b(sex[eo]?|geschlecht|gender|race\w*|ethnic\w*|stratum|strata)\b")
+_RUNNING_TOTALS = re.compile(r"\b(cum|cumul\w*|cum(cases|deaths|count|sum)|kumul\w*|ac+umul\w*|ytd|to date|running)\b")
+_LOGARITHMS = re.compile(r"\b(log|ln|logged|logarithm)\b|^(log|ln)(e|n|pop\w*|exp\w*|people|births|py\w*)\b")
+_PERCENTAGES = re.compile(r"\b(percent|percentage|per cent|pct|perc|prozent|pourcentage|porcentaje)\b")
+_RATES = re.compile(r"\bper (100|1000|10000|100000|10 000|1 000|10 k|1 k|thousand|million|capita)\b")
+_POSSIBLE_RATES = re.compile(r"\b(rates?|ratio|prev|prevalence|incidence|positivity|coverage|share|prop|smr|sir)\b")
 _STANDARD_ERRORS = re.compile(r"\b(se|stderr|std err|std error|standard error)$")
 _COLUMNS_SEARCHED = 2_000
 
@@ -68,7 +74,7 @@ def names_trials(name: str) -> bool:
 
 
 def names_a_count(name: str) -> bool:
-    return bool(_COUNTS.search(words(name))) and not _DERIVED.search(words(name))
+    return bool(_COUNTS.search(words(name))) and not _DERIVED.search(words(name)) and not names_a_percentage(name)
 
 
 def names_an_outcome(name: str) -> bool:
@@ -79,7 +85,9 @@ def names_an_outcome(name: str) -> bool:
 def names_a_measure(name: str) -> bool:
     """`no` and `o` count only before a digit, as in NO2 and O3."""
     text = re.sub(r"\b(no|so|o)\b(?! \d)", "", words(name))
-    return bool(_DERIVED.search(text) or (_MEASURES.search(text) and not _COUNTS.search(text)))
+    return bool(
+        _DERIVED.search(text) or names_a_percentage(name) or (_MEASURES.search(text) and not _COUNTS.search(text))
+    )
 
 
 def names_a_share(name: str) -> bool:
@@ -87,7 +95,32 @@ def names_a_share(name: str) -> bool:
 
 
 def names_strata(name: str) -> bool:
-    return bool(_STRATA.search(words(name)))
+    return names_ages(name) or (bool(_STRATA.search(words(name))) and not _DERIVED.search(words(name)))
+
+
+def names_ages(name: str) -> bool:
+    return bool(_AGES.search(words(name))) and not _DERIVED.search(words(name))
+
+
+def names_a_running_total(name: str) -> bool:
+    return bool(_RUNNING_TOTALS.search(words(name)))
+
+
+def names_a_logarithm(name: str) -> bool:
+    return bool(_LOGARITHMS.search(words(name)))
+
+
+def names_a_percentage(name: str) -> bool:
+    return "%" in name or bool(_PERCENTAGES.search(words(name)))
+
+
+def names_a_rate(name: str) -> bool:
+    return bool(_RATES.search(words(name)))
+
+
+def may_name_a_rate(name: str) -> bool:
+    """Some of these, such as "incidence", are also used for counts."""
+    return bool(_POSSIBLE_RATES.search(words(name)))
 
 
 def names_standard_errors(name: str) -> bool:

@@ -7,20 +7,24 @@ import numpy as np
 
 from isopleth.arrays import Floats, Integers
 from isopleth.dataset import Dataset, Regions
-from isopleth.errors import invalid
+from isopleth.errors import InvalidInputError, invalid
 from isopleth.expressions import TREND_AXES
 from isopleth.inputs.covariates import CovariateColumn, constant_by_region, own_values
 from isopleth.inputs.crs import settle_crs
-from isopleth.inputs.model_columns import likely_columns, read_model_columns
+from isopleth.inputs.further_faults import with_further_faults
+from isopleth.inputs.model_columns import named_columns, read_model_columns
 from isopleth.inputs.placement import Needs, Placement, place_rows
 from isopleth.inputs.rasters.cell_columns import CellColumns
 from isopleth.inputs.rasters.columns import RasterColumns, with_raster_covariates
 from isopleth.inputs.reading import Reading
-from isopleth.inputs.responses import drop_or_refuse, read_responses, size_name
-from isopleth.inputs.screening.screen import find_totals, warn_of_outliers, warn_of_unused_exposure
+from isopleth.inputs.responses import drop_or_refuse, read_responses
+from isopleth.inputs.screening.rows import Rows
+from isopleth.inputs.screening.screen import screen
+from isopleth.inputs.screening.totals import find_totals
 from isopleth.inputs.sites import find_sites
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata
+from isopleth.inputs.table import Table
 from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
 from isopleth.inputs.wide_tables import stack_times
 from isopleth.limits import Limits
@@ -55,14 +59,28 @@ def prepare_dataset(
     limits.check("max_covariates", len(model.covariates), "covariates")
     check_model(model)
     reading = Reading(request, limits)
-    others = (size_name(model), model.time, model.censored_below, *(model.standardise.by if model.standardise else ()))
-    named = [model.response, *likely_columns(model), *(name for name in others if isinstance(name, str))]
-    table = read_table(reading, request.observations, "/observations", "max_rows", named)
+    table = read_table(reading, request.observations, "/observations", "max_rows", named_columns(model))
     if table.num_rows == 0:
         raise invalid("/observations", "There are no observations. Send at least one row.")
     if with_response:
         table = stack_times(table, model.response, model.time)
+    try:
+        return _dataset(table, request, model, with_response, rasters, population), reading.warnings
+    except InvalidInputError as error:
+        if not with_response:
+            raise
+        raise InvalidInputError(with_further_faults(error.faults, table, request, model)) from None
 
+
+def _dataset(
+    table: Table,
+    request: DataRequest,
+    model: ModelSpec,
+    with_response: bool,
+    rasters: Mapping[str, Raster] | None,
+    population: Raster | None,
+) -> Dataset:
+    reading, limits, named = table.reading, table.reading.limits, named_columns(model)
     responses = read_responses(table, model, with_response)
     response, size, limit, used = responses
     times = None if model.time is None else read_times(table, model, named)
@@ -80,9 +98,6 @@ def prepare_dataset(
         responses = responses._replace(size=size)
     of_rasters = cells or RasterColumns(rasters or {}, table, model, placement, times)
     columns, regressors, term_inputs, used = read_model_columns(table, model, placement, times, used, of_rasters)
-    warn_of_outliers(table, model, responses, placement, columns, used)
-    if cells is None:
-        warn_of_unused_exposure(table, model, placement, named)
     if model.standardise:
         size, used = expected_counts(table, model, response if with_response else None, size, used)
 
@@ -92,6 +107,7 @@ def prepare_dataset(
         site_coordinates, site = find_sites(reading, placement.coordinates[used], model.cutoff_km)
     regions = _regions(placement, columns, has_times=times is not None)
     warn_of_pooled_times(table, used, site, named, times)
+    screen(Rows(table, model, responses, placement, times, used), columns, with_response=with_response)
     if (
         times
         and regions is not None
@@ -133,7 +149,7 @@ def prepare_dataset(
         timeless = Remedy.to_remove("/model/time", "Leave model.time out")
         detail = f"Only one time has rows with a response, so nothing can change. {timeless.phrase}."
         raise invalid("/model/time", detail, [timeless])
-    return dataset, reading.warnings
+    return dataset
 
 
 def _regions(placement: Placement, columns: list[CovariateColumn], *, has_times: bool) -> Regions | None:

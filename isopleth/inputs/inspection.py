@@ -14,12 +14,12 @@ from isopleth.inputs.outlines import has_polygons
 from isopleth.inputs.place_columns import PROJECTED_NAMES, coordinate_columns, region_column
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.respelling import is_running_number
-from isopleth.inputs.responses import YES_OR_NO
 from isopleth.inputs.screening.outliers import warn_of_suspect_values
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.suggestion.suggest import suggest
 from isopleth.inputs.table import Table
 from isopleth.inputs.wide_tables import stack_unnamed_times
+from isopleth.inputs.yes_no import YES_OR_NO
 from isopleth.limits import Limits
 from isopleth.text.cells import MISSING_MARKS, plain_name
 from isopleth.text.phrases import quoted
@@ -72,7 +72,7 @@ def inspect(request: InspectionCreate, limits: Limits) -> Inspection:
         columns=columns,
         region_id=region_id,
         needs_crs=is_projected or any(layer.crs_required and layer.crs is None for layer in layers),
-        suggestion=suggest(rows, request, columns) if rows and wanted else None,
+        suggestion=suggest(rows, request, columns, region_id) if rows and wanted else None,
         warnings=[warning for warning in reading.warnings if warning.code not in _ABOUT_A_MODEL],
     )
 

@@ -10,7 +10,7 @@ from isopleth.expressions import FUNCTIONS, TREND_AXES, Covariate, Expression, F
 from isopleth.inputs.covariates import CovariateColumn, read_covariate
 from isopleth.inputs.placement import Placement
 from isopleth.inputs.rasters.columns import RasterColumns
-from isopleth.inputs.responses import drop_or_refuse
+from isopleth.inputs.responses import drop_or_refuse, size_name
 from isopleth.inputs.table import Table
 from isopleth.inputs.times import RowTimes
 from isopleth.model.terms import kind_of
@@ -58,6 +58,12 @@ def likely_columns(model: ModelSpec) -> list[str]:
     """Before the table is read: every name that could be a column of the model's."""
     names = [one.name for one in wanted_by(model)]
     return list(dict.fromkeys([*names, *(column for name in names for column, _ in parse(name, lambda _: False))]))
+
+
+def named_columns(model: ModelSpec) -> list[str]:
+    """Every name in a model that could be a column's."""
+    others = (size_name(model), model.time, model.censored_below, *(model.standardise.by if model.standardise else ()))
+    return [model.response, *likely_columns(model), *(name for name in others if isinstance(name, str))]
 
 
 def read_model_columns(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -63,6 +64,14 @@ def read_numbers(table: Table, name: str, expected: Expected = "any") -> Floats:
     numbers = parse_numbers(table, name, expected)
     refuse_stray(table, name, numbers.stray)
     return numbers.values
+
+
+def quiet_numbers(table: Table, name: str) -> Floats | None:
+    """A column that no model uses, so that nothing in it is a fault or a warning. None if it cannot be read."""
+    try:
+        return parse_numbers(replace(table, reading=replace(table.reading, warnings=[])), name).values
+    except InvalidInputError:
+        return None
 
 
 def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "", remedies: Sequence[Remedy] = ()) -> None:

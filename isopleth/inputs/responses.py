@@ -10,11 +10,12 @@ from isopleth.arrays import Flags, Floats
 from isopleth.errors import Fault
 from isopleth.inputs.hidden_responses import find_non_detects, find_suppressed_counts
 from isopleth.inputs.marks import Mark, could_be_code, mark_of
-from isopleth.inputs.numbers import parse_numbers, read_numbers, refuse_stray
+from isopleth.inputs.numbers import Numbers, parse_numbers, read_numbers, refuse_stray
 from isopleth.inputs.table import Table
+from isopleth.inputs.yes_no import read_answers, refuse_other_labels
 from isopleth.model.families import FAMILIES
 from isopleth.model.rules import limit_rule
-from isopleth.text.cells import cell_text, code_cells
+from isopleth.text.cells import cell_text
 from isopleth.text.faults import refuse
 from isopleth.text.phrases import quoted
 from schemas.base import Remedy
@@ -23,10 +24,6 @@ from schemas.model import ModelSpec
 # Whole numbers are exact in double precision up to here.
 _LARGEST_COUNT = 2.0**53
 _SMALLEST_SIZE = 1e-50
-YES_OR_NO = {
-    **dict.fromkeys(("yes", "y", "true", "t", "positive"), 1.0),
-    **dict.fromkeys(("no", "n", "false", "f", "negative"), 0.0),
-}
 _ADVICE_ON_COUNTS = (
     "Correct it. If it hides a small count, write 'suppressed' and set model.censored_below; write 'not available' "
     "only if the count is unknown for a reason unrelated to its size."
@@ -163,15 +160,9 @@ def _read_values(table: Table, column: str, model: ModelSpec, limit: Floats) -> 
     values, stray = parse_numbers(table, column, "counts" if is_count else "any")
     if not stray.any() and column not in table.value_labels:
         return values, limit
-    coded = code_cells(table.labelled(column))
     if model.family == "bernoulli":
-        answers = coded.spread([YES_OR_NO.get(text.lower(), np.nan) for text in coded.texts], np.nan)
-        is_answer = ~np.isnan(answers)
-        if (is_answer & (answers != values)).any():
-            words = [text for text in coded.texts if text.lower() in YES_OR_NO]
-            meanings = ", ".join(f"'{word}' as {YES_OR_NO[word.lower()]:.0f}" for word in sorted(words))
-            table.reading.warn("yes_no_response", f"In {quoted(column)}, words were read as numbers: {meanings}.")
-        values, stray = np.where(is_answer, answers, values), stray & ~is_answer
+        values, stray = answers = read_answers(table, column, Numbers(values, stray))
+        refuse_other_labels(table, column, answers)
     elif is_count:
         stray &= ~find_suppressed_counts(table, column, stray, limit)
     else:

@@ -23,6 +23,11 @@ def names_a_summary(text: str) -> bool:
     return len(text) < _LONGEST and bool(_SURE.fullmatch(text))
 
 
+def is_only_a_summary(text: str) -> bool:
+    """Whether a text says nothing else, as "Max" does and "Max Planck" does not."""
+    return names_a_summary(text) or bool(_POSSIBLE.fullmatch(text.rstrip(".:")))
+
+
 def may_name_a_summary(text: str) -> bool:
     """Whether a text names one if the row's numbers agree. A total may also be marked by an empty cell."""
     return not text or bool(_POSSIBLE.search(text[:_LONGEST]))

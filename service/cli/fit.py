@@ -95,6 +95,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     model.add_argument("--zero-inflated", action="store_true", default=None, help="give counts extra zeros")
     model.add_argument("--missing", choices=["error", "drop"], help="what to do with a row that lacks a covariate")
+    model.add_argument("--allow", action="append", metavar="CODE", help="fit rows that would be refused with this code")
     model.add_argument("--kernel", help=f"for gp: {KERNELS}")
     model.add_argument("--nugget", action=argparse.BooleanOptionalAction, help="an independent effect for each site")
     model.add_argument("--pieces", help="for icar, bym and bym2: shared, or own for a level in each piece of the map")
@@ -165,7 +166,7 @@ def model_and_sampler(arguments: argparse.Namespace) -> Json:
     field = {"type": arguments.field, "time": arguments.field_time}
     field |= {key: getattr(arguments, key) for key in _FIELD_KEYS}
     model = {key: getattr(arguments, key) for key in _MODEL_KEYS} | {"field": field, "terms": _terms(arguments.term)}
-    for key in ("covariates", "categorical"):
+    for key in ("covariates", "categorical", "allow"):
         if lists := getattr(arguments, key):
             model[key] = [name.strip() for names in lists for name in names.split(",")]
     by = [name.strip() for names in arguments.standardise or () for name in names.split(",")]

@@ -49,7 +49,8 @@ def suggested(client: Client, request: Json, *, accept: bool) -> Json:
     print(f"Suggested: {remote.plain(_as_options(model, stated))}", file=sys.stderr)
     for reason in reasons:
         print(f"  {'-' if reason['plain'] else '?'} {remote.plain(reason['detail'])}", file=sys.stderr)
-    if not (accept or all(reason["plain"] for reason in reasons)):
+    # The other options may mend a refusal, and if not, the fit itself is refused.
+    if not (accept or all(reason["plain"] or reason["topic"] == "refusal" for reason in reasons)):
         raise CommandError("Nothing was fitted. Settle what is marked ? with options, or add --accept to go ahead.")
     is_one_column = found["columns"]["lon"] == found["columns"]["lat"]
     columns = {"region": found["columns"]["region"]} if is_one_column else found["columns"]
@@ -58,11 +59,13 @@ def suggested(client: Client, request: Json, *, accept: bool) -> Json:
 
 def _as_options(model: Json, stated: Json) -> str:
     chosen = {
-        key: model[key] for key in ("family", "trials", "exposure", "standard_error", "time") if key not in stated
+        key: model[key]
+        for key in ("family", "trials", "exposure", "standard_error", "time", "censored_below")
+        if key not in stated
     }
     chosen["standardise"] = (
         model["standardise"] and "standardise" not in stated and ",".join(model["standardise"]["by"])
     )
     chosen["field"] = "type" not in (stated.get("field") or {}) and model["field"]["type"]
     chosen["kernel"] = model["field"]["kernel"]
-    return " ".join(f"--{key.replace('_', '-')} {shlex.quote(value)}" for key, value in chosen.items() if value)
+    return " ".join(f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for key, value in chosen.items() if value)

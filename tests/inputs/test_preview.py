@@ -27,3 +27,12 @@ def test_regions_have_their_rates_and_outlines_and_a_censored_row_adds_nothing()
     expected = {row["region"]: (row["sids_1974"], row["births_1974"]) for row in rows} | {hidden["region"]: (0, 0)}
     assert {place.region: (place.total, place.size) for place in answer.places} == expected
     assert {region.id for region in answer.regions if region.geometry} == set(expected)
+
+
+def test_rows_that_lack_an_exposure_are_dropped_on_request():
+    rows = [
+        {"region": region, "cases": 3, "people": people} for region, people in zip("abc", (90, None, 70), strict=True)
+    ]
+    model = {"family": "poisson", "response": "cases", "exposure": "people", "missing": "drop"}
+    answer = preview(PreviewCreate(observations=rows, model=model, pool_by="region"), Limits())
+    assert [place.region for place in answer.places] == ["a", "c"]

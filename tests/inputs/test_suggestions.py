@@ -8,9 +8,11 @@ from isopleth.errors import InvalidInputError
 from isopleth.inputs.fit_request import prepare_fit
 from isopleth.inputs.inspection import inspect
 from isopleth.limits import Limits
+from schemas.geojson import UploadedFile
 from schemas.inspections import InspectionCreate
 from schemas.request import FitCreate
-from tests.inputs.support import strip
+from tests.inputs.screening.tables import AGES, as_file, series, strata
+from tests.inputs.support import prepare, strip
 
 COUNT = 120
 RANDOM = np.random.default_rng(0)
@@ -86,3 +88,68 @@ def test_counts_at_points_are_not_taken_for_the_numbers_of_regions():
 def test_a_response_that_cannot_be_modelled_is_refused(response, words):
     with pytest.raises(InvalidInputError, match=words):
         suggested({"zinc": READINGS, "soil": "clay"} | POINTS, response)
+
+
+def suggestion_for(rows, response, **options):
+    request = InspectionCreate(observations=UploadedFile(as_file(pd.DataFrame(rows))), response=response, **options)
+    return inspect(request, Limits()).suggestion
+
+
+def doubted(suggestion):
+    return " ".join(reason.detail for reason in suggestion.reasons if not reason.plain)
+
+
+@pytest.mark.parametrize(
+    ("name", "levels", "is_plain"),
+    [("agecat", range(4), True), ("agegp", range(32), True), ("grp", AGES, True), ("grp", "wxyz", False)],
+)
+def test_whatever_tells_a_places_rows_apart_is_a_stratum(name, levels, is_plain):
+    rows = strata(list(levels)).rename(columns={"age": name}).assign(deaths=lambda rows: rows.cases // 9)
+    found = suggestion_for(rows, "cases", regions=strip(*rows.region.unique()))
+    assert (found.model.standardise.by, found.plain) == ([name], is_plain)
+
+
+def test_a_suggestion_doubts_just_what_a_fit_of_it_warns_of():
+    rows = series([1] * 12).query("cases > 0")
+    regions = strip(*rows.region.unique())
+    found = suggestion_for(rows, "cases", regions=regions)
+    warnings = prepare(as_file(rows), found.model.model_dump(), regions=regions)[1]
+    assert (doubted(found), found.plain) == (warnings["zeros_absent"], False)
+
+
+@pytest.mark.parametrize(
+    ("columns", "slip", "expected"),
+    [
+        ({"stunted": CASES, "examined": CASES + 9}, {"stunted": 5500}, {"family": "binomial", "trials": "examined"}),
+        ({"cases": CASES, "pop": PEOPLE}, {"cases": 12.5}, {"family": "poisson", "exposure": "pop"}),
+        ({"cases": CASES, "pop": PEOPLE}, {"cases": -3}, {"family": "poisson", "exposure": "pop"}),
+        ({"cases": CASES, "pop": PEOPLE, "expected": PEOPLE / 500}, {"expected": -99}, {"exposure": "expected"}),
+        ({"zinc": READINGS}, {"zinc": -9999}, {"family": "lognormal"}),
+    ],
+)
+def test_one_bad_row_leaves_the_usual_model_and_is_named(columns, slip, expected):
+    rows = pd.DataFrame(columns | POINTS, dtype=float)
+    rows.loc[40, list(slip)] = list(slip.values())
+    found = suggestion_for(rows, next(iter(columns)))
+    assert {key: getattr(found.model, key) for key in expected} == expected
+    assert "Line 42 " in doubted(found)
+
+
+def test_readings_under_one_with_a_limit_get_a_family_that_takes_limits():
+    found = suggestion_for({"value": ["<0.05", *READINGS[1:] / 1000]} | POINTS, "value")
+    assert (found.model.family, found.plain) == ("lognormal", True)
+
+
+def test_suppressed_counts_get_their_limit():
+    found = suggestion_for({"cases": np.where(CASES < 5, "<5", CASES.astype(str)), "pop": PEOPLE} | POINTS, "cases")
+    assert (found.model.censored_below, [one.topic for one in found.reasons if not one.plain]) == (5, ["censoring"])
+
+
+def test_a_column_of_ones_is_doubted():
+    assert "in every row" in doubted(suggestion_for({"cases": 1} | POINTS, "cases"))
+
+
+def test_coordinates_that_are_named_by_hand_are_used():
+    rows = {"zinc": READINGS, "a": POINTS["lon"], "b": POINTS["lat"]}
+    assert suggestion_for(rows, "zinc", columns={"lon": "a", "lat": "b"}).plain
+    assert "No column looks like coordinates" in doubted(suggestion_for(rows, "zinc"))

@@ -1,12 +1,19 @@
 """Values and places that do not belong with the others. They are named, and never changed or left out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
+from isopleth.expressions import TREND_AXES
 from isopleth.geometry.sphere import to_cartesian
+from isopleth.inputs.covariates import CovariateColumn
 from isopleth.inputs.marks import could_be_code
+from isopleth.inputs.responses import size_name
+from isopleth.inputs.screening.rows import EDIT_ROWS, Rows
 from isopleth.inputs.table import Table
 from isopleth.text.phrases import quoted
+from schemas.base import Remedy
 
 # A value that is no known code is only named when it is this many times the others' range away from them.
 _RANGES_FOR_ANY_VALUE = 100
@@ -15,20 +22,37 @@ _EXTREMES_TRIED = 5
 _FEWEST_PLACES = 4
 
 
+def check_outliers(rows: Rows, covariates: Sequence[CovariateColumn]) -> None:
+    model, placement = rows.model, rows.placement
+    numbers = {model.response: rows.responses.values}
+    if name := size_name(model):
+        numbers[name] = rows.responses.size
+    for covariate, values in covariates:
+        if covariate.levels is None and covariate.name not in (*TREND_AXES, model.time):
+            numbers[covariate.name] = values
+    for name, values in numbers.items():
+        warn_of_suspect_values(rows.table, name, np.where(rows.used, values, np.nan))
+    warn_of_distant_places(rows.table, placement.coordinates, rows.used & placement.has_point)
+
+
+def find_suspects(values: Floats) -> list[float]:
+    distinct = np.unique(values[~np.isnan(values)])
+    return _far_codes(distinct) or _far_values(distinct)
+
+
 def warn_of_suspect_values(table: Table, column: str, values: Floats) -> None:
     """Name the numbers that look like codes for "missing". ``values`` is NaN in the rows that do not count."""
-    distinct = np.unique(values[~np.isnan(values)])
-    suspects = _far_codes(distinct) or _far_values(distinct)
-    if not suspects:
+    if not (suspects := find_suspects(values)):
         return
     rows = np.isin(values, suspects)
-    others = distinct[~np.isin(distinct, suspects)]
+    others = np.sort(values[~rows & ~np.isnan(values)])
     shown = " or ".join(f"{value:.12g}" for value in suspects)
     table.reading.warn(
         "suspect_values",
         f"{quoted(column)} is {shown} in {table.name_rows(rows)}, far from its other values ({others[0]:.6g} to "
         f"{others[-1]:.6g}), and was used as it stands. If that is a code for an unknown value, write 'not available' "
         "instead; if it stands for a value under a limit, write that, as in '<5'.",
+        [Remedy.to_edit(table.where)],
     )
 
 
@@ -97,4 +121,5 @@ def warn_of_distant_places(table: Table, degrees: Floats, rows: Flags) -> None:
         f"Far from all others: {table.name_rows(distant)}. The first is at lon {lon:.8g}, lat {lat:.8g}, while the "
         f"others lie within {ranked[gaps[-1] + 1]:,.3g} km of their middle. Check for a lost sign, swapped "
         "coordinates or a slipped digit: one such place distorts the whole map.",
+        [EDIT_ROWS],
     )

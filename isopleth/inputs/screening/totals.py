@@ -3,20 +3,23 @@
 A row is left out only if both its words and its numbers say so. If just one of them does, it is kept and named.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from isopleth.arrays import Flags, Floats, Integers
-from isopleth.inputs.summary_words import may_name_a_summary, names_a_summary
+from isopleth.inputs.groups import label_columns, sample_groups
+from isopleth.inputs.place_columns import region_column
+from isopleth.inputs.placement import Placement
+from isopleth.inputs.responses import Responses, size_name
+from isopleth.inputs.screening.rows import EDIT_ROWS, number_places
+from isopleth.inputs.summary_words import is_only_a_summary, may_name_a_summary, names_a_summary
 from isopleth.inputs.table import Table
-from isopleth.text.cells import Coded, as_cells, cell_text, code_cells
+from isopleth.text.cells import as_cells, cell_text, code_cells
 from isopleth.text.phrases import quoted
+from schemas.model import ModelSpec
 
 _COLUMNS_SEARCHED = 40
-_ROWS_SAMPLED = 20_000
-_MOST_LEVELS = 200
 _LAST_ROWS = 8
 # Offices round each figure on its own.
 _ROUNDING = 0.002
@@ -35,14 +38,36 @@ class Amounts(NamedTuple):
     size: Floats | None
 
 
-def find_totals_within_places(table: Table, amounts: Amounts, place: Integers, used: Flags) -> Flags:
+def find_totals(table: Table, model: ModelSpec, responses: Responses, placement: Placement, used: Flags) -> Flags:
+    """Those of the ``used`` rows that only sum or average others, and are to be left out."""
+    placeless = _find_placeless_totals(table, used & (placement.region < 0) & ~placement.has_point)
+    used = used & ~placeless
+    # A simulation has no responses to add up.
+    if model.family == "bernoulli" or not responses.values[used].any():
+        return placeless
+    has_sizes = size_name(model) is not None and model.standard_error is None
+    amounts = Amounts(responses.values, responses.size if has_sizes else None)
+    place = number_places(placement)
+    within_places = _find_totals_within_places(table, amounts, place, used)
+    used = used & ~within_places
+    degrees = np.where(placement.has_point[:, None], placement.coordinates, np.nan)
+    summaries = _find_summary_rows(table, amounts, place, degrees, used)
+    used = used & ~summaries
+    if summaries.any() and placement.map is not None and placement.map.outlines is None:
+        is_own_region = summaries & ~np.isin(placement.region, placement.region[used])
+        detail = "This row is a summary of the others, and would be mapped as a region. Remove it."
+        table.refuse(is_own_region, region_column(table), detail, [EDIT_ROWS])
+    return placeless | within_places | summaries
+
+
+def _find_totals_within_places(table: Table, amounts: Amounts, place: Integers, used: Flags) -> Flags:
     """The rows to leave out because they sum the other rows of their ``place``, as "both sexes" does."""
     left_out = np.zeros(table.num_rows, dtype=bool)
-    sample = _sample(place, used)
+    sample = sample_groups(place, used)
     if not sample.size:
         return left_out
     is_named = False
-    for name, coded in _label_columns(table, sample):
+    for name, coded in label_columns(table, sample):
         kept = ~left_out[sample]
         levels = coded.codes + 1
         texts = ["", *coded.texts]
@@ -70,7 +95,7 @@ def find_totals_within_places(table: Table, amounts: Amounts, place: Integers, u
     return left_out
 
 
-def find_summary_rows(table: Table, amounts: Amounts, place: Integers, degrees: Floats, used: Flags) -> Flags:
+def _find_summary_rows(table: Table, amounts: Amounts, place: Integers, degrees: Floats, used: Flags) -> Flags:
     """The rows to leave out because they sum or average the whole table. ``degrees`` are their own coordinates."""
     rows = np.flatnonzero(used)
     left_out = np.zeros(table.num_rows, dtype=bool)
@@ -81,10 +106,11 @@ def find_summary_rows(table: Table, amounts: Amounts, place: Integers, degrees: 
     labels = _summary_labels(table, ends, rows)
     others = used.copy()
     others[list(labels)] = False
-    proven = [row for row in ends if row in whole or _summarises(row, amounts, degrees, others, row in labels)]
+    proven = [row for row in ends if row in whole or _summarises(row, amounts, degrees, others, labels.get(row))]
     if any(row in labels for row in proven):
-        left_out[list(labels)] = True
-        left_out[whole] = True
+        # Beside a mean may stand a "Max", which no number proves; but also a true "National Park".
+        left_out[[row for row, label in labels.items() if row in proven or is_only_a_summary(label)]] = True
+        left_out[whole] |= left_out[whole].any()
         label = next(labels[row] for row in proven if row in labels)
         _leave_out(table, left_out, f"{quoted(label)} is a summary, a total or a mean of the other rows")
         return left_out
@@ -98,7 +124,7 @@ def find_summary_rows(table: Table, amounts: Amounts, place: Integers, degrees: 
     return left_out
 
 
-def find_placeless_totals(table: Table, placeless: Flags) -> Flags:
+def _find_placeless_totals(table: Table, placeless: Flags) -> Flags:
     """Leave out the last rows that are called totals and have no place, as in the exports of CDC WONDER."""
     if placeless.any():
         _leave_out(table, placeless, "The row has no place, and is called a total or a mean")
@@ -114,7 +140,7 @@ def _leave_out(table: Table, rows: Flags, finding: str) -> None:
 
 def _name(table: Table, rows: Flags, finding: str) -> None:
     detail = f"{finding}: {table.name_rows(rows)}. They were fitted. If they are totals, remove them"
-    table.reading.warn("possible_totals", f"{detail}, or the same data count twice.")
+    table.reading.warn("possible_totals", f"{detail}, or the same data count twice.", [EDIT_ROWS])
 
 
 class _Sums:
@@ -167,22 +193,6 @@ def _taken(amounts: Amounts, rows: Integers) -> Amounts:
     return Amounts(amounts.response[rows], None if amounts.size is None else amounts.size[rows])
 
 
-def _sample(place: Integers, used: Flags) -> Integers:
-    """All the rows of some of the places that have several."""
-    counts = np.bincount(place[used])
-    counts[counts < 2] = 0
-    chosen = np.flatnonzero((counts > 0) & (np.cumsum(counts) - counts < _ROWS_SAMPLED))
-    return np.flatnonzero(used & np.isin(place, chosen))
-
-
-def _label_columns(table: Table, rows: Integers) -> Iterator[tuple[str, Coded]]:
-    for position, name in enumerate(table.names[:_COLUMNS_SEARCHED]):
-        cells = table.load(position)[rows]
-        is_plain = table.names.index(name) == position and not set(map(type, cells)) & {list, dict}
-        if is_plain and len(set(cells.tolist()) if cells.dtype == object else np.unique(cells)) <= _MOST_LEVELS:
-            yield name, code_cells(cells)
-
-
 def _name_unlabelled_totals(table: Table, amounts: Amounts, place: Integers, sample: Integers) -> None:
     """With no column to say so, a total is still the largest row of its place."""
     largest = amounts.response if amounts.size is None else amounts.size
@@ -204,9 +214,10 @@ def _sums_all_other_places(amounts: Amounts, place: Integers, used: Flags) -> Fl
     rows = used & (place == sums.argmax())
     if np.count_nonzero(sums) < 5 or sums.min() < 0 or sums.max() < 100:
         return none
-    for values in (leading, amounts.response):
+    for values in (np.nan_to_num(leading), amounts.response):
         total, parts = values[rows].sum(), values[used & ~rows].sum()
-        if abs(total - parts) > 1e-4 * total:
+        # Hidden counts cannot be added, so what is known must add up without them.
+        if not (abs(total - parts) <= 1e-4 * total or np.isnan(total + parts)):
             return none
     return rows
 
@@ -225,9 +236,9 @@ def _summary_labels(table: Table, ends: Integers, rows: Integers) -> dict[int, s
     return labels
 
 
-def _summarises(row: int, amounts: Amounts, degrees: Floats, others: Flags, is_labelled: bool) -> bool:
+def _summarises(row: int, amounts: Amounts, degrees: Floats, others: Flags, label: str | None) -> bool:
     """Whether a row's numbers are the sums or the means of the others', as far as they were rounded."""
-    others = others.copy()
+    is_labelled, others = label is not None, others.copy()
     others[row] = False
     if others.sum() < (2 if is_labelled else 5):
         return False
@@ -237,7 +248,7 @@ def _summarises(row: int, amounts: Amounts, degrees: Floats, others: Flags, is_l
         return bool(columns[0][row] > 0)
     if not np.isnan(degrees[row, 0]):
         columns += [degrees[:, 0], degrees[:, 1]]
-    if len(columns) < (1 if is_labelled else 3):
+    if len(columns) < (1 if label and is_only_a_summary(label) else 3):
         return False
     return all(_is_middle(column[row], column[others], 0.1 if is_labelled else 0.01) for column in columns)
 

@@ -1,21 +1,21 @@
 """A suggestion as it is made."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from isopleth.arrays import Floats
-from isopleth.errors import InvalidInputError
-from isopleth.inputs.numbers import parse_numbers
-from isopleth.inputs.responses import YES_OR_NO
+from isopleth.arrays import Flags, Floats
+from isopleth.inputs.numbers import parse_numbers, quiet_numbers
+from isopleth.inputs.screening.outliers import find_suspects
 from isopleth.inputs.table import Table
+from isopleth.inputs.yes_no import has_yes_or_no, read_answers
 from schemas.base import Remedy
 from schemas.geojson import Json
 from schemas.suggestions import Reason, Topic
 
 _COLUMNS_SEARCHED = 200
+_MOST_SLIPS = 0.03
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Draft:
     """The keys of the model so far, and why.
 
     Attributes:
-        values: Each row's response; NaN where it is no number.
+        values: Each row's response; NaN where it is no number, or looks like a code for an unknown one.
         others: The columns that could play a part, beside the response and the place.
     """
 
@@ -37,7 +37,11 @@ class Draft:
     @classmethod
     def of(cls, table: Table, response: str, taken: set[str | None]) -> Draft:
         others = [name for name in dict.fromkeys(table.names[:_COLUMNS_SEARCHED]) if name not in {response, *taken}]
-        return cls(table, response, parse_numbers(table, response).values, others, {"response": response})
+        numbers = parse_numbers(table, response)
+        if has_yes_or_no(table, response):
+            numbers = read_answers(replace(table, reading=replace(table.reading, warnings=[])), response, numbers)
+        values = np.where(np.isin(numbers.values, find_suspects(numbers.values)), np.nan, numbers.values)
+        return cls(table, response, values, others, {"response": response})
 
     @property
     def known(self) -> Floats:
@@ -45,7 +49,7 @@ class Draft:
 
     @property
     def has_yes_or_no(self) -> bool:
-        return any(text.lower() in YES_OR_NO for text in self.table.coded(self.response).texts[:10])
+        return has_yes_or_no(self.table, self.response)
 
     def choose(
         self, topic: Topic, detail: str, *, is_plain: bool = True, remedies: Sequence[Remedy] = (), **keys: Json
@@ -55,8 +59,11 @@ class Draft:
 
     def numbers(self, column: str) -> Floats | None:
         """A column, if it has a number beside most responses."""
-        with suppress(InvalidInputError):
-            values = parse_numbers(self.table, column).values
-            if (~np.isnan(values + self.values)).sum() > len(self.known) / 2:
-                return values
-        return None
+        values = quiet_numbers(self.table, column)
+        is_usual = values is not None and (~np.isnan(values + self.values)).sum() > len(self.known) / 2
+        return values if is_usual else None
+
+
+def are_slips(wrong: Flags) -> bool:
+    """Whether so few rows break a rule that they are at fault, and not the rule."""
+    return bool(wrong.sum() <= min(max(1, _MOST_SLIPS * len(wrong)), len(wrong) / 5))

@@ -9,10 +9,11 @@ from scipy.stats import boxcox_llf, pearsonr, skew
 
 from isopleth.arrays import Floats
 from isopleth.inputs import column_roles as roles
-from isopleth.inputs.marks import Mark, mark_of
-from isopleth.inputs.suggestion.draft import Draft
+from isopleth.inputs.marks import Mark, count_limit, mark_of
+from isopleth.inputs.suggestion.draft import Draft, are_slips
 from isopleth.model.families import FAMILIES
 from isopleth.text.phrases import counted, listed, quoted
+from schemas.base import Remedy
 from schemas.model import FamilyName
 
 # Below this ratio of the largest value to the least, a logarithm is nearly a straight line and changes little.
@@ -20,8 +21,6 @@ _LEAST_RATIO_FOR_LOGS = 3
 # In log likelihood: by this much a lognormal must fit the values better than a normal.
 _LEAST_GAIN_FROM_LOGS = 2
 _OFTEN_ZERO, _SKEWED = 0.05, 1.0
-# Offices hide counts under 5 or 10, so gaps among counts that are never smaller may be such.
-_LEAST_COUNT_SHOWN = 5
 
 _OR_A_MEASUREMENT = " If it is a rounded measurement, choose gaussian or lognormal."
 _WHY = {
@@ -49,21 +48,22 @@ def choose_family(draft: Draft, stated: FamilyName | None) -> None:
 def _choose_counts(draft: Draft) -> bool:
     """Say whether the response is a count of some kind."""
     known, name, response = draft.known, draft.response, quoted(draft.response)
-    if draft.has_yes_or_no and np.isin(known, (0, 1)).all():
+    if draft.has_yes_or_no and (name in draft.table.value_labels or are_slips(~np.isin(known, (0, 1)))):
         draft.choose("family", f"{response} is yes or no.", family="bernoulli")
         return True
-    if (known < 0).any() or (known % 1 > 0).any():
+    if not are_slips(is_no_count := (known < 0) | (known % 1 > 0)):
         return False
+    known = known[~is_no_count]
     trials, exposures = _trials(draft), _exposures(draft)
     is_called_count, is_measure = roles.names_a_count(name), roles.names_a_measure(name)
     is_called_outcome = is_called_count or roles.names_an_outcome(name)
     is_plain = is_called_count or (is_called_outcome and bool(exposures) and exposures[0].kind != "people")
     if trials and not is_measure:
-        detail = f"{response} is a whole number, and never more than {quoted(trials[0])}: cases out of those examined."
+        detail = f"{response} is a whole number beside {quoted(trials[0])}: cases out of those examined."
         # A bare `n` may as well be the number of readings behind a mean.
         is_sure = is_called_outcome or roles.words(trials[0]) not in ("n", "total")
         draft.choose("family", detail + _OR_A_MEASUREMENT * (not is_sure), is_plain=is_sure, family="binomial")
-    elif known.max() <= 1 and not (exposures and is_plain):
+    elif known.max() <= 1 and not (exposures and is_plain) and not (is_no_count.any() and is_measure):
         draft.choose("family", f"{response} is 0 or 1 in every row.", family="bernoulli")
     elif is_measure:
         return False
@@ -85,12 +85,17 @@ def _choose_measurement(draft: Draft) -> None:
     known, name, response = draft.known, draft.response, quoted(draft.response)
     low, high, zeros = known.min(), known.max(), float((known == 0).mean())
     family, doubt = "gaussian", ""
-    if low > 0 and high < 1 and not (roles.names_a_measure(name) and not roles.names_a_share(name)):
+    # A beta or a tweedie cannot take readings under a limit.
+    has_limits = any(mark_of(text) is Mark.BELOW_LIMIT for text in _words(draft))
+    is_measure = has_limits or (roles.names_a_measure(name) and not roles.names_a_share(name))
+    if low >= 0 and high <= 1 and _standard_errors(draft):
+        why = "is an estimate that comes with its error"
+    elif low > 0 and high < 1 and not is_measure:
         family, why = "beta", "lies between 0 and 1, as a share does"
         doubt = "" if roles.names_a_share(name) else "If it is a measurement, choose gaussian or lognormal."
     elif low > 0 and high > _LEAST_RATIO_FOR_LOGS * low and _gain_from_logs(known) > _LEAST_GAIN_FROM_LOGS:
         family, why = "lognormal", f"is positive and skewed, from {low:.4g} to {high:.4g}"
-    elif low == 0 and skew(known) > _SKEWED:
+    elif low == 0 and not has_limits and skew(known) > _SKEWED:
         family, why = "tweedie", f"is a skewed amount that is zero in {counted(int((known == 0).sum()), 'row')}"
         if zeros < _OFTEN_ZERO:
             doubt = "If those few are under a detection limit, write them as <LIMIT and choose lognormal."
@@ -103,10 +108,6 @@ def _choose_measurement(draft: Draft) -> None:
         doubt = "It is in whole numbers, but nothing else says that it is a count. If it is one, choose poisson."
     elif roles.names_a_count(name):
         doubt = "It is named as a count, but is not in whole numbers. If it is one, round it and choose poisson."
-    if low >= 0 and high <= 1 and (sizes := [one for one in draft.others if roles.names_trials(one)]):
-        doubt = (
-            f"If it is a share of {quoted(sizes[0])}, send the count instead, which tells how far to trust each row."
-        )
     draft.choose("family", f"{response} {why}. {doubt}".strip(), is_plain=not doubt, family=family)
 
 
@@ -133,10 +134,13 @@ def _choose_exposure(draft: Draft) -> None:
     draft.choose("exposure", detail, is_plain=not doubt, exposure=best.column)
 
 
-def _choose_standard_error(draft: Draft) -> None:
+def _standard_errors(draft: Draft) -> list[str]:
     named = (name for name in draft.others if roles.names_standard_errors(name))
-    columns = [name for name in named if (errors := draft.numbers(name)) is not None and not (errors <= 0).any()]
-    if columns:
+    return [name for name in named if (errors := draft.numbers(name)) is not None and are_slips(errors <= 0)]
+
+
+def _choose_standard_error(draft: Draft) -> None:
+    if columns := _standard_errors(draft):
         own = set(roles.words(draft.response).split())
         column = max(columns, key=lambda name: len(own & set(roles.words(name).split())))
         is_its_own = len(roles.words(column).split()) == 1 or own <= set(roles.words(column).split())
@@ -144,33 +148,40 @@ def _choose_standard_error(draft: Draft) -> None:
         draft.choose("standard_error", detail, is_plain=is_its_own, standard_error=column)
 
 
+def _words(draft: Draft) -> list[str]:
+    """The response's cells that are no numbers."""
+    coded = draft.table.coded(draft.response)
+    return [coded.texts[code] for code in np.unique(coded.codes[np.isnan(draft.values)]) if code >= 0]
+
+
 def _look_for_hidden_values(draft: Draft, *, is_count: bool) -> None:
-    coded, response = draft.table.coded(draft.response), quoted(draft.response)
-    gaps = np.isnan(draft.values)
-    texts = [coded.texts[code] for code in np.unique(coded.codes[gaps]) if code >= 0]
-    hidden = [text for text in texts if mark_of(text) in (Mark.SUPPRESSED, Mark.BELOW_LIMIT)]
-    cure = "give the limit as censored_below: leaving such rows out would raise the map."
-    if hidden and (is_count or not all(text.startswith(("<", "≤")) for text in hidden)):
-        draft.choose(
-            "censoring", f"{response} has cells such as {quoted(hidden[0])}. To fit them, {cure}", is_plain=False
-        )
-    elif is_count and gaps.any() and len(draft.known) and draft.known.min() >= _LEAST_COUNT_SHOWN:
-        found = f"{response} is empty in {counted(int(gaps.sum()), 'row')}, and never under {draft.known.min():.0f}."
-        draft.choose("censoring", f"{found} If small counts were suppressed, {cure}", is_plain=False)
+    hidden = [text for text in _words(draft) if mark_of(text) in (Mark.SUPPRESSED, Mark.BELOW_LIMIT)]
+    if not hidden or (not is_count and all(text.startswith(("<", "≤")) for text in hidden)):
+        return
+    found = f"{quoted(draft.response)} has cells such as {quoted(hidden[0])}."
+    limits = {count_limit(text) for text in hidden} - {None} if is_count else set()
+    if len(limits) == 1 and (limit := limits.pop()):
+        detail = f"{found} They and any empty cells are taken as counts under {limit}, the limit of censored_below."
+        draft.choose("censoring", detail, is_plain=False, censored_below=limit)
+    else:
+        cure = "give the limit as censored_below"
+        detail = f"{found} To fit them, {cure}: leaving such rows out would raise the map."
+        remedy = Remedy.to_choose("/model/censored_below", phrase=cure)
+        draft.choose("censoring", detail, is_plain=False, remedies=[remedy])
 
 
 def _trials(draft: Draft) -> list[str]:
     def holds_trials(size: Floats | None) -> bool:
-        return size is not None and bool(np.nanmax(size) > 1) and not ((size < draft.values) | (size % 1 > 0)).any()
+        return size is not None and bool(np.nanmax(size) > 1) and are_slips((size < draft.values) | (size % 1 > 0))
 
     return [name for name in draft.others if roles.names_trials(name) and holds_trials(draft.numbers(name))]
 
 
 def _exposures(draft: Draft) -> list[roles.Exposure]:
     def holds_exposure(size: Floats | None, kind: roles.ExposureKind) -> bool:
-        if size is None or (size < 0).any():
+        if size is None or not are_slips(size < 0):
             return False
-        return kind != "people" or bool(np.nansum(size) > np.nansum(draft.values))
+        return kind != "people" or bool(np.nansum(size.clip(0)) > np.nansum(draft.values))
 
     named = roles.exposure_columns(draft.others, draft.response)
     return [one for one in named if holds_exposure(draft.numbers(one.column), one.kind)]
@@ -180,7 +191,7 @@ def _logs(draft: Draft, column: str) -> Floats:
     """Of a column and of the response, in the rows that have both."""
     size = draft.numbers(column)
     assert size is not None
-    both = (size > 0) & ~np.isnan(draft.values)
+    both = (size > 0) & (draft.values >= 0)
     return np.log([size[both], draft.values[both] + 0.5])
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from isopleth.arrays import Integers
 from isopleth.errors import InvalidInputError
 from isopleth.inputs import column_roles as roles
+from isopleth.inputs.groups import count_distinct, find_dividers, numbered
+from isopleth.inputs.screening.bands import span_of
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.times import RowTimes, read_time_column, time_columns
 from isopleth.model.families import FAMILIES
@@ -15,7 +17,6 @@ from isopleth.text.phrases import counted, listed, quoted
 
 # With ever new places, this many rows at each time make it a round of a survey, and not the day of a visit.
 _ROWS_A_ROUND = 30
-_MOST_LEVELS_OF_STRATA = 30
 # Fewer places say too little of the smoothness, and with more its further parameter makes a fit slow.
 _PLACES_FOR_SMOOTHNESS = (100, 5_000)
 
@@ -33,18 +34,6 @@ class PlaceCodes(NamedTuple):
         if self.point is None or self.region is None or not self.has_graph:
             return self.point is not None
         return count_distinct(self.point, self.region) > count_distinct(self.region)
-
-
-def count_distinct(*columns: Integers) -> int:
-    return int(numbered(*columns).max(initial=-1)) + 1
-
-
-def numbered(*columns: Integers) -> Integers:
-    """A number for each distinct combination of codes."""
-    found = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        found = np.unique(found * (column.max(initial=0) + 2) + column + 1, return_inverse=True)[1]
-    return found
 
 
 def choose_time(draft: Draft, place: Integers) -> Integers:
@@ -80,20 +69,31 @@ def choose_strata(draft: Draft, cell: Integers) -> None:
     exposure = draft.model.get("exposure")
     if not exposure or roles.exposure_columns([exposure], draft.response)[0].kind == "expected":
         return
-    codes: dict[str, Integers] = {}
-    for name in filter(roles.names_strata, draft.others):
+    table, people = draft.table, draft.table.coded(exposure).codes
+    taken = {*table.names} - {*draft.others} | {exposure, draft.model.get("time"), *time_columns(table, ())}
+    codes = {}
+    for name in find_dividers(table, cell, np.ones(table.num_rows, dtype=bool), taken):
         with suppress(InvalidInputError):
-            coded = draft.table.coded(name)
-            if len(coded.texts) <= _MOST_LEVELS_OF_STRATA and count_distinct(cell, coded.codes) > count_distinct(cell):
-                codes[name] = coded.codes
-    if by := list(codes)[:10]:
+            codes[name] = table.coded(name).codes
+    by, unknown = [], []
+    for name in codes:
+        group = numbered(cell, *(codes[other] for other in codes if other != name))
+        texts = table.coded(name).texts
+        if roles.names_strata(name) or (all(map(span_of, texts)) and not any(map(str.isdigit, texts))):
+            by.append(name)
+        # Levels that have the same people are no strata, and the screening says what else they may be.
+        elif count_distinct(group, people) > count_distinct(group):
+            by.append(name)
+            unknown.append(name)
+    if by:
         draft.reasons = [reason for reason in draft.reasons if reason.topic != "exposure" or not reason.plain]
         draft.choose("exposure", f"{quoted(exposure)} is taken as the population of each stratum.")
         detail = (
-            f"Each place has a row for each level of {listed(by)}. Expected counts are worked out from these strata, "
+            f"The rows of a place are told apart by {listed(by)}. Expected counts are worked out from these strata, "
             "so the map is a relative risk that their mix does not distort."
         )
-        draft.choose("strata", detail, standardise={"by": by})
+        doubt = f" Check that {listed(unknown)} divides the people, as age and sex do." if unknown else ""
+        draft.choose("strata", detail + doubt, is_plain=not doubt, standardise={"by": by})
 
 
 def choose_field(draft: Draft, places: PlaceCodes, place: Integers) -> None:

@@ -6,10 +6,12 @@ from pydantic import ValidationError
 
 from isopleth.arrays import Integers
 from isopleth.errors import invalid
+from isopleth.inputs.groups import numbered
 from isopleth.inputs.outlines import has_polygons
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.suggestion.family import choose_family
-from isopleth.inputs.suggestion.layout import PlaceCodes, choose_field, choose_strata, choose_time, numbered
+from isopleth.inputs.suggestion.layout import PlaceCodes, choose_field, choose_strata, choose_time
+from isopleth.inputs.suggestion.trial import try_model
 from isopleth.inputs.table import Table
 from isopleth.text.cells import as_cells, code_cells
 from isopleth.text.phrases import quoted
@@ -18,7 +20,7 @@ from schemas.model import ModelSpec
 from schemas.suggestions import Suggestion
 
 
-def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns) -> Suggestion:
+def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns, region_id: str | None) -> Suggestion:
     assert request.response is not None
     response = table.require(request.response, "/response")
     draft = Draft.of(table, response, {columns.lon, columns.lat, columns.region})
@@ -37,7 +39,20 @@ def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns) -> S
     except ValidationError:
         detail = "The model needs a column whose name is too long, or has control characters. Rename it."
         raise invalid("/observations", detail) from None
-    return Suggestion(model=model, reasons=draft.reasons, plain=all(reason.plain for reason in draft.reasons))
+    reasons = draft.reasons
+    if _is_complete(draft, places):
+        doubted = {reason.topic for reason in reasons if not reason.plain} & {"exposure", "time", "censoring"}
+        trial = try_model(model, request, columns, region_id, table.reading.limits)
+        reasons += [reason for reason in trial if reason.topic not in doubted]
+    return Suggestion(model=model, reasons=reasons, plain=all(reason.plain for reason in reasons))
+
+
+def _is_complete(draft: Draft, places: PlaceCodes) -> bool:
+    """Otherwise a reason already says what the user must add, and a fit would only be refused for the same."""
+    lacks = {"trials": "trials", "censoring": "censored_below"}
+    if any(reason.topic in lacks and lacks[reason.topic] not in draft.model for reason in draft.reasons):
+        return False
+    return places.point is not None or places.region is not None
 
 
 def _places(table: Table, request: InspectionCreate, columns: PlaceColumns) -> PlaceCodes:

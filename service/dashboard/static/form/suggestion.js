@@ -14,6 +14,8 @@ const TOPICS = {
   strata: "Strata",
   field: "Spatial effect",
   smoothness: "Kernel",
+  rows: "Rows",
+  refusal: "To mend first",
 };
 
 export function suggestion(files, pageSignal) {
