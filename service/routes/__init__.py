@@ -2,6 +2,7 @@
 
 from service.routes import (
     aggregates,
+    caller,
     checks,
     covariates,
     dashboard,
@@ -38,6 +39,7 @@ ROUTERS = [
     simulations.router,
     inspections.router,
     previews.router,
+    caller.router,
     health.router,
     dashboard.router,
 ]

@@ -6,6 +6,7 @@ import { formPage } from "./form/form_page.js";
 import { refitPage } from "./form/refit_page.js";
 import { currentPath } from "./common/address.js";
 import { h } from "./common/dom.js";
+import { keyTried } from "./common/key.js";
 import { problemBox } from "./common/notices.js";
 
 const PAGES = [
@@ -31,6 +32,8 @@ async function show() {
   }
   try {
     const [pattern, page] = PAGES.find(([pattern]) => pattern.test(path));
+    await keyTried;
+    signal.throwIfAborted();
     await page(root, signal, path.match(pattern)[1]);
   } catch (error) {
     if (signal.aborted) return;

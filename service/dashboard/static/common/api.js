@@ -22,10 +22,11 @@ export async function call(path, { query = {}, asksForFullKey = true, ...options
   const search = searchOf(query);
   for (;;) {
     const key = currentKey();
-    const headers = key ? { Authorization: `Bearer ${key}` } : {};
-    const answer = await fetch(`v1/${path}${search && "?"}${search}`, { ...options, headers }).catch(() => {
+    const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
+    const answer = await fetch(`v1/${path}${search && "?"}${search}`, { ...options, headers }).catch(async () => {
+      const errors = await unreadableFiles(options.body);
       options.signal?.throwIfAborted();
-      throw new ServiceError(0, { detail: "The service cannot be reached." });
+      throw new ServiceError(0, { detail: errors[0]?.detail ?? "The service cannot be reached.", errors });
     });
     if (answer.ok) return answer;
     const problem = await answer.json().catch(() => ({ detail: `The service answered ${answer.status}.` }));
@@ -33,6 +34,25 @@ export async function call(path, { query = {}, asksForFullKey = true, ...options
     if (wantsKey && key !== currentKey()) continue;
     if (!wantsKey || !(await askForKey(key && problem.detail))) throw new ServiceError(answer.status, problem);
   }
+}
+
+/** A browser will not send a file that was saved since it was chosen, and tells that as it does an outage. */
+async function unreadableFiles(body) {
+  const faults = [];
+  for (const [part, file] of body instanceof FormData ? body : []) {
+    if (!(file instanceof File) || (await canRead(file))) continue;
+    const detail = `The file “${file.name}” has been changed or moved since it was chosen. Choose it again.`;
+    faults.push({ pointer: `/${part}`, detail, remedies: [{ pointer: `/${part}`, action: "choose" }] });
+  }
+  return faults;
+}
+
+async function canRead(file) {
+  const reader = file.stream().getReader();
+  return reader.read().then(
+    () => reader.cancel().then(() => true),
+    () => false,
+  );
 }
 
 export async function read(path, options) {
@@ -49,6 +69,8 @@ export function upload(spec, files = {}) {
   return { method: "POST", body };
 }
 
+export const isOutage = (error) => [0, 502, 503, 504].includes(error.status);
+
 /** `read`, tried again through a restart of the service. `onOutage` is told whether one is going on. */
 export async function readPatiently(path, options, onOutage) {
   for (;;) {
@@ -57,7 +79,7 @@ export async function readPatiently(path, options, onOutage) {
       onOutage(false);
       return document;
     } catch (error) {
-      if (![0, 502, 503, 504].includes(error.status)) throw error;
+      if (!isOutage(error)) throw error;
       onOutage(true);
       await pause(RETRY_MILLISECONDS, options.signal);
     }

@@ -24,7 +24,16 @@ export const numberInput = (attributes = {}) => h("input", { type: "number", ste
 /** An input's number, or undefined if it is empty. */
 export const numberIn = (input) => (input.value === "" ? undefined : Number(input.value));
 
-export const fileInput = (attributes = {}) => h("input", { type: "file", ...attributes });
+/** Chromium fires `cancel` when the same path is chosen again, though it has a new file. That becomes a `change`. */
+export function fileInput(attributes = {}) {
+  const input = h("input", { type: "file", ...attributes });
+  let last;
+  input.addEventListener("change", () => (last = input.files[0]));
+  input.addEventListener("cancel", () => {
+    if (input.files[0] !== last) input.dispatchEvent(new Event("change", { bubbles: true }));
+  });
+  return input;
+}
 
 export const select = (options, attributes = {}) => offer(h("select", attributes), options);
 

@@ -1,33 +1,50 @@
 // Warnings, errors, and the states of content that has to be fetched.
 import { fill, h } from "./dom.js";
-import { count, counted, sentence } from "./format.js";
-import { inPageWords, placeOfFault } from "./rewording.js";
-import { HEADLINES } from "./words.js";
+import { counted, sentence } from "./format.js";
+import { asideOn, inWords, remedyButtons } from "./remedies.js";
+import { placeOfFault } from "./rewording.js";
+import { HEADLINES, IN_OWN_WORDS } from "./words.js";
 
-const FAULTS_SHOWN = 5;
-const LINE = / \(Line ([\d,]+) of the file\.\)/;
+const [FAULTS_UNFOLDED, LINES_SHOWN] = [2, 10];
 
-export function notice({ code, detail }, isBad = code === "not_converged") {
-  const headline = HEADLINES[code] ?? sentence(code.replaceAll("_", " "));
-  return h(isBad ? "p.notice.bad" : "p.notice", h("strong", `${headline}. `), inPageWords(detail));
+export function notice(warning, isBad = warning.code === "not_converged") {
+  const headline = HEADLINES[warning.code] ?? sentence(warning.code.replaceAll("_", " "));
+  const words = IN_OWN_WORDS[warning.code] ?? inWords(warning);
+  return h(isBad ? "p.notice.bad" : "p.notice", h("strong", `${headline}. `), words, remedyButtons(warning));
 }
 
 /** For a part of a fit's page, whose top already says if the fit has not converged. */
 export const newWarnings = (warnings) =>
   warnings.filter(({ code }) => code !== "not_converged").map((one) => notice(one));
 
+/** Every fault is shown, by column, so that the many of one column do not hide the one of another. */
 export function problemBox(error) {
-  // One mistake in many lines is said once, with its lines.
-  const alike = [...Map.groupBy(error.errors ?? [], ({ detail }) => detail.replace(LINE, "")).values()];
-  const items = alike.slice(0, FAULTS_SHOWN).map(([{ pointer, detail }, ...others]) => {
-    const lines = others.flatMap((other) => other.detail.match(LINE)?.[1] ?? []).slice(0, FAULTS_SHOWN);
-    const more =
-      others.length > 0 &&
-      ` So too in ${counted(others.length, "more place")}${lines.length ? `, such as line ${lines.join("; ")}` : ""}.`;
-    return h("li", h("strong", placeOfFault(pointer, detail)), inPageWords(detail), more);
-  });
-  if (alike.length > FAULTS_SHOWN) items.push(h("li", `There are ${count(alike.length - FAULTS_SHOWN)} more.`));
-  return h("div.notice.bad", { role: "alert" }, items.length ? h("ul", items) : inPageWords(error.message));
+  const faults = error.errors ?? [];
+  const columns = Map.groupBy(faults, ({ pointer }) => pointer.replace(/\/\d+(?=\/|$)/, ""));
+  const content = faults.length ? [h("ul", [...columns.values()].map(faultItems)), asideOn(faults)] : null;
+  return h("div.notice.bad", { role: "alert" }, content ?? inWords({ detail: error.message }));
+}
+
+function faultItems(faults) {
+  const mistakes = [...Map.groupBy(faults, ({ gist, detail }) => gist ?? detail).values()];
+  const items = mistakes.map(faultItem);
+  const shown = items.slice(0, items.length > FAULTS_UNFOLDED + 1 ? FAULTS_UNFOLDED : items.length);
+  const folded = items.slice(shown.length);
+  const remedies = new Map(faults.flatMap(({ remedies = [] }) => remedies).map((one) => [JSON.stringify(one), one]));
+  const rest = [
+    folded.length > 0 && h("details", h("summary", `${folded.length} more in this column`), h("ul", folded)),
+    remedyButtons({ remedies: [...remedies.values()] }),
+  ];
+  shown.at(-1).append(...rest.filter(Boolean));
+  return shown;
+}
+
+/** One mistake in many lines is said once, with its lines. */
+function faultItem([first, ...others]) {
+  const lines = others.flatMap(({ line }) => line ?? []).slice(0, LINES_SHOWN);
+  const where = lines.length ? `, such as line ${lines.join("; ")}` : "";
+  const more = others.length > 0 && ` So too in ${counted(others.length, "more place")}${where}.`;
+  return h("li", h("strong", placeOfFault(first)), inWords(first), more);
 }
 
 export const waiting = (text) => h("p.waiting", { role: "status" }, text);

@@ -85,6 +85,12 @@ export const HEADLINES = {
   worker_lost: "The fit's worker stopped",
 };
 
+/** Warnings whose `detail` has numbers for one unit of exposure, whatever the units of the page. */
+export const IN_OWN_WORDS = {
+  mean_outside_interval:
+    "In places a few extreme draws carry the mean beyond its own interval. Go by the median and the interval.",
+};
+
 export const fitName = (fit) => fit.name || `Fit ${fit.id.slice(0, 8)}`;
 
 /** The start of the name of a file that holds a fit's results. */

@@ -5,8 +5,10 @@ import { readPatiently } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
 import { counted, moment } from "../common/format.js";
 import { eventually, newWarnings, notice, outageBanner, waiting } from "../common/notices.js";
+import { guideWith } from "../common/remedies.js";
 import { fitName, modelInWords } from "../common/words.js";
 import { fitContext } from "../data/fit_context.js";
+import { byRefit } from "../form/refit_links.js";
 import { aggregatesCard } from "./aggregates.js";
 import { checksCard } from "./checks.js";
 import { designCard } from "./design.js";
@@ -24,6 +26,7 @@ export async function fitPage(root, signal, id) {
   const poll = (wait) => readPatiently(`fits/${id}`, { query: { wait }, signal }, outage.show);
   fill(root, outage.node, waiting("Loading the fit…"));
   let fit = await poll(0);
+  guideWith(signal, byRefit(id));
 
   const [state, problems, warnings, body] = [h("span", { role: "status" }), h("div"), h("div.stack"), h("div.page")];
   const about = h("p.about", `Submitted ${moment(fit.created_at)}`);
@@ -113,6 +116,6 @@ function nextSteps(fit) {
         { href: `#/compare?${searchOf({ fit: [earlier, fit.id] })}` },
         "Compare with the fit before",
       ),
-    h("a.button", { href: `#/fits/${fit.id}/refit` }, "Refit"),
+    h("a.button.writes", { href: `#/fits/${fit.id}/refit` }, "Refit"),
   ];
 }

@@ -1,6 +1,6 @@
 // The fits, newest first, kept up to date.
 import { searchOf } from "../common/address.js";
-import { pause, readPatiently } from "../common/api.js";
+import { call, pause, readPatiently } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
 import { counted, duration, moment } from "../common/format.js";
 import { select } from "../common/inputs.js";
@@ -69,10 +69,18 @@ export async function listPage(root, signal) {
     placeholder.dataset.state = emptiness;
     nextCursor = next_cursor;
     [newer.disabled, older.disabled, pager.hidden] = [!cursors.length, !nextCursor, !cursors.length && !nextCursor];
+    // A ticked fit that is not listed may be on another page.
+    for (const id of ticked) if (!rows.has(id)) isDeleted(id, signal).then((is) => is && tick(id, false));
     ticksLeft = TICKS_BETWEEN_POLLS[fits.some(isActive) ? "active" : "idle"];
     while (ticksLeft-- > 0 || document.hidden) await pause(TICK_MILLISECONDS, signal);
   }
 }
+
+const isDeleted = (id, signal) =>
+  call(`fits/${id}`, { signal }).then(
+    () => false,
+    (error) => error.status === 404,
+  );
 
 /** Rows that stay are not moved, since that would take the keyboard's focus from them. */
 function arrange(list, nodes) {
@@ -101,10 +109,8 @@ function fitRow(first, problems, checked, onTick) {
     cancel.hidden = !isActive(fit);
     box.disabled = fit.status !== "succeeded";
   }
-  return {
-    update,
-    node: h("li", h("div.name", box, h("div", link, h("small", moment(first.created_at)))), state, detail, cancel),
-  };
+  const origin = h("small", moment(first.created_at), first.team && ` · team ${first.team}`);
+  return { update, node: h("li", h("div.name", box, h("div", link, origin)), state, detail, cancel) };
 }
 
 function outcome(fit) {

@@ -20,13 +20,14 @@ export function progress(fit) {
 
 export function cancelButton(fit, problems, onCancelled) {
   const cancel = async () => onCancelled(await read(`fits/${fit.id}/cancel`, { method: "POST" }));
-  return actionButton("Cancel", problems, cancel, { "aria-label": `Cancel ${fitName(fit)}` });
+  return actionButton("Cancel", problems, cancel, { class: "writes", "aria-label": `Cancel ${fitName(fit)}` });
 }
 
 export function deleteButton(fit, problems) {
-  return actionButton("Delete", problems, async () => {
+  const remove = async () => {
     if (!confirm(`Delete “${fitName(fit)}” and all its results? This cannot be undone.`)) return;
     await call(`fits/${fit.id}`, { method: "DELETE" });
     location.hash = "#/";
-  });
+  };
+  return actionButton("Delete", problems, remove, { class: "writes" });
 }

@@ -7,15 +7,15 @@ export function covariatesList() {
   let entries = [];
   const ticked = (box) => entries.filter((entry) => isTicked(entry[box]));
 
-  /** Each column has a `name` and a `kind`. Choices are kept where the names are, and a new raster comes ticked. */
+  /** Each column has a `name` and a `kind`. */
   function use(columns) {
-    const before = new Map(entries.map((entry) => [entry.name, entry]));
+    const box = (name, list, words) =>
+      checkbox(words, { name: `/model/${list}/${name}`, "aria-label": `${name} ${words}` });
     entries = columns.map(({ name, kind }) => ({
-      used: checkbox(name, { checked: kind === "raster" }),
-      curve: checkbox("as a curve", { "aria-label": `${name} as a curve` }),
-      category: checkbox("as categories", { "aria-label": `${name} as categories` }),
+      used: checkbox(name, { name: `/model/covariates/${name}` }),
+      curve: box(name, "curves", "as a curve"),
+      category: box(name, "categorical", "as categories"),
       term: `${name.replace(/[^\p{L}\p{N}]+/gu, "_").slice(0, 50)}_curve`,
-      ...before.get(name),
       name,
       kind,
     }));

@@ -1,10 +1,11 @@
 // Counts by region, mapped in the cells of a raster of people.
-import { call, read, upload } from "../common/api.js";
+import { call, isOutage, read, upload } from "../common/api.js";
 import { checkbox, field, fileInput, reveal } from "../common/inputs.js";
 import { isTicked } from "./covariates_list.js";
 
-export function disaggregation() {
-  const [box, people] = [checkbox("Map within the regions"), fileInput()];
+export function disaggregation(draft) {
+  const box = checkbox("Map within the regions", { name: "/model/disaggregate" });
+  const people = fileInput({ name: "/model/disaggregate/population" });
   const hint = "A GeoTIFF. It is the exposure of a smooth surface, whose cells add up to each region’s count.";
   /** The raster of the fit that is being refitted, if it has one. */
   let stored;
@@ -24,8 +25,14 @@ export function disaggregation() {
   /** Call `submit` with the model's `disaggregate`. A raster that is stored for it goes again if the fit is refused. */
   async function withPopulation(submit) {
     if (people.disabled) return submit(isTicked(box) ? { population: stored } : undefined);
-    const { id } = await read("rasters", upload({}, { raster: people.files[0] }));
+    const [file] = people.files;
+    if (draft.population?.file !== file)
+      draft.population = { file, id: (await read("rasters", upload({}, { raster: file }))).id };
+    const { id } = draft.population;
     return submit({ population: id }).catch(async (error) => {
+      // Without an answer the fit may have been made, and only the very same request would find it.
+      if (isOutage(error)) throw error;
+      draft.population = null;
       await call(`rasters/${id}`, { method: "DELETE" }).catch(() => null);
       throw error;
     });

@@ -6,9 +6,10 @@ import { field, fileInput, select } from "../common/inputs.js";
 import { rastersInput } from "./rasters_input.js";
 
 /** Rasters need no new look at the other files, so they have `onRasters`. */
-export function filesStep(onChange, onRasters) {
-  const [observations, regions, neighbours] = [true, false, false].map((required) => fileInput({ required }));
-  const rasters = rastersInput(onRasters);
+export function filesStep(draft, onChange, onRasters) {
+  const observations = fileInput({ name: "/observations", required: true });
+  const [regions, neighbours] = ["/regions", "/neighbours"].map((name) => fileInput({ name }));
+  const rasters = rastersInput(draft, onRasters);
   const parts = { observations, regions, neighbours };
   const reading = {
     sheet: h("input"),
@@ -20,6 +21,7 @@ export function filesStep(onChange, onRasters) {
       [",", "Comma (1,5)"],
     ]),
   };
+  for (const [option, control] of Object.entries(reading)) control.name = `/files/${option}`;
   const node = h(
     "div.stack",
     { onchange: onChange },
@@ -50,6 +52,7 @@ export function filesStep(onChange, onRasters) {
       ),
     ),
   );
+  draft.restore(node);
 
   /** The POST of `spec` with those of the named parts that were chosen, and with the rasters that are used. */
   function send(spec, names, isRasterUsed = () => false) {
@@ -57,7 +60,7 @@ export function filesStep(onChange, onRasters) {
       Object.entries(reading).map(([option, input]) => [option, input.value.trim() || undefined]),
     );
     const chosen = Object.fromEntries(names.map((name) => [name, parts[name].files[0]]));
-    return upload({ ...spec, files }, { ...chosen, ...rasters.parts(isRasterUsed) });
+    return upload(draft.amend({ ...spec, files }, ["files"]), { ...chosen, ...rasters.parts(isRasterUsed) });
   }
   return {
     node,

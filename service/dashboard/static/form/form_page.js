@@ -3,7 +3,10 @@ import { latestOnly, read } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
 import { form } from "../common/inputs.js";
 import { notice, problemBox, waiting } from "../common/notices.js";
+import { guideWith } from "../common/remedies.js";
+import { currentDraft } from "./draft.js";
 import { filesStep } from "./files_step.js";
+import { following } from "./following.js";
 import { modelStep } from "./model_step.js";
 import { placesStep } from "./places_step.js";
 import { preview } from "./preview.js";
@@ -11,52 +14,57 @@ import { startStep, step } from "./start_step.js";
 import { suggestion } from "./suggestion.js";
 
 export function formPage(root, signal) {
-  const files = filesStep(inspect, offerColumns);
+  const draft = currentDraft();
+  const files = filesStep(draft, inspect, offerColumns);
   const [advice, raw] = [suggestion(files, signal), preview(files, signal)];
-  const places = placesStep(() => model.useGeography(places.geography()));
-  const model = modelStep(advice.node, () => suggest(false));
-  const start = startStep(signal, submit);
+  const places = placesStep(draft, () => {
+    offerColumns();
+    suggest();
+  });
+  const model = modelStep(draft, advice.node, suggest);
+  const remedies = following(root, draft, () => (inspection ? suggest() : inspect()));
+  const start = startStep(draft, signal, submit);
   const found = h("div.stack");
   const rest = h(
     "fieldset.page",
-    { hidden: true, disabled: true, onchange: () => suggesting || showRawData() },
+    { hidden: true, disabled: true, onchange: showRawData },
     step(2, "Places", places.node),
-    step(3, "Model", model.node),
+    step(3, "Model", [model.node, remedies.node]),
     step(4, "Raw data", raw.node),
     start.node,
   );
   const nextSignal = latestOnly(signal);
   let [inspection, suggesting] = [null, null];
-  fill(
-    root,
-    h("header.title", heading("New fit")),
-    form("form.page", () => rest.disabled || start.run(), step(1, "Data", [files.node, found]), rest),
-  );
+  const whole = form("form.page", () => rest.disabled || start.run(), step(1, "Data", [files.node, found]), rest);
+  fill(root, h("header.title", heading("New fit")), draft.watch(whole));
   root.classList.add("narrow");
+  guideWith(signal, { offer: remedies.offer });
+  inspect();
 
   async function inspect() {
     const signal = nextSignal();
     rest.hidden = rest.disabled = true;
-    inspection = null;
-    start.clear();
-    raw.clear();
+    inspection = suggesting = null;
+    for (const part of [start, advice, raw]) part.clear();
     if (!files.observations()) return fill(found);
     fill(found, waiting("Reading…"));
     try {
       inspection = await read("inspections", { ...files.upload({}, ["observations", "regions"]), signal });
-      fill(
-        found,
-        files.describe(inspection),
-        inspection.warnings.map((warning) => notice(warning)),
-      );
-      places.use(inspection, files.hasNeighbours());
-      offerColumns();
-      start.suggestName(files.observations().name.replace(/(\.\w+)+$/, ""));
-      rest.hidden = rest.disabled = false;
-      suggest(model.isEdited() && model.spec().model.response);
     } catch (error) {
-      if (!signal.aborted) fill(found, problemBox(error));
+      const retry = h("div.actions", h("button", { type: "button", onclick: inspect }, "Try again"));
+      return signal.aborted || fill(found, problemBox(error), !error.errors?.length && retry);
     }
+    places.use(inspection, files.hasNeighbours());
+    offerColumns();
+    model.propose(null);
+    start.suggestName(files.observations().name.replace(/(\.\w+)+$/, ""));
+    rest.hidden = rest.disabled = false;
+    fill(
+      found,
+      files.describe(inspection),
+      inspection.warnings.map((warning) => notice(warning)),
+    );
+    suggest();
   }
 
   function offerColumns() {
@@ -66,27 +74,29 @@ export function formPage(root, signal) {
     model.use([...columns, ...rasters], places.geography());
   }
 
-  /** The model's controls wait for the suggestion, so that it never overwrites what the user has just chosen. */
-  async function suggest(keepsChoices) {
-    const asking = (suggesting = advice.ask(places.spec(), keepsChoices ? "" : model.spec().model.response));
+  async function suggest() {
+    const { response } = model.spec().model;
+    const asking = (suggesting = advice.ask(places.spec(), response, draft.choices.get("/model/family")));
     raw.clear();
-    model.hold(true);
     const suggested = await asking.catch(() => null);
     if (suggesting !== asking) return;
     suggesting = null;
-    model.hold(false);
-    if (suggested) model.suggest(suggested);
-    if (inspection) showRawData();
+    model.propose(suggested);
+    showRawData();
   }
 
-  const showRawData = () => raw.show(places.spec(), model.spec().model, model.isByCell());
+  function showRawData() {
+    if (!inspection || suggesting) return;
+    const { model: stated } = draft.amend(model.spec(), ["model"]);
+    raw.show(places.spec(), stated, model.isByCell());
+  }
 
-  async function submit(name) {
-    await suggesting?.catch(() => null);
-    const spec = { name, ...places.spec(), ...model.spec() };
+  async function submit(name, send) {
+    while (suggesting) await suggesting.catch(() => null);
+    const spec = draft.amend({ name, ...places.spec(), ...model.spec() });
     return model.withPopulation((disaggregate) => {
       const whole = { ...spec, model: { ...spec.model, disaggregate } };
-      return read("fits", files.upload(whole, ["observations", "regions", "neighbours"], model.reads));
+      return send("fits", files.upload(whole, ["observations", "regions", "neighbours"], model.reads));
     });
   }
 }

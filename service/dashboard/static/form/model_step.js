@@ -1,7 +1,8 @@
 // The response, its family, the field and the covariates.
+import { TITLES } from "../common/controls.js";
 import { fill, h } from "../common/dom.js";
 import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, valueOf } from "../common/inputs.js";
-import { FAMILIES, FIELDS, KERNELS } from "../common/words.js";
+import { FAMILIES } from "../common/words.js";
 import { covariatesList, isTicked } from "./covariates_list.js";
 import { disaggregation } from "./disaggregation.js";
 import { isOnMesh } from "./mesh.js";
@@ -13,24 +14,37 @@ const STEPS = [
 ];
 // A column with more levels than this is no stratum.
 const MOST_LEVELS = 40;
+// What was chosen for one response says nothing of another.
+const OF_THE_RESPONSE = "family trials exposure standard_error standardise censored_below zero_inflated"
+  .split(" ")
+  .map((key) => `/model/${key}`);
+const NO_MODEL = { field: {} };
 
 /** `advice` is shown under the response, which `onResponse` is told of. */
-export function modelStep(advice, onResponse) {
-  const response = select([], { required: true, onchange: onResponse });
-  const family = select(Object.entries(FAMILIES).map(([name, { title }]) => [name, title]));
-  const [type, kernel] = [FIELDS, KERNELS].map((words) => select(Object.entries(words)));
-  const sizes = { trials: select([], { required: true }), exposure: select([]), standard_error: select([]) };
-  const [time, step, censored] = [select([]), select(STEPS), numberInput()];
-  const cutoff = numberInput({ min: 0, placeholder: "none" });
-  const [mesh, spacing] = [checkbox("Draw the surface on a mesh"), numberInput({ min: 0, placeholder: "automatic" })];
-  const [drop, zeros] = [checkbox("Leave out rows that lack a covariate"), checkbox("Allow extra zeros")];
+export function modelStep(draft, advice, onResponse) {
+  const at = (key, attributes) => ({ name: `/model/${key}`, ...attributes });
+  const response = select([], at("response", { required: true, onchange: changeResponse }));
+  const [family, type, kernel] = ["family", "field/type", "field/kernel"].map((key) =>
+    select(Object.entries(TITLES[`/model/${key}`]), at(key)),
+  );
+  const sizes = Object.fromEntries(
+    ["trials", "exposure", "standard_error"].map((key) => [key, select([], at(key, { required: key === "trials" }))]),
+  );
+  const [time, step] = [select([], at("time")), select(STEPS, at("time_step"))];
+  const censored = numberInput(at("censored_below"));
+  const cutoff = numberInput(at("cutoff_km", { min: 0, placeholder: "none" }));
+  const mesh = checkbox("Draw the surface on a mesh", at("field/mesh"));
+  const spacing = numberInput(at("field/spacing_km", { min: 0, placeholder: "automatic" }));
+  const drop = checkbox("Leave out rows that lack a covariate", at("missing"));
+  const zeros = checkbox("Allow extra zeros", at("zero_inflated"));
   const sampler = {
     draws: numberInput({ min: 10, step: 1, placeholder: "until converged" }),
     folds: numberInput({ min: 2, max: 20, step: 1, placeholder: "none" }),
     forecast_steps: numberInput({ min: 1, step: 1, placeholder: "none" }),
     seed: numberInput({ min: 0, step: 1, placeholder: "0" }),
   };
-  const [covariates, inTime, cells] = [covariatesList(), timeTerms(), disaggregation()];
+  for (const [key, input] of Object.entries(sampler)) input.name = `/sampler/${key}`;
+  const [covariates, inTime, cells] = [covariatesList(), timeTerms(), disaggregation(draft)];
   const [strataList, termList] = [h("div.covariates"), h("div.covariates")];
   const strataBox = h(
     "fieldset",
@@ -42,14 +56,12 @@ export function modelStep(advice, onResponse) {
     strataList,
   );
   const termBox = h("fieldset", { hidden: true }, h("legend", "Further terms"), termList);
-  /** The model that was last shown. What no control stands for is carried over from it. */
-  let base = { field: {} };
-  let [strata, otherTerms, isFieldChosen, isEdited] = [[], [], false, false];
-  type.addEventListener("change", () => (isFieldChosen = true));
+  /** What lies under the draft's choices: a suggestion, or an earlier fit's. What no control stands for carries over. */
+  let [base, baseSampler] = [NO_MODEL, {}];
+  let [candidates, strata, otherTerms, dateColumns, geography] = [[], [], [], [], {}];
 
   const choices = h(
-    "fieldset.stack",
-    { onchange: () => (isEdited = true) },
+    "div.stack",
     h(
       "div.fields",
       field("Kind of response", family),
@@ -91,13 +103,12 @@ export function modelStep(advice, onResponse) {
     choices,
   );
   const chosenStrata = () => strata.filter(({ box }) => isTicked(box)).map(({ name }) => name);
-  let [dateColumns, hasRegions] = [[], false];
 
   const fieldType = () => (cells.isChosen() ? "gp" : type.value);
 
   function arrange() {
     const { sizeColumn, canBeCensored, isCount } = FAMILIES[family.value];
-    const isByCell = cells.arrange(hasRegions && isCount && sizeColumn === "exposure");
+    const isByCell = cells.arrange(Boolean(geography.hasGraph) && isCount && sizeColumn === "exposure");
     for (const [name, control] of Object.entries(sizes)) reveal(control, name === sizeColumn && !isByCell);
     for (const control of [time, type]) reveal(control, !isByCell);
     reveal(mesh.input, fieldType() === "gp" && !isByCell);
@@ -115,74 +126,79 @@ export function modelStep(advice, onResponse) {
     covariates.arrange([...taken, ...chosenStrata()]);
   }
 
-  function useGeography({ hasPoints, hasGraph }) {
-    hasRegions = Boolean(hasGraph);
-    if (!isFieldChosen) type.value = hasPoints ? "gp" : hasGraph ? "bym2" : "iid";
-    arrange();
+  function changeResponse() {
+    if (!onResponse) return;
+    draft.forget(OF_THE_RESPONSE);
+    onResponse();
   }
 
-  /** Offer some columns, as an inspection describes them. Choices are kept where the columns still are. */
-  function use(all, geography) {
+  /** Offer some columns, as an inspection describes them. */
+  function use(all, placed) {
+    geography = placed;
     const columns = all.filter(({ kind }) => kind !== "empty");
     const free = columns.filter(({ name, kind }) => kind !== "raster" && !geography.placeColumns.includes(name));
     const numbers = (blank) => [["", blank], ...free.filter(({ kind }) => kind !== "text").map(({ name }) => [name])];
-    offer(response, numbers("(choose a column)"), response.value);
-    for (const control of Object.values(sizes))
-      offer(control, numbers(control.required ? "(choose a column)" : "(none)"), control.value);
-    offer(time, [["", "(none)"], ...free.map(({ name }) => [name])], time.value);
+    for (const control of [response, ...Object.values(sizes)])
+      offer(control, numbers(control.required ? "(choose a column)" : "(none)"));
+    offer(time, [["", "(none)"], ...free.map(({ name }) => [name])]);
     dateColumns = free.filter(({ kind }) => kind === "text").map(({ name }) => name);
-    const before = chosenStrata();
-    strata = free
-      .filter(({ kind, distinct }) => ["text", "binary", "count"].includes(kind) && distinct <= MOST_LEVELS)
-      .map(({ name }) => ({
-        name,
-        box: checkbox(name, { "aria-label": `Strata by ${name}`, checked: before.includes(name) }),
-      }));
+    candidates = free;
+    covariates.use(columns);
+    draw();
+  }
+
+  /** Lay a model under the user's choices, or with null take the last one away. */
+  function propose(model, options = {}) {
+    [base, baseSampler] = [model ?? NO_MODEL, options];
+    draw();
+  }
+
+  function draw() {
+    const { hasPoints, hasGraph } = geography;
+    choose(family, base.family ?? "gaussian");
+    choose(type, base.field.type ?? (hasPoints ? "gp" : hasGraph ? "bym2" : "iid"));
+    choose(kernel, base.field.kernel ?? "matern32");
+    for (const [key, control] of Object.entries({ response, ...sizes, time })) choose(control, base[key], "");
+    choose(step, base.time_step, "");
+    censored.value = typeof base.censored_below === "number" ? base.censored_below : "";
+    censored.placeholder = typeof base.censored_below === "string" ? `as in ${base.censored_below}` : "";
+    cutoff.value = base.cutoff_km ?? "";
+    mesh.input.checked = isOnMesh(base.field);
+    spacing.value = base.field.spacing_km ?? "";
+    zeros.input.checked = Boolean(base.zero_inflated);
+    drop.input.checked = base.missing === "drop";
+    for (const [key, input] of Object.entries(sampler)) input.value = baseSampler[key] ?? "";
+    cells.set(base);
+    drawStrata(base.standardise?.by ?? []);
+    drawOtherTerms([...covariates.set(base), ...inTime.set(base)]);
+    draft.restore(node);
+    arrange();
+  }
+
+  function drawStrata(proposed) {
+    const couldBe = ({ kind, distinct }) => ["text", "binary", "count"].includes(kind) && distinct <= MOST_LEVELS;
+    strata = candidates
+      .filter((column) => couldBe(column) || proposed.includes(column.name))
+      .map(({ name }) => {
+        const attributes = { "aria-label": `Strata by ${name}`, checked: proposed.includes(name) };
+        return { name, box: checkbox(name, at(`standardise/by/${name}`, attributes)) };
+      });
     fill(
       strataList,
       strata.map(({ box }) => h("div", box.node)),
     );
-    covariates.use(columns);
-    useGeography(geography);
   }
 
-  /** Show a model that the service suggests. The user's covariates stay. */
-  function suggest(model) {
-    [base, isEdited] = [model, false];
-    choose(response, model.response);
-    choose(family, model.family);
-    choose(type, model.field.type);
-    choose(kernel, model.field.kernel ?? "matern32");
-    for (const [name, control] of Object.entries({ ...sizes, time })) choose(control, model[name] ?? "");
-    choose(step, model.time_step, "");
-    for (const { name, box } of strata) box.input.checked = model.standardise?.by.includes(name) ?? false;
-    censored.value = typeof model.censored_below === "number" ? model.censored_below : "";
-    censored.placeholder = typeof model.censored_below === "string" ? `as in ${model.censored_below}` : "";
-    cutoff.value = model.cutoff_km ?? "";
-    mesh.input.checked = isOnMesh(model.field);
-    spacing.value = model.field.spacing_km ?? "";
-    zeros.input.checked = Boolean(model.zero_inflated);
-    inTime.set(model);
-    arrange();
-  }
-
-  /** Show the whole model of a fit, and its sampler's options. */
-  function set(model, options) {
-    isFieldChosen = true;
-    cells.set(model);
-    for (const [name, input] of Object.entries(sampler)) input.value = options[name] ?? "";
-    suggest(model);
-    drop.input.checked = model.missing === "drop";
-    const shown = [...covariates.set(model), ...inTime.set(model)];
-    otherTerms = Object.entries(model.terms)
+  function drawOtherTerms(shown) {
+    const box = (name, { type }) => checkbox(`${name} (${type})`, at(`kept_terms/${name}`, { checked: true }));
+    otherTerms = Object.entries(base.terms ?? {})
       .filter(([name]) => !shown.includes(name))
-      .map(([name, term]) => ({ name, term, box: checkbox(`${name} (${term.type})`, { checked: true }) }));
+      .map(([name, term]) => ({ name, term, box: box(name, term) }));
     fill(
       termList,
       otherTerms.map(({ box }) => h("div", box.node)),
     );
     termBox.hidden = !otherTerms.length;
-    arrange();
   }
 
   function fieldSpec() {
@@ -195,17 +211,18 @@ export function modelStep(advice, onResponse) {
   }
 
   function spec() {
-    const { sizeColumn } = FAMILIES[family.value];
     const spatial = fieldSpec();
     const { terms, ...regression } = covariates.spec();
     const kept = otherTerms.filter(({ box }) => isTicked(box)).map(({ name, term }) => [name, term]);
     const by = chosenStrata();
     const limitColumn = typeof base.censored_below === "string" ? base.censored_below : undefined;
     const model = {
+      ...base,
       family: family.value,
       response: response.value,
       field: spatial,
       time: valueOf(time),
+      time_format: valueOf(time) === base.time ? base.time_format : undefined,
       time_step:
         valueOf(step) ??
         (valueOf(time) === base.time && typeof base.time_step === "number" ? base.time_step : undefined),
@@ -218,7 +235,7 @@ export function modelStep(advice, onResponse) {
       cutoff_km: cutoff.disabled ? undefined : numberIn(cutoff),
       zero_inflated: isTicked(zeros) || undefined,
       missing: drop.input.checked ? "drop" : undefined,
-      ...(sizeColumn && { [sizeColumn]: valueOf(sizes[sizeColumn]) }),
+      ...Object.fromEntries(Object.entries(sizes).map(([key, control]) => [key, valueOf(control)])),
     };
     const options = Object.entries(sampler).map(([name, input]) => [
       name,
@@ -236,12 +253,8 @@ export function modelStep(advice, onResponse) {
   return {
     node,
     use,
-    useGeography,
-    suggest,
-    set,
+    propose,
     spec,
-    isEdited: () => isEdited,
-    hold: (isHeld) => (choices.disabled = isHeld),
     reads,
     isByCell: cells.isChosen,
     withPopulation: cells.withPopulation,

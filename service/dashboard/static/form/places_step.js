@@ -2,9 +2,10 @@
 import { h } from "../common/dom.js";
 import { field, offer, reveal, select } from "../common/inputs.js";
 
-export function placesStep(onChange) {
-  const [lon, lat, region, regionId, regionName] = [0, 1, 2, 3, 4].map(() => select([]));
-  const crs = h("input", { placeholder: "EPSG:4326" });
+export function placesStep(draft, onChange) {
+  const [lon, lat, region] = ["lon", "lat", "region"].map((key) => select([], { name: `/columns/${key}` }));
+  const [regionId, regionName] = ["/region_id", "/region_name"].map((name) => select([], { name }));
+  const crs = h("input", { name: "/crs", placeholder: "EPSG:4326" });
   const lead = h("p.lead");
   const fields = h(
     "div.fields",
@@ -35,6 +36,7 @@ export function placesStep(onChange) {
     reveal(region, observations.geometry !== "polygons");
     reveal(regionId, Boolean(polygons));
     Object.assign(crs, { required: needs_crs, placeholder: needs_crs ? "needed, such as EPSG:28992" : "EPSG:4326" });
+    draft.restore(fields);
     lead.textContent = observations.geometry
       ? `The file’s own ${observations.geometry} place the rows.`
       : "Each row needs coordinates, a region, or both.";

@@ -9,18 +9,17 @@ import { plainMap } from "../map/plain_map.js";
 import { Regions } from "../map/regions.js";
 import { project } from "../map/sketch.js";
 
+// The keys of a model that say how its rows are read.
+const READING = "family response trials exposure standardise time time_step time_format censored_below allow".split(" ");
+
 export function preview(files, pageSignal) {
   const node = h("div.stack");
   const nextSignal = latestOnly(pageSignal);
   let shown;
 
-  /** Covariates and terms are left out, so that ticking one does not send the files again. */
-  async function show(
-    places,
-    { family, response, field, trials, exposure, standardise, time, time_step, censored_below },
-    isByCell,
-  ) {
-    const model = { family, response, trials, exposure, standardise, time, time_step, censored_below };
+  async function show(places, stated, isByCell) {
+    const { response, field } = stated;
+    const model = { ...Object.fromEntries(READING.map((key) => [key, stated[key]])), ...dropping(stated) };
     const spec = { ...places, model, pool_by: field.type === "gp" && !isByCell ? "point" : "region" };
     if (shown === (shown = JSON.stringify(spec))) return;
     const signal = nextSignal();
@@ -37,6 +36,15 @@ export function preview(files, pageSignal) {
       if (!signal.aborted) fill(node, problemBox(error));
     }
   }
+
+  /** Covariates are sent only when they decide which rows are used, so that ticking one does not send the files again. */
+  function dropping({ missing, covariates, categorical, terms }) {
+    if (missing !== "drop") return {};
+    const curves = Object.values(terms).flatMap(({ type, over }) => (type === "smooth" ? over : []));
+    const inTable = (names) => names.filter((name) => !files.rasterNames().includes(name));
+    return { missing, covariates: inTable([...covariates, ...curves]), categorical: inTable(categorical) };
+  }
+
   function clear() {
     shown = undefined;
     nextSignal();

@@ -4,19 +4,26 @@ import { read, upload } from "../common/api.js";
 import { fill, h, heading } from "../common/dom.js";
 import { checkbox, form } from "../common/inputs.js";
 import { notice, waiting } from "../common/notices.js";
+import { guideWith } from "../common/remedies.js";
+import { instruction } from "../common/rewording.js";
 import { fitName } from "../common/words.js";
+import { currentDraft } from "./draft.js";
+import { following } from "./following.js";
 import { modelStep } from "./model_step.js";
 import { rastersInput } from "./rasters_input.js";
+import { canRefit, remedyInAddress } from "./refit_links.js";
 import { startStep } from "./start_step.js";
 
 export async function refitPage(root, signal, id) {
   fill(root, waiting("Loading the fit…"));
   const [fit, earlier] = await Promise.all([read(`fits/${id}`, { signal }), read(`fits/${id}/request`, { signal })]);
-  const [model, rasters] = [modelStep(), rastersInput(offerColumns)];
-  const priors = checkbox("Keep the priors that were stated", { checked: true });
+  const draft = currentDraft();
+  const [model, rasters] = [modelStep(draft), rastersInput(draft, offerColumns)];
+  const remedies = following(root, draft);
+  const priors = checkbox("Keep the priors that were stated", { name: "/model/kept_priors", checked: true });
   priors.node.hidden = !Object.values(earlier.model.priors).some(Boolean);
   const next = (made) => `#/fits/${made.id}?${searchOf({ from: fit.status === "succeeded" ? id : undefined })}`;
-  const start = startStep(signal, submit, next);
+  const start = startStep(draft, signal, submit, next);
 
   function offerColumns() {
     const asRasters = [...Object.keys(earlier.model.rasters), ...rasters.names()].map((name) => ({
@@ -31,7 +38,7 @@ export async function refitPage(root, signal, id) {
     });
   }
 
-  function submit(name) {
+  function submit(name, send) {
     const spec = model.spec();
     const stored = Object.entries(earlier.model.rasters).filter(
       ([name]) => !rasters.names().includes(name) && model.reads(name),
@@ -43,16 +50,15 @@ export async function refitPage(root, signal, id) {
     };
     // An option that is left out would keep its earlier value, and null restores its default.
     const sampler = Object.fromEntries(Object.entries(spec.sampler).map(([key, value]) => [key, value ?? null]));
-    return model.withPopulation((disaggregate) =>
-      read(
-        `fits/${id}/refits`,
-        upload({ name, model: { ...whole, disaggregate }, sampler }, rasters.parts(model.reads)),
-      ),
-    );
+    return model.withPopulation((disaggregate) => {
+      const request = draft.amend({ name, model: { ...whole, disaggregate }, sampler });
+      return send(`fits/${id}/refits`, upload(request, rasters.parts(model.reads)));
+    });
   }
 
   offerColumns();
-  model.set(earlier.model, earlier.sampler);
+  model.propose(earlier.model, earlier.sampler);
+  draft.restore(priors.node);
   start.suggestName(nextName(fitName(fit)));
   const about = h(
     "p.about",
@@ -65,13 +71,25 @@ export async function refitPage(root, signal, id) {
     model.node,
     h("div.fields", rasters.node),
     priors.node,
+    remedies.node,
   ];
   fill(
     root,
     h("header", heading("Refit"), about),
-    form("form.page", start.run, h("section.card", h("h2", "Model"), content), start.node),
+    draft.watch(form("form.page", start.run, h("section.card", h("h2", "Model"), content), start.node)),
   );
   root.classList.add("narrow");
+  guideWith(signal, { offer: (remedy) => canRefit(remedy) && remedies.offer(remedy), say, aside });
+  if (!draft.choices.size) remedyInAddress().forEach(remedies.follow);
+}
+
+const say = (remedy) =>
+  remedy.action === "edit" ? "mend the file and start a new fit" : canRefit(remedy) ? instruction(remedy) : null;
+
+function aside(faults) {
+  if (faults.every(canRefit)) return null;
+  const link = h("a", { href: "#/new" }, "start a new fit");
+  return h("p", "A refit cannot change the data or how they are read. To do that, ", link, " with the mended file.");
 }
 
 /** A model may name what the table does not spell so, such as `log(x)`. The form must offer that too. */

@@ -2,7 +2,7 @@
 import { latestOnly, read } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { problemBox, waiting } from "../common/notices.js";
-import { inPageWords } from "../common/rewording.js";
+import { inWords, remedyButtons } from "../common/remedies.js";
 
 const TOPICS = {
   family: "Kind of response",
@@ -21,16 +21,18 @@ const TOPICS = {
 export function suggestion(files, pageSignal) {
   const node = h("div");
   const nextSignal = latestOnly(pageSignal);
+  let advised;
 
   /** Resolves to the model, or to null if there is none. It rejects if another has been asked for since. */
-  async function ask(places, response) {
+  async function ask(places, response, family) {
     const signal = nextSignal();
-    fill(node, response && waiting("Looking for a model that suits it…"));
+    // Advice on the same response stays until it is replaced, so that the controls do not move under the pointer.
+    if (response !== advised) fill(node, response && waiting("Looking for a model that suits it…"));
+    advised = response;
     if (!response) return null;
     try {
-      const { columns, crs } = places;
       const { suggestion: found } = await read("inspections", {
-        ...files.upload({ columns, crs, response }, ["observations", "regions", "neighbours"]),
+        ...files.upload({ ...places, response, family }, ["observations", "regions", "neighbours"]),
         signal,
       });
       fill(node, describe(found));
@@ -41,7 +43,13 @@ export function suggestion(files, pageSignal) {
       return null;
     }
   }
-  return { node, ask };
+
+  function clear() {
+    advised = undefined;
+    nextSignal();
+    fill(node);
+  }
+  return { node, ask, clear };
 }
 
 function describe({ reasons, plain }) {
@@ -57,7 +65,8 @@ function describe({ reasons, plain }) {
         h(
           "li",
           h("strong", `${TOPICS[reason.topic] ?? "Model"}${reason.plain ? "" : " (check this)"}: `),
-          inPageWords(reason.detail),
+          inWords(reason),
+          remedyButtons(reason),
         ),
       ),
     ),
