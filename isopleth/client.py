@@ -38,7 +38,6 @@ FILE_PARTS = ("observations", "regions", "neighbours", "locations", "polygons", 
 RASTER_ID = re.compile("[0-9a-f]{32}")
 
 _OUTAGE_SECONDS = 120
-_ROW_NOTES = re.compile(r" \(Line \d+ of the file\.\)| There are [\d,]+ such faults in all\.")
 
 
 class ServiceError(Exception):
@@ -46,7 +45,7 @@ class ServiceError(Exception):
 
     Attributes:
         problem: The service's whole answer.
-        errors: In a 422, each fault's `pointer` and `detail`.
+        errors: In a 422, each fault's `pointer` and `detail`, and any `remedies`.
     """
 
     def __init__(self, detail: str, status: int | None = None, problem: Json = None) -> None:
@@ -61,7 +60,7 @@ def _fault_lines(errors: list[Json]) -> list[str]:
     """A sentence that many rows share is said once, with the place of the first."""
     alike: dict[str, list[Json]] = {}
     for error in errors:
-        alike.setdefault(_ROW_NOTES.sub("", error["detail"]), []).append(error)
+        alike.setdefault(error.get("gist", error["detail"]), []).append(error)
     lines = []
     for first, *others in alike.values():
         more = f", and likewise at {len(others):,} more" if others else ""

@@ -33,6 +33,10 @@ class ResponseSpec(Options):
     """Puts finer times into bins."""
     time_format: TimeFormat | None = None
     """How to read times whose spelling leaves doubt."""
+    covariates: Annotated[list[Name], Field(max_length=200)] = Field(default_factory=list)
+    """Columns that a row must have, and in which it is checked."""
+    categorical: Annotated[list[Name], Field(max_length=200)] = Field(default_factory=list)
+    """Those of them whose numbers are categories."""
     missing: Literal["error", "drop"] = "error"
     """What to do with a row that lacks a value which these keys name."""
     allow: Annotated[list[Refusal], ScalarAsList] = Field(default_factory=list)

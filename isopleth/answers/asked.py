@@ -90,9 +90,7 @@ def _with_data(asking: Asking, places: Places, place: Integers, points: Points) 
     without_impossible_cells(asking, points, places.covariate_values[place])
     lacks = asking.lacks_raster(points) & placed[:, None]
     rows = np.bincount(place, lacks.any(axis=1), places.table.num_rows) > 0
-    said = (
-        [notices.no_data(asking, lacks, f"The answer is null in {places.table.name_rows(rows)}")] if rows.any() else []
-    )
+    said = [notices.no_data(asking, lacks, f"There is no estimate at {_named(places, rows)}")] if rows.any() else []
     return placed & ~lacks.any(axis=1), said
 
 
@@ -117,9 +115,12 @@ def _doubts(
 ) -> Iterator[Notice]:
     """A place that does not stand alone is averaged over its area, and has doubts of its own."""
     if asking.reads.region and (outside := region < 0).any():
-        detail = f"The answer is null outside every region: {places.table.name_rows(outside)}."
+        detail = f"There is no estimate at {_named(places, outside)}, outside every region."
         yield Notice(code="outside_regions", detail=detail)
     if asking.reads.coordinates and (far := asking.predictor.is_far(coordinates) & stands_alone).any():
-        yield notices.far_from_data(
-            places.table.name_rows(far) + (" is" if far.sum() == 1 else " are"), asking.predictor
-        )
+        subject = _named(places, far, "This place") + (" is" if far.sum() == 1 else " are")
+        yield notices.far_from_data(subject, asking.predictor)
+
+
+def _named(places: Places, rows: Flags, if_alone: str = "this place") -> str:
+    return if_alone if places.table.num_rows == 1 else places.table.name_rows(rows)

@@ -164,6 +164,6 @@ def test_a_refusal_names_the_forms_controls_and_says_one_mistake_once(visit, wor
     page.get_by_label("Response", exact=True).select_option("level")
     page.get_by_role("checkbox", name="height", exact=True).check()
     page.get_by_role("button", name="Start fit").click()
-    (said,) = page.get_by_role("alert").filter(has_text="height").inner_text().splitlines()
+    said = page.get_by_role("alert").filter(has_text="height").get_by_role("listitem").inner_text()
     assert "tick “Leave out rows that lack a covariate”" in said
     assert ("Line 2" in said, "line 3" in said, "model." in said) == (True, True, False)

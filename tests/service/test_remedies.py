@@ -4,6 +4,7 @@ import pytest
 
 from isopleth.errors import InvalidInputError, invalid
 from schemas.base import Notice, Remedy
+from service.cli.advice import as_options
 from service.errors import answer_to
 from tests.inputs.support import GP, prepare
 
@@ -34,3 +35,25 @@ def test_like_faults_share_a_gist_and_have_their_own_lines():
     assert (first["line"], second["line"]) == (2, 4)
     assert first["gist"] == second["gist"]
     assert first["detail"] == f"{first['gist']} (Line 2 of the file.)"
+
+
+def test_the_commands_say_remedies_as_the_options_that_they_have():
+    remedies = [
+        Remedy.to_set("/model/missing", "drop"),
+        Remedy.to_add("/model/categorical", "land use"),
+        Remedy.to_set("/model/zero_inflated", True),
+        Remedy.to_choose("/columns/lon", ["x", "east"]),
+        Remedy.to_remove("/model/time"),
+        Remedy.to_choose("/covariate.floor"),
+        Remedy.to_edit("/observations"),
+        Remedy.to_choose("/model/priors"),
+    ]
+    (line,) = as_options(errors_of(invalid("", "Wrong.", remedies)))
+    assert line.removeprefix("  As options: ").split("; ") == [
+        "--missing drop",
+        "--categorical 'land use'",
+        "--zero-inflated",
+        "--lon-column x or east",
+        "no --time",
+        "--covariate floor=VALUE",
+    ]

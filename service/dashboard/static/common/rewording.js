@@ -3,6 +3,8 @@ import { LABELS, TICKED, TITLES, isOfAFit, stepsOf } from "./controls.js";
 import { count, sentence } from "./format.js";
 
 const DOTTED_KEY = /'?\b((?:model|sampler|columns|files|neighbours)(?:\.[a-z_]+)+)'?/g;
+// The service puts a user's own names in quotes.
+const JOINED_NAME = /(?<![\w'“./])[a-z]+(?:_[a-z]+)+(?![\w'”=])/g;
 
 /** A key that has no control of its own goes by its last step. */
 export const labelOf = (pointer) => `“${LABELS[pointer] ?? sentence(stepsOf(pointer).at(-1).replaceAll("_", " "))}”`;
@@ -36,10 +38,15 @@ export function inPageWords(detail, remedies = [], say = instruction) {
     text = text.replace(phrase, () => (phrase === sentence(phrase) ? sentence(clause) : clause));
   }
   for (const remedy of remedies.filter(({ phrase }) => !phrase)) text = withNames(text, remedy);
-  return text.replace(DOTTED_KEY, (whole, key) => {
+  return text.replace(JOINED_NAME, nameInWords).replace(DOTTED_KEY, (whole, key) => {
     const pointer = `/${key.replaceAll(".", "/")}`;
     return LABELS[pointer] ? labelOf(pointer) : whole;
   });
+}
+
+function nameInWords(name) {
+  const [key, choice] = [Object.keys(LABELS).find((pointer) => pointer.endsWith(`/${name}`)), "/model/family"];
+  return key ? labelOf(key) : Object.hasOwn(TITLES[choice], name) ? titleOf(choice, name) : name;
 }
 
 /** A bare word may also be a user's column, so it is renamed only if a remedy says that it is a key or a choice. */
@@ -48,7 +55,7 @@ function withNames(text, { pointer, action, value }) {
   const [steps, values] = [stepsOf(pointer), [value ?? []].flat()];
   const key = steps.at(-1);
   const isBare = !(steps.length > 1 && text.includes(steps.join("."))) && !values.includes(key);
-  const named = isBare ? replaceLast(text, key.includes("_") ? word(key) : `'${key}'`, labelOf(pointer)) : text;
+  const named = isBare ? replaceLast(text, `'${key}'`, labelOf(pointer)) : text;
   const titled = values.filter((one) => Object.hasOwn(TITLES[pointer] ?? {}, one));
   return titled.reduce((said, one) => replaceLast(said, word(one), titleOf(pointer, one)), named);
 }

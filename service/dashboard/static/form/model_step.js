@@ -20,13 +20,14 @@ const OF_THE_RESPONSE = "family trials exposure standard_error standardise censo
   .map((key) => `/model/${key}`);
 const NO_MODEL = { field: {} };
 
-/** `advice` is shown under the response, which `onResponse` is told of. */
-export function modelStep(draft, advice, onResponse) {
+/** `advice` is shown under the response, and `onBasis` is told when that or its kind is changed. */
+export function modelStep(draft, advice, onBasis) {
   const at = (key, attributes) => ({ name: `/model/${key}`, ...attributes });
   const response = select([], at("response", { required: true, onchange: changeResponse }));
   const [family, type, kernel] = ["family", "field/type", "field/kernel"].map((key) =>
     select(Object.entries(TITLES[`/model/${key}`]), at(key)),
   );
+  family.addEventListener("change", () => onBasis?.());
   const sizes = Object.fromEntries(
     ["trials", "exposure", "standard_error"].map((key) => [key, select([], at(key, { required: key === "trials" }))]),
   );
@@ -127,9 +128,9 @@ export function modelStep(draft, advice, onResponse) {
   }
 
   function changeResponse() {
-    if (!onResponse) return;
+    if (!onBasis) return;
     draft.forget(OF_THE_RESPONSE);
-    onResponse();
+    onBasis();
   }
 
   /** Offer some columns, as an inspection describes them. */

@@ -1,7 +1,7 @@
 // The prediction at one place, which is picked on the map or in the table, or typed.
 import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
-import { chance, interval, number, position, sentence } from "../common/format.js";
+import { chance, interval, number, position } from "../common/format.js";
 import { field, form, numberInput } from "../common/inputs.js";
 import { newWarnings, problemBox, waiting } from "../common/notices.js";
 import { STATISTICS } from "../data/question.js";
@@ -58,19 +58,8 @@ export function placeTitle({ regions, hasSurface, regionSupport }, { region, lon
   return hasSurface ? `${position(lon, lat)}, in ${regions.label(around)}` : regions.label(around);
 }
 
-/** The service words its warnings for a table of places. */
-const ofOnePlace = ({ code, detail }) => ({
-  code,
-  detail: sentence(
-    detail
-      .replace(/^The answer is null outside every region.*/, "There is no estimate here.")
-      .replace("1 row (counting from 0: 0)", "this place")
-      .replace(/The answer is null (in )?/, (_, within) => `There is no estimate ${within ? "at " : ""}`),
-  ),
-});
-
 function describe(context, question, place, answer) {
-  const [[raw], warnings] = [answer.predictions, answer.warnings.map(ofOnePlace)];
+  const [[raw], warnings] = [answer.predictions, answer.warnings];
   const { quantity, centre, threshold } = question;
   const where = h("b.place", placeTitle(context, place));
   if (!raw) return [where, h("p.notice.info", "No region has every covariate here. Give their values above.")];
