@@ -62,7 +62,8 @@ class Draft {
   /** The `Idempotency-Key` of an upload. It stays while the same is sent again, so a lost answer makes no second fit. */
   keyOf(body) {
     const parts = [...body].flat();
-    const isSame = parts.length === this.#sent?.parts.length && parts.every((part, at) => part === this.#sent.parts[at]);
+    const isSame =
+      parts.length === this.#sent?.parts.length && parts.every((part, at) => part === this.#sent.parts[at]);
     if (!isSame) this.#sent = { parts, key: randomId() };
     return this.#sent.key;
   }

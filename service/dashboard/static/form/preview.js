@@ -10,7 +10,9 @@ import { Regions } from "../map/regions.js";
 import { project } from "../map/sketch.js";
 
 // The keys of a model that say how its rows are read.
-const READING = "family response trials exposure standardise time time_step time_format censored_below allow".split(" ");
+const READING = "family response trials exposure standardise time time_step time_format censored_below allow".split(
+  " ",
+);
 
 export function preview(files, pageSignal) {
   const node = h("div.stack");

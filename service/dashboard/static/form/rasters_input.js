@@ -7,7 +7,7 @@ const nameOf = (file) => file.name.replace(/(\.[a-z]\w*)+$/i, "").replace(/[^\p{
 
 /** Each choice adds to those before, since rasters often lie in different folders. */
 export function rastersInput(draft, onChange) {
-  const input = fileInput({ multiple: true, onchange: add });
+  const input = fileInput({ class: "adds", multiple: true, onchange: add });
   const list = h("ul.chosen");
   const byName = () => new Map((draft.choices.get(POINTER) ?? []).map((file) => [nameOf(file), file]));
 
@@ -47,6 +47,8 @@ export function rastersInput(draft, onChange) {
     names: () => [...byName().keys()],
     /** The parts of a request, for those whose names pass a test. */
     parts: (isUsed) =>
-      Object.fromEntries([...byName()].filter(([name]) => isUsed(name)).map(([name, file]) => [`raster.${name}`, file])),
+      Object.fromEntries(
+        [...byName()].filter(([name]) => isUsed(name)).map(([name, file]) => [`raster.${name}`, file]),
+      ),
   };
 }

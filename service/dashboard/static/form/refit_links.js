@@ -26,7 +26,9 @@ export const byRefit = (id) => ({
 
 export function remedyInAddress() {
   try {
-    return [JSON.parse(currentSearch().get("remedy"))].filter((one) => canRefit(one) && FOLLOWABLE.includes(one.action));
+    return [JSON.parse(currentSearch().get("remedy"))].filter(
+      (one) => canRefit(one) && FOLLOWABLE.includes(one.action),
+    );
   } catch {
     return [];
   }

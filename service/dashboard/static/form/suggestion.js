@@ -24,7 +24,7 @@ export function suggestion(files, pageSignal) {
   let advised;
 
   /** Resolves to the model, or to null if there is none. It rejects if another has been asked for since. */
-  async function ask(places, response, family) {
+  async function ask({ columns, crs }, response, family) {
     const signal = nextSignal();
     // Advice on the same response stays until it is replaced, so that the controls do not move under the pointer.
     if (response !== advised) fill(node, response && waiting("Looking for a model that suits it…"));
@@ -32,7 +32,7 @@ export function suggestion(files, pageSignal) {
     if (!response) return null;
     try {
       const { suggestion: found } = await read("inspections", {
-        ...files.upload({ ...places, response, family }, ["observations", "regions", "neighbours"]),
+        ...files.upload({ columns, crs, response, family }, ["observations", "regions", "neighbours"]),
         signal,
       });
       fill(node, describe(found));

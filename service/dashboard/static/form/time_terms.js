@@ -12,7 +12,10 @@ const TRENDS = [
 const CHANGES = [USUAL, ["rw1", "Drifts"], ["ar1", "Comes and goes"], ["iid", "New at each time"], ["none", "None"]];
 
 export function timeTerms() {
-  const [trend, local] = [select(TRENDS, { name: "/model/terms/trend" }), select(CHANGES, { name: "/model/terms/local" })];
+  const [trend, local] = [
+    select(TRENDS, { name: "/model/terms/trend" }),
+    select(CHANGES, { name: "/model/terms/local" }),
+  ];
   let names = { trend: "trend", local: "local" };
   let applies = true;
 
