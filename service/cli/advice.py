@@ -27,11 +27,11 @@ _FLAGS = {
 }
 
 
-def as_options(messages: Iterable[Json]) -> list[str]:
-    """A line with the options that would follow these faults' or warnings' remedies, if any would."""
+def as_options(messages: Iterable[Json]) -> str:
+    """A note to end a message with: the options that would follow these faults' or warnings' remedies."""
     ways = dict.fromkeys(_as_option(remedy) for message in messages for remedy in message.get("remedies", ()))
     said = "; ".join(filter(None, ways))
-    return [f"  As options: {said}"] if said else []
+    return f" [As options: {said}]" if said else ""
 
 
 def _as_option(remedy: Json) -> str | None:

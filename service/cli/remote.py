@@ -64,7 +64,7 @@ def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterat
     except ServiceError as error:
         if as_json:
             print_json(error.problem)
-        raise CommandError("\n".join(map(plain, [*str(error).splitlines(), *as_options(error.errors)]))) from None
+        raise CommandError("\n".join(map(plain, f"{error}{as_options(error.errors)}".splitlines()))) from None
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -125,7 +125,7 @@ def _cell(value: object) -> str:
 def print_warnings(notices: Iterable[Mapping[str, str]]) -> None:
     sys.stdout.flush()
     for notice in notices:
-        print(*map(plain, [f"Warning: {notice['detail']}", *as_options([notice])]), sep="\n", file=sys.stderr)
+        print(f"Warning: {plain(notice['detail'] + as_options([notice]))}", file=sys.stderr)
 
 
 def print_summary(fit: Fit) -> None:

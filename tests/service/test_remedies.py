@@ -48,8 +48,8 @@ def test_the_commands_say_remedies_as_the_options_that_they_have():
         Remedy.to_edit("/observations"),
         Remedy.to_choose("/model/priors"),
     ]
-    (line,) = as_options(errors_of(invalid("", "Wrong.", remedies)))
-    assert line.removeprefix("  As options: ").split("; ") == [
+    note = as_options(errors_of(invalid("", "Wrong.", remedies)))
+    assert note.removeprefix(" [As options: ").removesuffix("]").split("; ") == [
         "--missing drop",
         "--categorical 'land use'",
         "--zero-inflated",

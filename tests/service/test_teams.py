@@ -29,7 +29,7 @@ OTHER_ROUTES = {
     ),
     "GET /metrics": "test_the_metrics_are_not_for_a_team",
 }
-USE_NOTHING_STORED = {"POST /v1/inspections", "POST /v1/previews"}
+USE_NOTHING_STORED = {"GET /v1/caller", "POST /v1/inspections", "POST /v1/previews"}
 # So must each option by which a request can name something that is stored.
 NAMES_SOMETHING_STORED = re.compile(r"(^|_)(fits?|rasters?|population)(_ids?)?$")
 OPTIONS = {("GET /v1/comparisons", "fit"): "test_a_comparison_cannot_take_in_another_teams_fit"}

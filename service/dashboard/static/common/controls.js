@@ -1,5 +1,5 @@
 // The control that stands for each key of a request, by the key's JSON pointer.
-import { FAMILIES, FIELDS, KERNELS } from "./words.js";
+import { FAMILIES, FIELDS, KERNELS, TIME_FORMATS } from "./words.js";
 
 export const LABELS = {
   "/name": "Name",
@@ -27,6 +27,7 @@ export const LABELS = {
   "/model/standardise/by": "Strata",
   "/model/time": "Time",
   "/model/time_step": "Time step",
+  "/model/time_format": "Read times as",
   "/model/cutoff_km": "Merge places within",
   "/model/field": "Spatial effect",
   "/model/field/type": "Spatial effect",
@@ -63,6 +64,7 @@ export const TITLES = {
   "/model/family": Object.fromEntries(Object.entries(FAMILIES).map(([name, { title }]) => [name, title])),
   "/model/field/type": FIELDS,
   "/model/field/kernel": KERNELS,
+  "/model/time_format": TIME_FORMATS,
 };
 
 export const stepsOf = (pointer) =>

@@ -21,6 +21,21 @@ export const KERNELS = {
   squared_exponential: "Squared exponential",
 };
 
+export const TIME_FORMATS = {
+  number: "Plain numbers",
+  day_first: "Dates, day first",
+  month_first: "Dates, month first",
+  iso_week: "ISO weeks",
+  cdc_week: "CDC weeks, from Sunday",
+  month: "Months of a year",
+  quarter: "Quarters of a year",
+  half_year: "Halves of a year",
+  day_of_year: "Days of a year",
+  year_span: "Spans of years (2005-06)",
+  spreadsheet: "A spreadsheet’s day numbers",
+  local_midnight: "Local midnights, in UTC",
+};
+
 export const PARAMETERS = {
   intercept: "Overall level, on the link scale",
   field_sd: "Size of the spatial effect",

@@ -2,7 +2,7 @@
 import { TITLES } from "../common/controls.js";
 import { fill, h } from "../common/dom.js";
 import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, valueOf } from "../common/inputs.js";
-import { FAMILIES } from "../common/words.js";
+import { FAMILIES, TIME_FORMATS } from "../common/words.js";
 import { covariatesList, isTicked } from "./covariates_list.js";
 import { disaggregation } from "./disaggregation.js";
 import { isOnMesh } from "./mesh.js";
@@ -32,6 +32,7 @@ export function modelStep(draft, advice, onBasis) {
     ["trials", "exposure", "standard_error"].map((key) => [key, select([], at(key, { required: key === "trials" }))]),
   );
   const [time, step] = [select([], at("time")), select(STEPS, at("time_step"))];
+  const timeFormat = select([["", "(tell from the column)"], ...Object.entries(TIME_FORMATS)], at("time_format"));
   const censored = numberInput(at("censored_below"));
   const cutoff = numberInput(at("cutoff_km", { min: 0, placeholder: "none" }));
   const mesh = checkbox("Draw the surface on a mesh", at("field/mesh"));
@@ -59,7 +60,7 @@ export function modelStep(draft, advice, onBasis) {
   const termBox = h("fieldset", { hidden: true }, h("legend", "Further terms"), termList);
   /** What lies under the draft's choices: a suggestion, or an earlier fit's. What no control stands for carries over. */
   let [base, baseSampler] = [NO_MODEL, {}];
-  let [candidates, strata, otherTerms, dateColumns, geography] = [[], [], [], [], {}];
+  let [candidates, strata, otherTerms, geography] = [[], [], [], {}];
 
   const choices = h(
     "div.stack",
@@ -70,6 +71,7 @@ export function modelStep(draft, advice, onBasis) {
       field("Exposure", sizes.exposure, "Population or expected counts, to map a rate."),
       field("Known standard error", sizes.standard_error, "For survey estimates that come with one."),
       field("Time", time, "Years or dates, for a map that changes."),
+      field("Read times as", timeFormat),
       field("Time step", step, "To pool finer dates."),
       field("Spatial effect", type),
       field("Kernel", kernel, "How smooth the surface is."),
@@ -118,8 +120,8 @@ export function modelStep(draft, advice, onBasis) {
     reveal(cutoff, fieldType() === "gp" && !isByCell && !isTicked(mesh));
     reveal(censored, canBeCensored);
     reveal(zeros.input, isCount && family.value !== "bernoulli");
-    reveal(step, dateColumns.includes(valueOf(time)));
-    reveal(sampler.forecast_steps, Boolean(valueOf(time)));
+    reveal(step, Boolean(valueOf(time)));
+    for (const control of [timeFormat, sampler.forecast_steps]) reveal(control, Boolean(valueOf(time)));
     inTime.arrange(Boolean(valueOf(time)));
     const taken = [response.value, sizeColumn && valueOf(sizes[sizeColumn]), valueOf(time)];
     for (const { name, box } of strata) reveal(box.input, Boolean(valueOf(sizes.exposure)) && !taken.includes(name));
@@ -142,7 +144,6 @@ export function modelStep(draft, advice, onBasis) {
     for (const control of [response, ...Object.values(sizes)])
       offer(control, numbers(control.required ? "(choose a column)" : "(none)"));
     offer(time, [["", "(none)"], ...free.map(({ name }) => [name])]);
-    dateColumns = free.filter(({ kind }) => kind === "text").map(({ name }) => name);
     candidates = free;
     covariates.use(columns);
     draw();
@@ -160,6 +161,7 @@ export function modelStep(draft, advice, onBasis) {
     choose(type, base.field.type ?? (hasPoints ? "gp" : hasGraph ? "bym2" : "iid"));
     choose(kernel, base.field.kernel ?? "matern32");
     for (const [key, control] of Object.entries({ response, ...sizes, time })) choose(control, base[key], "");
+    choose(timeFormat, base.time_format, "");
     choose(step, base.time_step, "");
     censored.value = typeof base.censored_below === "number" ? base.censored_below : "";
     censored.placeholder = typeof base.censored_below === "string" ? `as in ${base.censored_below}` : "";
@@ -223,7 +225,7 @@ export function modelStep(draft, advice, onBasis) {
       response: response.value,
       field: spatial,
       time: valueOf(time),
-      time_format: valueOf(time) === base.time ? base.time_format : undefined,
+      time_format: valueOf(timeFormat),
       time_step:
         valueOf(step) ??
         (valueOf(time) === base.time && typeof base.time_step === "number" ? base.time_step : undefined),
