@@ -153,3 +153,8 @@ def test_coordinates_that_are_named_by_hand_are_used():
     rows = {"zinc": READINGS, "a": POINTS["lon"], "b": POINTS["lat"]}
     assert suggestion_for(rows, "zinc", columns={"lon": "a", "lat": "b"}).plain
     assert "No column looks like coordinates" in doubted(suggestion_for(rows, "zinc"))
+
+
+def test_a_row_with_no_region_is_named():
+    rows = series([20]).assign(region=lambda rows: rows.region.where(rows.index != 3))
+    assert "Line 5 " in doubted(suggestion_for(rows, "cases", regions=strip(*rows.region.dropna())))

@@ -104,12 +104,11 @@ def _sums(people: Floats, cases: Floats) -> Iterator[tuple[int, list[int]]]:
     count = people.shape[1]
     totals = people[(people > 0).all(axis=1)].sum(axis=0)
     choices = _choices(count)
-    summed = choices @ totals
+    summed, lengths = choices @ totals, choices.sum(axis=1)
     for level in np.flatnonzero(totals):
-        own = choices & (np.arange(count) != level)
         misfit = np.abs(summed - choices[:, level] * totals[level] - totals[level])
-        near = np.flatnonzero((misfit <= _ROUNDING * totals[level]) & (own.sum(axis=1) > 1))
-        for parts in own[near[np.argsort(misfit[near])[:3]]]:
+        near = np.flatnonzero((misfit <= _ROUNDING * totals[level]) & (lengths - choices[:, level] > 1))
+        for parts in choices[near[np.argsort(misfit[near])[:3]]] & (np.arange(count) != level):
             if _holds(people, cases, int(level), parts):
                 yield int(level), np.flatnonzero(parts).tolist()
                 break

@@ -72,7 +72,7 @@ def choose_strata(draft: Draft, cell: Integers) -> None:
     table, people = draft.table, draft.table.coded(exposure).codes
     taken = {*table.names} - {*draft.others} | {exposure, draft.model.get("time"), *time_columns(table, ())}
     codes = {}
-    for name in find_dividers(table, cell, np.ones(table.num_rows, dtype=bool), taken):
+    for name in find_dividers(table, numbered(cell), np.ones(table.num_rows, dtype=bool), taken):
         with suppress(InvalidInputError):
             codes[name] = table.coded(name).codes
     by, unknown = [], []
