@@ -17,7 +17,7 @@ from isopleth.inputs.placement import Needs, Placement, place_rows
 from isopleth.inputs.rasters.cell_columns import CellColumns
 from isopleth.inputs.rasters.columns import RasterColumns, with_raster_covariates
 from isopleth.inputs.reading import Reading
-from isopleth.inputs.responses import drop_or_refuse, read_responses
+from isopleth.inputs.responses import read_responses
 from isopleth.inputs.screening.rows import Rows
 from isopleth.inputs.screening.screen import screen
 from isopleth.inputs.screening.totals import find_totals
@@ -25,7 +25,7 @@ from isopleth.inputs.sites import find_sites
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata
 from isopleth.inputs.table import Table
-from isopleth.inputs.times import NO_TIME, RowTimes, read_times, warn_of_pooled_times
+from isopleth.inputs.times import NO_TIME, RowTimes, drop_untimed, read_times, warn_of_pooled_times
 from isopleth.inputs.wide_tables import stack_times
 from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
@@ -85,7 +85,7 @@ def _dataset(
     response, size, limit, used = responses
     times = None if model.time is None else read_times(table, model, named)
     if times is not None:
-        used &= ~drop_or_refuse(table, model, table.require(model.time or "", ""), used & (times.step == NO_TIME))
+        used &= drop_untimed(table, model, times, used)
     needs = Needs.of(model)
     placement = place_rows(table, request, needs, used, [*named, *(TREND_AXES if rasters else ())])
     settle_crs(reading)

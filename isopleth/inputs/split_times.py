@@ -12,6 +12,7 @@ from isopleth.inputs.table import Table
 from isopleth.inputs.time_columns import likely_times, present_texts
 from isopleth.text.cells import Coded
 from isopleth.text.dates import full_year, month_named, span_of_years
+from isopleth.text.phrases import quoted
 from isopleth.text.time_names import TimeUnit, name_words, names_shifted_years, unit_named
 
 _MOST_PARTS: dict[TimeUnit, int] = {
@@ -22,7 +23,7 @@ _MOST_PARTS: dict[TimeUnit, int] = {
     "day": 366,
     "day_of_year": 366,
 }
-_PART = re.compile(r"(w|wk|week|ew|kw|q|quarter|m|h|s)?[ .]?(\d{1,3})(?:\.0)?", re.ASCII | re.IGNORECASE)
+_PART = re.compile(r"(w|wk|week|ew|kw|q|quarter|m|h|s)?[ .]?(\d{1,3})", re.ASCII | re.IGNORECASE)
 _MARKS: dict[str, TimeUnit] = {"q": "quarter", "m": "month", "h": "half_year", "s": "half_year"}
 _SPELLINGS = {"month": "{}-{:02}", "week": "{}-{:02}", "quarter": "{}-Q{}", "half_year": "{}-H{}"}
 _YEAR = re.compile(r"(?:18|19|20|21)?\d\d", re.ASCII)
@@ -44,19 +45,23 @@ class SplitTime(NamedTuple):
     others: list[str]
 
 
+def unit_spelled(text: str) -> TimeUnit | None:
+    """Of a part of a year that says what it is, as March, W3 and Q3 do."""
+    if (found := _PART.fullmatch(text)) and found[1]:
+        return _MARKS.get(found[1][0].lower(), "week")
+    return "month" if month_named(text) else None
+
+
 def read_parts(table: Table, column: str) -> Parts | None:
     coded, unit, numbers = present_texts(table, column), unit_named(column), []
     if unit == "year" or column in table.time_formats or not 0 < len(coded.texts) <= 366:
         return None
     for text in coded.texts:
-        if found := _PART.fullmatch(text):
-            unit = _MARKS.get(found[1][0].lower(), "week") if found[1] else unit
-            numbers.append(int(found[2]))
-        elif month := month_named(text):
-            unit = "month"
-            numbers.append(month)
-        else:
+        number = int(found[2]) if (found := _PART.fullmatch(text)) else month_named(text)
+        if number is None:
             return None
+        unit = unit_spelled(text) or unit
+        numbers.append(number)
     # A larger number counts on through the years. One such among many is a slip, which must not pass for that.
     if sum(number > _MOST_PARTS[unit or "week"] for number in numbers) > (len(numbers) > _MOST_PARTS["month"]):
         return None
@@ -69,7 +74,7 @@ def join_time(table: Table, column: str, unit: TimeUnit | None = None) -> SplitT
     if parts is None or (year_column := years_beside(table, column)) is None or has_shifted_years(table, year_column):
         return None
     coded = present_texts(table, year_column)
-    year = coded.spread([full_year(text) for text in coded.texts], -1)
+    year = coded.spread([full_year(text) if _YEAR.fullmatch(text) else -1 for text in coded.texts], -1)
     fields, others = [year, parts.numbers], [year_column]
     is_forced, unit = unit is not None or parts.are_words, parts.unit or unit
     if unit == "day" and (months := _months_beside(table, column)):
@@ -82,6 +87,8 @@ def join_time(table: Table, column: str, unit: TimeUnit | None = None) -> SplitT
     unit = unit or _unit_at_new_year(distinct)
     if unit is None or not (is_forced or _begins_anew(distinct)):
         return None
+    detail = f"{quoted(year_column)} is read together with {quoted(column)}, and this is not a year such as 2021."
+    table.refuse((year < 0) & (coded.codes >= 0) & (parts.numbers >= 0), year_column, detail)
     spelling = "{}-{:02}-{:02}" if len(fields) == 3 else _SPELLINGS.get(unit, "{}-{:03}")
     codes = np.full(table.num_rows, -1)
     codes[is_known] = position
@@ -95,8 +102,11 @@ def years_beside(table: Table, column: str) -> str | None:
     for name in likely_times(table, [column]):
         with suppress(InvalidInputError):
             texts, unit = present_texts(table, name).texts, unit_named(name)
-            are_years = all(_YEAR.fullmatch(text) and (unit or len(text) == 4) for text in texts)
-            if texts and unit in ("year", None) and (are_years or all(map(span_of_years, texts))):
+            years = [
+                text for text in texts if (_YEAR.fullmatch(text) and (unit or len(text) == 4)) or span_of_years(text)
+            ]
+            # Under its own name, a slip must not hide the column.
+            if years and (2 * len(years) >= len(texts) if unit == "year" else unit is None and years == texts):
                 found.append(name)
     own = set(name_words(column).split())
 

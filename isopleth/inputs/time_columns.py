@@ -18,6 +18,7 @@ from isopleth.text.times import read_in_format
 
 _COLUMNS_SEARCHED, _CELLS_SEARCHED = 200, 20
 _YEAR = re.compile(r"(19|20)\d\d")
+_EXPONENT = re.compile(r"\d(?:\.(\d{1,20}))?[eE]\+?(\d\d?)", re.ASCII)
 _NUMBERED_THINGS = re.compile(
     r"\b(id|code|fips|zip|postcode|row|group|grp|band|class|category|type|cause|quintile|decile|rep|replicate|sample"
     r"|plot|household|hh|child|member|line|cluster|dose|treatment)\b"
@@ -27,12 +28,10 @@ _FEWEST_OF_AN_INDEX = 4
 
 
 def present_texts(table: Table, column: str) -> Coded:
-    """A column's distinct texts, less the marks of a missing value."""
-    coded = table.coded(column)
-    kept = [code for code, text in enumerate(coded.texts) if text.lower() not in MISSING_MARKS]
-    position = np.full(len(coded.texts) + 1, -1)
-    position[kept] = np.arange(len(kept))
-    return Coded(position[coded.codes], [coded.texts[code] for code in kept])
+    """A column's distinct texts, less the marks of a missing value, and with whole numbers as bare digits."""
+    coded, kept = table.coded(column), dict[str, int]()
+    codes = [-1 if text.lower() in MISSING_MARKS else kept.setdefault(_bare(text), len(kept)) for text in coded.texts]
+    return Coded(coded.spread(codes, -1), list(kept))
 
 
 def likely_times(table: Table, named: Collection[str]) -> Iterator[str]:
@@ -67,7 +66,15 @@ def _others(table: Table, named: Collection[str]) -> Iterator[tuple[int, str]]:
 
 def _first_texts(table: Table, position: int) -> list[str]:
     texts = map(cell_text, table.load(position)[:_CELLS_SEARCHED].tolist())
-    return [text for text in texts if text.lower() not in MISSING_MARKS]
+    return [_bare(text) for text in texts if text.lower() not in MISSING_MARKS]
+
+
+def _bare(text: str) -> str:
+    """2021.0 and 2.021e3 are 2021, but 2.02e5 has lost its last digits."""
+    if WHOLE_NUMBER.fullmatch(text):
+        return text.partition(".")[0]
+    found = _EXPONENT.fullmatch(text)
+    return cell_text(float(text)) if found and len(found[1] or "") >= int(found[2]) else text
 
 
 def _holds_times(table: Table, position: int) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from isopleth.arrays import Flags, Integers
 from isopleth.axis import Axis, Times
 from isopleth.errors import InvalidInputError, invalid
+from isopleth.inputs.responses import drop_or_refuse
 from isopleth.inputs.split_times import join_time, read_parts
 from isopleth.inputs.table import Table
 from isopleth.inputs.time_columns import likely_indexes, likely_times, present_texts
@@ -87,6 +88,13 @@ def read_time_column(
         warn_of_missing_years(table, column, named)
     warn_of_gaps(table, column, axis, steps)
     return RowTimes(coded.spread(steps, NO_TIME), axis, others)
+
+
+def drop_untimed(table: Table, model: ModelSpec, times: RowTimes, used: Flags) -> Flags:
+    """The ``used`` rows, less those that lack their time or a part of it."""
+    for column in times.other_columns:
+        used = used & ~drop_or_refuse(table, model, column, used & (present_texts(table, column).codes < 0))
+    return used & ~drop_or_refuse(table, model, table.require(model.time or "", ""), used & (times.step == NO_TIME))
 
 
 def read_known_times(table: Table, name: str, axis: Axis) -> Integers:

@@ -10,14 +10,16 @@ import numpy as np
 from isopleth.arrays import Flags
 from isopleth.errors import Fault, invalid
 from isopleth.inputs.account import Ledger
+from isopleth.inputs.split_times import unit_spelled
 from isopleth.inputs.table import Features, Table
 from isopleth.text.cells import Cells, as_cells, cell_text, plain_name
 from isopleth.text.dates import span_of_years, spell, year_and_part
 from isopleth.text.phrases import listed, nearest, quoted
-from isopleth.text.time_names import names_a_time
+from isopleth.text.time_names import unit_named
 from schemas.base import Remedy
 
 _LONGEST_NAME = 100
+_COLUMNS_OF_LABELS = 20
 _YEAR = re.compile(r"(?:18|19|20|21)\d\d")
 _SEPARATORS = " _.-:()[]"
 # Where a name may part into a stem and a time.
@@ -87,14 +89,15 @@ def _series_of(table: Table, response: str) -> Series:
     if table.has(response):
         return {}
     found: Series = {}
+    has_years = any(unit_named(name) == "year" for name in table.names[:_COLUMNS_OF_LABELS])
     for position, name in enumerate(table.names):
-        if parts := _stem_and_time(cell_text(name)):
+        if parts := _stem_and_time(cell_text(name), has_years=has_years):
             times = found.setdefault(parts[0], {})
             if times.setdefault(parts[1], position) != position and parts[0] in ("", plain_name(response)):
                 raise invalid(table.where, f"Several columns are of the time {quoted(parts[1])}. Keep one of them.")
     own = plain_name(response) if plain_name(response) in found else ""
     # A slip in the response's name must not make a response of other numbers.
-    is_a_slip = not own and nearest(response, [*table.names, *found]) and not names_a_time(response)
+    is_a_slip = not own and nearest(response, [*table.names, *found])
     if len(found.get(own, ())) < 2 or is_a_slip:
         return {}
     times = found.pop(own)
@@ -102,8 +105,11 @@ def _series_of(table: Table, response: str) -> Series:
     return {response: times, **shared}
 
 
-def _stem_and_time(name: str) -> tuple[str, str] | None:
-    if len(name) > _LONGEST_NAME or (not _YEAR.search(name) and not spell(name).is_date):
+def _stem_and_time(name: str, *, has_years: bool) -> tuple[str, str] | None:
+    """Beside a column of years, a bare month, week or quarter is a time too."""
+    if has_years and unit_spelled(name):
+        return "", name
+    if len(name) > _LONGEST_NAME or not (_YEAR.search(name) or spell(name).is_date):
         return None
     cuts = list(_BOUNDARY.finditer(name))
     ways = [("", name), *((name[: cut.start()], name[cut.end() :]) for cut in cuts)]
@@ -118,7 +124,7 @@ def _stem_and_time(name: str) -> tuple[str, str] | None:
 
 
 def _name_for(times: Sequence[str]) -> str:
-    return "year" if all(_YEAR.fullmatch(time) for time in times) else "period"
+    return "year" if all(_YEAR.fullmatch(time) for time in times) else unit_spelled(times[0]) or "period"
 
 
 def _stacked(wide: Table, series: Series, time: str, times: list[str]) -> StackedTable:

@@ -80,7 +80,9 @@ def spell(text: str, weeks: str = "iso_week") -> Spelling:
     elif parts := _YEAR_LAST.fullmatch(text):
         year, is_short = full_year(parts[4]), len(parts[4]) == 2
         if parts[3] is None:
-            day = day_number(year, parts[1]) if parts[2] != "." or len(parts[1]) == 2 else None
+            # 10.2954 is a longitude.
+            is_a_fraction = parts[2] == "." and not (len(parts[1]) == 2 and parts[4][:2] in ("19", "20"))
+            day = None if is_a_fraction else day_number(year, parts[1])
         else:
             # Nobody puts the month first between full stops.
             month_first = None if parts[2] == "." else day_number(year, parts[1], parts[3])

@@ -20,8 +20,8 @@ def spelled_out(text: str, time_format: str) -> str:
         return f"{_STATA_START.year + years}{time_format[-1]}{part + 1}"
     start = _SPREADSHEET_START if time_format == "spreadsheet" else _STATA_START
     try:
-        moment = start + timedelta(seconds=round(float(text) * _SECONDS[time_format]))
+        # To the minute, which absorbs the rounding of a fraction and the leap seconds that %tC counts.
+        moment = start + timedelta(minutes=round(float(text) * _SECONDS[time_format] / 60))
     except OverflowError:
         return text
-    # %tC counts leap seconds, of which there have been under a minute's worth.
-    return moment.isoformat(timespec="minutes" if time_format == "%tC" else "seconds")
+    return moment.isoformat()

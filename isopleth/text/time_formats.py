@@ -12,7 +12,7 @@ from isopleth.axis import Axis, Times
 from isopleth.text.calendars import WEEK_FORMATS, part_start
 from isopleth.text.dates import marked_week, span_of_years, spell, year_and_part
 from isopleth.text.elapsed import spelled_out
-from isopleth.text.time_names import unit_named, weeks_named
+from isopleth.text.time_names import names_a_time, unit_named, weeks_named
 
 WHOLE_NUMBER = re.compile(r"-?\d{1,15}(\.0*)?", re.ASCII)
 # Those that number the parts of a year.
@@ -31,7 +31,7 @@ def guess_format(texts: Sequence[str], column: str, *, needs_dates: bool = False
         return None if (found := _choose_weeks(weeks, column, are_marked=True)) == "iso_week" else found
     if unit != "week" and _are_spans(texts, is_named=unit == "year"):
         return "year_span"
-    if _are_spreadsheet_days(texts, needs_dates):
+    if _are_spreadsheet_days(texts, is_likely=needs_dates or names_a_time(column)):
         return "spreadsheet"
     pairs = [pair for text in texts if (pair := year_and_part(text))]
     if len(pairs) <= len(texts) / 2:
@@ -100,11 +100,11 @@ def _are_spans(texts: Sequence[str], *, is_named: bool) -> bool:
     return (is_named and len(texts) > 1) or not all(spell(text).is_date for text in spans)
 
 
-def _are_spreadsheet_days(texts: Sequence[str], needs_dates: bool) -> bool:
-    """Only months tell such numbers from any others, since they alone are unevenly spaced."""
+def _are_spreadsheet_days(texts: Sequence[str], *, is_likely: bool) -> bool:
+    """By their values alone, only months can be told from any other numbers, since they are unevenly spaced."""
     if not all(re.fullmatch(r"\d{5}(\.\d*)?", text, re.ASCII) for text in texts):
         return False
     if not could_be_spreadsheet_days(list(map(float, texts))):
         return False
     days = [spell(spelled_out(text, "spreadsheet")).day_first or 0 for text in texts]
-    return needs_dates or (len(texts) > 2 and Axis.through(Times(np.array(days), True)).unit == "month")
+    return is_likely or (len(texts) > 2 and Axis.through(Times(np.array(days), True)).unit == "month")

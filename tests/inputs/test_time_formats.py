@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from isopleth.archive import dump_plan, load_plan
 from isopleth.errors import Fault, InvalidInputError
 from isopleth.inputs.inspection import inspect
 from isopleth.inputs.json_rows import json_table
@@ -97,6 +98,8 @@ def file_of(content):
         ("quarter", [201903, 201904, 202001], "2019-07-01", (1, "quarter")),
         ("x", [2019337, 2019353, 2020001, 2020017], "2019-12-03", (16, "day")),
         ("x", [43770, 43800, 43831, 43862], "2019-11-01", (1, "month")),
+        ("date", [44562, 44569], "2022-01-01", (1, "week")),
+        ("date", ["44562.354167", "44563.3541666"], "2022-01-01", (1, "day")),
         ("x", ["2018/19", "2019/20", "2020/21"], 2018, (1, "number")),
         ("season", ["2005-06", "2006-07"], 2005, (1, "number")),
         ("x", ["2001–2005", "2006–2010"], 2001, (5, "number")),
@@ -228,6 +231,7 @@ def test_an_axis_that_is_largely_empty_is_named(times, words):
     [
         ({"month": [11, 12, 1], "year": [2019, 2019, 2020]}, "2019-11-01", "month"),
         ({"mes": ["nov", "dic", "ene"], "año": [2019, 2019, 2020]}, "2019-11-01", "month"),
+        ({"month": ["1.2e1", "1.0"], "year": ["2019.0", "2020.0"]}, "2019-12-01", "month"),
         ({"p": [11, 12, 1], "yr": [19, 19, 20]}, "2019-11-01", "month"),
         ({"month": ["May", "June"], "year": [2019, 2019]}, "2019-05-01", "month"),
         ({"quarter": ["Q4", "Q1"], "birth_year": [1980, 1981], "year": [2019, 2020]}, "2019-10-01", "quarter"),
@@ -244,6 +248,12 @@ def test_a_time_in_several_columns_is_read_whole(columns, first, unit):
     if name != "p":
         assert [reason.plain for reason in suggested(rows).reasons if reason.topic == "time"] == [True]
         assert suggested(rows).model.time == name
+
+
+@pytest.mark.parametrize("year", ["2020*", None])
+def test_a_slip_in_the_year_of_a_month_is_refused_there(year):
+    rows = rows_with(year=[2019, 2020, year], month=[12, 1, 2])
+    assert refusal(rows, "month").pointer == "/observations/6/year"
 
 
 def test_a_part_of_the_time_that_is_not_read_is_named():
@@ -284,6 +294,12 @@ def test_statas_dates_are_dates(kind, version, days, last):
     dataset, warnings = read(stata_file(days, kind, version), "when")
     assert (dataset.axis.labels(), warnings, asked(dataset.axis, [last])) == (days, {}, [2])
     assert "times_pooled" in read(stata_file(days, kind, version), None)[1]
+
+
+def test_a_stored_fit_still_knows_how_its_times_were_spelled():
+    found = plan(MODEL | {"time": "when"}, stata_file(["2021-12-17", "2021-12-24"], "tw"))
+    axis = load_plan(dump_plan(found)).dataset.axis
+    assert (asked(axis, ["2022w2"]), axis.label(3)) == ([3], "2022-01-08")
 
 
 def test_statas_days_can_be_binned_and_are_still_numbers_as_a_covariate():
@@ -340,6 +356,16 @@ def test_other_series_of_a_wide_table_follow_their_times_and_a_fault_points_at_t
     assert not read(rows, None, response="cases_2018", exposure="pop_2018")[1].keys() & {"columns_as_times"}
     rows[1]["cases_2019"] = -1
     assert refusal(rows, "year").pointer == "/observations/1/cases_2019"
+
+
+def test_a_row_a_year_and_a_column_a_quarter_make_one_series():
+    rows = [
+        {"region": region, "year": year, **{f"Q{part}": 4 * (year - 2019) + part - 1 for part in (1, 2, 3, 4)}}
+        for region in REGIONS
+        for year in (2019, 2020)
+    ]
+    dataset = read(rows, suggested(rows).model.time)[0]
+    assert (dataset.axis.label(7), dataset.time.tolist()) == ("2020-10-01", dataset.response.tolist())
 
 
 def test_a_slip_in_the_responses_name_does_not_make_a_response_of_other_columns():
