@@ -371,3 +371,11 @@ def test_a_row_a_year_and_a_column_a_quarter_make_one_series():
 def test_a_slip_in_the_responses_name_does_not_make_a_response_of_other_columns():
     rows = [{"region": region, "case": 1, "2018": 100, "2019": 110} for region in REGIONS]
     assert "Did you mean 'case'" in refusal(rows, "year").detail
+
+
+@pytest.mark.parametrize(
+    "columns", [{"year": [2019, 2020, 2202]}, {"t": [1, 2, 3, 4]}, {"x": ["2020-01-05T21:00Z", "2020-01-12T21:00Z"]}]
+)
+def test_a_doubt_about_the_times_reaches_the_suggestion(columns):
+    request = InspectionCreate(observations=rows_with(**columns), response="cases", neighbours={"edges": [["a", "b"]]})
+    assert any(reason.topic == "time" and not reason.plain for reason in inspect(request, Limits()).suggestion.reasons)
