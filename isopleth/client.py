@@ -133,7 +133,7 @@ class Client:
             query["cursor"] = page["next_cursor"]
 
     def add_raster(self, raster: Data, **options: Json) -> Json:
-        """Store a GeoTIFF or a table of grid points. ``options`` are `name`, `band`, `times`, `column` and `no_data`.
+        """Store a GeoTIFF, NetCDF or a table of grid points. ``options`` are the keys of `POST /v1/rasters`.
 
         What it returns, or its `id`, serves in a model's `rasters` and as a `population`. So does a path.
         """

@@ -74,14 +74,15 @@ _FEATURE_COLLECTION: JsonSchemaValue = {
 
 # A named alias is one component of OpenAPI. Generators of clients drop a model that spells out one title twice.
 type FeatureCollection = Annotated[dict[str, Json], WithJsonSchema(_FEATURE_COLLECTION)]
-_Rows = list[Annotated[dict[str, Json], WithJsonSchema(_ROW)]]
+_FEATURES: TypeAdapter[Json] = TypeAdapter(FeatureCollection)
+_ROWS: TypeAdapter[Json] = TypeAdapter(list[Annotated[dict[str, Json], WithJsonSchema(_ROW)]])
 
 
-def _described_as(*kinds: Any) -> GetPydanticSchema:
+def _described_as(*kinds: TypeAdapter[Json]) -> GetPydanticSchema:
     """In requests and answers alike. `WithJsonSchema` cannot refer to a component."""
-    union = core_schema.union_schema([TypeAdapter(kind).core_schema for kind in kinds])
+    union = core_schema.union_schema([kind.core_schema for kind in kinds])
     return GetPydanticSchema(get_pydantic_json_schema=lambda _, describe: describe(union))
 
 
-RowsOrFeatures = Annotated[Source, PlainValidator(_source), _described_as(_Rows, FeatureCollection)]
-Polygons = Annotated[Source, PlainValidator(_features), _described_as(FeatureCollection)]
+RowsOrFeatures = Annotated[Source, PlainValidator(_source), _described_as(_ROWS, _FEATURES)]
+Polygons = Annotated[Source, PlainValidator(_features), _described_as(_FEATURES)]

@@ -1,7 +1,7 @@
 """Rasters: covariates and populations that are stored once and named by their ID."""
 
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
@@ -24,17 +24,24 @@ class RasterCreate(PlaceOptions):
     """A raster, and how to read it."""
 
     raster: RowsOrFeatures
-    """A GeoTIFF, sent as a file; or a table of points on a regular grid."""
+    """A GeoTIFF or NetCDF, sent as a file, which may be gzipped or zipped; or a table of points on a regular grid."""
     name: Name | None = None
     """A label for people."""
     band: Annotated[Annotated[int, Field(ge=1)] | Name, Field(union_mode="left_to_right")] | None = None
-    """Of a GeoTIFF with several bands: the number, from 1, or the description of the one to keep."""
+    """Of a file with several bands: the number, from 1, or the description or time of the one to keep."""
     times: Annotated[list[Time], ScalarAsList, Field(max_length=4000)] = Field(default_factory=list)
-    """Keeps every band of a GeoTIFF, each for one of these times, in order."""
+    """Keeps every band, each for one of these times: in order, unless the bands are named after them. By default, those
+    of a NetCDF file's time axis."""
+    variable: Name | None = None
+    """Of a NetCDF file with several variables: the one to keep. By default, the one that `name` names."""
     column: Name | None = None
     """Of a table with several columns of values: the one to keep."""
     no_data: float | None = None
     """A value that stands for no data, besides any that the file states; before any scale and offset."""
+    valid_range: tuple[float, float] | None = None
+    """The least and the greatest number that are data, in place of the file's range; before any scale and offset."""
+    unit: Name | None = None
+    """In place of the file's. A population in `people/km2`, or per another area, is multiplied by its cells' areas."""
 
     @model_validator(mode="after")
     def _one_way_only(self) -> Self:
@@ -42,6 +49,8 @@ class RasterCreate(PlaceOptions):
             raise ValueError("Give 'band' or 'times', not both")
         if len(set(self.times)) < len(self.times):
             raise ValueError("Each band needs a time of its own, and 'times' repeats one")
+        if self.valid_range and self.valid_range[0] > self.valid_range[1]:
+            raise ValueError("Give the least number of 'valid_range' first")
         return self
 
 
@@ -67,7 +76,13 @@ class RasterFacts(Answer):
     maximum: float
     """The greatest value."""
     sum: float
-    """Of all values: for a population, its people."""
+    """Of all values: for a population that is no density, its people."""
+    unit: str | None = None
+    """Of the values, if the file or the request states one."""
+    holds: Literal["classes", "density"] | None = None
+    """What the values are, if the file's unit, names, tags or colour table show it."""
+    per_area_km2: float | None = None
+    """Of a density, the area that it counts by, if that is stated: 0.01 for people a hectare."""
     warnings: list[Notice]
     """What was assumed. A fit that uses the raster repeats them."""
 

@@ -7,7 +7,13 @@ from isopleth.answers.asking import Asking
 from isopleth.answers.members import Members, surface_areas
 from isopleth.arrays import Floats, Integers
 from isopleth.errors import invalid
-from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
+from isopleth.rasters.coverage import (
+    MOST_CELLS,
+    check_population,
+    populated_cells,
+    population_warnings,
+    uncovered_warnings,
+)
 from isopleth.rasters.raster import Raster
 from isopleth.support import CellSupport
 from isopleth.text.phrases import listed
@@ -53,7 +59,7 @@ class People:
         self._most_cells = min(MOST_CELLS, max(asking.limits.max_places // (2 * len(asking.map_times)), 1))
         self._asking, self._raster, self._shapes, self._area, self._region = asking, raster, shapes, area, region
         self._last: tuple[int, Members] | None = None
-        self.merged, self.warnings = 1, list(raster.facts.warnings)
+        self.merged, self.warnings = 1, population_warnings(raster, "/population")
 
     def members(self, time: int, *, by_region: bool) -> Members:
         """A member a cell; or ``by_region``, where the value is the same throughout each shape, a member a shape."""

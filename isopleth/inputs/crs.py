@@ -102,12 +102,7 @@ def to_degrees(reading: Reading, coordinates: Floats, crs: CRS | None, refuse: R
     degrees[~present] = np.nan
     lost = present & ~(np.abs(degrees) <= [360, 90]).all(axis=1)
     refuse(lost, lambda at: f"{_pair(coordinates[at])} is not a place in {quoted(crs.name)}.")
-    if present.any() and _has_no_datum_shift(crs, coordinates[present]):
-        reading.warn(
-            "datum_unknown",
-            f"No shift is known from the datum of {quoted(crs.name)} to WGS84 for these places, so none was made, and "
-            "they may be hundreds of metres off. Save the file in an EPSG system, or in WGS84.",
-        )
+    warn_of_unknown_datum(reading, crs, coordinates[present])
     if area := crs.area_of_use:
         east_of_west = (degrees[:, 0] - area.west + _AREA_MARGIN_DEGREES) % 360
         beyond = east_of_west > ((area.east - area.west) % 360 or 360) + 2 * _AREA_MARGIN_DEGREES
@@ -120,6 +115,15 @@ def to_degrees(reading: Reading, coordinates: Floats, crs: CRS | None, refuse: R
                 "outside_crs_area", f"{detail} Check the code, and that eastings and northings are not swapped."
             )
     return degrees
+
+
+def warn_of_unknown_datum(reading: Reading, crs: CRS, coordinates: Floats) -> None:
+    if len(coordinates) and _has_no_datum_shift(crs, coordinates):
+        reading.warn(
+            "datum_unknown",
+            f"No shift is known from the datum of {quoted(crs.name)} to WGS84 for these places, so none was made, and "
+            "they may be hundreds of metres off. Save the file in an EPSG system, or in WGS84.",
+        )
 
 
 @lru_cache(maxsize=32)

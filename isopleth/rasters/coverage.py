@@ -14,7 +14,7 @@ from isopleth.errors import invalid
 from isopleth.rasters.raster import BLOCK, Raster
 from isopleth.rasters.shares import covered_shares
 from isopleth.text.phrases import listed
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 
 WINDOW = 2 * BLOCK
 # Cells are merged no further than would leave a polygon about this many.
@@ -41,7 +41,7 @@ class PopulatedCells(NamedTuple):
 
 
 class _Patch(NamedTuple):
-    """The cells with data that a shape covers in one window."""
+    """The cells with data that a shape covers in one window. ``value`` is the people of the whole cell."""
 
     column: Integers
     row: Integers
@@ -53,6 +53,27 @@ def check_population(population: Raster, where: str) -> None:
     if (least := population.facts.minimum) < 0:
         advice = "If that stands for no data, store the raster with 'no_data'."
         raise invalid(where, f"A population cannot be negative, and a cell holds {least:.6g}. {advice}")
+
+
+def population_warnings(population: Raster, where: str) -> list[Notice]:
+    """What was assumed in reading it, and in taking it for people."""
+    facts, found = population.facts, population.warnings_at(where)
+    again = "store the raster with the 'unit' \"people/{}\"".format
+    if facts.per_area_km2:
+        code = "density_converted"
+        detail = (
+            f"The population raster is a density, of people per {facts.per_area_km2:g} km², so each cell was "
+            f"multiplied by its area. If it holds the people of each cell, {again('cell')}."
+        )
+    elif facts.holds == "density":
+        code = "density_suspected"
+        detail = (
+            "The population raster's name or tags speak of a density, but it was read as the people of each cell. "
+            f"If it is a density, counts and rates are wrong: {again('km2')}, or whichever it has."
+        )
+    else:
+        return found
+    return [*found, Notice(code=code, detail=detail, remedies=[Remedy.to_edit(where)])]
 
 
 def populated_cells(
@@ -141,7 +162,11 @@ def _patches(shape: shapely.Geometry, raster: Raster, band: int) -> Iterator[_Pa
     for window, shares in _windows(shape):
         values = raster.window(*window, band)
         row, column = np.nonzero((shares > 0) & ~np.isnan(values))
-        yield _Patch(column + window[0], row + window[1], shares[row, column], values[row, column].astype(float))
+        patch = _Patch(column + window[0], row + window[1], shares[row, column], values[row, column].astype(float))
+        if per_area := raster.facts.per_area_km2:
+            areas = raster.georeference.exact_areas(np.column_stack([patch.column + 0.5, patch.row + 0.5]))
+            patch = patch._replace(value=patch.value * areas / per_area)
+        yield patch
 
 
 def _windows(shape: shapely.Geometry) -> Iterator[tuple[tuple[int, int, int, int], Floats]]:

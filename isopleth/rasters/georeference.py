@@ -16,6 +16,7 @@ from isopleth.geometry.sphere import KM_A_DEGREE
 from schemas.surfaces import Box
 
 WHOLE_WORLD = (-180.0, -90.0, 180.0, 90.0)
+ECCENTRICITY_SQUARED = 0.00669438
 # An outline's edges are straight in degrees, so they are cut this short before they are projected.
 LONGEST_EDGE_DEGREES = 0.05
 
@@ -76,6 +77,11 @@ class Georeference:
             across, down = (((ends - centre + 180) % 360 - 180) * 1e3 * KM_A_DEGREE for ends in moved)
             flat = np.abs(across[:, 0] * down[:, 1] - across[:, 1] * down[:, 0])
             return np.nan_to_num(flat * np.cos(np.radians(centre[:, 1])), posinf=0)
+
+    def exact_areas(self, positions: Floats) -> Floats:
+        """As `areas`, but on WGS84's ellipsoid, which differs from the sphere by up to 0.7%."""
+        sine = np.sin(np.radians(np.nan_to_num(self.coordinates(positions)[:, 1])))
+        return self.areas(positions) * (1 - ECCENTRICITY_SQUARED) / (1 - ECCENTRICITY_SQUARED * sine**2) ** 2
 
     @cached_property
     def box(self) -> Box:

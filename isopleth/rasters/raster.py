@@ -1,5 +1,6 @@
 """A raster as the service keeps it: a tiled GeoTIFF of plain values, with NaN for no data, read a block at a time."""
 
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterable
@@ -19,6 +20,7 @@ from isopleth.limits import Limits
 from isopleth.rasters.georeference import Georeference
 from isopleth.text.phrases import listed, quoted
 from isopleth.text.times import for_a_stack, steps_on
+from schemas.base import Notice, Remedy
 from schemas.rasters import RasterFacts
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ CACHE_BYTES = 32 * 2**20
 # A place on the edge between two cells is in the later one, whatever rounding has done to it.
 EDGE = 1e-7
 NO_BAND = 0
+
+_YEAR_OR_MONTH = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2]))?", re.ASCII)
 
 
 @cache
@@ -86,13 +90,21 @@ class Raster:
         for band, time in enumerate(times, 1):
             step = None
             with suppress(InvalidInputError):
-                step = int(steps_on(axis, [time], lambda _, detail: Fault(where, detail), Limits())[0])
+                step = int(steps_on(axis, [_dated(time, axis)], lambda _, detail: Fault(where, detail), Limits())[0])
             if step is not None and (first := found.setdefault(step, band)) != band:
                 both = f"{quoted(times[first - 1])} and {quoted(time)}"
                 raise invalid(where, f"The raster's times {both} fall in one step of the fit, whose times run {axis}.")
         if not found:
             raise invalid(where, f"None of the raster's times ({listed(times, 5)}) is the fit's, which run {axis}.")
         return found
+
+    def warnings_at(self, where: str, prefix: str = "") -> list[Notice]:
+        """Its own, for a request that names it at ``where``. Such a request lacks the options that would mend them."""
+        edit = [Remedy.to_edit(where)]
+        return [
+            notice.model_copy(update={"detail": prefix + notice.detail, "remedies": edit if notice.remedies else []})
+            for notice in self.facts.warnings
+        ]
 
     def _open(self) -> DatasetReader:
         # An open file outlives its name, so nothing is left behind however the process ends.
@@ -101,6 +113,16 @@ class Raster:
             with path.open("wb") as file:
                 file.writelines(self.content())
             return load_rasterio().open(path, driver="GTiff", sharing=False)
+
+
+def _dated(time: int | str, axis: Axis) -> int | str:
+    """A year on a yearly axis of dates, or a month on an axis of months, as the date that the axis has for it."""
+    period = _YEAR_OR_MONTH.fullmatch(str(time))
+    if period is None or axis.unit != "month" or not (period[2] or axis.step % 12 == 0):
+        return time
+    month = int(period[2]) - 1 if period[2] else axis.first % 12
+    step, miss = divmod(12 * (int(period[1]) - 1970) + month - axis.first, axis.step)
+    return time if miss else axis.label(step)
 
 
 class NewRaster(NamedTuple):

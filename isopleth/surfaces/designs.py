@@ -25,7 +25,7 @@ from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.batches import choose, misclassification_loss, reading_noise, variance_loss
 from isopleth.prediction.predictor import Predictor, Quantity
 from isopleth.privacy import may_see_rows
-from isopleth.rasters.coverage import populated_cells
+from isopleth.rasters.coverage import populated_cells, population_warnings
 from isopleth.rasters.raster import Raster
 from isopleth.surfaces.surface import Surface
 from isopleth.text.phrases import counted, quoted
@@ -72,6 +72,7 @@ def design(predictor: Predictor, request: DesignCreate, limits: Limits, populati
     current = float(weight @ loss(np.zeros((len(weight), 1)))[:, 0])
 
     warnings = [*candidates.warnings, *notices.of_points(asking, targets)]
+    warnings += population_warnings(population, "/population") if population else []
     if request.threshold is not None and current < 1e-4:
         detail = "There is next to no doubt about which side of the threshold the map lies on, so no place is of use."
         warnings.append(Notice(code="nothing_to_learn", detail=detail))

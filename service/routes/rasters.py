@@ -26,7 +26,7 @@ router = APIRouter(prefix="/v1/rasters", tags=["rasters"])
 
 RasterId = Annotated[str, Path(description="The raster's identifier.")]
 
-_PARTS = {"raster": "A GeoTIFF in any coordinate system, or a table of points on a regular grid."}
+_PARTS = {"raster": "A GeoTIFF or NetCDF file in any coordinate system, or a table of points on a regular grid."}
 _POINTS = [{"lon": lon, "lat": lat, "altitude": 100 * lon + lat} for lon in (9, 11, 13) for lat in (4, 6)]
 _EXAMPLES = {"Points on a grid": {"name": "Altitude", "raster": _POINTS}}
 

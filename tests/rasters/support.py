@@ -37,6 +37,10 @@ def taken_in(content, limits=None, **options):
     return read_raster(RasterCreate(raster=source, **options), limits or Limits()).raster
 
 
+def warned(raster):
+    return [notice.code for notice in raster.facts.warnings]
+
+
 def centres(shape=(12, 12), transform=QUARTERS):
     row, column = np.indices(shape).reshape(2, -1) + 0.5
     return np.column_stack(

@@ -17,7 +17,13 @@ from isopleth.inputs.placement import Placement
 from isopleth.inputs.rasters.columns import RasterColumns
 from isopleth.inputs.table import Table
 from isopleth.rasters.covariates import coded, level_name
-from isopleth.rasters.coverage import MOST_CELLS, check_population, populated_cells, uncovered_warnings
+from isopleth.rasters.coverage import (
+    MOST_CELLS,
+    check_population,
+    populated_cells,
+    population_warnings,
+    uncovered_warnings,
+)
 from isopleth.rasters.raster import Raster
 from isopleth.support import CellSupport
 from isopleth.text.phrases import counted, quoted
@@ -54,7 +60,10 @@ class CellColumns(RasterColumns):
         self._share = np.append(people / self._people[region], np.ones(len(empty)))[order]
         self._reach_km = 1.5 * (merged - 0.5) * population.georeference.step * KM_A_DEGREE
         self._in_cells: dict[str, CovariateColumn] = {}
-        table.reading.warnings += [*population.facts.warnings, *uncovered_warnings(outlines, population)]
+        table.reading.warnings += [
+            *population_warnings(population, POPULATION),
+            *uncovered_warnings(outlines, population),
+        ]
         consequence = "where nobody is counted. If people live there, the region's rates are too high"
         self._warn_of_edge(np.arange(len(outlines)), population, "the population raster", consequence)
 
@@ -89,7 +98,7 @@ class CellColumns(RasterColumns):
                 f"{people[lacking].sum() / people.sum():.2%} of the people. Each takes the value of the nearest cell "
                 f"that has one, up to {gaps.max():,.3g} km away.",
             )
-        self._warn_of_reading(name)
+        self._warn_of_reading(name, is_categorical)
         covariate = Covariate(name, tuple(map(level_name, np.unique(values).tolist())) if is_categorical else None)
         self._table.reading.limits.check("max_levels", len(covariate.levels or ()), f"levels of {quoted(name)}")
         self._in_cells[name] = CovariateColumn(covariate, coded(values, covariate))

@@ -16,7 +16,7 @@ from isopleth.inputs.times import RowTimes
 from isopleth.rasters.covariates import bands_at, coded, level_name
 from isopleth.rasters.coverage import beyond_edge_warnings, typical_values
 from isopleth.rasters.raster import NO_BAND, Raster
-from isopleth.text.phrases import quoted
+from isopleth.text.phrases import listed, quoted
 from schemas.base import Remedy
 from schemas.model import ModelSpec
 
@@ -60,6 +60,9 @@ class RasterColumns:
             seen, consequence = placed.region[is_region & used], "and is left out of the region's value"
             self._warn_of_edge(np.unique(seen), raster, f"the raster {quoted(name)}", consequence)
         self._check(name, used, values, band)
+        if steps is not None and self._times is not None and self._times.axis.has_dates:
+            self._warn_of_finer_times(name, set(steps.values()))
+        self._warn_of_reading(name, is_categorical)
         if not is_categorical:
             return CovariateColumn(Covariate(name), values)
         kinds = np.unique(values[~np.isnan(values)])
@@ -104,7 +107,20 @@ class RasterColumns:
 
         if self._model.missing == "error":
             table.refuse(missing, None, detail, [dropping])
-        self._warn_of_reading(name)
+
+    def _warn_of_finer_times(self, name: str, matched: set[int]) -> None:
+        """Daily rain beside monthly rows would give each month the rain of its first day."""
+        times = list(map(str, self._rasters[name].facts.times))
+        own = {times[band - 1] for band in matched}
+        first, last = min(own), max(own)
+        if between := [time for time in times if first < time < last and time not in own]:
+            self._table.reading.warn(
+                "bands_between_steps",
+                f"The raster {quoted(name)} has finer times than the fit. Each step took the one band of its own date, "
+                f"and those between were not used: {listed(between, 3)}. To use their sum or mean, "
+                "save the raster with a band for each step.",
+                [Remedy.to_edit(_where(name))],
+            )
 
     def _warn_of_edge(self, regions: Integers, raster: Raster, name: str, consequence: str) -> None:
         assert self._placed.map is not None and self._outlines is not None
@@ -113,15 +129,20 @@ class RasterColumns:
             self._outlines[regions], [labels[one] for one in regions], raster, name, consequence
         )
 
-    def _warn_of_reading(self, name: str) -> None:
-        table, facts = self._table, self._rasters[name].facts
+    def _warn_of_reading(self, name: str, is_categorical: bool) -> None:
+        table, raster = self._table, self._rasters[name]
         if table.has(name):
             detail_of_column = f"{quoted(name)} was read from its raster, and not from the rows' column of that name."
             table.reading.warn("raster_over_column", detail_of_column)
-        table.reading.warnings += [
-            notice.model_copy(update={"detail": f"In the raster {quoted(name)}: {notice.detail}"})
-            for notice in facts.warnings
-        ]
+        if raster.facts.holds == "classes" and not is_categorical:
+            advice = f"list {quoted(name)} in model.categorical"
+            table.reading.warn(
+                "classes_as_numbers",
+                f"The raster {quoted(name)} holds classes, by its colour table or tags, but their codes were fitted as "
+                f"amounts, with one slope. To fit them as categories, {advice}.",
+                [Remedy.to_add("/model/categorical", name, phrase=advice)],
+            )
+        table.reading.warnings += raster.warnings_at(_where(name), f"In the raster {quoted(name)}: ")
 
 
 def _where(name: str) -> str:

@@ -38,7 +38,7 @@ export function rastersInput(draft, onChange) {
     fill(list, [...byName()].map(item));
   }
 
-  const hint = "A GeoTIFF for each covariate that is known over the whole map, such as altitude.";
+  const hint = "A GeoTIFF or NetCDF file for each covariate that is known over the whole map, such as altitude.";
   const node = field("Rasters (optional)", input, hint);
   input.after(list);
   draw();
