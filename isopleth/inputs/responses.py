@@ -24,6 +24,7 @@ from schemas.model import ModelSpec
 # Whole numbers are exact in double precision up to here.
 _LARGEST_COUNT = 2.0**53
 _SMALLEST_SIZE = 1e-50
+_MOST_SLIPS = 0.03
 _ADVICE_ON_COUNTS = (
     "Correct it. If it hides a small count, write 'suppressed' and set model.censored_below; write 'not available' "
     "only if the count is unknown for a reason unrelated to its size."
@@ -123,6 +124,11 @@ def drop_or_refuse(table: Table, model: ModelSpec, column: str, missing: Flags) 
     return missing
 
 
+def are_slips(wrong: Flags) -> bool:
+    """Whether so few rows break a rule that they are at fault, and not the rule."""
+    return bool(wrong.sum() <= min(max(1, _MOST_SLIPS * len(wrong)), len(wrong) / 5))
+
+
 def _better_family(model: ModelSpec, values: Floats, row: int) -> tuple[str, list[Remedy]]:
     """A family that can take every response, where the model's cannot take that of ``row``."""
     family, known = FAMILIES[model.family], values[~np.isnan(values)]
@@ -130,6 +136,8 @@ def _better_family(model: ModelSpec, values: Floats, row: int) -> tuple[str, lis
         return " If it is a code, write what it stands for: 'not available', or a limit such as '<5'.", []
     if family.size_column == "trials" and values[row] >= 0 and values[row] % 1 == 0:
         return "", []
+    if family.is_count and model.family != "bernoulli" and are_slips((known < 0) | (known % 1 > 0)):
+        return " Nearly all other rows hold counts, so correct this one.", []
     others = [one for one in FAMILIES.values() if not one.needs_size and one.allows(known, np.ones(1)).all()]
     # Those of the same link keep the map's meaning, and of them one of the same kind of response is nearest.
     best = min(others, key=lambda one: (one.link != family.link, one.is_count != family.is_count, not one.is_normal))

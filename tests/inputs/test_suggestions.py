@@ -133,6 +133,7 @@ def test_one_bad_row_leaves_the_usual_model_and_is_named(columns, slip, expected
     found = suggestion_for(rows, next(iter(columns)))
     assert {key: getattr(found.model, key) for key in expected} == expected
     assert "Line 42 " in doubted(found)
+    assert "family can take it" not in doubted(found)
 
 
 def test_readings_under_one_with_a_limit_get_a_family_that_takes_limits():

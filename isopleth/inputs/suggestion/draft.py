@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from isopleth.arrays import Flags, Floats
+from isopleth.arrays import Floats
 from isopleth.inputs.numbers import parse_numbers, quiet_numbers
 from isopleth.inputs.screening.outliers import find_suspects
 from isopleth.inputs.table import Table
@@ -15,7 +15,6 @@ from schemas.geojson import Json
 from schemas.suggestions import Reason, Topic
 
 _COLUMNS_SEARCHED = 200
-_MOST_SLIPS = 0.03
 
 
 @dataclass
@@ -62,8 +61,3 @@ class Draft:
         values = quiet_numbers(self.table, column)
         is_usual = values is not None and (~np.isnan(values + self.values)).sum() > len(self.known) / 2
         return values if is_usual else None
-
-
-def are_slips(wrong: Flags) -> bool:
-    """Whether so few rows break a rule that they are at fault, and not the rule."""
-    return bool(wrong.sum() <= min(max(1, _MOST_SLIPS * len(wrong)), len(wrong) / 5))

@@ -10,7 +10,8 @@ from scipy.stats import boxcox_llf, pearsonr, skew
 from isopleth.arrays import Floats
 from isopleth.inputs import column_roles as roles
 from isopleth.inputs.marks import Mark, count_limit, mark_of
-from isopleth.inputs.suggestion.draft import Draft, are_slips
+from isopleth.inputs.responses import are_slips
+from isopleth.inputs.suggestion.draft import Draft
 from isopleth.model.families import FAMILIES
 from isopleth.text.phrases import counted, listed, quoted
 from schemas.base import Remedy
