@@ -9,6 +9,7 @@ from contextvars import ContextVar
 
 from schemas.base import Notice
 from schemas.checks import Checks
+from schemas.fits import Failure, FitRead
 from schemas.predictions import PredictionNotice
 from schemas.summary import Summary
 
@@ -66,6 +67,7 @@ _FREE_OF_ROWS = frozenset(
         "weights_held",
     }
 )
+_NO_DETAILS = "A read key is not shown the details, which may quote rows."
 # What can be said in place of a warning that is withheld, where its code says too little.
 _GISTS = {
     "constant_response": "The response is the same in every row, so the priors decide the result.",
@@ -111,6 +113,16 @@ def shown_warnings(warnings: Iterable[Notice], sent: Collection[Notice] = ()) ->
     return shown
 
 
+def shown_fit(fit: FitRead) -> FitRead:
+    """A sampler words its own failures, and could quote what it failed on."""
+    if may_see_rows():
+        return fit
+    error = fit.error
+    if error is not None and error.code == "sampling_failed":
+        error = Failure(code=error.code, detail=f"The posterior could not be computed. {_NO_DETAILS}")
+    return fit.model_copy(update={"warnings": shown_warnings(fit.warnings), "error": error})
+
+
 def shown_summary(summary: Summary) -> Summary:
     """The account keeps its counts, and loses the lines and their reasons."""
     if may_see_rows():
@@ -131,7 +143,7 @@ def shown_checks(checks: Checks) -> Checks:
 
 def _withheld(warning: Notice) -> Notice:
     gist = _GISTS.get(warning.code, f"There is a warning of the kind '{warning.code.replace('_', ' ')}'.")
-    detail = f"{gist} A read key is not shown the details, which may quote rows."
+    detail = f"{gist} {_NO_DETAILS}"
     if isinstance(warning, PredictionNotice):
         return type(warning)(code=warning.code, detail=detail, covariate=warning.covariate, shares=warning.shares)
     return Notice(code=warning.code, detail=detail)

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, R
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from isopleth.privacy import shown_warnings
+from isopleth.privacy import shown_fit
 from isopleth.storage import fits as store
 from isopleth.storage.database import UNAVAILABLE, Record
 from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
@@ -167,6 +167,4 @@ def _describe(fit: Record) -> FitRead:
     address = f"/v1/fits/{fit.id}"
     offered = _RESULTS if fit.status == "succeeded" else () if fit.status in ENDED else ("events", "cancel")
     links = {"self": address} | {name: f"{address}/{name}" for name in offered}
-    answer = FitRead(**fit._asdict() | {"team": fit.team or None}, links=links)
-    answer.warnings = shown_warnings(answer.warnings)
-    return answer
+    return shown_fit(FitRead(**fit._asdict() | {"team": fit.team or None}, links=links))

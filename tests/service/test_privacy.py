@@ -15,9 +15,10 @@ from fastapi.routing import iter_route_contexts
 from PIL import Image
 
 from benchmarks import servers
-from isopleth.privacy import answering, shown_warnings
+from isopleth.privacy import answering, shown_fit, shown_warnings
 from isopleth.settings import Settings
 from schemas.base import Notice
+from schemas.fits import Failure, FitRead
 from service.app import create_app
 from tests.promises import releases
 from tests.support import READ_KEY, WRITE_KEY
@@ -175,6 +176,13 @@ def test_a_warning_is_withheld_until_it_is_known_to_quote_no_row():
         new, known = shown_warnings(warnings)
     assert (new.code, STRAY_TEXT in new.detail, known) == ("newly_added", False, warnings[1])
     assert shown_warnings(warnings) == warnings
+
+
+def test_a_samplers_failure_keeps_its_code_and_loses_its_words():
+    failed = FitRead.model_construct(warnings=[], error=Failure(code="sampling_failed", detail=STRAY_TEXT))
+    with answering(may_see_rows=False):
+        error = shown_fit(failed).error
+    assert (error.code, STRAY_TEXT in error.detail, shown_fit(failed).error) == ("sampling_failed", False, failed.error)
 
 
 @pytest.mark.thorough
