@@ -17,6 +17,7 @@ Topic = Literal[
     "strata",
     "field",
     "smoothness",
+    "pieces",
     "rows",
     "refusal",
 ]

@@ -45,6 +45,9 @@ def suggested(client: Client, request: Json, *, accept: bool) -> Json:
     if is_on_a_mesh or "kernel" in field or field.get("type", "gp") != "gp":
         settled.add("smoothness")
         model["field"]["kernel"] = None
+    if "pieces" in field or field.get("type", "icar") not in ("icar", "bym", "bym2"):
+        settled.add("pieces")
+        model["field"]["pieces"] = None
     reasons = [reason for reason in found["suggestion"]["reasons"] if reason["topic"] not in settled]
     print(f"Suggested: {remote.plain(_as_options(model, stated))}", file=sys.stderr)
     for reason in reasons:
@@ -67,5 +70,5 @@ def _as_options(model: Json, stated: Json) -> str:
         model["standardise"] and "standardise" not in stated and ",".join(model["standardise"]["by"])
     )
     chosen["field"] = "type" not in (stated.get("field") or {}) and model["field"]["type"]
-    chosen["kernel"] = model["field"]["kernel"]
+    chosen |= {key: model["field"].get(key) for key in ("kernel", "pieces")}
     return " ".join(f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for key, value in chosen.items() if value)

@@ -1,5 +1,6 @@
 """The form, from files to a queued fit. No worker runs."""
 
+import json
 import os
 
 import numpy as np
@@ -12,6 +13,7 @@ from isopleth.storage.archives import read_archive
 from isopleth.storage.database import Database
 from schemas.request import FIT_EXAMPLES
 from tests.dashboard.chromium import address_of
+from tests.inputs.support import collection, feature, square
 from tests.rasters.support import geotiff
 from tests.support import READ_KEY, TEAM_KEYS, WRITE_KEY
 
@@ -108,6 +110,18 @@ def test_a_file_that_could_not_be_read_is_read_when_it_is_chosen_again(page, tmp
     page.get_by_label("Observations").set_input_files(save(path, cases=CASES))
     expect(page.get_by_text("Found 8 rows of 3 columns")).to_be_visible()
     expect(page.get_by_role("alert")).to_have_count(0)
+
+
+@pytest.mark.parametrize(("kind", "pieces"), [("icar", "own"), ("leroux", None)])
+def test_a_map_in_pieces_keeps_its_levels_under_any_field_that_needs_them(page, service, tmp_path, kind, pieces):
+    features = [feature(square(at + at // 4), f"r{at}") for at in range(8)]
+    for one, cases, people in zip(features, CASES, PEOPLE, strict=True):
+        one["properties"] = {"cases": cases, "population": people}
+    (path := tmp_path / "map.geojson").write_text(json.dumps(collection(features)))
+    choose(page, path, "cases")
+    expect(page.locator(".suggestion")).to_contain_text("2 separate pieces")
+    page.get_by_label("Spatial effect").select_option(kind)
+    assert queued(page, service).model.field.pieces == pieces
 
 
 def test_another_file_gets_its_own_suggestion_and_keeps_what_was_chosen_by_hand(page, service, tmp_path):

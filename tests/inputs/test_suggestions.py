@@ -12,7 +12,7 @@ from schemas.geojson import UploadedFile
 from schemas.inspections import InspectionCreate
 from schemas.request import FitCreate
 from tests.inputs.screening.tables import AGES, as_file, series, strata
-from tests.inputs.support import prepare, strip
+from tests.inputs.support import collection, feature, prepare, square, strip
 
 COUNT = 120
 RANDOM = np.random.default_rng(0)
@@ -61,6 +61,16 @@ def test_the_family_follows_the_response_and_the_columns_beside_it(columns, expe
 def test_only_measurements_at_many_points_have_a_free_smoothness():
     assert suggested({"zinc": READINGS} | POINTS, "zinc")[0]["field"] == {"type": "gp", "kernel": "matern"}
     assert suggested(pd.DataFrame({"zinc": READINGS} | POINTS)[:30], "zinc")[0]["field"] == {"type": "gp"}
+
+
+@pytest.mark.parametrize("source", ["regions", "neighbours"])
+@pytest.mark.parametrize("stray", [7, None, -3])
+@pytest.mark.parametrize(("gap", "pieces"), [(5, "own"), (9, None)])
+def test_each_piece_of_a_map_gets_a_level_but_an_island_does_not(source, stray, gap, pieces):
+    regions = collection(feature(square(at + (at >= gap)), IDS[at]) for at in range(10))
+    data = {"regions": regions, "neighbours": {"edges": [IDS[at - 1 : at + 1] for at in range(1, 10) if at != gap]}}
+    rows = {"region": IDS[:10], "cases": [*CASES[:9], stray], "population": PEOPLE[:10]}
+    assert suggested(rows, "cases", **{source: data[source]})[0]["field"].get("pieces") == pieces
 
 
 def test_rows_that_repeat_a_region_are_its_times_and_strata():

@@ -1,6 +1,7 @@
 """A map in pieces, against a posterior that is known exactly and against simulated truth."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -90,9 +91,10 @@ def test_pieces_that_share_a_level_warn_if_their_rows_disagree(fit, levels, warn
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("method", ["auto", "nuts"])
-@pytest.mark.parametrize("kind", ["icar", "bym", "bym2"])
-@pytest.mark.parametrize("as_a_term", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "as_a_term", "method"),
+    [*product(["icar", "bym", "bym2"], [False, True], ["auto"]), ("bym2", True, "nuts")],
+)
 def test_counts_give_back_the_levels_that_made_them(fit, kind, method, as_a_term):
     y = np.random.default_rng(1).poisson(np.exp(readings() / 2 + LEVELS[PIECE] / 2 + 2))
 

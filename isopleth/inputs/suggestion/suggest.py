@@ -11,6 +11,7 @@ from isopleth.inputs.outlines import has_polygons
 from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.suggestion.family import choose_family
 from isopleth.inputs.suggestion.layout import PlaceCodes, choose_field, choose_strata, choose_time
+from isopleth.inputs.suggestion.pieces import choose_pieces
 from isopleth.inputs.suggestion.trial import try_model
 from isopleth.inputs.table import Table
 from isopleth.text.cells import as_cells, code_cells
@@ -34,6 +35,7 @@ def suggest(table: Table, request: InspectionCreate, columns: PlaceColumns, regi
     place = np.arange(table.num_rows) if place is None else place
     choose_strata(draft, choose_time(draft, place))
     choose_field(draft, places, place)
+    choose_pieces(draft, request, columns, region_id)
     try:
         model = ModelSpec.model_validate(draft.model)
     except ValidationError:

@@ -32,6 +32,7 @@ export const LABELS = {
   "/model/field": "Spatial effect",
   "/model/field/type": "Spatial effect",
   "/model/field/kernel": "Kernel",
+  "/model/field/pieces": "Separate pieces",
   "/model/field/spacing_km": "Mesh spacing",
   "/model/covariates": "Covariates",
   "/model/categorical": "as categories",
@@ -64,6 +65,7 @@ export const TITLES = {
   "/model/family": Object.fromEntries(Object.entries(FAMILIES).map(([name, { title }]) => [name, title])),
   "/model/field/type": FIELDS,
   "/model/field/kernel": KERNELS,
+  "/model/field/pieces": { shared: "One level for all", own: "A level for each" },
   "/model/time_format": TIME_FORMATS,
 };
 

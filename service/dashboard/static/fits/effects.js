@@ -54,10 +54,12 @@ export function measureOf({ family, response }) {
 function coefficientTable({ summary, covariates, steps }, measure) {
   const rows = Object.entries(summary.coefficients).map(([name, estimate]) => {
     const category = covariates.find((one) => one.levels?.some((level) => name === `${one.name}[${level}]`));
+    const isPiece = /^piece\[.*\]$/s.test(name);
+    const baseline = category ? category.levels[0] : isPiece ? "the largest piece of the map" : null;
     const [centre, range] = [h("span"), h("span")];
     const step = numberInput({ min: 0, value: steps[name], "aria-label": `Rise in ${name}` });
     const show = () => {
-      const found = (category || numberIn(step) > 0) && measure.convert(estimate, category ? 1 : numberIn(step));
+      const found = (baseline || numberIn(step) > 0) && measure.convert(estimate, baseline ? 1 : numberIn(step));
       fill(centre, found ? number(found.centre, found.sd) : "–");
       fill(range, found ? interval(found) : "–");
     };
@@ -66,7 +68,7 @@ function coefficientTable({ summary, covariates, steps }, measure) {
     return [
       [
         h("span.term", name),
-        category ? h("small", `against ${category.levels[0]}`) : h("label.rise", "for a rise of", step),
+        baseline ? h("small", `against ${baseline}`) : h("label.rise", "for a rise of", step),
       ],
       centre,
       range,

@@ -18,13 +18,15 @@ const MOST_LEVELS = 40;
 const OF_THE_RESPONSE = "family trials exposure standard_error standardise censored_below zero_inflated"
   .split(" ")
   .map((key) => `/model/${key}`);
+// These sum to zero in each piece of the map.
+const INTRINSIC = ["icar", "bym", "bym2"];
 const NO_MODEL = { field: {} };
 
 /** `advice` is shown under the response, and `onBasis` is told when that or its kind is changed. */
 export function modelStep(draft, advice, onBasis) {
   const at = (key, attributes) => ({ name: `/model/${key}`, ...attributes });
   const response = select([], at("response", { required: true, onchange: changeResponse }));
-  const [family, type, kernel] = ["family", "field/type", "field/kernel"].map((key) =>
+  const [family, type, kernel, pieces] = ["family", "field/type", "field/kernel", "field/pieces"].map((key) =>
     select(Object.entries(TITLES[`/model/${key}`]), at(key)),
   );
   family.addEventListener("change", () => onBasis?.());
@@ -88,6 +90,7 @@ export function modelStep(draft, advice, onBasis) {
         inTime.fields,
         field("Empty cells are below", censored, "For counts that were suppressed, or a limit of detection."),
         field("Merge places within, km", cutoff, "Any finer pattern then counts as noise."),
+        field("Separate pieces", pieces, "Where the map falls into parts that do not touch."),
         field("Draws a chain", sampler.draws),
         field("Cross-validation folds", sampler.folds),
         field("Times held out to test forecasts", sampler.forecast_steps),
@@ -117,6 +120,7 @@ export function modelStep(draft, advice, onBasis) {
     reveal(mesh.input, fieldType() === "gp" && !isByCell);
     reveal(spacing, isTicked(mesh));
     reveal(kernel, fieldType() === "gp" && !isTicked(mesh));
+    reveal(pieces, INTRINSIC.includes(fieldType()));
     reveal(cutoff, fieldType() === "gp" && !isByCell && !isTicked(mesh));
     reveal(censored, canBeCensored);
     reveal(zeros.input, isCount && family.value !== "bernoulli");
@@ -160,6 +164,7 @@ export function modelStep(draft, advice, onBasis) {
     choose(family, base.family ?? "gaussian");
     choose(type, base.field.type ?? (hasPoints ? "gp" : hasGraph ? "bym2" : "iid"));
     choose(kernel, base.field.kernel ?? "matern32");
+    choose(pieces, base.field.pieces ?? "shared");
     for (const [key, control] of Object.entries({ response, ...sizes, time })) choose(control, base[key], "");
     choose(timeFormat, base.time_format, "");
     choose(step, base.time_step, "");
@@ -205,7 +210,8 @@ export function modelStep(draft, advice, onBasis) {
   }
 
   function fieldSpec() {
-    const spatial = { ...(fieldType() === base.field.type && base.field), type: fieldType(), kernel: valueOf(kernel) };
+    const chosen = { type: fieldType(), kernel: valueOf(kernel), pieces: valueOf(pieces) };
+    const spatial = { ...(fieldType() === base.field.type && base.field), ...chosen };
     if (isTicked(mesh)) {
       const without = { anisotropy: undefined, jitter: undefined };
       return { ...spatial, ...without, approximation: "mesh", spacing_km: numberIn(spacing) };

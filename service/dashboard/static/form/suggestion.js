@@ -14,6 +14,7 @@ const TOPICS = {
   strata: "Strata",
   field: "Spatial effect",
   smoothness: "Kernel",
+  pieces: "Separate pieces",
   rows: "Rows",
   refusal: "To mend first",
 };
