@@ -26,7 +26,7 @@ from isopleth.inputs.sources import read_table
 from isopleth.inputs.strata import expected_counts, pool_strata
 from isopleth.inputs.table import Table
 from isopleth.inputs.times import NO_TIME, RowTimes, drop_untimed, read_times, warn_of_pooled_times
-from isopleth.inputs.wide_tables import stack_times
+from isopleth.inputs.times.wide import stack_times
 from isopleth.limits import Limits
 from isopleth.model.plan import check_model, plan_fit
 from isopleth.model.sizes import check_site_times

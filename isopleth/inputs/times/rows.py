@@ -12,10 +12,10 @@ from isopleth.arrays import Flags, Integers
 from isopleth.axis import Axis, Times
 from isopleth.errors import InvalidInputError, invalid
 from isopleth.inputs.responses import drop_or_refuse
-from isopleth.inputs.split_times import join_time, read_parts
 from isopleth.inputs.table import Table
-from isopleth.inputs.time_columns import likely_indexes, likely_times, present_texts
-from isopleth.inputs.time_warnings import warn_of_assumptions, warn_of_gaps, warn_of_missing_years
+from isopleth.inputs.times.columns import likely_indexes, likely_times, present_texts
+from isopleth.inputs.times.doubts import warn_of_assumptions, warn_of_gaps, warn_of_missing_years
+from isopleth.inputs.times.split import join_time, read_parts
 from isopleth.text.calendars import WEEK_FORMATS
 from isopleth.text.cells import Coded, plain_name
 from isopleth.text.elapsed import spelled_out
@@ -107,9 +107,7 @@ def read_known_times(table: Table, name: str, axis: Axis) -> Integers:
     coded = split.whole if split else present_texts(table, column)
     texts = coded.texts
     if axis.has_dates and unit and not split and axis.time_format in _UNITS and read_parts(table, column):
-        detail = (
-            f"{quoted(column)} is only a part of a time. Give the 'year' too, or a whole date: the fit's run {axis}."
-        )
+        detail = f"{quoted(column)} has no year. Give the 'year' too, or a whole date: the fit's times run {axis}."
         table.refuse(coded.codes >= 0, column, detail)
     if split and split.unit == "week" and axis.time_format not in WEEK_FORMATS:
         texts = [text.replace("-", "-W") for text in texts]

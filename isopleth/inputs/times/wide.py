@@ -10,8 +10,8 @@ import numpy as np
 from isopleth.arrays import Flags
 from isopleth.errors import Fault, invalid
 from isopleth.inputs.account import Ledger
-from isopleth.inputs.split_times import unit_spelled
 from isopleth.inputs.table import Features, Table
+from isopleth.inputs.times.split import unit_spelled
 from isopleth.text.cells import Cells, as_cells, cell_text, plain_name
 from isopleth.text.dates import span_of_years, spell, year_and_part
 from isopleth.text.phrases import listed, nearest, quoted

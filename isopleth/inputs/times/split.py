@@ -9,7 +9,7 @@ import numpy as np
 from isopleth.arrays import Integers
 from isopleth.errors import InvalidInputError
 from isopleth.inputs.table import Table
-from isopleth.inputs.time_columns import likely_times, present_texts
+from isopleth.inputs.times.columns import likely_times, present_texts
 from isopleth.text.cells import Coded
 from isopleth.text.dates import full_year, month_named, span_of_years
 from isopleth.text.phrases import quoted

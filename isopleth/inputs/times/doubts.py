@@ -6,8 +6,8 @@ import numpy as np
 
 from isopleth.arrays import Integers
 from isopleth.axis import Axis
-from isopleth.inputs.split_times import has_shifted_years, read_parts, years_beside
 from isopleth.inputs.table import Table
+from isopleth.inputs.times.split import has_shifted_years, read_parts, years_beside
 from isopleth.text.cells import plain_name
 from isopleth.text.dates import FIRST_SHORT_YEAR
 from isopleth.text.phrases import listed, quoted
