@@ -36,6 +36,16 @@ _FREE_OF_ROWS = frozenset(
         "prior_decides_lengthscale",
         "time_terms_added",
         "upload_not_kept",
+        # Of its rasters.
+        "alpha_mask",
+        "band_names_differ",
+        "bands_between_steps",
+        "bands_reordered",
+        "classes_as_numbers",
+        "density_converted",
+        "density_suspected",
+        "scale_not_applied",
+        "valid_range_ignored",
         # Of its checks.
         "close_comparison",
         "fold_not_converged",
