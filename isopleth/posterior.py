@@ -42,6 +42,7 @@ class Posterior:
         stored_sites: None if every effect is stored. A large Gaussian `gp` integrates its field out and is predicted
             from the observations themselves; it stores only the sites listed here, for diagnostics.
         forecast_validation: The scores that `sampler.forecast_steps` asked for.
+        fit_id: The fit that the service loaded it from. It is no part of the stored form.
     """
 
     dataset: Dataset
@@ -53,6 +54,7 @@ class Posterior:
     structured_effects: dict[str, NDArray[np.float32]] = field(default_factory=dict)
     stored_sites: Integers | None = None
     forecast_validation: ForecastValidation | None = None
+    fit_id: str | None = None
 
     @property
     def model(self) -> ModelSpec:

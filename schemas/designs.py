@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from schemas.base import Answer, Name, Notice
 from schemas.geojson import RowsOrFeatures
@@ -36,17 +36,23 @@ class DesignCreate(PlaceOptions):
     """When the survey is to be, and the time of the map that it is to improve. By default the fit's last."""
     covariates: dict[Name, Number | bool | Name] = Field(default_factory=dict)
     """Values, by covariate, for the map and for candidates that give none."""
+    provenance: bool = False
+    """Makes the answer say which fit, time and covariates it is for, as in a prediction."""
     format: Literal["json", "csv", "geojson"] = "json"
     """The form of the answer."""
 
 
 class DesignPlace(Answer):
-    """One place of the batch."""
+    """One place of the batch. A candidate that was sent also has its own columns."""
+
+    model_config = ConfigDict(extra="allow")
 
     rank: int
     """Its position in the batch, from 1."""
     candidate: int | None = None
     """Its position among the `candidates`, from 0; absent if none were sent."""
+    candidate_number: int | None = None
+    """The same from 1, as the dashboard counts."""
     lon: float | None = None
     """The WGS84 longitude; absent or null for a region."""
     lat: float | None = None
@@ -59,11 +65,21 @@ class DesignPlace(Answer):
     """By how much it is expected to lower the criterion, given the places before it."""
     remaining: float
     """What is then expected to be left of the criterion."""
+    gain_share: float
+    """`gain` as a share of the `current` criterion."""
+    remaining_share: float
+    """`remaining` as a share of it."""
 
 
 class Design(Answer):
     """The places to survey, each the most useful one given those before it."""
 
+    fit: str | None = None
+    """With `provenance`: the fit's ID. Else absent."""
+    covariates: dict[str, float | bool | str] | None = None
+    """With `provenance`: the values that were given for all places. Else absent."""
+    time: int | str | None = None
+    """With `provenance`: the time of the survey. Else absent."""
     criterion: Criterion
     """`variance` is that of the `response`, averaged over the map. `misclassification` is the share of the map that is
     expected to lie on the other side of the `threshold` from its median."""
@@ -79,5 +95,8 @@ class Design(Answer):
     """What stands in for refitting the model to every possible outcome."""
     warnings: list[Notice]
     """What was assumed, and any reason for doubt."""
+    candidate_columns: list[str] | None = None
+    """The names under which each place has the columns of its candidate; absent if none were sent. One that a place
+    has anyway, such as `name`, is prefixed with `candidate_`."""
     places: list[DesignPlace]
     """In the order chosen."""

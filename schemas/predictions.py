@@ -36,6 +36,9 @@ class ValueOptions(Options):
     """Adds `exceedance`, the probability that the value is above this."""
     covariates: dict[Name, Number | bool | Name] = Field(default_factory=dict)
     """Values, by covariate, for places that give none. They come before a region's own, and before a raster's."""
+    provenance: bool = False
+    """Makes a file say what it holds: JSON and GeoJSON gain `fit` and `covariates`, and CSV a column for the fit, the
+    target, the threshold, each `covariate.NAME` and so on. A raster always has these as tags."""
 
 
 class PointOptions(ValueOptions):
@@ -129,6 +132,10 @@ class Prediction(Values):
 class Described(Answer):
     """What a set of values are, and how far to trust them."""
 
+    fit: str | None = None
+    """With `provenance`: the fit's ID. Else absent."""
+    covariates: dict[str, float | bool | str] | None = None
+    """With `provenance`: the values that were given for all places. Else absent."""
     target: Target
     """What was predicted."""
     term: str | None = None

@@ -26,6 +26,8 @@ class ObservationsParams(Options):
     """The number of rows to skip."""
     limit: Annotated[int, Field(ge=0, le=10**12)] | None = None
     """The most rows to send; by default all."""
+    provenance: bool = False
+    """Adds the columns `fit` and `row_number`, which is `source_row` counted from 1, as the dashboard counts."""
 
 
 class SiteDraws(Answer):

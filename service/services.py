@@ -122,5 +122,5 @@ class Services:
         posterior = read_posterior(self.database, fit_id)
         if posterior is None or (rasters := self.rasters.of_fit(posterior.model)) is None:
             raise fit_not_found(fit_id)
-        posterior = replace(posterior, dataset=replace(posterior.dataset, rasters=rasters))
+        posterior = replace(posterior, dataset=replace(posterior.dataset, rasters=rasters), fit_id=fit_id)
         return self.posteriors.add(fit_id, name, posterior)

@@ -6,9 +6,8 @@ import shapely
 from isopleth.answers import notices, skew
 from isopleth.answers.areas import OVERALL, Areas
 from isopleth.answers.asking import Asking
-from isopleth.answers.formats import Document, as_features, as_rows, describe, time_columns
+from isopleth.answers.formats import Document, as_csv, as_features, as_rows, describe, time_columns
 from isopleth.arrays import Flags, Floats, Integers, NamedColumns
-from isopleth.exports.csv_text import csv_chunks
 from isopleth.geometry.sphere import KM_A_DEGREE
 from isopleth.limits import Limits
 from isopleth.prediction.averages import mean_draws
@@ -64,7 +63,7 @@ def aggregate(
         merged = f"blocks of up to {side} × {side} cells each stand at one cell, drawn in proportion to its people"
         members["approximation"] = "; ".join(map(str, filter(None, [members["approximation"], merged])))
     if request.format == "csv":
-        return Document("csv", csv_chunks([table]), head.warnings)
+        return Document("csv", as_csv(members, [table]), head.warnings)
     if request.format == "geojson":
         shapes = areas.shapes()
         shapes += [shapely.union_all(shapes) if any(shapes) else None for _ in added]

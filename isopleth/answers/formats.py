@@ -1,4 +1,4 @@
-"""Tables of results as JSON rows or GeoJSON, written a piece at a time."""
+"""Tables of results as JSON rows, GeoJSON or CSV, written a piece at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -9,12 +9,15 @@ from pydantic_core import to_json
 
 from isopleth.answers.asking import Asking
 from isopleth.arrays import Integers, NamedColumns
+from isopleth.exports.csv_text import csv_chunks
 from isopleth.prediction.observation import REPLICATES
 from isopleth.prediction.predictor import Predictor
 from isopleth.privacy import shown_warnings
 from schemas.base import Notice
 
 Shapes = Sequence[shapely.Geometry | None]
+# The members of a head that say what was asked.
+_ASKED = ("fit", "target", "term", "time", "since", "level", "threshold", "support", "weighting", "total", "size")
 
 
 class Document(NamedTuple):
@@ -35,7 +38,7 @@ class Head(NamedTuple):
 def describe(asking: Asking, warnings: list[Notice]) -> Head:
     predictor, options, axis = asking.predictor, asking.options, asking.predictor.dataset.axis
     warnings = shown_warnings([*predictor.posterior.standing_warnings, *warnings], asking.of_request)
-    members: dict[str, object] = {"target": options.target}
+    members = (_provenance(asking) if options.provenance else {}) | {"target": options.target}
     if options.term is not None:
         members["term"] = options.term
     if axis is not None and asking.since is not None:
@@ -46,6 +49,10 @@ def describe(asking: Asking, warnings: list[Notice]) -> Head:
     approximation = "; ".join(filter(None, approximations)) or None
     members |= {"level": options.level, "threshold": options.threshold, "approximation": approximation}
     return Head(members | {"warnings": warnings}, warnings)
+
+
+def _provenance(asking: Asking) -> dict[str, object]:
+    return {"fit": asking.predictor.posterior.fit_id, "covariates": asking.options.covariates}
 
 
 def time_columns(predictor: Predictor, time: Integers, latest: int) -> tuple[NamedColumns, NamedColumns]:
@@ -75,9 +82,25 @@ def as_features(head: Mapping[str, object], tables: Iterable[tuple[NamedColumns,
     return _listing({"type": "FeatureCollection", **head}, "features", (features(*pair) for pair in tables))
 
 
+def as_csv(head: Mapping[str, object], tables: Iterable[NamedColumns]) -> Iterator[bytes]:
+    """If the head has its provenance, every row repeats what was asked."""
+    given = head.get("covariates")
+    if not isinstance(given, dict):
+        return csv_chunks(tables)
+    asked = {name: head[name] for name in _ASKED if head.get(name) is not None}
+    asked |= {f"covariate.{name}": value for name, value in given.items()}
+
+    def labelled(table: NamedColumns) -> NamedColumns:
+        length = max(map(len, table.values()))
+        return table | {name: np.full(length, value, object) for name, value in asked.items() if name not in table}
+
+    return csv_chunks(map(labelled, tables))
+
+
 def tiff_tags(asking: Asking, head: Head, times: list[int]) -> dict[str, str]:
     """What a raster says of itself, since it has no head."""
-    tags = {name: str(value) for name, value in head.members.items() if value is not None and name != "warnings"}
+    members = head.members | _provenance(asking) | {"covariates": _json(asking.options.covariates).decode()}
+    tags = {name: str(value) for name, value in members.items() if value is not None and name != "warnings"}
     if (axis := asking.predictor.dataset.axis) is not None:
         tags["time"] = ", ".join(map(str, axis.labels(np.array(times))))
     return tags | {f"warning_{warning.code}": warning.detail for warning in head.warnings}

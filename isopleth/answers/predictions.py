@@ -8,12 +8,11 @@ import shapely
 from isopleth.answers import notices, skew
 from isopleth.answers.asked import Asked, read_request
 from isopleth.answers.asking import Asking
-from isopleth.answers.formats import Document, Shapes, as_features, as_rows, describe, tiff_tags, time_columns
+from isopleth.answers.formats import Document, Shapes, as_csv, as_features, as_rows, describe, tiff_tags, time_columns
 from isopleth.answers.region_means import has_extent
 from isopleth.arrays import NamedColumns
 from isopleth.dataset import Points
 from isopleth.errors import invalid
-from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.geotiff import geotiff_of_places
 from isopleth.exports.regions import with_names
 from isopleth.limits import Limits
@@ -82,7 +81,7 @@ def write(asking: Asking, asked: Asked, form: Format) -> Document:
         case "json":
             content = as_rows(head.members, "predictions", map(table, chunks))
         case "csv":
-            content = csv_chunks(map(table, chunks))
+            content = as_csv(head.members, map(table, chunks))
         case "geojson":
             content = as_features(head.members, ((table(rows), shapes(rows)) for rows in chunks))
         case "geotiff":

@@ -51,6 +51,11 @@ def row_tables(model: ModelSpec, dataset: Dataset, offset: int, limit: int | Non
         yield row_columns(model, dataset, slice(start, min(start + ROWS_PER_CHUNK, end)))
 
 
+def with_provenance(columns: NamedColumns, fit_id: str) -> NamedColumns:
+    added = {"row_number": columns["source_row"] + 1, "fit": np.full(len(columns["source_row"]), fit_id, dtype=object)}
+    return columns | {name: column for name, column in added.items() if name not in columns}
+
+
 def records(columns: NamedColumns) -> Iterator[dict[str, object]]:
     cells = zip(*(column.tolist() for column in columns.values()), strict=True)
     return (dict(zip(columns, row, strict=True)) for row in cells)

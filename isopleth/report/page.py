@@ -77,7 +77,7 @@ def write_report(
         ratio_name=RATIO_NAMES.get(predictor.family.link.name),
         checks=checks,
         failed=[one for one in checks.verdicts if one.outcome == "failed" and one.check != "convergence"],
-        worst_rows=checks.worst_rows if may_see_rows() else None,
+        worst_rows=checks.worst_rows,
         calibration=draw_histogram(checks.loo.pit_histogram),
         warnings=warnings,
         methods=methods(predictor, checks, filter(None, approximations)),

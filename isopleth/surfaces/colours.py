@@ -28,7 +28,9 @@ def legend(surface: Surface, options: TileOptions) -> Legend:
         detail = f"A log scale needs values above zero, and this map has others. {linear.phrase}."
         raise invalid("/scale", detail, [linear])
     low, high = options.range or default_range(sample, options)
-    is_diverging = options.centre is not None or (options.since is not None and options.statistic != "sd")
+    # A range on one side of zero has no place for the colour of no change.
+    spans_no_change = options.since is not None and options.statistic != "sd" and low < 0 < high
+    is_diverging = options.centre is not None or spans_no_change
     colours = (BLUE_TO_ORANGE if is_diverging else SCALES.get(options.statistic, VIRIDIS)).split()
     spaced = np.geomspace if options.scale == "log" else np.linspace
     values = spaced(low, high, len(colours)).tolist()

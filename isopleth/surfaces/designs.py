@@ -1,6 +1,7 @@
 """From a request for the places to survey next to its answer."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,16 +11,16 @@ import shapely
 from isopleth.answers import notices
 from isopleth.answers.asked import complete
 from isopleth.answers.asking import SIZE_NAMES, Asking
-from isopleth.answers.formats import Document, as_features, as_rows, describe
+from isopleth.answers.formats import Document, as_csv, as_features, as_rows, describe
 from isopleth.answers.given import impossible_values
 from isopleth.answers.population import band_of
 from isopleth.arrays import Array, Flags, Floats, Integers, NamedColumns
 from isopleth.dataset import Points
-from isopleth.errors import invalid
-from isopleth.exports.csv_text import csv_chunks
+from isopleth.errors import InvalidInputError, invalid
 from isopleth.exports.regions import with_names
 from isopleth.geometry.lattice import Lattice, onto_the_world
 from isopleth.inputs.places import read_places
+from isopleth.inputs.table import Table
 from isopleth.limits import Limits
 from isopleth.prediction.averages import mean_draws
 from isopleth.prediction.batches import choose, misclassification_loss, reading_noise, variance_loss
@@ -30,7 +31,7 @@ from isopleth.rasters.raster import Raster
 from isopleth.surfaces.surface import Surface
 from isopleth.text.phrases import counted, quoted
 from schemas.base import Notice, Remedy
-from schemas.designs import DesignCreate
+from schemas.designs import DesignCreate, DesignPlace
 from schemas.predictions import ValueOptions
 from schemas.surfaces import SurfaceOptions
 
@@ -46,10 +47,11 @@ class Candidates(NamedTuple):
     by_coordinates: Flags
     row: Integers | None
     warnings: list[Notice]
+    sent: Table | None = None
 
 
 def design(predictor: Predictor, request: DesignCreate, limits: Limits, population: Raster | None = None) -> Document:
-    options = {"threshold": request.threshold, "covariates": request.covariates, "time": request.time}
+    options = request.model_dump(include={"threshold", "covariates", "time", "provenance"})
     asking = Asking(predictor, ValueOptions.model_validate(options), limits)
     asking.require_bands(asking.map_times[0])
     size = _planned_size(asking, request)
@@ -90,11 +92,21 @@ def design(predictor: Predictor, request: DesignCreate, limits: Limits, populati
         "approximation": "; ".join(map(str, filter(None, [normal, head.members["approximation"]]))),
         "warnings": head.warnings,
     }
-    table = _places(asking, candidates, chosen) | {"gain": gains, "remaining": (current - gains.cumsum()).clip(min=0)}
+    if request.provenance:
+        axis = predictor.dataset.axis
+        members |= {name: head.members[name] for name in ("fit", "covariates")}
+        members["time"] = axis and axis.label(asking.map_times[0])
+    remaining = (current - gains.cumsum()).clip(min=0)
+    table = _places(asking, candidates, chosen) | {"gain": gains, "remaining": remaining}
     if "region" in table:
         table = with_names(table, predictor.dataset.regions, candidates.points.region[chosen])
+    table |= {"gain_share": gains / (current or 1), "remaining_share": remaining / (current or 1)}
+    if candidates.row is not None and candidates.sent is not None:
+        table["candidate_number"] = candidates.row[chosen] + 1
+        own = _own_columns(candidates.sent, candidates.row[chosen], table)
+        table, members["candidate_columns"] = table | own, list(own)
     if request.format == "csv":
-        return Document("csv", csv_chunks([table]), head.warnings)
+        return Document("csv", as_csv(members, [table]), head.warnings)
     if request.format == "geojson":
         return Document("geojson", as_features(members, [(table, _shapes(asking, candidates, chosen))]), head.warnings)
     return Document("json", as_rows(members, "places", [table]), head.warnings)
@@ -180,7 +192,7 @@ def _candidates(asking: Asking, request: DesignCreate, on_map: Points, size: flo
     points, by_coordinates, warnings, *_ = complete(asking, replace(places, time=np.full(len(places.time), time)))
     row = np.flatnonzero(predictor.answerable(points, asking.quantity))
     points = replace(points, size=np.where(np.isnan(places.size), size, places.size))
-    return Candidates(points[row], by_coordinates[row], row, warnings)
+    return Candidates(points[row], by_coordinates[row], row, warnings, places.table)
 
 
 def _thinned(targets: Points, weight: Floats) -> tuple[Points, Floats]:
@@ -217,6 +229,20 @@ def _places(asking: Asking, candidates: Candidates, chosen: Integers) -> NamedCo
     if (points.region >= 0).any():
         table["region"] = asking.predictor.geography.names(points.region)
     return table
+
+
+def _own_columns(sent: Table, rows: Integers, answer: NamedColumns) -> NamedColumns:
+    """The candidates' columns as they were sent, but for those that only place them as the answer does."""
+    columns: NamedColumns = {}
+    for name in dict.fromkeys(sent.names):
+        if name and not (name in ("lon", "lat", "region") and name in answer):
+            key = name
+            while key in DesignPlace.model_fields or key in columns:
+                key = f"candidate_{key}"
+            # A column that cannot be read, such as one of lists, plays no part in the design and is no fault.
+            with suppress(InvalidInputError):
+                columns[key] = sent.labelled(name)[rows]
+    return columns
 
 
 def _shapes(asking: Asking, candidates: Candidates, chosen: Integers) -> list[shapely.Geometry | None]:

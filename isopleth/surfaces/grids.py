@@ -6,10 +6,9 @@ import numpy as np
 import shapely
 
 from isopleth.answers.asking import Asking
-from isopleth.answers.formats import Document, as_features, as_rows, describe, tiff_tags, time_columns
+from isopleth.answers.formats import Document, as_csv, as_features, as_rows, describe, tiff_tags, time_columns
 from isopleth.arrays import Flags, Floats, NamedColumns
 from isopleth.errors import invalid
-from isopleth.exports.csv_text import csv_chunks
 from isopleth.exports.geotiff import geotiff_chunks
 from isopleth.exports.netcdf_grid import netcdf_chunks
 from isopleth.exports.regions import with_names
@@ -36,7 +35,7 @@ def grid(predictor: Predictor, options: GridQuery, limits: Limits) -> Document:
         case "json":
             chunks = as_rows(members, "predictions", tables)
         case "csv":
-            chunks = csv_chunks(tables)
+            chunks = as_csv(members, tables)
         case "geojson":
             chunks = as_features(members, ((table, _cells(table, lattice.width)) for table in tables))
         case "geotiff":

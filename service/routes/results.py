@@ -13,7 +13,7 @@ from isopleth.exports.draws import draws_csv, draws_json, draws_netcdf
 from isopleth.exports.json_text import Streamed, json_chunks
 from isopleth.exports.prior_curves import prior_curves
 from isopleth.exports.regions import neighbour_graph, region_features
-from isopleth.exports.rows import row_tables, streamed_records
+from isopleth.exports.rows import row_tables, streamed_records, with_provenance
 from isopleth.privacy import may_see_rows
 from schemas.results import (
     Draws,
@@ -80,6 +80,8 @@ async def get_observations(fit: SucceededFit, options: Annotated[ObservationsPar
     """The rows as the fit used them. A read key may not see these."""
     dataset = fit.posterior.dataset
     tables = row_tables(fit.posterior.model, dataset, options.offset, options.limit)
+    if options.provenance:
+        tables = (with_provenance(table, fit.id) for table in tables)
     answer = {
         "total": len(dataset.site),
         "warnings": fit.posterior.standing_warnings,
