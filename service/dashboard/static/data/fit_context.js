@@ -11,7 +11,8 @@ const MOST_ROWS_UNASKED = 50_000;
 export async function fitContext(fit, signal) {
   const get = (route, options) => read(`fits/${fit.id}/${route}`, { signal, ...options });
   const [summary, { covariates, steps }, { features }, rows] = await Promise.all([
-    get("summary"),
+    // The checks of a large fit would hold up its map.
+    get("summary", { query: { checks: false } }),
     get("covariates"),
     get("regions"),
     get("observations", { query: { limit: 0 }, asksForFullKey: false }).then(({ total }) => total, unlessReadKey),

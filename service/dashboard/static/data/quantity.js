@@ -105,6 +105,16 @@ export class Quantity {
     return value === undefined ? undefined : tidy(value / this.factor);
   }
 
+  /** Why a threshold can tell no places apart, if it lies outside all that the values can be. */
+  doubtAbout(threshold) {
+    const most = this.isResponse && this.link === "logit" ? this.factor : Infinity;
+    if (threshold >= most) {
+      const meant = most === 1 && threshold <= 100 ? ` For ${threshold}%, give ${tidy(threshold / 100)}.` : "";
+      return `No value here is above ${count(most)}.${meant}`;
+    }
+    return this.isPositive && threshold <= 0 ? "Every value here is above 0." : null;
+  }
+
   /** A pool of observations, with the counts behind a rate. */
   observed({ value, total, size }) {
     if (value === null) return "censored";

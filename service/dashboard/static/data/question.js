@@ -16,18 +16,20 @@ export class Question {
   #context;
   #choices;
 
-  /** `choices` are those of `Settings`. Numbers are in the page's units, and covariates without a value are "". */
+  /** `choices` are those of `PageState`. Numbers are in the page's units, and covariates without a value are "". */
   constructor(context, choices) {
     [this.#context, this.#choices] = [context, choices];
-    const { show, units, since, time, statistic, threshold, isLog, low, high } = choices;
+    const { show, units, since, time, statistic, threshold, scale, low, high } = choices;
     this.quantity = new Quantity(context.model, show, units, since !== undefined);
-    Object.assign(this, { since, time, statistic, isLog, low, high });
+    Object.assign(this, { since, statistic, low, high, isLog: scale === "log" });
+    this.time = this.quantity.variesInTime ? time : undefined;
     this.threshold = statistic === "rose" ? 0 : threshold;
     this.isChance = statistic === "exceedance" || statistic === "rose";
     /** The statistic that stands for a place in the panel, the table and the series. */
-    this.centre = statistic === "median" ? "median" : "mean";
+    this.centre = statistic === "median" || (choices.isSkewed && statistic !== "mean") ? "median" : "mean";
+    const isOneSided = low >= this.quantity.centre || high <= this.quantity.centre;
     /** The value that has the middle colour, if one does. */
-    this.colourCentre = this.isChance || statistic === "sd" ? undefined : this.quantity.centre;
+    this.colourCentre = this.isChance || statistic === "sd" || isOneSided ? undefined : this.quantity.centre;
     const own = this.quantity.needsCovariates ? askedCovariates(context) : [];
     this.covariates = own.map((covariate) => ({ ...covariate, value: choices.covariates.get(covariate.name) ?? "" }));
     /** Nothing is assumed for these, so nothing is shown until they have a value. */
@@ -37,6 +39,13 @@ export class Question {
 
   with(changes) {
     return new Question(this.#context, { ...this.#choices, ...changes });
+  }
+
+  /** With the median for the mean, if the service warns that means mislead and the user has not asked for them. */
+  heeding(warnings) {
+    if (!warnings.some(({ code }) => code === "mean_from_variance")) return this;
+    const givesWay = this.statistic === "mean" && !this.#choices.insistsOnMean;
+    return this.with({ isSkewed: true, statistic: givesWay ? "median" : this.statistic });
   }
 
   /** The same choices, put to another fit of the same quantity. */
@@ -57,8 +66,6 @@ export class Question {
     if (this.isChance)
       return this.threshold === undefined ? "Set a threshold to map the chance of being above it." : null;
     if (this.low >= this.high) return "The colours’ lowest value must lie below their highest.";
-    if (this.low >= this.colourCentre || this.high <= this.colourCentre)
-      return `The colours meet at ${this.colourCentre}, so their range must lie on both sides of it.`;
     return this.isLog && (this.low <= 0 || this.high <= 0) ? "A log scale needs a range above 0." : null;
   }
 
@@ -95,6 +102,12 @@ export class Question {
     return (when ? `, ${when}` : "") + (given.length ? `, with ${given.join(", ")}` : "");
   }
 
+  /** Observations are pooled whatever their covariates, which the values beside them are not. */
+  get observedLabel() {
+    const given = this.covariates.filter(({ value }) => value !== "").map(({ name }) => name);
+    return this.quantity.observedLabel + (given.length ? `, whatever the ${listed(given)}` : "");
+  }
+
   /** The options of a request's body. */
   get body() {
     const { target, term } = this.quantity;
@@ -114,6 +127,15 @@ export class Question {
   /** Over a surface, a region's value is its mean: that at its centre may be far from it. */
   get regionQuery() {
     return { ...this.valueQuery, support: this.#context.regionSupport === "area" ? "area" : undefined };
+  }
+
+  /** A report has no linear predictor. It finds out for itself that the response lacks a covariate, and says so. */
+  get reportQuery() {
+    if (this.#choices.isStandingIn || this.quantity.target === "link")
+      return this.with({ show: "response", isStandingIn: false, statistic: "mean", threshold: undefined }).reportQuery;
+    const { target, threshold, ...query } = this.valueQuery;
+    const key = this.quantity.isChange ? "change_threshold" : "threshold";
+    return { ...query, target: this.quantity.isResponse ? undefined : target, [key]: threshold };
   }
 
   get surfaceQuery() {

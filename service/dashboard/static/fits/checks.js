@@ -1,39 +1,44 @@
 // How well the fit predicts rows that it has not seen.
 import { calibration, variogram } from "../charts/residuals.js";
 import { card, facts, h, table } from "../common/dom.js";
-import { count, counted, number, percent, position } from "../common/format.js";
+import { count, counted, number, percent, position, sentence } from "../common/format.js";
 import { eventually, newWarnings } from "../common/notices.js";
 
 const WORST_ROWS_SHOWN = 5;
-// The checks of a larger fit would hold up its map.
-const MOST_SITES_UNASKED = 5000;
-const SIGNIFICANCE = 0.05;
+const FLAT_IS_GOOD = "Flat is good. A U means that intervals are too narrow, and a hump that they are too wide.";
 
-export function checksCard(context) {
-  const { get, signal, summary } = context;
-  const run = () =>
-    eventually("Predicting each row from the others…", signal, async () => checks(await get("checks"), context));
-  const offer = h("div.actions", h("button", { onclick: () => offer.replaceWith(run()) }, "Run the checks"));
-  const content = summary.diagnostics.sites > MOST_SITES_UNASKED ? offer : run();
+/** `onJudged` is given the service's verdicts. */
+export function checksCard(context, onJudged) {
+  const content = eventually("Predicting each row from the others…", context.signal, async () => {
+    const found = await context.get("checks");
+    onJudged(found.verdicts);
+    return checks(found, context);
+  });
   return card("Checks", "Each row is predicted from all the others, and set against what was observed.", content);
 }
 
-function checks({ loo, worst_rows, morans_i, variogram: pairs, cross_validation, forecast, warnings }, context) {
-  const advice = "Flat is good. A U means that intervals are too narrow, and a hump that they are too wide.";
+/** The checks that failed, apart from convergence, which the fit's own badge and warnings tell of. */
+export const failedChecks = (verdicts) =>
+  verdicts.filter(({ check, outcome }) => outcome === "failed" && check !== "convergence");
+
+function checks(found, context) {
+  const { loo, worst_rows, morans_i, variogram: pairs, residuals_in_time, cross_validation, forecast } = found;
+  const details = {
+    calibration: () => [calibration(loo.pit_histogram), h("small", FLAT_IS_GOOD)],
+    morans_i: () => moran(morans_i),
+    variogram: () => [variogram(pairs.bins), h("small", "The band is what chance alone would give.")],
+    residuals_in_time: () => persistence(residuals_in_time),
+  };
+  const judged = ({ check, title, outcome, finding, rule }) =>
+    part(
+      title,
+      [h(outcome === "failed" ? "b.flagged" : "b", { title: rule }, `${sentence(outcome)}. `), finding],
+      details[check]?.(),
+    );
   return [
-    newWarnings(warnings),
+    newWarnings(found.warnings),
     scores(loo),
-    h(
-      "div.columns",
-      part("Calibration", advice, calibration(loo.pit_histogram)),
-      morans_i && part("Pattern left among neighbours", verdict(morans_i), moran(morans_i)),
-      pairs &&
-        part(
-          "Pattern left by distance",
-          `${verdict(pairs)} The band is what chance alone would give.`,
-          variogram(pairs.bins),
-        ),
-    ),
+    h("div.columns", found.verdicts.filter(({ check }) => check !== "convergence").map(judged)),
     cross_validation && crossValidation(cross_validation),
     forecast && forecastValidation(forecast, context.axis),
     worst_rows?.length > 0 &&
@@ -66,12 +71,11 @@ function scores({ rows, total_rows = rows, log_score, log_score_se, rmse, crps, 
   ]);
 }
 
-function verdict({ p_value }) {
-  const finding =
-    p_value < SIGNIFICANCE
-      ? "Nearby residuals are more alike than chance would make them"
-      : "No sign of a pattern that the model missed";
-  return `${finding} (p\u00a0=\u00a0${p_value.toPrecision(2)}).`;
+function persistence({ autocorrelation, pairs }) {
+  return facts([
+    ["Correlation", number(autocorrelation, 0.1)],
+    ["Pairs of successive times", count(pairs)],
+  ]);
 }
 
 function moran({ statistic, expected, regions }) {
@@ -94,12 +98,13 @@ function forecastValidation({ fitted_until, steps, scores: overall }, axis) {
 
 function worstRows(rows, { regions, axis }) {
   const columns = ["Row", "Place", ["Observed", "number"], ["Predicted", "number"], ["95% interval", "number"]];
-  const cells = rows.slice(0, WORST_ROWS_SHOWN).map(({ row, region, lon, lat, time, observed, mean, lower, upper }) => {
+  const cells = rows.slice(0, WORST_ROWS_SHOWN).map((row) => {
+    const { row_number, region, lon, lat, time, observed, mean, lower, upper } = row;
     const sd = (upper - lower) / 4;
     const shown = (value) => (Number.isInteger(value) ? count(value) : number(value, sd));
     const seen = observed === null ? "censored" : shown(observed);
     const place = [region ? regions.label(region) : position(lon, lat), axis?.label(time)].filter(Boolean).join(" · ");
-    return [String(row + 1), place, seen, number(mean, sd), `${shown(lower)} to ${shown(upper)}`];
+    return [String(row_number), place, seen, number(mean, sd), `${shown(lower)} to ${shown(upper)}`];
   });
   return table("Most surprising rows", columns, cells);
 }

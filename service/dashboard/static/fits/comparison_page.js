@@ -1,21 +1,27 @@
 // Fits of the same observations, side by side: their scores, their maps on one colour scale, and their estimates.
-import { addressKeeper, currentSearch } from "../common/address.js";
+import { currentSearch } from "../common/address.js";
 import { read } from "../common/api.js";
 import { card, fill, h, heading, table } from "../common/dom.js";
 import { count, interval, listed, number } from "../common/format.js";
 import { eventually, notice, waiting } from "../common/notices.js";
 import { fitName, modelInWords } from "../common/words.js";
 import { fitContext } from "../data/fit_context.js";
+import { PageState } from "../data/page_state.js";
 import { covariateAdvice } from "../map/advice.js";
 import { colourOptions } from "../map/colour_options.js";
-import { mapView, viewInAddress } from "../map/map_view.js";
+import { mapView } from "../map/map_view.js";
 import { predictionPanel } from "../map/prediction.js";
 import { Settings } from "../map/settings.js";
+import { failedChecks } from "./checks.js";
 import { badge } from "./status.js";
 
 const MOST_MAPS = 4;
-// The service's own advice: within this many standard errors, a difference is a tie.
-const TIE = 2;
+const VERDICTS = {
+  best: "Best",
+  narrowly_best: "Best, but not clearly",
+  tied: "As good, within chance",
+  worse: "Worse",
+};
 
 export async function comparisonPage(root, signal) {
   const ids = [...new Set(currentSearch().getAll("fit"))].filter((id) => /^[\w-]+$/.test(id));
@@ -32,7 +38,8 @@ export async function comparisonPage(root, signal) {
     const comparison = await read("comparisons", { query: { fit: ids }, signal }).catch((error) => {
       throw Object.assign(error, { errors: error.errors?.map(named) });
     });
-    return scores({ ...comparison, warnings: comparison.warnings.map(named) }, contexts);
+    const judged = contexts.map(async (context) => ({ ...context, summary: await context.get("summary") }));
+    return scores({ ...comparison, warnings: comparison.warnings.map(named) }, await Promise.all(judged));
   }
   fill(
     root,
@@ -55,20 +62,15 @@ function scores({ fits, rows, total_rows, warnings }, contexts) {
     "Verdict",
     ...["Log score", "Behind the best", "Typical error (RMSE)", "CRPS"].map((title) => [title, "number"]),
   ];
-  const isTie = ({ difference, difference_se }) => Math.abs(difference) <= TIE * difference_se;
   const cells = fits.map((ranked, at) => {
-    const { fit, model } = contexts.find((context) => context.fit.id === ranked.id);
+    const { fit, model, summary } = contexts.find((context) => context.fit.id === ranked.id);
     const { log_score, difference, difference_se, rmse, crps } = ranked;
-    const verdict = at
-      ? isTie(ranked)
-        ? "As good, within chance"
-        : "Worse"
-      : fits.slice(1).some(isTie)
-        ? "Best, but not clearly"
-        : "Best";
+    const failed = failedChecks(summary.verdicts).map(({ title }) =>
+      h("div.flagged", `Failed: ${title.toLowerCase()}`),
+    );
     return [
       h("div.fit-name", link(fit), h("small", modelInWords(model))),
-      [verdict, !fit.converged && h("div", badge(fit))],
+      [VERDICTS[ranked.verdict], !fit.converged && h("div", badge(fit)), failed],
       number(log_score, 1),
       at ? `${number(-difference, difference_se)} ± ${number(difference_se, difference_se)}` : "–",
       number(rmse, rmse / 100),
@@ -98,43 +100,16 @@ function maps(all) {
   if (!mapped.length) return null;
   const contexts = mapped.filter((context) => kindOfMap(context) === kindOfMap(mapped[0])).slice(0, MOST_MAPS);
   const others = mapped.filter((context) => !contexts.includes(context)).map(({ fit }) => `“${fitName(fit)}”`);
-  const [settings, colours, keep] = [
-    new Settings(contexts[0], contexts),
-    colourOptions(contexts),
-    addressKeeper(all[0].signal),
-  ];
-  let place;
-  const pick = (picked) => {
-    place = picked;
-    for (const { view } of sides) view.mark(place);
-    predict();
-  };
+  const state = new PageState(contexts[0]);
+  const [settings, colours] = [new Settings(contexts[0], state, contexts), colourOptions(contexts)];
   const sides = contexts.map((context) => ({
-    context,
-    view: mapView(context, colours, pick),
-    panel: predictionPanel(context, pick),
+    fit: context.fit,
+    view: mapView(context, state, colours, () => settings.showMedian()),
+    panel: predictionPanel(context, state),
   }));
-  const predict = () =>
-    place && sides.forEach(({ context, panel }) => panel.show(settings.question.of(context), place));
-  function follow() {
-    for (const { context, view } of sides) view.draw(settings.question.of(context));
-    predict();
-  }
-  settings.addEventListener("change", follow);
-  follow();
-  for (const { view } of sides)
-    view.canvas.onMoved = () => {
-      keep(viewInAddress(view.canvas));
-      for (const {
-        view: { canvas },
-      } of sides)
-        if (canvas !== view.canvas && canvas.isOpen) canvas.follow(view.canvas.view);
-    };
   if (settings.slider)
     settings.slider.prepare = async (time) =>
-      (
-        await Promise.all(sides.map(({ context, view }) => view.preload(settings.question.of(context).with({ time }))))
-      ).every(Boolean);
+      (await Promise.all(sides.map(({ view }) => view.preload(time)))).every(Boolean);
   return card(
     "Maps",
     "They share one colour scale, and move together.",
@@ -144,12 +119,12 @@ function maps(all) {
         `Not drawn: ${listed(others)}. Up to ${MOST_MAPS} maps are shown, and only those of one quantity at the same times.`,
       ),
     h("div.shared-choices", settings.node),
-    covariateAdvice(contexts, settings),
+    covariateAdvice(contexts, state, settings),
     settings.slider?.node,
     h(
       "div.sides",
-      sides.map(({ context: { fit }, view, panel }) =>
-        h("div.side", h("div.named", h("h3", link(fit)), badge(fit)), view.canvas.node, view.under, panel.node),
+      sides.map(({ fit, view, panel }) =>
+        h("div.side", h("div.named", h("h3", link(fit)), badge(fit)), view.node, view.under, panel),
       ),
     ),
   );

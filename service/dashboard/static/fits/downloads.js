@@ -28,26 +28,19 @@ export function fileName(fit, route, { target = "response", term, time, since, t
   return `${[fileStem(fit), route, when, ...cautions].filter(Boolean).join("-")}.${FORMATS[format][1]}`;
 }
 
-/** The report takes the map's time, covariates and threshold. A link cannot carry a key, so with one it is saved. */
-export function reportLink(fit, settings, problems) {
+/** A link cannot carry a key, so with one the report is saved. */
+export function reportLink(fit, state, problems) {
   const path = `fits/${fit.id}/report`;
-  function query() {
-    const { quantity } = settings.question;
-    const changes = { show: "response", since: undefined, statistic: "mean" };
-    const level = settings.question.with({ ...changes, ...(!quantity.isObservable && { threshold: undefined }) });
-    return { ...level.valueQuery, target: undefined };
-  }
+  const query = () => state.question.reportQuery;
   if (currentKey())
     return actionButton("Report", problems, () => download(path, { query: query() }, `${fileStem(fit)}-report.html`));
   const link = h("a.button", { target: "_blank" }, "Report");
-  const follow = () => (link.href = `v1/${path}?${searchOf(query())}`);
-  settings.addEventListener("change", follow);
-  follow();
+  state.follow(["question"], () => (link.href = `v1/${path}?${searchOf(query())}`));
   return link;
 }
 
-/** `settings` are the map's, so that a file holds what the map shows. */
-export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutlines }, settings) {
+/** A file holds what the map shows, and says what that is. */
+export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutlines }, state) {
   const problems = h("div");
 
   function offer(title, hint, route, formats, query = () => ({})) {
@@ -61,20 +54,21 @@ export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutl
     return h("li", h("div", h("b", title), h("small", hint)), h("div.actions", buttons));
   }
   function question() {
-    if (settings.question.obstacle) throw new Error(`${settings.question.obstacle} Its place is beside the map.`);
-    return settings.question;
+    if (state.question.obstacle) throw new Error(`${state.question.obstacle} Its place is beside the map.`);
+    return state.question;
   }
   function contourQuery() {
     if (question().threshold === undefined) throw new Error("Contours need a threshold. Set one beside the map.");
-    return { ...question().surfaceQuery, probability: CONTOUR_PROBABILITY };
+    return { ...question().surfaceQuery, probability: CONTOUR_PROBABILITY, provenance: true };
   }
   const inFormat = (format) => ({ format });
+  const labelled = (format) => ({ format, provenance: true });
   const list = h(
     "ul.downloads",
     hasMap &&
       offer("Grid", "Every statistic, as set for the map", "grid", ["geotiff", "csv", "geojson"], (format) => ({
         ...question().surfaceQuery,
-        format,
+        ...labelled(format),
       })),
     hasMap &&
       axis &&
@@ -103,12 +97,12 @@ export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutl
         "A prediction for each",
         "predictions",
         hasOutlines ? ["csv", "geojson"] : ["csv"],
-        (format) => ({ ...question().regionQuery, format }),
+        (format) => ({ ...question().regionQuery, ...labelled(format) }),
       ),
     offer("Draws", "By chain; NetCDF opens in ArviZ", "draws", ["netcdf", "csv"], inFormat),
     offer("Summary", "Parameters, diagnostics, the model and its priors", "summary", ["json"]),
     offer("Checks", "Scores, calibration and residuals", "checks", ["json"]),
-    rows !== null && offer("Observations", "The rows as the model used them", "observations", ["csv"], inFormat),
+    rows !== null && offer("Observations", "The rows as the model used them", "observations", ["csv"], labelled),
   );
   return card(
     "Downloads",

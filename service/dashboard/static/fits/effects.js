@@ -60,8 +60,10 @@ function coefficientTable({ summary, covariates, steps }, measure) {
     const step = numberInput({ min: 0, value: steps[name], "aria-label": `Rise in ${name}` });
     const show = () => {
       const found = (baseline || numberIn(step) > 0) && measure.convert(estimate, baseline ? 1 : numberIn(step));
-      fill(centre, found ? number(found.centre, found.sd) : "–");
-      fill(range, found ? interval(found) : "–");
+      const isShown =
+        found && [found.lower, found.upper].every((end) => Number.isFinite(end) && (end || !measure.isRatio));
+      fill(centre, isShown ? number(found.centre, found.sd) : "–");
+      fill(range, isShown ? interval(found) : found ? "Try a smaller rise" : "–");
     };
     step.addEventListener("input", show);
     show();

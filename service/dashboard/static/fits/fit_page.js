@@ -9,8 +9,9 @@ import { guideWith } from "../common/remedies.js";
 import { fitName, modelInWords } from "../common/words.js";
 import { fitContext } from "../data/fit_context.js";
 import { byRefit } from "../form/refit_links.js";
+import { PageState } from "../data/page_state.js";
 import { aggregatesCard } from "./aggregates.js";
-import { checksCard } from "./checks.js";
+import { checksCard, failedChecks } from "./checks.js";
 import { designCard } from "./design.js";
 import { downloadsCard, reportLink } from "./downloads.js";
 import { effectsCard } from "./effects.js";
@@ -28,17 +29,17 @@ export async function fitPage(root, signal, id) {
   let fit = await poll(0);
   guideWith(signal, byRefit(id));
 
-  const [state, problems, warnings, body] = [h("span", { role: "status" }), h("div"), h("div.stack"), h("div.page")];
+  const [standing, problems, warnings, body] = [h("span", { role: "status" }), h("div"), h("div.stack"), h("div.page")];
   const about = h("p.about", `Submitted ${moment(fit.created_at)}`);
   const cancel = cancelButton(fit, problems, () => title.focus());
   const title = heading(fitName(fit));
   const actions = h("div.actions", cancel, deleteButton(fit, problems));
-  const header = h("header", h("div.title", h("div.named", title, state), actions), about);
+  const header = h("header", h("div.title", h("div.named", title, standing), actions), about);
   fill(root, header, outage.node, problems, warnings, body);
 
   for (let status; ; fit = await poll(WAIT_SECONDS)) {
     if (status !== (status = fit.status)) {
-      fill(state, badge(fit));
+      fill(standing, badge(fit));
       fill(warnings, fit.error && notice(fit.error, true), warningList(fit.warnings));
       cancel.hidden = !isActive(fit);
     }
@@ -53,11 +54,21 @@ export async function fitPage(root, signal, id) {
       ),
     );
   }
+  function showVerdicts(verdicts) {
+    const failed = failedChecks(verdicts);
+    const distinct = new Map(failed.map(({ warning }) => [warning.code, warning]));
+    fill(standing, badge(fit, failed.length > 0));
+    fill(
+      warnings,
+      [...distinct.values()].map((warning) => notice(warning, true)),
+      warningList(fit.warnings),
+    );
+  }
   actions.prepend(...nextSteps(fit).filter(Boolean));
   fill(
     body,
     fit.status === "succeeded"
-      ? eventually("Loading results…", signal, () => results(fit, { about, actions, problems }, signal))
+      ? eventually("Loading results…", signal, () => results(fit, { about, actions, problems, showVerdicts }, signal))
       : noResults(fit),
   );
 }
@@ -82,7 +93,7 @@ function noResults(fit) {
   );
 }
 
-async function results(fit, { about, actions, problems }, signal) {
+async function results(fit, { about, actions, problems, showVerdicts }, signal) {
   const context = await fitContext(fit, signal);
   const { model, summary, rows } = context;
   const isLone = !Object.keys(model.terms).length && !model.field.time && !model.field.spacing_km;
@@ -90,18 +101,20 @@ async function results(fit, { about, actions, problems }, signal) {
   const sites = cells ? counted(cells, "populated cell") : counted(effects, isLone ? "site" : "effect");
   const size = rows === null ? sites : `${counted(rows, "row")} ${isLone && !cells ? "at" : "and"} ${sites}`;
   fill(about, h("b", model.response), ` · ${modelInWords(model)} · ${size}`);
-  const { node, settings } = explorer(context);
-  actions.prepend(reportLink(fit, settings, problems));
+  showVerdicts(summary.verdicts);
+  const state = new PageState(context);
+  const node = explorer(context, state);
+  actions.prepend(reportLink(fit, state, problems));
   return h(
     "div.page",
     node,
     effectsCard(context),
-    context.hasMap && aggregatesCard(context, settings),
-    designCard(context, settings),
-    checksCard(context),
+    context.hasMap && aggregatesCard(context, state),
+    designCard(context, state),
+    checksCard(context, showVerdicts),
     parametersCard(summary),
     plotsCard(context),
-    downloadsCard(context, settings),
+    downloadsCard(context, state),
   );
 }
 

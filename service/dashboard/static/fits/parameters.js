@@ -3,30 +3,32 @@ import { card, facts, h, table } from "../common/dom.js";
 import { count, duration, interval, number } from "../common/format.js";
 import { KERNELS, PARAMETERS } from "../common/words.js";
 
-// The service's own rule for convergence.
-const [MAX_RHAT, MIN_ESS] = [1.01, 400];
 const COLUMNS = [
   "Parameter",
   ...["Mean", "95% interval", "SD", "R-hat", "Bulk ESS", "Tail ESS"].map((title) => [title, "number"]),
 ];
 
-export function parametersCard({ parameters, coefficients, diagnostics, model }) {
+export function parametersCard({ parameters, coefficients, diagnostics, model, verdicts }) {
+  const { rule, failing } = verdicts.find(({ check }) => check === "convergence");
+  const rowsOf = (estimates, meaning) =>
+    Object.entries(estimates).map(([name, estimate]) =>
+      row(name, meaning(name), estimate, Object.hasOwn(failing, name) ? failing[name] : []),
+    );
   const rows = [
-    ...Object.entries(parameters).map(([name, estimate]) => row(name, PARAMETERS[name.split(".").at(-1)], estimate)),
-    ...Object.entries(coefficients).map(([name, estimate]) => row(name, "Coefficient, on the link scale", estimate)),
+    ...rowsOf(parameters, (name) => PARAMETERS[name.split(".").at(-1)]),
+    ...rowsOf(coefficients, () => "Coefficient, on the link scale"),
   ];
-  const lead = `A converged fit has an R-hat of at most ${MAX_RHAT} and a bulk effective sample size (ESS) of at least ${MIN_ESS}.`;
-  return card("Parameters", lead, table("Parameters", COLUMNS, rows), sampling(diagnostics, model));
+  return card("Parameters", rule, table("Parameters", COLUMNS, rows), sampling(diagnostics, model));
 }
 
-function row(name, meaning, estimate) {
+function row(name, meaning, estimate, failing) {
   const { mean, sd, rhat, ess_bulk, ess_tail } = estimate;
   const label = [h("span.term", name), h("small", meaning)];
   if (sd === 0 && rhat === null) return [label, number(mean), "fixed", "–", "–", "–", "–"];
   const size = (value) => (value === null ? "–" : count(value));
   const diagnostics = [
-    flagged(rhat?.toFixed(3) ?? "–", rhat > MAX_RHAT),
-    flagged(size(ess_bulk), ess_bulk < MIN_ESS),
+    flagged(rhat?.toFixed(3) ?? "–", failing.includes("rhat")),
+    flagged(size(ess_bulk), failing.includes("ess_bulk")),
     size(ess_tail),
   ];
   return [label, number(mean, sd), interval(estimate), number(sd, sd), ...diagnostics];

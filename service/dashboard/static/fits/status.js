@@ -7,8 +7,9 @@ import { fitName } from "../common/words.js";
 
 export const isActive = (fit) => fit.status === "queued" || fit.status === "running";
 
-export function badge(fit) {
+export function badge(fit, hasFailedACheck = false) {
   if (fit.status !== "succeeded") return h(`span.badge.${fit.status}`, sentence(fit.status));
+  if (fit.converged && hasFailedACheck) return h("span.badge.doubtful", "Converged, but failed a check");
   return fit.converged ? h("span.badge.succeeded", "Converged") : h("span.badge.doubtful", "Not converged");
 }
 

@@ -7,47 +7,59 @@ import { FORMATS, fileName } from "./downloads.js";
 
 /**
  * @param tool Its `title`, `lead`, `fields`, `action` (the button's label) and `route`; `arrange()`, which fits the
- *   fields to the question; `request(format)`, which gives the options of the POST; and `describe(answer, signal)`,
- *   which is given it as GeoJSON.
+ *   fields to the question; `request(options)`, which gives the POST with these options added; `describe(answer, signal)`,
+ *   which is given it as GeoJSON; and any `recover(error)`, which says whether another request may do better.
  */
 export function toolCard(
   { fit, get, signal },
-  settings,
-  { title, lead, fields, action, route, arrange, request, describe },
+  state,
+  { title, lead, fields, action, route, arrange, request, recover, describe },
 ) {
   const result = h("div.stack");
   const nextSignal = latestOnly(signal);
   const button = h("button", action);
+  let answer = null;
 
   async function run() {
     const signal = nextSignal();
+    answer = null;
     fill(result, waiting("Working…"));
     try {
-      fill(result, describe(await get(route, { ...request("geojson"), signal }), signal), files());
+      answer = await get(route, { ...(await request({ format: "geojson" })), signal });
+      show();
     } catch (error) {
-      if (!signal.aborted) fill(result, problemBox(error));
+      if (signal.aborted) return;
+      if (recover?.(error)) run();
+      else fill(result, problemBox(error));
     }
   }
 
-  function files() {
+  function show() {
     const problems = h("div");
     const buttons = ["csv", "geojson"].map((format) => {
-      const options = request(format);
-      const name = fileName(fit, route, JSON.parse(options.body.get("spec")), format);
-      const save = () => download(`fits/${fit.id}/${route}`, options, name);
+      const save = async () => {
+        const options = await request({ format, provenance: true });
+        const name = fileName(fit, route, JSON.parse(options.body.get("spec")), format);
+        await download(`fits/${fit.id}/${route}`, options, name);
+      };
       return actionButton(FORMATS[format][0], problems, save, { "aria-label": `${title} as ${FORMATS[format][0]}` });
     });
-    return [h("div.actions", buttons), problems];
+    fill(result, describe(answer, nextSignal()), h("div.actions", buttons), problems);
   }
 
   function reset() {
     nextSignal();
+    answer = null;
     fill(result);
     arrange();
   }
-  const asked = () => JSON.stringify([settings.question.body, settings.question.caption]);
-  let before = asked();
-  settings.addEventListener("change", () => before !== (before = asked()) && reset());
+  const asked = () => JSON.stringify([state.question.body, state.question.caption, state.choices.time]);
+  let [before, statistic] = [asked(), state.question.statistic];
+  state.addEventListener("question", () => {
+    if (before !== (before = asked())) reset();
+    // An answer has every statistic, so another needs no new one.
+    if (statistic !== (statistic = state.question.statistic) && answer) show();
+  });
   const node = card(
     title,
     lead,

@@ -10,6 +10,8 @@ const CLEAR_OF_CONTROLS = { paddingTopLeft: [48, 22], paddingBottomRight: [14, 2
 export class MapCanvas {
   #home = null;
   #isPlacing = false;
+  #readout = h("div.readout");
+  #pointed = null;
   #sketch = new Sketch();
   /** Whether the user has chosen a view. Until then the whole map stays in sight, whatever size its frame takes. */
   hasMoved = false;
@@ -28,8 +30,7 @@ export class MapCanvas {
       scrollWheelZoom: false,
       trackResize: false,
     }));
-    const readout = h("div.readout");
-    this.node = h("div.frame", container, h("div.crosshair"), readout);
+    this.node = h("div.frame", container, h("div.crosshair"), this.#readout);
     this.hasBaseMap = addBaseMap(map);
     this.#sketch.painters = [graticule, paint];
     L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
@@ -42,12 +43,10 @@ export class MapCanvas {
     L.DomEvent.disableClickPropagation(button);
     control("topleft", button).addTo(map);
 
-    const describe = ({ lng, lat }) =>
-      fill(readout, [...this.describe(lng, lat), position(lng, lat)].filter(Boolean).join(" · "));
-    map.on("mousemove", ({ latlng }) => describe(latlng));
+    map.on("mousemove", ({ latlng }) => this.#readOut(latlng));
     map.on("moveend", () => {
       if (this.#isPlacing) return;
-      describe(map.getCenter());
+      this.#readOut(map.getCenter());
       this.hasMoved = true;
       this.onMoved();
     });
@@ -97,6 +96,12 @@ export class MapCanvas {
 
   redraw() {
     this.#sketch.redraw();
+    if (this.#pointed) this.#readOut(this.#pointed);
+  }
+
+  #readOut(place) {
+    const { lng, lat } = (this.#pointed = place);
+    fill(this.#readout, [...this.describe(lng, lat), position(lng, lat)].filter(Boolean).join(" · "));
   }
 
   #fitFrame() {

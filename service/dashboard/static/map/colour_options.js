@@ -1,4 +1,4 @@
-// The colour options of a question's tiles. One scale serves every time of a fit, and every fit of a comparison.
+// The colour options of a question's tiles. One scale serves every fitted time, and every fit of a comparison.
 import { searchOf } from "../common/address.js";
 import { remembered } from "../common/api.js";
 import { extent, number } from "../common/format.js";
@@ -24,7 +24,11 @@ export function colourOptions(contexts) {
       // The answer is the same at any time, so asking at one lets it be remembered. That one may lack a covariate.
       const { last, times } = context.axis;
       const at = (time) => rangeOf(context, { ...query, time, range_over: "times" });
-      return at(question.since === last ? times.at(-1) : last).catch(() => at(question.time));
+      const fitted = () => at(question.since === last ? times.at(-1) : last).catch(() => at(question.time));
+      if (!context.axis.isForecast(question.time)) return fitted();
+      // A forecast spreads past all that was fitted, and its sd may have nothing in common with that.
+      const own = rangeOf(context, query);
+      return question.statistic === "sd" ? own : Promise.all([own, fitted()]).then((both) => both.flat());
     });
     // One fit of a comparison may have no map where the others have.
     const results = await Promise.allSettled(asked);

@@ -1,18 +1,18 @@
 // The map of one question, with its legend and overlays. It never shows anything but the answer to that question.
-import { currentSearch, numbersIn } from "../common/address.js";
 import { latestOnly, remembered } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { counted, percent, wrapLongitude } from "../common/format.js";
-import { newWarnings, problemBox } from "../common/notices.js";
+import { newWarnings } from "../common/notices.js";
 import { MapCanvas } from "./canvas.js";
 import { Frames } from "./frames.js";
 import { legend, scaleOfTiles } from "./legend.js";
 import { overlays } from "./overlays.js";
+import { failure } from "./retry.js";
 
 const MAP_LABEL = "Map. Arrow keys pan, plus and minus zoom, and Enter predicts at the centre.";
 
-/** `colours` gives the colour options of a question. `onPick` is given the `{ lon, lat }` of a click. */
-export function mapView(context, colours, onPick) {
+/** `colours` gives the colour options of a question. `showMedian` is called if a map of means would mislead. */
+export function mapView(context, state, colours, showMedian) {
   const { get, signal, regions, axis } = context;
   const [key, notes, tileTrouble, stamp, blank] = [
     h("div.legend"),
@@ -21,7 +21,7 @@ export function mapView(context, colours, onPick) {
     h("div.stamp"),
     h("div.blank"),
   ];
-  const layers = overlays(context, () => canvas.redraw());
+  const layers = overlays(context, state, () => canvas.redraw());
   const canvas = new MapCanvas(MAP_LABEL, signal, layers.paint);
   const { map, container } = canvas;
   const frames = new Frames(context, canvas);
@@ -31,12 +31,12 @@ export function mapView(context, colours, onPick) {
     keyboard: false,
   });
   canvas.node.append(stamp, blank);
-  let [asked, drawn, marked, earlyClick, drawing] = [];
+  let [asked, drawn, pressed, earlyClick, drawing] = [];
 
   function pick({ lng, lat }) {
     // No click would hit a site's exact coordinates, which its observations and any effect of its own belong to.
     const site = (context.isSmooth ? axis : !context.hasOutlines) && layers.siteAt(map, lng, lat);
-    onPick(site ? { lon: site.lon, lat: site.lat } : { lon: rounded(wrapLongitude(lng)), lat: rounded(lat) });
+    state.pin(site ? { lon: site.lon, lat: site.lat } : { lon: rounded(wrapLongitude(lng)), lat: rounded(lat) });
   }
   canvas.describe = (lng, lat) => {
     const [site, region] = [layers.siteAt(map, lng, lat), regions.at(lng, lat)];
@@ -46,7 +46,9 @@ export function mapView(context, colours, onPick) {
       `observed ${drawn.quantity.observed(site)} in ${counted(site.rows, "row")}`;
     return [region && regions.name(region), observed];
   };
-  map.on("click", ({ latlng }) => pick(latlng));
+  // Pressing the map enters what was being typed, and the page may shift before the button is let go.
+  container.addEventListener("pointerdown", (event) => (pressed = canvas.isOpen && map.mouseEventToLatLng(event)));
+  map.on("click", ({ latlng }) => pick(pressed || latlng));
   map.on(
     "keypress",
     ({ originalEvent: { key, target } }) => key === "Enter" && target === container && pick(map.getCenter()),
@@ -59,8 +61,8 @@ export function mapView(context, colours, onPick) {
     const { extent } = await get("tilejson.json", {
       query: { target: "field", statistic: "exceedance", threshold: 0 },
     });
-    canvas.open(extent, numbersIn(currentSearch().get("view"), 3));
-    if (marked) mark(marked);
+    canvas.open(extent, state.view);
+    mark();
     if (earlyClick) pick(map.containerPointToLatLng(earlyClick));
   });
 
@@ -77,7 +79,7 @@ export function mapView(context, colours, onPick) {
   }
 
   const nextSignal = latestOnly(signal);
-  const draw = (question) => (drawing = answer(question));
+  const draw = () => (drawing = answer(state.question.of(context)));
 
   async function answer(question) {
     const signal = nextSignal();
@@ -94,6 +96,8 @@ export function mapView(context, colours, onPick) {
         signal.throwIfAborted();
         const frame = frames.prepare(query);
         const style = await frame.style;
+        signal.throwIfAborted();
+        if (question.heeding(style.warnings).statistic !== question.statistic) return showMedian();
         if (isStep) await frame.loaded;
         signal.throwIfAborted();
         present(question, frame, style);
@@ -103,7 +107,7 @@ export function mapView(context, colours, onPick) {
       if (signal.aborted) return;
       clear();
       fill(blank, h("p", "There is no map. The reason is below."));
-      fill(notes, problemBox(error), h("div.actions", h("button", { onclick: () => draw(asked) }, "Try again")));
+      fill(notes, failure(error, state));
     }
     if (!signal.aborted) container.ariaBusy = null;
   }
@@ -126,11 +130,16 @@ export function mapView(context, colours, onPick) {
   frames.onTileError = () =>
     fill(
       tileTrouble,
-      h("p.notice", "Part of the map could not be loaded. ", h("button", { onclick: () => draw(asked) }, "Draw again")),
+      h(
+        "p.notice",
+        "Part of the map could not be loaded. ",
+        h("button", { onclick: () => state.retry() }, "Draw again"),
+      ),
     );
 
-  /** Load a question's tiles out of sight. Resolves to whether they can be shown. */
-  async function preload(question) {
+  /** Load the tiles of another time out of sight. Resolves to whether they can be shown. */
+  async function preload(time) {
+    const question = state.question.of(context).with({ time });
     if (question.mapObstacle) return false;
     const before = asked;
     // There is room for one frame out of sight, which the map that is being drawn may still need.
@@ -140,21 +149,31 @@ export function mapView(context, colours, onPick) {
     return true;
   }
 
-  function mark(where) {
-    marked = where;
-    const place = where.lon === undefined ? regions.centre(where.region) : where;
-    if (!place || !canvas.isOpen) return;
+  /** Says whether there is a place to mark. */
+  function mark() {
+    const place = state.place?.region ? regions.centre(state.place.region) : state.place;
+    if (!place || !canvas.isOpen) return false;
     const centre = map.getCenter().lng;
     marker.setLatLng([place.lat, centre + wrapLongitude(place.lon - centre)]).addTo(map);
-    if (!map.getBounds().contains(marker.getLatLng())) map.panTo(marker.getLatLng());
+    return true;
   }
+
+  state.follow(["question"], draw);
+  // Only a new pin is brought into view. One from the address leaves the view as it was copied.
+  state.addEventListener(
+    "place",
+    () => mark() && !map.getBounds().contains(marker.getLatLng()) && map.panTo(marker.getLatLng()),
+  );
+  state.addEventListener(
+    "view",
+    () => canvas.isOpen && String(canvas.view) !== String(state.view) && canvas.follow(state.view),
+  );
+  canvas.onMoved = () => state.look(canvas.view);
   return {
-    canvas,
+    node: canvas.node,
     under: h("div.under-map", key, tileTrouble, notes, layers.notes),
     switches: layers.switches,
-    draw,
     preload,
-    mark,
   };
 }
 
@@ -176,8 +195,3 @@ function sameMap(...questions) {
   );
   return one === other;
 }
-
-/** A canvas's view, as an address holds it. */
-export const viewInAddress = ({ view }) => ({
-  view: view?.map((value, at) => Number(value.toFixed(at < 2 ? 6 : 2))).join(),
-});

@@ -1,5 +1,4 @@
 // What can be switched on over the map. Each is fetched when it is first wanted.
-import { addressKeeper, currentSearch } from "../common/address.js";
 import { remembered } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { count, counted } from "../common/format.js";
@@ -13,9 +12,9 @@ import { nearest, project } from "./sketch.js";
 // A map of points without outlines opens with its observations, if they are few.
 const MOST_ROWS_UNASKED = 5000;
 
-export function overlays(context, redraw) {
+export function overlays(context, state, redraw) {
   const { get, signal, model, regions, rows, axis, hasOutlines, isSmooth } = context;
-  const [problems, captions, keep] = [h("div"), h("div.captions"), addressKeeper(signal)];
+  const [problems, captions] = [h("div"), h("div.captions")];
   const graph = overlay(
     "graph",
     "Neighbour graph",
@@ -26,25 +25,25 @@ export function overlays(context, redraw) {
 
   function overlay(key, label, load) {
     const onchange = () => {
-      keep({ [key]: input.checked ? "on" : "off" });
+      state.turn(key, input.checked);
       show(input.checked);
     };
     const { input, node } = checkbox(label, { onchange });
-    const start = (isOn) => (currentSearch().get(key) ?? (isOn ? "on" : "off")) === "on" && show(true);
-    const state = { node, start, shown: null };
+    const start = (isOn) => (state.isOn(key) ?? isOn) && show(true);
+    const layer = { node, start, shown: null };
     async function show(isOn) {
       input.checked = isOn;
       fill(problems);
       try {
         const loaded = isOn && (await load());
-        state.shown = input.checked ? loaded : null;
+        layer.shown = input.checked ? loaded : null;
       } catch (error) {
         input.checked = false;
         if (!signal.aborted) fill(problems, problemBox(error));
       }
       refresh();
     }
-    return state;
+    return layer;
   }
 
   function refresh() {

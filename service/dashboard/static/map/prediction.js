@@ -3,12 +3,13 @@ import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { chance, interval, number, position } from "../common/format.js";
 import { field, form, numberInput } from "../common/inputs.js";
-import { newWarnings, problemBox, waiting } from "../common/notices.js";
+import { newWarnings, waiting } from "../common/notices.js";
 import { STATISTICS } from "../data/question.js";
 import { observedPlace, predictAt } from "./predict.js";
+import { failure } from "./retry.js";
 
-/** `show` takes a question, and `{ lon, lat }` or `{ region }`. `onTyped` is given coordinates that the user types. */
-export function predictionPanel(context, onTyped) {
+/** Any `onAnswered` is given the answer's node once that is for a place which the user has just picked. */
+export function predictionPanel(context, state, onAnswered) {
   const { signal, hasMap } = context;
   const hint = hasMap
     ? "Click the map, or move it with the arrow keys and press Enter."
@@ -19,8 +20,9 @@ export function predictionPanel(context, onTyped) {
   const nextSignal = latestOnly(signal);
   let shown;
 
-  async function show(question, place) {
-    const signal = nextSignal();
+  async function show() {
+    if (!state.place) return;
+    const [signal, question, { place }] = [nextSignal(), state.question.of(context), state];
     if (shown !== (shown = place)) {
       [lon.value, lat.value] = [place.lon ?? "", place.lat ?? ""];
       fill(answer, waiting("Predicting…"));
@@ -31,12 +33,12 @@ export function predictionPanel(context, onTyped) {
       else fill(answer, describe(context, question, place, await predictAt(context, question, place, signal)));
     } catch (error) {
       if (signal.aborted) return;
-      fill(answer, problemBox(error));
+      fill(answer, failure(error, state));
     }
     answer.ariaBusy = null;
   }
 
-  const typed = () => onTyped({ lon: Number(lon.value), lat: Number(lat.value) });
+  const typed = () => state.pin({ lon: Number(lon.value), lat: Number(lat.value) });
   const coordinates = form(
     "form.coordinates",
     typed,
@@ -44,10 +46,9 @@ export function predictionPanel(context, onTyped) {
     field("Latitude", lat),
     h("button", "Predict"),
   );
-  return {
-    show,
-    node: h("section.prediction", { "aria-label": "Prediction" }, h("h2", "Prediction"), answer, hasMap && coordinates),
-  };
+  state.follow(["question"], show);
+  state.addEventListener("place", () => show().then(() => onAnswered?.(answer)));
+  return h("section.prediction", { "aria-label": "Prediction" }, h("h2", "Prediction"), answer, hasMap && coordinates);
 }
 
 /** A region by its name, or a point and the region that it lies in. */
@@ -60,7 +61,7 @@ export function placeTitle({ regions, hasSurface, regionSupport }, { region, lon
 
 function describe(context, question, place, answer) {
   const [[raw], warnings] = [answer.predictions, answer.warnings];
-  const { quantity, centre, threshold } = question;
+  const { quantity, centre, threshold } = question.heeding(warnings);
   const where = h("b.place", placeTitle(context, place));
   if (!raw) return [where, h("p.notice.info", "No region has every covariate here. Give their values above.")];
   if (raw.mean === null) return [where, newWarnings(warnings)];
@@ -82,7 +83,7 @@ function describe(context, question, place, answer) {
       line("95% interval", interval({ ...found, sd: spread })),
       line("Standard deviation", number(found.sd, found.sd)),
       threshold !== undefined && line(question.chanceTitle, chance(found.exceedance)),
-      pool && line(quantity.observedLabel, quantity.observed(pool)),
+      pool && line(question.observedLabel, quantity.observed(pool)),
     ),
     warnings.some(({ code }) => code === "not_converged") && h("p.notice.bad", "From a fit that has not converged."),
     newWarnings(warnings),

@@ -10,14 +10,16 @@ const ROWS_AT_ONCE = 20;
 /**
  * @param places Each has the statistics of a prediction, in the page's units.
  * @param options The `noun` for one place, a function for its `label`, the `caption` of the values, any `level` to
- *   mark, any function for a place's `cautions`, and `extras`: further columns, as `[title, function]`.
+ *   mark, any function for a place's `cautions`, `extras` (further columns, as `[title, function]`), and any
+ *   `overall` place, with its own `label`, to stand under the others.
  * @returns The `node`, and `filter`, which keeps the places that pass a test at their ranks among all.
  */
-export function ranking(question, places, { noun, label, caption, level, cautions, extras = [] }) {
+export function ranking(question, places, { noun, label, caption, level, cautions, extras = [], overall }) {
   const { centre, threshold } = question;
   const byChance = question.isChance && threshold !== undefined;
+  const key = question.isChance ? centre : question.statistic;
   const known = places.filter((place) => place.mean !== null);
-  known.sort((a, b) => (byChance && b.exceedance - a.exceedance) || b[centre] - a[centre]);
+  known.sort((a, b) => (byChance && b.exceedance - a.exceedance) || b[key] - a[key]);
   const ranked = [
     ...known.map((place, at) => ({ ...place, rank: at + 1 })),
     ...places.filter((place) => place.mean === null),
@@ -26,6 +28,7 @@ export function ranking(question, places, { noun, label, caption, level, caution
   const numbers = [
     [STATISTICS[centre], (place) => number(place[centre], spreadOf(place))],
     ["95% interval", (place) => interval({ ...place, sd: spreadOf(place) })],
+    key === "sd" && [STATISTICS.sd, ({ sd }) => number(sd, sd)],
     threshold !== undefined && [question.chanceTitle, (place) => chance(place.exceedance)],
     ...extras,
   ].filter(Boolean);
@@ -46,11 +49,20 @@ export function ranking(question, places, { noun, label, caption, level, caution
       show(matches, 2 * limit);
       (node.querySelectorAll("tbody tr")[limit].querySelector("button") ?? node.querySelector(".scrolls")).focus();
     };
-    const order = byChance ? "likeliest first" : "highest first";
+    const order = byChance
+      ? "likeliest first"
+      : `highest ${key === centre ? "" : `${STATISTICS[key].toLowerCase()} `}first`;
+    const list = table(`Predictions by ${noun.toLowerCase()}`, columns, rows);
+    if (overall && overall.mean !== null) {
+      const values = numbers.map(([, cell]) => h("td.number", cell(overall)));
+      list
+        .querySelector("table")
+        .append(h("tfoot", h("tr", h("th", { scope: "row" }, overall.label), values, h("td"))));
+    }
     fill(
       node,
       h("small", `${caption}, ${order}: ${count(rows.length)} of ${count(ranked.length)} ${noun.toLowerCase()}s`),
-      table(`Predictions by ${noun.toLowerCase()}`, columns, rows),
+      list,
       rows.length < matches.length && h("div.actions", h("button", { onclick: showMore }, "Show more")),
     );
   }

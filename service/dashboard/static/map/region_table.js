@@ -3,14 +3,15 @@ import { searchOf } from "../common/address.js";
 import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { percent } from "../common/format.js";
-import { newWarnings, problemBox, waiting } from "../common/notices.js";
+import { newWarnings, waiting } from "../common/notices.js";
 import { FAMILIES } from "../common/words.js";
 import { ranking } from "./ranking.js";
+import { failure } from "./retry.js";
 
 const BY_GROUND =
   "Empty land counts as much as a town here. To rank by people, add a population under “Means and totals over areas”.";
 
-export function regionTable({ get, signal, model, regions, observations, regionSupport }, settings, onPick) {
+export function regionTable({ get, signal, model, regions, observations, regionSupport }, state, onPick) {
   const body = h("div.stack");
   const find = () => ranked?.filter(({ region }) => regions.matches(region, search.value));
   const search = h("input", {
@@ -24,10 +25,10 @@ export function regionTable({ get, signal, model, regions, observations, regionS
   let [ranked, key, answer] = [];
 
   async function load() {
-    const [signal, { question, slider }] = [nextSignal(), settings];
+    const [signal, { question, choices }] = [nextSignal(), state];
     ranked = null;
     if (question.obstacle) return fill(body, h("p.lead", question.obstacle));
-    if (slider?.isPlaying) return fill(body, h("p.lead", "The table follows when the map stops playing."));
+    if (choices.isPlaying) return fill(body, h("p.lead", "The table follows when the map stops playing."));
     try {
       const query = question.regionQuery;
       if (key !== searchOf(query)) {
@@ -35,7 +36,7 @@ export function regionTable({ get, signal, model, regions, observations, regionS
         answer = await get("predictions", { signal, query });
         key = searchOf(query);
       }
-      ranked = rank(question);
+      ranked = rank(question.heeding(answer.warnings));
       find();
       fill(
         body,
@@ -44,7 +45,7 @@ export function regionTable({ get, signal, model, regions, observations, regionS
         ranked.node,
       );
     } catch (error) {
-      if (!signal.aborted) fill(body, problemBox(error));
+      if (!signal.aborted) fill(body, failure(error, state));
     }
   }
 
@@ -71,11 +72,10 @@ export function regionTable({ get, signal, model, regions, observations, regionS
         ? `${question.areaCaption}, averaged over each region’s ${regionSupport}`
         : question.caption,
       level: quantity.centre,
-      extras: [quantity.isObservable && observations && [quantity.observedLabel, observed]],
+      extras: [quantity.isObservable && observations && [question.observedLabel, observed]],
     });
   }
 
-  settings.addEventListener("change", load);
-  load();
+  state.follow(["question"], load);
   return h("div.stack.region-table", search, body);
 }

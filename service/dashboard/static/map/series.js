@@ -5,26 +5,27 @@ import { searchOf } from "../common/address.js";
 import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
 import { listed } from "../common/format.js";
-import { problemBox, waiting } from "../common/notices.js";
+import { waiting } from "../common/notices.js";
 import { STATISTICS } from "../data/question.js";
 import { observedPlace, predictAt } from "./predict.js";
 import { placeTitle } from "./prediction.js";
+import { failure } from "./retry.js";
 
 // An address holds no more.
 const MOST_TIMES = 400;
 const [HEIGHT, PIXELS_A_LABEL] = [210, 85];
 
-export function seriesPanel(context) {
+export function seriesPanel(context, state) {
   const { axis, model, signal } = context;
   const hasWalk = Object.values(model.terms).some(({ type, over }) => type === "rw1" && over === model.time);
   const body = h("div.part");
   const node = h("section.series", { "aria-label": "Series", hidden: true }, body);
   const nextSignal = latestOnly(signal);
-  let [key, series, asked] = [];
+  let [key, series] = [];
 
-  async function show(question, place) {
-    asked = [question, place];
-    node.hidden = question.time === undefined || question.obstacle !== null;
+  async function show() {
+    const { question, place } = state;
+    node.hidden = !place || question.time === undefined || question.obstacle !== null;
     const wanted = node.hidden ? "" : searchOf({ ...question.valueQuery, ...place, time: null, threshold: null });
     if (key === (key = wanted)) return draw();
     const signal = nextSignal();
@@ -37,7 +38,7 @@ export function seriesPanel(context) {
     } catch (error) {
       if (signal.aborted) return;
       key = undefined;
-      fill(body, problemBox(error));
+      fill(body, failure(error, state));
     }
   }
 
@@ -57,12 +58,13 @@ export function seriesPanel(context) {
           return predictAt(context, question, { region }, signal, { time: null, threshold: null });
         }),
       );
-    return { predictions: answer.predictions.filter((found) => axis.index(found[axis.column]) >= first), stride };
+    const predictions = answer.predictions.filter((found) => axis.index(found[axis.column]) >= first);
+    return { predictions, warnings: answer.warnings, stride };
   }
 
   function draw() {
     if (!series) return;
-    const [question, place] = asked;
+    const [question, place] = [state.question.heeding(series.warnings), state.place];
     const { quantity, centre } = question;
     const title = h("h3", `Over time: ${placeTitle(context, place)}`);
     const points = series.predictions
@@ -125,7 +127,8 @@ export function seriesPanel(context) {
   );
   resizing.observe(node);
   signal.addEventListener("abort", () => resizing.disconnect());
-  return { node, show };
+  state.follow(["question", "place"], show);
+  return node;
 }
 
 function otherCovariates({ covariates }, row) {

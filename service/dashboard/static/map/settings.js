@@ -1,16 +1,15 @@
-// The controls that choose what the map, the table of regions and predictions show. The address holds their state.
-import { addressKeeper, currentSearch, numbersIn } from "../common/address.js";
+// The controls that choose what the map, the table of regions and predictions show.
 import { h } from "../common/dom.js";
 import { tidy } from "../common/format.js";
 import { checkbox, choose, field, numberIn, numberInput, offer, reveal, select, valueOf } from "../common/inputs.js";
 import { Quantity, showChoices, unitChoices } from "../data/quantity.js";
-import { askedCovariates, Question, STATISTICS } from "../data/question.js";
+import { askedCovariates, STATISTICS } from "../data/question.js";
 import { TimeSlider } from "./time_slider.js";
 
-/** Fires `change` when `question` has changed. */
-export class Settings extends EventTarget {
+/** They start from the choices of a `PageState`, and then give it theirs. */
+export class Settings {
   #context;
-  #keep;
+  #state;
   #show;
   #units;
   #since;
@@ -18,6 +17,7 @@ export class Settings extends EventTarget {
   #statistic = select(Object.entries(STATISTICS));
   #threshold = numberInput({ placeholder: "none" });
   #thresholdUnits = h("span");
+  #thresholdDoubt = h("b.flagged", { role: "status" });
   #scale = select([
     ["linear", "Linear"],
     ["log", "Log"],
@@ -28,20 +28,21 @@ export class Settings extends EventTarget {
   #clip = checkbox("Clip to regions");
   /** Whether the spatial effect is shown only for want of covariates, and not by the user's choice. */
   #isStandingIn = false;
+  /** Whether the mean is the user's own choice, which no warning overrules. */
+  #insistsOnMean = false;
   /** The threshold and the colours belong to one quantity. Each keeps its own, in the service's units. */
   #kept = new Map();
 
   /** In a comparison, all the `compared` fits are asked the same: for their response, with the covariates of any. */
-  constructor(context, compared) {
-    super();
+  constructor(context, state, compared) {
     const { model, axis, hasMap, hasOutlines, isSmooth, signal } = context;
-    const address = currentSearch();
-    [this.#context, this.#keep] = [context, addressKeeper(signal)];
+    [this.#context, this.#state] = [context, state];
     this.#show = select(showChoices(model).slice(0, compared ? 1 : undefined));
     this.#show.addEventListener("change", () => (this.#isStandingIn = false));
+    this.#statistic.addEventListener("change", () => (this.#insistsOnMean = this.#statistic.value === "mean"));
     this.#units = select(unitChoices(model));
     this.#since = select([["", "(none)"], ...(axis?.fitted ?? []).map((time) => [time, axis.label(time)])]);
-    this.slider = axis && new TimeSlider(axis, address.get("time"), signal, () => this.#update());
+    this.slider = axis && new TimeSlider(axis, state.choices.time, signal, () => this.#update());
     this.#covariates = covariateInputs(compared ?? [context]);
     this.#colours = h(
       "details.colours",
@@ -54,7 +55,7 @@ export class Settings extends EventTarget {
       field("Units", this.#units),
       field("Change since", this.#since),
       field("Statistic", this.#statistic),
-      field("Threshold", this.#threshold, this.#thresholdUnits),
+      field("Threshold", this.#threshold, [this.#thresholdUnits, this.#thresholdDoubt]),
       this.#covariates.length > 0 &&
         h(
           "fieldset",
@@ -70,11 +71,7 @@ export class Settings extends EventTarget {
         this.#update();
         this.slider?.stop();
       });
-    this.#restore(address);
-  }
-
-  get isStandingIn() {
-    return this.#isStandingIn;
+    this.#restore(state.choices);
   }
 
   /** Those that the response needs a value for. */
@@ -88,28 +85,30 @@ export class Settings extends EventTarget {
     this.#update();
   }
 
-  #restore(address) {
-    for (const { name, input } of this.#covariates) input.value = address.get(`covariate.${name}`) ?? "";
+  showMedian() {
+    this.#statistic.value = "median";
+    this.#update();
+  }
+
+  #restore(wanted) {
+    for (const { name, input } of this.#covariates) input.value = wanted.covariates.get(name) ?? "";
     for (const { input } of this.#covariates) if (input.selectedIndex < 0) input.value = "";
-    const show = address.get("show") ?? (this.missing.length ? "field" : "response");
-    choose(this.#show, show);
-    this.#isStandingIn = !address.has("show") && this.#show.value === "field";
-    choose(this.#units, address.get("units"));
-    choose(this.#since, address.get("since"));
-    choose(this.#statistic, address.get("statistic"));
-    this.#clip.input.checked = !this.clipSwitch || address.get("clip") !== "none";
+    choose(this.#show, wanted.show ?? (this.missing.length ? "field" : "response"));
+    this.#isStandingIn = (wanted.isStandingIn || !wanted.show) && this.#show.value === "field";
+    this.#insistsOnMean = wanted.insistsOnMean;
+    choose(this.#units, wanted.units);
+    choose(this.#since, wanted.since);
+    choose(this.#statistic, wanted.statistic);
+    this.#clip.input.checked = !this.clipSwitch || wanted.isClipped;
     this.#arrange();
     // The numbers of an address are meant for the quantity that it names, and for no other.
     const named = { show: this.#show, units: this.#units, since: this.#since };
-    if (
-      address.has("show") &&
-      Object.entries(named).every(([key, { value }]) => (address.get(key) ?? value) === value)
-    ) {
-      choose(this.#scale, address.get("scale"));
-      for (const [key, input] of Object.entries(this.#numbers)) input.value = numbersIn(address.get(key), 1)?.[0] ?? "";
+    if (wanted.show && Object.entries(named).every(([key, { value }]) => (wanted[key] ?? value) === value)) {
+      choose(this.#scale, wanted.scale);
+      for (const [key, input] of Object.entries(this.#numbers)) input.value = wanted[key] ?? "";
       this.#colours.open = this.#low.value !== "" || this.#high.value !== "";
     }
-    this.question = this.#read();
+    this.#update();
   }
 
   get #numbers() {
@@ -119,20 +118,9 @@ export class Settings extends EventTarget {
   #update() {
     if (this.#isStandingIn && !this.missing.length) [this.#show.value, this.#isStandingIn] = ["response", false];
     this.#arrange();
-    this.question = this.#read();
-    const { time, since, statistic, isChance } = this.question;
-    this.#keep({
-      show: this.#show.value,
-      units: valueOf(this.#units),
-      time,
-      since,
-      statistic: statistic === "mean" ? undefined : statistic,
-      scale: isChance ? undefined : valueOf(this.#scale),
-      ...Object.fromEntries(Object.entries(this.#numbers).map(([key, input]) => [key, input.value])),
-      ...Object.fromEntries(this.#covariates.map(({ name, input }) => [`covariate.${name}`, input.value])),
-      clip: this.#clip.input.checked ? undefined : "none",
-    });
-    this.dispatchEvent(new Event("change"));
+    this.#state.ask(this.#read());
+    const { quantity, threshold } = this.#state.question;
+    this.#thresholdDoubt.textContent = quantity.doubtAbout(threshold);
   }
 
   /** Offer only what applies to the quantity that is chosen. */
@@ -176,19 +164,20 @@ export class Settings extends EventTarget {
   }
 
   #read() {
-    return new Question(this.#context, {
+    return {
       show: this.#show.value,
-      units: this.#units.value,
+      isStandingIn: this.#isStandingIn,
+      units: this.#units.length > 1 ? this.#units.value : undefined,
       since: valueOf(this.#since),
-      time: this.slider?.node.hidden ? undefined : this.slider?.time,
+      time: this.slider?.time,
+      isPlaying: Boolean(this.slider?.isPlaying),
       statistic: valueOf(this.#statistic) ?? "mean",
-      threshold: numberIn(this.#threshold),
-      isLog: valueOf(this.#scale) === "log",
-      low: numberIn(this.#low),
-      high: numberIn(this.#high),
+      insistsOnMean: this.#insistsOnMean,
+      scale: valueOf(this.#scale),
+      ...Object.fromEntries(Object.entries(this.#numbers).map(([key, input]) => [key, numberIn(input)])),
       covariates: new Map(this.#covariates.map(({ name, input }) => [name, input.value])),
       isClipped: this.#clip.input.checked,
-    });
+    };
   }
 }
 

@@ -3,12 +3,15 @@ import { pause } from "../common/api.js";
 import { h } from "../common/dom.js";
 
 const FRAME_MILLISECONDS = 600;
+// While the slider is dragged, the page follows it wherever it rests this long.
+const REST_MILLISECONDS = 120;
 
 export class TimeSlider {
   #axis;
   #signal;
   #onChange;
   #playing = null;
+  #resting;
   #input;
   #shown = h("output");
   #button = h("button", { type: "button", onclick: () => (this.#playing ? this.stop() : this.#play()) }, "Play");
@@ -21,9 +24,14 @@ export class TimeSlider {
       type: "range",
       max: axis.times.length - 1,
       "aria-label": axis.column,
-      oninput: () => this.#label(),
-      onchange: () => {
+      oninput: () => {
         this.#halt();
+        this.#label();
+        clearTimeout(this.#resting);
+        this.#resting = setTimeout(() => signal.aborted || onChange(), REST_MILLISECONDS);
+      },
+      onchange: () => {
+        clearTimeout(this.#resting);
         onChange();
       },
     });
