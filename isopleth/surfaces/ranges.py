@@ -114,6 +114,9 @@ def _sample(surface: Surface, options: TileOptions, every: int) -> Sample:
         # Under a log link, the mean of a vague place can be a hundred times anything observed. Its median cannot.
         at_data = np.abs([found["lower"], found["upper"]])[:, known & is_at_data].max()
         ceiling = max(at_data, np.quantile(np.abs(found["median"][known]), RANGE_QUANTILES[1]))
+        if surface.time >= surface.predictor.dataset.num_times:
+            # In a forecast every place is vague, and all would lie past that.
+            ceiling = max(ceiling, np.quantile(np.abs(values[known & is_at_data]), RANGE_QUANTILES[1]))
         ceiling *= HEADROOM_OF_UPPER if options.statistic == "upper" else 1
     ends = np.quantile(values[known].clip(-ceiling, ceiling), RANGE_QUANTILES) if known.any() else np.empty(0)
     return Sample(values[known & is_on_map], values[known & ~is_on_map], ends)
