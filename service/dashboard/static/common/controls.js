@@ -49,6 +49,7 @@ export const LABELS = {
   "/sampler/seed": "Seed",
   "/polygons": "Areas",
   "/population": "Population",
+  "/weighting": "Weigh regions by",
   "/candidates": "Candidates",
   "/count": "Places to choose",
   "/threshold": "Threshold",

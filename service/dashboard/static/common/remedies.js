@@ -16,6 +16,19 @@ export function guideWith(signal, own) {
   signal.addEventListener("abort", () => (guide = NO_GUIDE));
 }
 
+/** What `render` gives for a card that sends files of its own, and has controls for the keys that are `offered`. */
+export function forOwnFiles(offered, render) {
+  const ofPage = guide;
+  const isOfFiles = ({ pointer }) => /^\/(files|columns|region_id|region_name|crs)(\/|$)/.test(pointer);
+  const say = (remedy) => (offered.includes(remedy.pointer) ? instruction(remedy) : null);
+  guide = { ...ofPage, say: (remedy) => (isOfFiles(remedy) ? say : ofPage.say)(remedy) };
+  try {
+    return render();
+  } finally {
+    guide = ofPage;
+  }
+}
+
 export const inWords = ({ detail, remedies }) => inPageWords(detail, remedies, guide.say);
 
 export function remedyButtons({ remedies = [] }) {

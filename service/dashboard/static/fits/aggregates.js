@@ -132,6 +132,7 @@ export function aggregatesCard(context, state) {
     ],
     action: "Aggregate",
     route: "aggregates",
+    fileKeys: ["/region_id", "/region_name", "/crs"],
     arrange,
     request,
     recover,

@@ -121,6 +121,7 @@ export function designCard(context, state) {
     ],
     action: "Choose places",
     route: "designs",
+    fileKeys: ["/crs"],
     arrange,
     request,
     describe,

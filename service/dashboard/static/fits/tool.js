@@ -3,17 +3,19 @@ import { download, latestOnly } from "../common/api.js";
 import { card, fill, h } from "../common/dom.js";
 import { form } from "../common/inputs.js";
 import { actionButton, problemBox, waiting } from "../common/notices.js";
+import { forOwnFiles } from "../common/remedies.js";
 import { FORMATS, fileName } from "./downloads.js";
 
 /**
  * @param tool Its `title`, `lead`, `fields`, `action` (the button's label) and `route`; `arrange()`, which fits the
  *   fields to the question; `request(options)`, which gives the POST with these options added; `describe(answer, signal)`,
- *   which is given it as GeoJSON; and any `recover(error)`, which says whether another request may do better.
+ *   which is given it as GeoJSON; and any `recover(error)`, which says whether another request may do better. `fileKeys`
+ *   are the pointers of the options for reading a file that it has fields for.
  */
 export function toolCard(
   { fit, get, signal },
   state,
-  { title, lead, fields, action, route, arrange, request, recover, describe },
+  { title, lead, fields, action, route, fileKeys, arrange, request, recover, describe },
 ) {
   const result = h("div.stack");
   const nextSignal = latestOnly(signal);
@@ -30,7 +32,11 @@ export function toolCard(
     } catch (error) {
       if (signal.aborted) return;
       if (recover?.(error)) run();
-      else fill(result, problemBox(error));
+      else
+        fill(
+          result,
+          forOwnFiles(fileKeys, () => problemBox(error)),
+        );
     }
   }
 
@@ -44,7 +50,12 @@ export function toolCard(
       };
       return actionButton(FORMATS[format][0], problems, save, { "aria-label": `${title} as ${FORMATS[format][0]}` });
     });
-    fill(result, describe(answer, nextSignal()), h("div.actions", buttons), problems);
+    fill(
+      result,
+      forOwnFiles(fileKeys, () => describe(answer, nextSignal())),
+      h("div.actions", buttons),
+      problems,
+    );
   }
 
   function reset() {
