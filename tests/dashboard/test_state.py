@@ -27,9 +27,10 @@ def test_a_click_that_enters_a_covariate_predicts_under_the_pointer_and_a_reload
     settled(page)
     page.get_by_label("floor", exact=True).fill("1")
     before = page.locator(".map").bounding_box()
-    page.mouse.move(before["x"] + 400, before["y"] + 250)
+    pointer = round(before["x"]) + 400, round(before["y"]) + 250
+    page.mouse.move(*pointer)
     pointed = page.locator(".readout").inner_text()
-    page.mouse.click(before["x"] + 400, before["y"] + 250, delay=100)
+    page.mouse.click(*pointer, delay=100)
     place, _ = shown(page)
     assert f"{float(place['lat']):.4f}°N, {-float(place['lon']):.4f}°W" in pointed
     assert page.locator(".map").bounding_box() == before
@@ -84,7 +85,7 @@ def test_the_readout_the_map_and_the_report_follow_the_time_and_the_change(visit
 def test_a_failed_check_is_at_the_top_of_the_page(visit, server, fitted):
     page = visit(server, fitted(missed_pattern()))
     expect(page.locator(".badge")).to_have_text("Converged, but failed a check")
-    expect(page.locator(".notice").first).to_contain_text("The model has missed a spatial pattern")
+    expect(page.locator(".notice:visible").first).to_contain_text("The model has missed a spatial pattern")
     expect(page.get_by_role("region", name="Checks")).to_contain_text("Failed. Nearby places have like residuals")
 
 
