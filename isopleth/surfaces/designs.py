@@ -83,7 +83,7 @@ def design(predictor: Predictor, request: DesignCreate, limits: Limits, populati
         f"the linear predictor is taken as normal at {len(weight):,} places of the map, "
         "and each observation as a normal reading of it"
     )
-    members = {
+    members: dict[str, object] = {
         "criterion": "variance" if request.threshold is None else "misclassification",
         "threshold": request.threshold,
         "weighting": "population" if population else "area" if asking.reads.coordinates else "equal",

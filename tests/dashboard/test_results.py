@@ -276,7 +276,7 @@ def test_an_address_opens_a_relative_risk_that_is_then_refitted_and_compared(vis
     row, column = len(drawn) // 2, drawn.shape[1] // 2 + 20
     assert np.median(drawn[row - 3 : row + 4, column - 3 : column + 4], axis=(0, 1)) == pytest.approx(colour, abs=3)
 
-    page.get_by_role("link", name="Refit").click()
+    page.get_by_role("link", name="Refit", exact=True).click()
     page.get_by_text("More options").click()
     page.get_by_label("Draws a chain").fill("10")
     page.get_by_role("button", name="Start fit").click()
