@@ -69,7 +69,7 @@ def check_bands(rows: Rows) -> None:
             f"In {quoted(name)}, {quoted(coded.texts[level])} {finding}: {rows.name(coded.codes == level)}. The same "
             "people then count twice, and the map is too confident. Keep only bands that do not overlap.",
             [EDIT_ROWS],
-            refuse_at=rows.pointer(coded.codes == level, name) if proven else None,
+            refuse_at=rows.place_of(coded.codes == level, name) if proven else None,
         )
 
 

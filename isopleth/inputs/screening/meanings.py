@@ -120,7 +120,7 @@ def check_standard_errors(rows: Rows) -> None:
             "estimates. That happens where an area has one cluster, or all its answers are alike. Leave the estimate "
             "empty there, or give it an error like those of other samples of its size.",
             [EDIT_ROWS],
-            refuse_at=rows.pointer(is_rounding, rows.spelling(name)) if is_rounding.any() else None,
+            refuse_at=rows.place_of(is_rounding, rows.spelling(name)) if is_rounding.any() else None,
         )
 
 

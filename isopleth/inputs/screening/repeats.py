@@ -51,7 +51,7 @@ def _check_copies(rows: Rows) -> bool:
         f"Some rows repeat earlier ones in every column, {_HARM}: {rows.name(is_copy)}. Remove the repeats, or add a "
         "column that tells them apart.",
         [EDIT_ROWS],
-        refuse_at=rows.pointer(is_copy, None) if is_certain else None,
+        refuse_at=rows.place_of(is_copy, None) if is_certain else None,
     )
     return True
 

@@ -38,14 +38,16 @@ class Rows:
     used: Flags
     faults: list[Fault] = field(default_factory=list)
 
-    def warn(self, code: str, detail: str, remedies: Sequence[Remedy], *, refuse_at: str | None = None) -> None:
-        """With a pointer to ``refuse_at``, it is a fault unless the model allows it."""
+    def warn(self, code: str, detail: str, remedies: Sequence[Remedy], *, refuse_at: Fault | str | None = None) -> None:
+        """With a row or a pointer to ``refuse_at``, it is a fault unless the model allows it."""
         if refuse_at is None or code in self.model.allow:
             self.table.reading.warn(code, detail, remedies)
             return
         phrase = f'add "{code}" to model.allow'
         allow = Remedy.to_add("/model/allow", code, phrase=phrase)
-        self.faults.append(Fault(refuse_at, f"{detail} To fit the rows as they are, {phrase}.", [*remedies, allow]))
+        at = Fault(refuse_at, "") if isinstance(refuse_at, str) else refuse_at
+        detail = f"{detail} To fit the rows as they are, {phrase}."
+        self.faults.append(Fault(at.pointer, detail, [*remedies, allow], at.line))
 
     def has_warned(self, code: str) -> bool:
         return any(warning.code == code for warning in self.table.reading.warnings)
@@ -56,8 +58,8 @@ class Rows:
         rows[self.position[flagged]] = True
         return self.table.name_rows(rows)
 
-    def pointer(self, flagged: Flags, column: str | None) -> str:
-        return self.table.fault(int(self.position[flagged.argmax()]), column, "").pointer
+    def place_of(self, flagged: Flags, column: str | None) -> Fault:
+        return self.table.fault(int(self.position[flagged.argmax()]), column, "")
 
     def coded(self, column: str) -> Coded:
         if column in self.table.value_labels:
