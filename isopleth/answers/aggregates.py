@@ -119,9 +119,7 @@ def _doubts_of_a_total(areas: Areas) -> list[Notice]:
         finding = "The response is a rate, and this total adds up the regions' rates, which means nothing."
     elif areas.weighting == "area" and has_sizes and areas.is_areal and request.weighting is None:
         finding = "The response is a rate, and this total multiplies it by square kilometres, so it is no count."
-    elif areas.weighting == "equal" and not (
-        predictor.family.is_count or request.weighting or request.groups or request.overall
-    ):
+    elif areas.weighting == "equal" and not (predictor.family.is_count or request.weighting or request.groups):
         finding = "Each region counts once, so its total is only its mean."
     else:
         return []

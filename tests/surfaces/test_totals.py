@@ -88,6 +88,7 @@ def test_the_overall_mean_is_weighted_has_each_time_and_an_outline():
         ({"family": "binomial", "trials": "n"}, {}, ("/weighting", "size")),
         (COUNTS, {"polygons": MAP}, ("/population", None)),
         ({"family": "lognormal"}, {}, ("/population", None)),
+        ({"family": "lognormal"}, {"overall": True}, ("/population", None)),
         (COUNTS, {"weighting": "size"}, None),
         (COUNTS, {"total": False}, None),
         ({"family": "poisson"}, {"groups": {"one": ["a", "b"]}}, None),
