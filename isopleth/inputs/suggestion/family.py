@@ -23,7 +23,7 @@ _LEAST_RATIO_FOR_LOGS = 3
 _LEAST_GAIN_FROM_LOGS = 2
 _OFTEN_ZERO, _SKEWED = 0.05, 1.0
 
-_OR_A_MEASUREMENT = " If it is a rounded measurement, choose gaussian or lognormal."
+_MEASURED = Remedy.to_choose("/model/family", ["gaussian", "lognormal"])
 _WHY = {
     "expected": "so the map is a relative risk",
     "stated": "so the map is a rate for one unit of it",
@@ -63,7 +63,7 @@ def _choose_counts(draft: Draft) -> bool:
         detail = f"{response} is a whole number beside {quoted(trials[0])}: cases out of those examined."
         # A bare `n` may as well be the number of readings behind a mean.
         is_sure = is_called_outcome or roles.words(trials[0]) not in ("n", "total")
-        draft.choose("family", detail + _OR_A_MEASUREMENT * (not is_sure), is_plain=is_sure, family="binomial")
+        _choose_unless_measured(draft, "binomial", detail, is_sure=is_sure)
     elif known.max() <= 1 and not (exposures and is_plain) and not (is_no_count.any() and is_measure):
         draft.choose("family", f"{response} is 0 or 1 in every row.", family="bernoulli")
     elif is_measure:
@@ -75,17 +75,21 @@ def _choose_counts(draft: Draft) -> bool:
         # Readings can be higher where people are, but they do not rise in proportion.
         is_in_proportion = _elasticity(draft, exposures[0].column) > 0.7
         detail = f"{response} is a whole number that rises with {quoted(exposures[0].column)}, as counts of cases do."
-        doubt = "" if is_in_proportion else _OR_A_MEASUREMENT
-        draft.choose("family", detail + doubt, is_plain=is_in_proportion, family="poisson")
+        _choose_unless_measured(draft, "poisson", detail, is_sure=is_in_proportion)
     else:
         return False
     return True
 
 
+def _choose_unless_measured(draft: Draft, family: FamilyName, detail: str, *, is_sure: bool) -> None:
+    doubt = "" if is_sure else " If it is a rounded measurement, choose gaussian or lognormal."
+    draft.choose("family", detail + doubt, is_plain=is_sure, remedies=[] if is_sure else [_MEASURED], family=family)
+
+
 def _choose_measurement(draft: Draft) -> None:
     known, name, response = draft.known, draft.response, quoted(draft.response)
     low, high, zeros = known.min(), known.max(), float((known == 0).mean())
-    family, doubt = "gaussian", ""
+    family, doubt, remedy = "gaussian", "", _MEASURED
     # A beta or a tweedie cannot take readings under a limit.
     has_limits = any(mark_of(text) is Mark.BELOW_LIMIT for text in _words(draft))
     is_measure = has_limits or (roles.names_a_measure(name) and not roles.names_a_share(name))
@@ -100,6 +104,7 @@ def _choose_measurement(draft: Draft) -> None:
         family, why = "tweedie", f"is a skewed amount that is zero in {counted(int((known == 0).sum()), 'row')}"
         if zeros < _OFTEN_ZERO:
             doubt = "If those few are under a detection limit, write them as <LIMIT and choose lognormal."
+            remedy = Remedy.to_set("/model/family", "lognormal")
     else:
         why = f"runs from {low:.4g} to {high:.4g}, and a logarithm would not make it more even"
     is_whole = low >= 0 and not (known % 1 > 0).any()
@@ -107,9 +112,12 @@ def _choose_measurement(draft: Draft) -> None:
         why += ". It is in whole numbers, but its name is that of a measurement, and not of a count"
     elif is_whole:
         doubt = "It is in whole numbers, but nothing else says that it is a count. If it is one, choose poisson."
+        remedy = Remedy.to_set("/model/family", "poisson")
     elif roles.names_a_count(name):
         doubt = "It is named as a count, but is not in whole numbers. If it is one, round it and choose poisson."
-    draft.choose("family", f"{response} {why}. {doubt}".strip(), is_plain=not doubt, family=family)
+        remedy = Remedy.to_set("/model/family", "poisson")
+    detail = f"{response} {why}. {doubt}".strip()
+    draft.choose("family", detail, is_plain=not doubt, remedies=[remedy] if doubt else [], family=family)
 
 
 def _choose_trials(draft: Draft) -> None:

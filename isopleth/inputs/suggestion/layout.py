@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from schemas.base import Remedy
 from isopleth.arrays import Integers
 from isopleth.errors import InvalidInputError
 from isopleth.inputs import column_roles as roles
@@ -100,7 +101,7 @@ def choose_field(draft: Draft, places: PlaceCodes, place: Integers) -> None:
     family, count = FAMILIES[draft.model["family"]], count_distinct(place)
     has_own_spread = bool(family.parameters) and "standard_error" not in draft.model
     if places.are_points:
-        detail = f"The rows lie at {counted(count, 'point')}, and a gp predicts between them."
+        detail = f"The rows lie at {counted(count, 'point')}, and a smooth surface predicts between them."
         draft.choose("field", detail, field={"type": "gp"})
         _choose_smoothness(draft, count)
     elif places.region is None:
@@ -113,24 +114,26 @@ def choose_field(draft: Draft, places: PlaceCodes, place: Integers) -> None:
         draft.choose("field", detail, is_plain=False, field={"type": "iid"})
     elif has_own_spread and count == len(place):
         detail = (
-            f"Each of {count:,} regions has one row, whose noise takes what is not spatial, so icar takes the rest."
+            f"Each of {count:,} regions has one row, whose noise takes what is not spatial, so ICAR takes the rest."
         )
         draft.choose("field", detail, field={"type": "icar"})
     else:
-        detail = f"The rows lie in {counted(count, 'region')}, and bym2 lets the data say how alike neighbours are."
+        detail = f"The rows lie in {counted(count, 'region')}, and BYM2 lets the data say how alike neighbours are."
         draft.choose("field", detail, field={"type": "bym2"})
 
 
 def _choose_smoothness(draft: Draft, num_places: int) -> None:
     least, most = _PLACES_FOR_SMOOTHNESS
+    remedies = []
     if FAMILIES[draft.model["family"]].is_count:
         why = "counts say little about it"
     elif num_places < least:
         why = "so few places say little about it"
     elif num_places > most or "time" in draft.model:
         why = "estimating it would slow a fit of this size. The kernel matern frees it"
+        remedies.append(Remedy.to_set("/model/field/kernel", "matern"))
     else:
         detail = f"Measurements at {num_places:,} places can show how rough the surface is, so its smoothness is free."
         draft.choose("smoothness", detail, field={"type": "gp", "kernel": "matern"})
         return
-    draft.choose("smoothness", f"The smoothness is fixed, since {why}.")
+    draft.choose("smoothness", f"The smoothness is fixed, since {why}.", remedies=remedies)

@@ -16,6 +16,8 @@ const TOPICS = {
   smoothness: "Kernel",
   pieces: "Separate pieces",
   rows: "Rows",
+  refusal: "Would be refused",
+  rows: "Rows",
   refusal: "To mend first",
 };
 
