@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from schemas.base import Answer, Name, Notice
 from schemas.geojson import Polygons, RowsOrFeatures
@@ -110,6 +110,9 @@ class TableInspection(Answer):
     """Whether its Features have an `id`."""
     columns: list[ColumnInspection]
     """Its named columns in order; at most 2,000."""
+    series: list[str] = Field(default_factory=list)
+    """Names that have no column, but one for each time, such as `cases` for `cases_2020` and `cases_2021`. Each may be
+    a `response`. Columns that are named by a time alone go by `value`."""
     account: Account
     """Which lines are rows. Which rows are missing or censored depends on the model: see each column's counts."""
 

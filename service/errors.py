@@ -2,8 +2,11 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
+from itertools import count
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 PROBLEM_MEDIA_TYPE = "application/problem+json"
 
 _MAX_FAULTS = 100
+_ROW = re.compile(r"/\d+(?=/|$)")
 
 
 class ProblemError(HTTPException):
@@ -94,8 +98,15 @@ def _methods_at(app: FastAPI, path: str) -> set[str]:
 def _invalid(faults: Sequence[Fault]) -> Response:
     first, others = faults[0], len(faults) - 1
     detail = f"{first.pointer}: {first.detail}" if first.pointer else first.detail
-    places = [_place(fault) for fault in faults[:_MAX_FAULTS]]
+    places = [_place(fault) for fault in _of_every_column(faults)]
     return _problem(422, "invalid_input", detail + (f" ({others:,} more in 'errors')" if others else ""), errors=places)
+
+
+def _of_every_column(faults: Sequence[Fault]) -> list[Fault]:
+    """As many as are listed, in their order, such that the many faults of one column do not hide those of another."""
+    counters: defaultdict[str, Iterator[int]] = defaultdict(count)
+    ranks = [next(counters[_ROW.sub("", fault.pointer, count=1)]) for fault in faults]
+    return [faults[at] for at in sorted(sorted(range(len(faults)), key=ranks.__getitem__)[:_MAX_FAULTS])]
 
 
 def _place(fault: Fault) -> ProblemPlace:

@@ -19,7 +19,6 @@ from isopleth.inputs.table import Table
 from isopleth.inputs.times import read_times
 from isopleth.model.families import FAMILIES
 from isopleth.text.cells import Cells
-from isopleth.text.faults import MAX_FAULTS
 from schemas.model import ModelSpec
 from schemas.request import DataRequest
 
@@ -36,8 +35,7 @@ def with_further_faults(first: Sequence[Fault], table: Table, request: DataReque
         known = {fault.pointer for fault in found}
         try:
             with suppress(LimitExceededError):
-                if len(found) < MAX_FAULTS:
-                    read()
+                read()
         except InvalidInputError as error:
             found.extend(fault for fault in error.faults if fault.pointer not in known)
         return len(found) > len(known)
@@ -55,7 +53,7 @@ def with_further_faults(first: Sequence[Fault], table: Table, request: DataReque
             break
     for read in _readers(table, request, model, used):
         attempt(read)
-    return found[: max(MAX_FAULTS, len(first))]
+    return found
 
 
 def _readers(table: Table, request: DataRequest, model: ModelSpec, used: Flags) -> Iterator[Callable[[], object]]:

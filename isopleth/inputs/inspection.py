@@ -18,7 +18,7 @@ from isopleth.inputs.screening.outliers import warn_of_suspect_values
 from isopleth.inputs.sources import read_table
 from isopleth.inputs.suggestion.suggest import suggest
 from isopleth.inputs.table import Table
-from isopleth.inputs.times.wide import stack_unnamed_times
+from isopleth.inputs.times.wide import names_of_series, stack_unnamed_times
 from isopleth.inputs.yes_no import YES_OR_NO
 from isopleth.limits import Limits
 from isopleth.text.cells import MISSING_MARKS, plain_name
@@ -94,6 +94,7 @@ def _describe(table: Table) -> TableInspection:
         crs=features.crs.name if features and features.crs else None,
         has_feature_ids=features is not None and features.ids is not None,
         columns=columns,
+        series=names_of_series(table),
         account=table.ledger.account(table.num_rows),
     )
 

@@ -23,6 +23,7 @@ from schemas.model import ModelSpec
 
 # Whole numbers are exact in double precision up to here.
 _LARGEST_COUNT = 2.0**53
+_SHARE_OF_MISTAKES = 0.1
 _SMALLEST_SIZE = 1e-50
 _MOST_SLIPS = 0.03
 _ADVICE_ON_COUNTS = (
@@ -143,7 +144,9 @@ def _better_family(model: ModelSpec, values: Floats, row: int) -> tuple[str, lis
     best = min(others, key=lambda one: (one.link != family.link, one.is_count != family.is_count, not one.is_normal))
     is_non_detect = values[row] == 0 and not family.is_count and family.link.name == "log"
     limit = " If it is under a detection limit, write that as <0.5 and use lognormal." * bool(is_non_detect)
-    return f" The {best.name} family can take it.{limit}", [Remedy.to_set("/model/family", best.name)]
+    # A few values that do not suit a family are likelier to be mistakes than to call for another.
+    is_usual = (~family.allows(known, np.full(len(known), _LARGEST_COUNT))).mean() > _SHARE_OF_MISTAKES
+    return f" The {best.name} family can take it.{limit}", [Remedy.to_set("/model/family", best.name)] * bool(is_usual)
 
 
 def _stated_limits(table: Table, model: ModelSpec) -> Floats:

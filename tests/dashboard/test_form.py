@@ -228,3 +228,46 @@ def test_a_read_key_sees_teams_is_offered_no_change_and_outlasts_a_mistyped_key(
     give_key(page, WRITE_KEY)
     expect(page.get_by_role("button", name="Start fit")).to_be_visible()
     expect(visit(service, address).get_by_role("button", name="Delete")).to_be_visible()
+
+
+def test_every_columns_fault_is_shown_at_once_though_one_column_has_hundreds(page, tmp_path):
+    rows = [f"{at / 50},{at % 7},{-3 if at == 5 else at % 9},{'' if at % 2 else at},{at / 3}" for at in range(300)]
+    (path := tmp_path / "rows.csv").write_text("\n".join(["lon,lat,cases,height,depth", *rows, "1,1,1,1,deep"]))
+    choose(page, path, "cases")
+    tick(page, "height")
+    tick(page, "depth")
+    alert = refusal(page)
+    faults = ["'cases' is -3", "'height' is missing", "'deep' in 'depth'"]
+    expect(alert.get_by_role("listitem")).to_contain_text(faults)
+    # One bad count is no reason for another family.
+    expect(alert.get_by_role("button", name="Kind of response")).to_have_count(0)
+
+
+def test_a_refusal_is_overruled_by_an_option_that_has_no_control_and_a_refit_keeps_it(page, service, tmp_path):
+    rows = [f"{at},{at % 3},{at * 1.37 % 5:.3f},{at * 0.71:.2f}" for at in range(30)]
+    (path := tmp_path / "rows.csv").write_text("\n".join(["lon,lat,level,depth", *rows, *rows]))
+    choose(page, path, "level")
+    refusal(page).get_by_role("button", name="Allow “repeated rows”").click()
+    expect(page.get_by_role("checkbox", name="Allow “repeated rows”")).to_be_checked()
+    assert queued(page, service).model.allow == ["repeated_rows"]
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("link", name="Refit", exact=True).click()
+    assert queued(page, service).model.allow == ["repeated_rows"]
+
+
+def test_a_response_may_have_a_column_for_each_time(page, service, tmp_path):
+    years = {"cases_2020": CASES, "cases_2021": CASES[::-1], "cases_2022": sorted(CASES)}
+    choose(page, save(tmp_path / "rows.csv", population=PEOPLE, **years), "cases")
+    plan = queued(page, service)
+    assert (plan.model.time, plan.model.exposure, plan.dataset.response.sum()) == ("year", "population", 3 * sum(CASES))
+
+
+def test_a_fit_that_is_deleted_is_no_longer_ticked_for_comparing(page, service, api):
+    addresses = [servers.submit(api, FIT_EXAMPLES["Rates in regions"] | {"name": name}) for name in "ab"]
+    page.get_by_role("navigation").get_by_role("link", name="Fits").click()
+    for name in "ab":
+        # Only a fit that has succeeded can be ticked, and no worker runs.
+        page.get_by_label(f"Compare {name}").evaluate("box => { box.disabled = false; box.click(); }")
+    expect(page.get_by_role("button", name="Compare", exact=True)).to_be_enabled()
+    api.delete(addresses[0])
+    expect(page.get_by_role("button", name="Compare", exact=True)).to_be_disabled()

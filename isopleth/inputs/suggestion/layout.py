@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schemas.base import Remedy
 from isopleth.arrays import Integers
 from isopleth.errors import InvalidInputError
 from isopleth.inputs import column_roles as roles
@@ -15,6 +14,7 @@ from isopleth.inputs.suggestion.draft import Draft
 from isopleth.inputs.times import RowTimes, read_time_column, time_columns
 from isopleth.model.families import FAMILIES
 from isopleth.text.phrases import counted, listed, quoted
+from schemas.base import Remedy
 
 # With ever new places, this many rows at each time make it a round of a survey, and not the day of a visit.
 _ROWS_A_ROUND = 30

@@ -1,6 +1,7 @@
 """A table with a column for each time, read as if it had a row for each place and time."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from schemas.base import Remedy
 
 _LONGEST_NAME = 100
 _COLUMNS_OF_LABELS = 20
+_MOST_SERIES = 100
 _YEAR = re.compile(r"(?:18|19|20|21)\d\d")
 _SEPARATORS = " _.-:()[]"
 # Where a name may part into a stem and a time.
@@ -84,12 +86,25 @@ def stack_unnamed_times(table: Table, response: str) -> Table:
     return stack_times(table, response, _name_for(list(series[response]))) if series else table
 
 
+def names_of_series(table: Table) -> list[str]:
+    """The responses for which the table has a column for each time."""
+    has_years = _has_years(table)
+    parts = (_stem_and_time(cell_text(name), has_years=has_years) for name in table.names)
+    stems = Counter(part[0] for part in parts if part)
+    names = [stem or "value" for stem, count in stems.most_common(_MOST_SERIES) if count > 1]
+    return [name for name in names if not table.has(name)]
+
+
+def _has_years(table: Table) -> bool:
+    return any(unit_named(name) == "year" for name in table.names[:_COLUMNS_OF_LABELS])
+
+
 def _series_of(table: Table, response: str) -> Series:
     """Under each stem of names such as `cases_2017`. Columns that are named by a time alone are the response's."""
     if table.has(response):
         return {}
     found: Series = {}
-    has_years = any(unit_named(name) == "year" for name in table.names[:_COLUMNS_OF_LABELS])
+    has_years = _has_years(table)
     for position, name in enumerate(table.names):
         if parts := _stem_and_time(cell_text(name), has_years=has_years):
             times = found.setdefault(parts[0], {})

@@ -42,7 +42,7 @@ async function unreadableFiles(body) {
   for (const [part, file] of body instanceof FormData ? body : []) {
     if (!(file instanceof File) || (await canRead(file))) continue;
     const detail = `The file “${file.name}” has been changed or moved since it was chosen. Choose it again.`;
-    faults.push({ pointer: `/${part}`, detail, remedies: [{ pointer: `/${part}`, action: "choose" }] });
+    faults.push({ pointer: `/${part}`, detail });
   }
   return faults;
 }

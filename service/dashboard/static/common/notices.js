@@ -42,8 +42,10 @@ function faultItems(faults) {
 /** One mistake in many lines is said once, with its lines. */
 function faultItem([first, ...others]) {
   const lines = others.flatMap(({ line }) => line ?? []).slice(0, LINES_SHOWN);
-  const where = lines.length ? `, such as line ${lines.join("; ")}` : "";
-  const more = others.length > 0 && ` So too in ${counted(others.length, "more place")}${where}.`;
+  const where = lines.length
+    ? `line ${lines.join("; ")}${others.length > lines.length ? " and more" : ""}`
+    : counted(others.length, "more place");
+  const more = others.length > 0 && ` So too in ${where}.`;
   return h("li", h("strong", placeOfFault(first)), inWords(first), more);
 }
 

@@ -23,7 +23,7 @@ export function instruction({ pointer, action, value }) {
   const [label, title] = [labelOf(pointer), value !== undefined && titleOf(pointer, value)];
   if (TICKED.includes(pointer)) return `${action === "remove" ? "untick" : "tick"} ${label}`;
   if (pointer === "/model/categorical" && action === "add") return `tick ${label} beside ${title}`;
-  if (pointer === "/model/allow" && action === "add") return `fit in spite of ${title}`;
+  if (pointer === "/model/allow" && action === "add") return `allow ${title}`;
   if (typeof value === "boolean") return `turn ${value ? "on" : "off"} ${label}`;
   if (action === "remove") return title ? `take ${title} out of ${label}` : `clear ${label}`;
   if (action === "choose") return `use ${label}`;

@@ -57,15 +57,17 @@ export function following(root, draft, onFurther = () => {}) {
     node.hidden = !draft.further.length;
   }
 
+  function chooseAgain(pointer) {
+    const [[control] = []] = controlsOf({ pointer });
+    const label = pointer === "/observations" ? "the file" : labelOf(pointer);
+    return control?.files?.length > 0 && button(`Choose ${label} again`, () => control.click());
+  }
+
   function offer(remedy) {
-    const button = (label, onclick) => h("button", { type: "button", onclick }, label);
-    if (["choose", "edit"].includes(remedy.action)) {
-      const pointer = remedy.action === "edit" ? `/${remedy.pointer.split("/")[1]}` : remedy.pointer;
-      const [control] = controlsOf({ pointer }).find(([{ disabled }]) => !disabled) ?? [];
-      if (!control || !LABELS[pointer]) return null;
-      const isFile = control.type === "file";
-      if (!isFile) return button(`Go to ${labelOf(pointer)}`, () => goTo(control));
-      return button(control.files.length ? "Choose the file again" : "Choose the file", () => control.click());
+    if (remedy.action === "edit") return null;
+    if (remedy.action === "choose") {
+      const [control] = controlsOf(remedy).find(([{ disabled, files }]) => !disabled && !files?.length) ?? [];
+      return control && LABELS[remedy.pointer] && button(`Go to ${labelOf(remedy.pointer)}`, () => goTo(control));
     }
     if (!canFollow(remedy)) return null;
     return button(sentence(instruction(remedy)), ({ target }) => {
@@ -75,8 +77,10 @@ export function following(root, draft, onFurther = () => {}) {
     });
   }
   drawFurther();
-  return { node, offer, follow: (remedy) => canFollow(remedy) && follow(remedy) };
+  return { node, offer, chooseAgain, follow: (remedy) => canFollow(remedy) && follow(remedy) };
 }
+
+const button = (label, onclick) => h("button", { type: "button", onclick }, label);
 
 function goTo(control) {
   control.closest("details")?.toggleAttribute("open", true);

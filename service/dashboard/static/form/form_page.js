@@ -34,17 +34,25 @@ export function formPage(root, signal) {
     start.node,
   );
   const nextSignal = latestOnly(signal);
-  let [inspection, suggesting] = [null, null];
+  /** The service's answers: about the files, and about the response, whose columns differ if it has one for each time. */
+  let [inspection, suggested, suggesting] = [null, null, null];
   const whole = form("form.page", () => rest.disabled || start.run(), step(1, "Data", [files.node, found]), rest);
   fill(root, h("header.title", heading("New fit")), draft.watch(whole));
   root.classList.add("narrow");
-  guideWith(signal, { offer: remedies.offer });
+  guideWith(signal, { offer: remedies.offer, aside });
   inspect();
+
+  /** One button for each file that is to be mended. */
+  function aside(faults) {
+    const edits = faults.flatMap(({ remedies = [] }) => remedies).filter(({ action }) => action === "edit");
+    const parts = new Set([...faults, ...edits].map(({ pointer }) => `/${pointer.split("/")[1]}`));
+    return h("div.remedies", [...parts].map(remedies.chooseAgain));
+  }
 
   async function inspect() {
     const signal = nextSignal();
     rest.hidden = rest.disabled = true;
-    inspection = suggesting = null;
+    inspection = suggested = suggesting = null;
     for (const part of [start, advice, raw]) part.clear();
     if (!files.observations()) return fill(found);
     fill(found, waiting("Reading…"));
@@ -70,18 +78,20 @@ export function formPage(root, signal) {
   function offerColumns() {
     if (!inspection) return;
     const rasters = files.rasterNames().map((name) => ({ name, kind: "raster" }));
-    const columns = inspection.observations.columns.filter(({ name }) => !files.rasterNames().includes(name));
-    model.use([...columns, ...rasters], places.geography());
+    const wide = inspection.observations.series.map((name) => ({ name, kind: "number", isWide: true }));
+    const all = [...(suggested?.observations.columns ?? []), ...inspection.observations.columns, ...wide, ...rasters];
+    model.use([...new Map(all.map((column) => [column.name, column])).values()], places.geography());
   }
 
   async function suggest() {
     const { response } = model.spec().model;
     const asking = (suggesting = advice.ask(places.spec(), response, draft.choices.get("/model/family")));
     raw.clear();
-    const suggested = await asking.catch(() => null);
+    const answer = await asking.catch(() => null);
     if (suggesting !== asking) return;
-    suggesting = null;
-    model.propose(suggested);
+    [suggested, suggesting] = [answer, null];
+    if (inspection.observations.series.length) offerColumns();
+    model.propose(answer?.suggestion.model);
     showRawData();
   }
 

@@ -20,6 +20,7 @@ const OF_THE_RESPONSE = "family trials exposure standard_error standardise censo
   .map((key) => `/model/${key}`);
 // These sum to zero in each piece of the map.
 const INTRINSIC = ["icar", "bym", "bym2"];
+const asOption = ({ name, isWide }) => [name, isWide ? `${name} (a column for each time)` : name];
 const NO_MODEL = { field: {} };
 
 /** `advice` is shown under the response, and `onBasis` is told when that or its kind is changed. */
@@ -144,7 +145,7 @@ export function modelStep(draft, advice, onBasis) {
     geography = placed;
     const columns = all.filter(({ kind }) => kind !== "empty");
     const free = columns.filter(({ name, kind }) => kind !== "raster" && !geography.placeColumns.includes(name));
-    const numbers = (blank) => [["", blank], ...free.filter(({ kind }) => kind !== "text").map(({ name }) => [name])];
+    const numbers = (blank) => [["", blank], ...free.filter(({ kind }) => kind !== "text").map(asOption)];
     for (const control of [response, ...Object.values(sizes)])
       offer(control, numbers(control.required ? "(choose a column)" : "(none)"));
     offer(time, [["", "(none)"], ...free.map(({ name }) => [name])]);

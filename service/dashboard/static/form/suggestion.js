@@ -16,8 +16,6 @@ const TOPICS = {
   smoothness: "Kernel",
   pieces: "Separate pieces",
   rows: "Rows",
-  refusal: "Would be refused",
-  rows: "Rows",
   refusal: "To mend first",
 };
 
@@ -26,7 +24,7 @@ export function suggestion(files, pageSignal) {
   const nextSignal = latestOnly(pageSignal);
   let advised;
 
-  /** Resolves to the model, or to null if there is none. It rejects if another has been asked for since. */
+  /** Resolves to the inspection that has the suggestion, or to null. It rejects if another has been asked for since. */
   async function ask({ columns, crs }, response, family) {
     const signal = nextSignal();
     // Advice on the same response stays until it is replaced, so that the controls do not move under the pointer.
@@ -34,12 +32,12 @@ export function suggestion(files, pageSignal) {
     advised = response;
     if (!response) return null;
     try {
-      const { suggestion: found } = await read("inspections", {
+      const found = await read("inspections", {
         ...files.upload({ columns, crs, response, family }, ["observations", "regions", "neighbours"]),
         signal,
       });
-      fill(node, describe(found));
-      return found.model;
+      fill(node, describe(found.suggestion));
+      return found;
     } catch (error) {
       signal.throwIfAborted();
       fill(node, problemBox(error));
