@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from isopleth.arrays import Flags, Floats
-from isopleth.errors import InvalidInputError
+from isopleth.errors import Fault, InvalidInputError
 from isopleth.inputs.marks import Mark, advice_for, mark_of
 from isopleth.inputs.table import Table
 from isopleth.text.cells import MISSING_MARKS, Cells, as_cells, cell_text, code_cells
+from isopleth.text.faults import refuse
 from isopleth.text.phrases import listed, quoted
 from schemas.base import Remedy
 
@@ -78,13 +79,14 @@ def refuse_stray(table: Table, name: str, stray: Flags, advice: str = "", remedi
     if stray.any():
         cells = table.cells(name)
 
-        def detail(row: int) -> str:
+        def fault(row: int) -> Fault:
             text = cell_text(cells[row])
             # A caller's advice is for words in general, and could bias the fit if it were followed for a mark.
-            cure = advice if advice and mark_of(text) is None else advice_for(text)
-            return f"{quoted(text)} in {quoted(name)} is not a number. {cure}"
+            cure, own = (advice, remedies) if advice and mark_of(text) is None else (advice_for(text), ())
+            detail = f"{quoted(text)} in {quoted(name)} is not a number. {cure}"
+            return table.fault(row, name, detail, own or [Remedy.to_edit(table.where)])
 
-        table.refuse(stray, name, detail, remedies or [Remedy.to_edit(table.where)])
+        refuse(stray, fault)
 
 
 def parse_numbers(table: Table, name: str, expected: Expected = "any") -> Numbers:

@@ -244,9 +244,9 @@ def test_every_columns_fault_is_shown_at_once_though_one_column_has_hundreds(pag
 
 
 def test_a_refusal_is_overruled_by_an_option_that_has_no_control_and_a_refit_keeps_it(page, service, tmp_path):
-    rows = [f"{at},{at % 3},{at * 1.37 % 5:.3f},{at * 0.71:.2f}" for at in range(30)]
-    (path := tmp_path / "rows.csv").write_text("\n".join(["lon,lat,level,depth", *rows, *rows]))
-    choose(page, path, "level")
+    rows = [f"{at},{at % 3},{20 + at % 11},{1000 + 37 * at}" for at in range(30)]
+    (path := tmp_path / "rows.csv").write_text("\n".join(["lon,lat,cases,population", *rows, *rows]))
+    choose(page, path, "cases")
     refusal(page).get_by_role("button", name="Allow “repeated rows”").click()
     expect(page.get_by_role("checkbox", name="Allow “repeated rows”")).to_be_checked()
     assert queued(page, service).model.allow == ["repeated_rows"]

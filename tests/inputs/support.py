@@ -26,7 +26,14 @@ def prepare(observations, model, limits=None, **options):
     sent = {key: UploadedFile(value) if isinstance(value, bytes) else value for key, value in sent.items()}
     request = FitCreate.model_validate({"model": model, **sent})
     dataset, notices = prepare_dataset(request, request.model, limits or Limits())
+    assert_phrases_are_said(notices)
     return dataset, by_code(notices)
+
+
+def assert_phrases_are_said(messages):
+    """A client puts its own words in place of a remedy's phrase, so the message must have it."""
+    for message in messages:
+        assert all(remedy.phrase in message.detail for remedy in message.remedies if remedy.phrase), message
 
 
 def by_code(notices):
@@ -37,6 +44,7 @@ def faults(observations, model, **options):
     """The details of a refusal, by pointer."""
     with pytest.raises(InvalidInputError) as refusal:
         prepare(observations, model, **options)
+    assert_phrases_are_said(refusal.value.faults)
     return {fault.pointer: fault.detail for fault in refusal.value.faults}
 
 

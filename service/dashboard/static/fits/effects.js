@@ -68,10 +68,7 @@ function coefficientTable({ summary, covariates, steps }, measure) {
     step.addEventListener("input", show);
     show();
     return [
-      [
-        h("span.term", name),
-        baseline ? h("small", `against ${baseline}`) : h("label.rise", "for a rise of", step),
-      ],
+      [h("span.term", name), baseline ? h("small", `against ${baseline}`) : h("label.rise", "for a rise of", step)],
       centre,
       range,
     ];
