@@ -6,6 +6,7 @@ import re
 _KEY = re.compile(r"'[^'\s]*'|(\ban? |\bthe )?\b(model|sampler|files|columns|neighbours)((?:\.[a-z_]+)+)")
 _OWNERS = {"files": "the files'", "columns": "the column of", "neighbours": "the neighbours'"}
 _NAMES = {
+    "draws": "number of draws",
     "cutoff_km": "distance for merging places",
     "spacing_km": "mesh spacing",
     "censored_below": "limit of censoring",

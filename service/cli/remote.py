@@ -160,8 +160,8 @@ def print_summary(fit: Fit) -> None:
 def _print_verdicts(verdicts: Json) -> None:
     for one in verdicts:
         if one["check"] != "convergence":
-            outcome = {"passed": "passed.", "failed": f"FAILED. {one['finding']}"}.get(one["outcome"], one["finding"])
-            print(f"{one['title']}: {outcome}")
+            outcome = one["outcome"].replace("failed", "FAILED")
+            print(f"{one['title']}: {outcome}." + f" {one['finding']}" * (outcome != "passed"))
 
 
 def _print_ratios(fit: Fit, coefficients: Json) -> None:

@@ -18,6 +18,7 @@ def asked_of_the_report(page):
     return dict(parse_qsl(urlsplit(page.get_by_role("link", name="Report").get_attribute("href")).query))
 
 
+@pytest.mark.thorough
 def test_a_click_that_enters_a_covariate_predicts_under_the_pointer_and_a_reload_keeps_all(visit, server, fitted):
     page = visit(server, fitted(RADON.request()))
     settled(page)
@@ -46,6 +47,7 @@ def test_a_click_that_enters_a_covariate_predicts_under_the_pointer_and_a_reload
     assert (page.url, page.locator(".pin").bounding_box()["x"]) == (copied, pytest.approx(pin, abs=2))
 
 
+@pytest.mark.thorough
 def test_the_readout_the_map_and_the_report_follow_the_time_and_the_change(visit, server, fitted):
     page = visit(server, fitted(REQUEST) + "?observations=on")
     settled(page)

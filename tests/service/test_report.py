@@ -126,6 +126,7 @@ def test_a_change_that_is_asked_for_is_mapped_and_listed(client, fitted):
         assert problem(client.get(f"{address}/report?{query}"), 422)["errors"][0]["pointer"] == where
 
 
+@pytest.mark.thorough
 def test_only_the_covariate_that_the_map_lacks_is_blamed(client, fitted):
     request = RADON.request() | {"model": RADON.model | {"covariates": ["sqrt(floor)", "log_uranium"]}}
     address = fitted(request | {"sampler": {"draws": 20}})
