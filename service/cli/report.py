@@ -22,7 +22,8 @@ def run(arguments: argparse.Namespace) -> int:
         fit = client.get(arguments.fit)
         options = {name: getattr(arguments, name) for name in ("threshold", "time", "since")}
         print(fit.download("report", arguments.output, covariates=covariates, **options))
-        verdicts = fit.read("summary").json().get("verdicts", [])
-        failed = {one["warning"]["code"]: one["warning"] for one in verdicts if one["outcome"] == "failed"}
-        remote.print_warnings(failed.values())
+        summary = fit.read("summary").json()
+        failed = [one["warning"] for one in summary.get("verdicts", []) if one["outcome"] == "failed"]
+        # An older service gives no verdicts.
+        remote.print_warnings(one for one in summary["warnings"] if one in failed or one["code"] == "not_converged")
     return 0
