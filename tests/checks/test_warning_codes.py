@@ -13,6 +13,8 @@ def codes_in(source):
                 codes = [keyword.value for keyword in keywords if keyword.arg == "code"]
             case ast.Call(func=ast.Attribute(attr="warn"), args=[code, _, *_]):
                 codes = [code]
+            case ast.Assign(targets=[ast.Name("code")], value=ast.Constant(str()) as code):
+                codes = [code]
             case _:
                 continue
         for code in codes:
