@@ -24,6 +24,8 @@ def run_round(client: httpx.Client, design: Design, seed: int, **sampler: int) -
     for group in ("parameters", "coefficients"):
         for name, value in truth[group].items():
             values, estimate = np.ravel(draws[group][name]), summary[group][name]
+            if (values == value).all():  # It is fixed, as a mesh's smoothness is, and has no rank.
+                continue
             intervals = [np.quantile(values, [0.25, 0.75]), (estimate["lower"], estimate["upper"])]
             if name.endswith("bearing"):
                 # The summary's interval of an angle may run through 180°.
