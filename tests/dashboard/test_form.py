@@ -103,6 +103,7 @@ def test_a_file_that_is_mended_and_saved_under_its_name_is_asked_for_and_read_ag
     assert queued(page, service).dataset.covariate_values[:, 0].tolist() == HEIGHTS
 
 
+@pytest.mark.thorough
 def test_a_file_that_could_not_be_read_is_read_when_it_is_chosen_again(page, tmp_path):
     (path := tmp_path / "rows.csv").write_bytes(b"PK\x03\x04 cut short")
     page.get_by_label("Observations").set_input_files(path)
@@ -197,6 +198,7 @@ def test_a_remedy_is_a_button_which_the_preview_heeds_and_a_refit_is_not_told_to
     expect(page.get_by_label("depth as categories")).to_be_checked()
 
 
+@pytest.mark.thorough
 def test_a_fits_warning_leads_to_a_refit_that_follows_its_remedy(page, service, tmp_path):
     choose(page, save(tmp_path / "rows.csv", cases=CASES, population=PEOPLE), "cases")
     page.get_by_label("Exposure", exact=True).select_option("")
@@ -230,6 +232,7 @@ def test_a_read_key_sees_teams_is_offered_no_change_and_outlasts_a_mistyped_key(
     expect(visit(service, address).get_by_role("button", name="Delete")).to_be_visible()
 
 
+@pytest.mark.thorough
 def test_every_columns_fault_is_shown_at_once_though_one_column_has_hundreds(page, tmp_path):
     rows = [f"{at / 50},{at % 7},{-3 if at == 5 else at % 9},{'' if at % 2 else at},{at / 3}" for at in range(300)]
     (path := tmp_path / "rows.csv").write_text("\n".join(["lon,lat,cases,height,depth", *rows, "1,1,1,1,deep"]))
@@ -243,6 +246,7 @@ def test_every_columns_fault_is_shown_at_once_though_one_column_has_hundreds(pag
     expect(alert.get_by_role("button", name="Kind of response")).to_have_count(0)
 
 
+@pytest.mark.thorough
 def test_a_refusal_is_overruled_by_an_option_that_has_no_control_and_a_refit_keeps_it(page, service, tmp_path):
     rows = [f"{at},{at % 3},{20 + at % 11},{1000 + 37 * at}" for at in range(30)]
     (path := tmp_path / "rows.csv").write_text("\n".join(["lon,lat,cases,population", *rows, *rows]))
@@ -255,6 +259,7 @@ def test_a_refusal_is_overruled_by_an_option_that_has_no_control_and_a_refit_kee
     assert queued(page, service).model.allow == ["repeated_rows"]
 
 
+@pytest.mark.thorough
 def test_a_response_may_have_a_column_for_each_time(page, service, tmp_path):
     years = {"cases_2020": CASES, "cases_2021": CASES[::-1], "cases_2022": sorted(CASES)}
     choose(page, save(tmp_path / "rows.csv", population=PEOPLE, **years), "cases")
@@ -262,6 +267,7 @@ def test_a_response_may_have_a_column_for_each_time(page, service, tmp_path):
     assert (plan.model.time, plan.model.exposure, plan.dataset.response.sum()) == ("year", "population", 3 * sum(CASES))
 
 
+@pytest.mark.thorough
 def test_a_fit_that_is_deleted_is_no_longer_ticked_for_comparing(page, service, api):
     addresses = [servers.submit(api, FIT_EXAMPLES["Rates in regions"] | {"name": name}) for name in "ab"]
     page.get_by_role("navigation").get_by_role("link", name="Fits").click()
