@@ -65,6 +65,12 @@ def data_as_used(posterior: Posterior, model: ModelSpec) -> dict[str, Json]:
 def as_a_refit(plan: Plan, posterior: Posterior) -> Plan:
     """With its rows numbered as in the first request, and a warning of what that request may have had besides."""
     dataset = replace(plan.dataset, source_row=posterior.dataset.source_row[plan.dataset.source_row])
+    model, earlier = plan.model, posterior.model
+    is_same_time = (model.time, model.time_format) == (earlier.time, earlier.time_format)
+    if dataset.axis is not None and posterior.dataset.axis is not None and is_same_time:
+        # These rows have their times as answers spell them, but 202103 must still be asked about as a week.
+        time_format = posterior.dataset.axis.time_format or dataset.axis.time_format
+        dataset = replace(dataset, axis=replace(dataset.axis, time_format=time_format))
     detail = (
         f"{_NOT_KEPT}. This fit has the rows as that one used them: none that it left out, and no coordinates that it "
         "did not read."

@@ -32,6 +32,8 @@ class Reason(Answer):
     """What in the data led to the choice, and any other way to read them, for people."""
     plain: bool
     """False if the data could well mean something else, which only the user can know."""
+    caution: bool = False
+    """True for a doubt that sound data often draw, as a far place does. `isopleth fit` prints it and goes on."""
     remedies: Remedies = Field(default_factory=list)
     """The other ways that `detail` names, as changes to a fit's request."""
 

@@ -85,13 +85,17 @@ def _dataset(
     response, size, limit, used = responses
     times = None if model.time is None else read_times(table, model, named)
     if times is not None:
-        used &= drop_untimed(table, model, times, used)
+        # A last row such as "Mean" needs no time, if it proves to be a summary.
+        spared = table.summary_rows & (model.missing == "error")
+        used &= drop_untimed(table, model, times, used & ~spared) | spared
     needs = Needs.of(model)
     placement = place_rows(table, request, needs, used, [*named, *(TREND_AXES if rasters else ())])
     settle_crs(reading)
     totals = find_totals(table, model, responses, placement, used)
     # Totals must not count towards their region's size or covariates either.
     used, placement = used & ~totals, replace(placement, region=np.where(totals, -1, placement.region))
+    if times is not None:
+        used = drop_untimed(table, model, times, used)
     cells = None if population is None else CellColumns(rasters or {}, table, model, placement, population)
     if cells is not None:
         size, used = cells.sizes(response, used)

@@ -44,6 +44,7 @@ _TWO_MONTHS = re.compile(r"(\d{4})0([1-6])b")
 _YEAR_AND_PART = re.compile(r"((?:18|19|20|21)\d\d)[-/_ ]?(\d{1,3})")
 _PART_AND_YEAR = re.compile(r"(\d\d?)[-/_ ]((?:18|19|20|21)\d\d)")
 _SPAN = re.compile(r"(?:[fs]y ?)?(\d{4})(?: ?[-/_] ?| to )(\d{4}|\d\d)")
+_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d)(?: ?[/_] ?| - | to )\d{4}-\d\d-\d\d")
 _WORDS = re.compile(r"[a-z]+|\d+")
 
 
@@ -89,6 +90,8 @@ def spell(text: str, weeks: str = "iso_week") -> Spelling:
             return Spelling(day_number(year, parts[3], parts[1]), month_first, clock, is_utc, is_short)
     elif parts := _COMPACT.fullmatch(text):
         day = day_number(*parts.groups())
+    elif parts := _INTERVAL.fullmatch(text):
+        day = day_number(*parts[1].split("-"))
     elif parts := _period(text):
         day = _period_start(parts, weeks)
     elif parts := _TWO_MONTHS.fullmatch(text):

@@ -12,7 +12,7 @@ from isopleth.axis import Axis, Times
 from isopleth.text.calendars import WEEK_FORMATS, part_start
 from isopleth.text.dates import marked_week, span_of_years, spell, year_and_part
 from isopleth.text.elapsed import spelled_out
-from isopleth.text.time_names import names_a_time, unit_named, weeks_named
+from isopleth.text.time_names import name_words, names_a_time, unit_named, weeks_named
 
 WHOLE_NUMBER = re.compile(r"-?\d{1,15}(\.0*)?", re.ASCII)
 # Those that number the parts of a year.
@@ -20,6 +20,8 @@ PART_FORMATS = ("iso_week", "cdc_week", "month", "quarter", "half_year", "day_of
 # From 1970 to 2050.
 _SPREADSHEET_DAYS = (25_569, 54_789)
 _LONGEST_SPAN = 10
+# How many half-months, fortnights and dekads a year has.
+_OTHER_PARTS = (24, 26, 27, 36)
 
 type Pairs = Sequence[tuple[int, int]]
 
@@ -39,7 +41,8 @@ def guess_format(texts: Sequence[str], column: str, *, needs_dates: bool = False
     # The digits after the year, and None for any that a sign parts from it.
     digits = {len(text.partition(".")[0]) - 4 if WHOLE_NUMBER.fullmatch(text) else None for text in texts}
     parts = {part for _, part in pairs}
-    if unit == "week" and 3 not in digits:
+    # SE is the "semana epidemiológica" above such times, and a standard error anywhere else.
+    if (unit == "week" or name_words(column) == "se") and 3 not in digits:
         return _choose_weeks(pairs, column)
     if unit in ("quarter", "half_year") and _is_valid(unit, pairs) and (digits == {1} or parts & {2, 3}):
         return unit
@@ -54,6 +57,8 @@ def guess_format(texts: Sequence[str], column: str, *, needs_dates: bool = False
         likely = "half_year" if parts == {1, 2} and len(pairs) > 3 else "quarter"
     elif digits == {3}:
         likely = "day_of_year"
+    elif _have_short_years(pairs):
+        return None
     elif unit != "month" and len(parts - set(range(13))) > (len(pairs) > 12):
         # One 13 among a year's months is a slip, or a thirteenth period.
         likely = _choose_weeks(pairs, column)
@@ -82,6 +87,12 @@ def _choose_weeks(pairs: Pairs, column: str, *, are_marked: bool = False) -> str
     if are_marked and not named:
         return valid[0]
     return min(valid, key=lambda weeks: (part_start(weeks, *max(pairs)) or 0) - (part_start(weeks, *min(pairs)) or 0))
+
+
+def _have_short_years(pairs: Pairs) -> bool:
+    """Whether a year's parts run from 1 to their last and begin anew, as its 26 fortnights or 36 dekads do."""
+    last = max(part for _, part in pairs)
+    return last in _OTHER_PARTS and any((year + 1, 1) in pairs for year, part in pairs if part == last)
 
 
 def _is_valid(time_format: str, pairs: Pairs) -> bool:

@@ -10,12 +10,12 @@ TimeUnit = Literal["day_of_year", "week", "day", "month", "quarter", "half_year"
 _UNITS: dict[TimeUnit, str] = {
     "day_of_year": r"day of year|(year)?(doy|yday)|yyyyddd|julian",
     "week": r"(epi|iso|mmwr|cdc|year|yr)*(week|wk)(no|num|number)?|yyyyww|woy|kw|(kalender|melde)?woche"
-    r"|sem(aine|ana)|settimana",
+    r"|sem(aine|ana)|settimana|^(mmwr|ew)$|vecka|uke|uge|viikko|tydzien|hafta|minggu|tuan",
     "day": r"day|jour",
-    "month": r"(year|yr)?(month|mon|mth)|yyyymm|ym|mes|mese|mois|monat|maand",
+    "month": r"(year|yr)?(month|mon|mth)|yyyymm|ym|mes|mese|mois|monat|maand|bulan|thang|^mo$",
     "quarter": r"(year|yr)?(quarter|qtr)|yyyyq|trimestre|quartal",
     "half_year": r"semest(er|re)|half ?year",
-    "year": r"(epi|iso|mmwr|cdc)?(year|yr)|yyyy|(melde)?jahr|jaar|annee|ano|anio|anno|fy|season",
+    "year": r"(epi|iso|mmwr|cdc)?(year|yr)|yyyy|(melde)?jahr|jaar|annee|ano|anio|anno|tahun|fy|season",
 }
 _OTHER_TIMES = re.compile(r"\b(date|datetime|time|timestamp|period(e|o|id|name|code)?|wave|round|datum|fecha)\b")
 _NOT_OF_THE_ROW = re.compile(r"\b(births?|born|dob|built|age|aged|per|person)\b")

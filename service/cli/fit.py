@@ -210,7 +210,8 @@ def _terms(texts: list[str]) -> Json:
 def _rasters(texts: list[str]) -> dict[str, Path | str]:
     rasters = {}
     for text in texts:
-        name, source = text.split("=", 1) if "=" in text and not Path(text).exists() else (Path(text).stem, text)
+        name, source = text.split("=", 1) if "=" in text and not Path(text).exists() else ("", text)
+        name = name or Path(text.removesuffix(".gz")).stem
         if name in rasters:
             raise CommandError(f"Two rasters have the name {remote.plain(name)}. Write each as NAME=FILE.")
         rasters[name] = remote.raster(source)

@@ -39,6 +39,12 @@ def suggested(client: Client, request: Json, *, accept: bool) -> Json:
     if "exposure" in stated and stated["exposure"] != model["exposure"]:
         settled.add("strata")
         model["standardise"] = None
+    if model["standardise"] and _has_doubted_strata_as_covariates(found["suggestion"], stated):
+        settled.add("strata")
+        model["standardise"] = None
+    # These were screened without the user's own columns, and the fit is screened with them.
+    if any(key in stated for key in ("covariates", "terms")) or _overrules(stated, model):
+        settled.add("rows")
     if "type" in field:
         settled.add("field")
     is_on_a_mesh = field.get("approximation") == "mesh" or "spacing_km" in field
@@ -53,11 +59,23 @@ def suggested(client: Client, request: Json, *, accept: bool) -> Json:
     for reason in reasons:
         print(f"  {'-' if reason['plain'] else '?'} {remote.plain(reason['detail'])}", file=sys.stderr)
     # The other options may mend a refusal, and if not, the fit itself is refused.
-    if not (accept or all(reason["plain"] or reason["topic"] == "refusal" for reason in reasons)):
+    if not (accept or all(one["plain"] or one.get("caution") or one["topic"] == "refusal" for one in reasons)):
         raise CommandError("Nothing was fitted. Settle what is marked ? with options, or add --accept to go ahead.")
     is_one_column = found["columns"]["lon"] == found["columns"]["lat"]
     columns = {"region": found["columns"]["region"]} if is_one_column else found["columns"]
     return {"model": model, "columns": columns, "region_id": found["region_id"]}
+
+
+def _has_doubted_strata_as_covariates(suggestion: Json, stated: Json) -> bool:
+    is_doubted = any(reason["topic"] == "strata" and not reason["plain"] for reason in suggestion["reasons"])
+    covariates = stated.get("covariates")
+    by = suggestion["model"]["standardise"]["by"]
+    return is_doubted and isinstance(covariates, list) and all(name in covariates for name in by)
+
+
+def _overrules(stated: Json, model: Json) -> bool:
+    keys = (key for keys in _KEYS.values() for key in keys)
+    return any(key in stated and stated[key] != model.get(key) for key in (*keys, "time_step", "time_format"))
 
 
 def _as_options(model: Json, stated: Json) -> str:

@@ -16,6 +16,7 @@ from isopleth.inputs.json_rows import json_table
 from isopleth.inputs.reading import Reading
 from isopleth.inputs.times import read_known_times
 from isopleth.limits import Limits
+from isopleth.refit import as_a_refit
 from isopleth.text.times import for_a_stack, steps_on
 from schemas.geojson import UploadedFile
 from schemas.inspections import InspectionCreate
@@ -98,7 +99,9 @@ def file_of(content):
         ("quarter", [201903, 201904, 202001], "2019-07-01", (1, "quarter")),
         ("x", [2019337, 2019353, 2020001, 2020017], "2019-12-03", (16, "day")),
         ("x", [43770, 43800, 43831, 43862], "2019-11-01", (1, "month")),
-        ("date", [44562, 44569], "2022-01-01", (1, "week")),
+        ("x", ["2003-12-29/2004-01-04", "2004-01-05/2004-01-11"], "2003-12-29", (1, "week")),
+        ("SE", ["2021-02", "2021-03"], "2021-01-11", (1, "week")),
+        ("vecka", ["2021-02", "2021-03"], "2021-01-11", (1, "week")),
         ("date", ["44562.354167", "44563.3541666"], "2022-01-01", (1, "day")),
         ("x", ["2018/19", "2019/20", "2020/21"], 2018, (1, "number")),
         ("season", ["2005-06", "2006-07"], 2005, (1, "number")),
@@ -218,7 +221,10 @@ def test_a_local_midnight_in_utc_is_put_in_its_own_year_or_else_doubted():
     [
         ([2019, 2020, 2021, 2202], "from 2021 to 2202"),
         ([44562, 44570, 44613], "spreadsheet"),
+        ([100 * year + week for year in (18, 19) for week in range(1, 53)], "from 1852 to 1901"),
+        ([100 * year + dekad for year in (2018, 2019) for dekad in range(1, 37)], "from 201836 to 201901"),
         ([2003, 2005, 2006], None),
+        ([*range(1980, 1995), *range(2001, 2010)], None),
     ],
 )
 def test_an_axis_that_is_largely_empty_is_named(times, words):
@@ -379,3 +385,37 @@ def test_a_slip_in_the_responses_name_does_not_make_a_response_of_other_columns(
 def test_a_doubt_about_the_times_reaches_the_suggestion(columns):
     request = InspectionCreate(observations=rows_with(**columns), response="cases", neighbours={"edges": [["a", "b"]]})
     assert any(reason.topic == "time" and not reason.plain for reason in inspect(request, Limits()).suggestion.reasons)
+
+
+def test_a_spreadsheets_days_keep_their_spelling_if_their_steps_are_right():
+    dataset, warnings = read(rows_with(date=[44562, 44569, 44576]), "date")
+    assert dataset.axis.labels() == [44562, 44569, 44576]
+    assert "spreadsheet" in warnings["times_assumed"]
+    assert asked(dataset.axis, [44569, 44583]) == [1, 3]
+
+
+@pytest.mark.parametrize("names", [["Jan", "Feb", "Mar"], ["W1", "W2", "W3"], ["cases_wk1", "cases_wk2", "cases_wk3"]])
+def test_a_column_for_each_part_of_no_year_is_refused_as_that(names):
+    rows = [{"region": region} | dict.fromkeys(names, 4) for region in REGIONS]
+    assert "a row for each place and time" in refusal(rows, "when").detail
+
+
+def test_years_that_are_written_twice_are_stacked():
+    rows = [{"region": region, "2018 [YR2018]": 4, "2019 [YR2019]": 7} for region in REGIONS]
+    dataset, _ = read(rows, "year")
+    assert (dataset.axis.labels(), dataset.response[:2].tolist()) == ([2018, 2019], [4, 7])
+
+
+def test_a_last_row_of_totals_needs_no_time():
+    rows = rows_with(year=[2018, 2019, 2020])
+    total = {"note": "Total", "cases": sum(row["cases"] for row in rows)}
+    rows = [{"note": ""} | row for row in rows]
+    dataset, warnings = read([*rows, total], "year")
+    assert (len(dataset.response), list(warnings)) == (9, ["totals_left_out"])
+    assert "'year' is missing" in refusal([*rows, total | {"region": "a", "cases": 2}], "year").detail
+
+
+def test_a_refit_from_the_rows_as_used_is_asked_about_in_the_first_spelling():
+    first = plan(MODEL | {"time": "epiweek"}, rows_with(epiweek=[202151, 202152, 202201]))
+    again = plan(MODEL | {"time": "epiweek"}, rows_with(epiweek=first.dataset.axis.labels()))
+    assert asked(as_a_refit(again, first).dataset.axis, [202152, 202203]) == [1, 4]

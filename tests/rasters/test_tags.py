@@ -287,3 +287,21 @@ def test_the_names_of_bands_are_set_against_their_times(names, times, order, exp
 def test_a_year_or_a_month_finds_its_step_whichever_day_the_rows_give(times, dates):
     axis = Axis.through(Times(np.array(dates, "datetime64[D]").astype(int), True))
     assert taken_in(geotiff(np.ones((3, 2, 2))), times=times).bands_by_step(axis, "") == {0: 2, 1: 3}
+
+
+@pytest.mark.parametrize("tags", [{"Valid Range": "0-99"}, {"No Data": "250"}, {"lai#valid_max": "99", "x#units": "m"}])
+def test_no_data_in_tags_that_are_loosely_written(tags):
+    assert taken_in(described(np.where(VALUES < 100, VALUES, 250).astype(np.uint8), tags)).facts.maximum == 99
+
+
+@pytest.mark.parametrize("names", [["02/2020", "01/2020"], ["15.02.2020", "15.01.2020"], ["février 2020", "janv 2020"]])
+def test_bands_are_put_in_the_order_of_dates_with_their_year_last(names):
+    content = described(np.stack([VALUES + 1, VALUES]), descriptions=names)
+    assert warned(taken_in(content, times=["2020-01", "2020-02"])) == ["bands_reordered"]
+    assert warned(taken_in(content, times=["2020-02", "2020-01"])) == []
+
+
+def test_a_legend_shows_classes_and_a_method_no_density():
+    assert taken_in(described(VALUES % 4, {"legend": "0 water, 1 trees, 2 crops, 3 town"})).facts.holds == "classes"
+    assert taken_in(described(VALUES, {"method": "weighted by the density of roads"})).facts.holds is None
+    assert taken_in(described(VALUES, units=["Einwohner je km2"])).facts.per_area_km2 == 1

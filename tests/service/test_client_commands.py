@@ -12,14 +12,16 @@ from pathlib import Path
 from typing import get_args
 
 import geopandas
+import pandas as pd
 import pytest
 
-from benchmarks.servers import ISOPLETH
+from benchmarks.servers import ISOPLETH, serve
 from isopleth.examples import NC_SIDS, RADON
 from schemas.model import FamilyName, FieldName, KernelName
 from service.cli import fit, main
 from service.cli.commands import CLIENT_COMMANDS, CommandError
 from tests.documents import ROOT
+from tests.inputs.screening.tables import series
 from tests.inputs.support import shapefile_members, zipped
 
 SIDS_MODEL = ["--family", "poisson", "--response", "sids_1974", "--exposure", "births_1974", "--field", "bym2"]
@@ -184,3 +186,32 @@ def test_the_small_distribution_has_all_that_its_files_import():
                 outside = {*sys.stdlib_module_names, "httpx", "rich", "pandas", "geopandas"}
                 allowed = sources.keys() if getattr(node, "level", 0) else outside
                 assert {name.partition(".")[0] for name in names} <= allowed, source
+
+
+@pytest.fixture
+def queue_only(tmp_path):
+    with serve(tmp_path, workers=0) as server:
+        yield server
+
+
+def test_only_a_serious_doubt_of_the_model_that_is_fitted_stops_the_command(queue_only, tmp_path, capsys):
+    def status(rows, *options):
+        rows.to_csv(tmp_path / "rows.csv", index=False)
+        arguments = [tmp_path / "rows.csv", "--response", "cases", *options, "--no-wait", "--url", queue_only.url]
+        return main(["fit", *map(str, arguments)])
+
+    rows = series([30] * 6, places=20)
+    place = rows.pop("region").str[1:].astype(int)
+    rows = rows.assign(lon=10 + place % 5 / 10, lat=50 + place // 5 / 10)
+    assert status(rows.assign(lon=rows.lon.where(place > 0, -10))) == 0
+    assert "  ? " in capsys.readouterr().err
+    assert status(rows.assign(cases=rows.groupby(place).cases.cumsum())) == 1
+    weighed = rows.assign(final_weight=50 + rows.index % 17)
+    assert (status(weighed), status(weighed, "--covariates", "final_weight")) == (1, 0)
+    by_kind = pd.concat([rows.assign(kind="u"), rows.assign(kind="v", people=rows.people // 3, cases=rows.cases // 2)])
+    assert (status(by_kind), status(by_kind, "--covariates", "kind")) == (1, 0)
+
+
+def test_a_gzipped_raster_is_named_without_its_endings(tmp_path):
+    (tmp_path / "rain.tif.gz").touch()
+    assert list(fit._rasters([str(tmp_path / "rain.tif.gz")])) == ["rain"]

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from isopleth.inputs.reading import Reading
+from isopleth.text.dates import month_named
 from isopleth.text.phrases import listed
 from schemas.base import Remedy
 
 # A year and any month and day; or a year and a week or quarter; or one plain number.
 Key = tuple[int, ...]
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:length]: at for at, name in enumerate(_MONTHS.split(), 1) for length in (3, len(name))}
 _YEAR = r"(?<!\d)(1[89]\d\d|2[01]\d\d)"
 _DATE = re.compile(_YEAR + r"(?:(\d\d)(\d\d)?|(?:[-_./ ]m?(\d\d?)(?:[-_./](\d\d?))?(?![\dkm]))?)(?!\d)", re.ASCII)
 _DAY_OF_YEAR = re.compile(_YEAR + r"[-_.]?([0-3]\d\d)(?![\da-z])", re.ASCII)
+_YEAR_LAST = re.compile(r"(?<![\d/.-])(?:(\d\d?)\.(?=\d+\.))?(0?[1-9]|1[0-2])[-/.]" + _YEAR + r"(?!\d)", re.ASCII)
 _WEEK_OR_QUARTER = re.compile(_YEAR + r"[-_ ]?[wq](\d\d?)(?!\d)", re.ASCII)
 _NUMBER = re.compile(r"\d{1,15}", re.ASCII)
 
@@ -52,7 +52,7 @@ def order_for_times(names: Sequence[str], times: Sequence[int | str], reading: R
 
 def _keys(texts: Sequence[str]) -> tuple[list[Key], str]:
     """By the first way of reading that tells all the texts apart; none if there is no such way."""
-    for kind, read in (("period", _period), ("date", _date), ("number", _number)):
+    for kind, read in (("period", _period), ("date", _date), ("date", _year_last), ("number", _number)):
         keys = [read(text[:200].lower()) for text in texts]
         if all(keys) and len(set(keys)) == len(keys):
             return keys, kind
@@ -73,6 +73,12 @@ def _date(text: str) -> Key:
     return parts if len(parts) > 1 else parts + _month(text)
 
 
+def _year_last(text: str) -> Key:
+    """Of 03/2020, and of 01.03.2020, since nobody puts the month first between full stops."""
+    found = _YEAR_LAST.search(text)
+    return tuple(int(part) for part in reversed(found.groups()) if part) if found else ()
+
+
 def _number(text: str) -> Key:
     """A month's name, or the last number. A year that is not alone is part of a date in some other form."""
     numbers = _NUMBER.findall(text)
@@ -82,7 +88,7 @@ def _number(text: str) -> Key:
 
 
 def _month(text: str) -> Key:
-    return tuple(_MONTH_NUMBERS[word] for word in re.findall("[a-z]+", text) if word in _MONTH_NUMBERS)[:1]
+    return tuple(filter(None, map(month_named, re.findall(r"[^\W\d_]+", text))))[:1]
 
 
 def _shortest(keys: list[Key]) -> list[Key]:

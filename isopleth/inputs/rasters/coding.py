@@ -26,7 +26,7 @@ USUAL_NO_DATA = (
 MOST_CODES = 16
 
 _NO_DATA_TAG = re.compile(r"_?(fill|missing|no_?data)([_ ]?value)?")
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"(?:(?<![\d.])[-+])?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
 class Coding(NamedTuple):

@@ -25,6 +25,7 @@ OPAQUE = (255, 32767, 65535)
 
 # GDAL is to look at the upload alone, and for no file beside it.
 _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO", "GDAL_GEOREF_SOURCES": "INTERNAL"}
+_AXES = {"nc_global", "crs", "spatial_ref", "time", "x", "y", "lon", "lat", "longitude", "latitude"}
 _COLUMNS_AT_ONCE = 32 * BLOCK
 
 
@@ -135,13 +136,14 @@ def _has_colours(file: DatasetReader) -> bool:
 
 def _tags(file: DatasetReader, band: int) -> dict[str, str]:
     with suppress(UnicodeError):
-        return {name.lower(): text for name, text in file.tags(band).items()}
+        return {name.lower().replace(" ", "_"): text for name, text in file.tags(band).items()}
     return {}
 
 
 def _band_tags(shared: dict[str, str], own: dict[str, str], description: str, unit: str) -> Tags:
     """A file that was made from NetCDF has the attributes of every variable, as `lat#units`."""
-    prefix = own.get("netcdf_varname", "").lower() + "#"
+    variables = {name.partition("#")[0] for name in shared if "#" in name} - _AXES
+    prefix = (own.get("netcdf_varname", "").lower() or (variables.pop() if len(variables) == 1 else "")) + "#"
     tags = {name.removeprefix(prefix): text for name, text in shared.items() if "#" not in name.removeprefix(prefix)}
     return tags | own | {name: text for name, text in (("description", description), ("units", unit)) if text}
 

@@ -17,19 +17,22 @@ MOST_NAMED_CLASSES = 50
 LEAST_CONTRAST = 16
 
 _KM, _METRE, _MILE = r"(?:km|kilomet(?:er|re)s?)", r"(?:m|met(?:er|re)s?)", r"(?:mi|miles?)"
-_PER, _SQUARE = r"(?:/|\b(?:per|par|por|pro)\b) ?(?:1 ?)?", r"(?:sq\.?|square) ?"
+_PER, _SQUARE = r"(?:/|\b(?:per|par|por|pro|je|au)\b) ?(?:1 ?)?", r"(?:sq\.?|square) ?"
 _AREAS_KM2 = {
     rf"{_PER}(?:{_SQUARE}{side}|{side} ?(?:\^|\*\*)?[2²]|{side} (?:sq|squared))(?!\w| grid| cell| pixel)"
     rf"|(?<![a-z]){side}(?:\^|\*\*)?(?:-2|⁻²)": area
     for side, area in ((_KM, 1.0), (_METRE, 1e-6), (_MILE, 2.589988))
 } | {rf"{_PER}(?:ha|hectares?)\b|\bha(?:\^|\*\*)?(?:-1|⁻¹)": 0.01, rf"{_PER}acres?\b": 0.004046856}
 _PER_CELL = re.compile(rf"{_PER}(?:\S+ ){{0,2}}(?:grid.?)?(?:cell|pixel)|\bcounts?$")
-_DENSITY = re.compile(rf"densi[td]|dichte|{_PER}\d+ ?(?:km.?[2²]|ha\b|sq)")
-_CLASSES = re.compile(r"\bclass(?:es|ification)?\b|categor|\bthematic|land ?(?:cover|use)|\blc type|\blccs\b")
+_DENSITY = re.compile(rf"densi[td]|\b(?:pop ?)?dens\b|dichte|{_PER}\d+ ?(?:km.?[2²]|ha\b|sq)")
+_CLASSES = re.compile(
+    r"\bclass(?:es|ification)?\b|categor|\bthematic|land ?(?:cover|use)|\blc type|\blccs\b"
+    r"|\blegend\b|(?:soil|vegetation|habitat|forest|crop) types?\b|(?:occupation|uso) d\w+ (?:sol|suelo)|landnutzung"
+)
 _AMOUNT = re.compile(r"%|percent|fraction|share|proportion|number of")
 _UNITS, _NAMES = ("units", "unit", "unittype"), ("description", "long_name", "standard_name")
 # These tell what a raster was made from, and not what it is.
-_PROVENANCE = re.compile("history|source|reference|citation|lineage|input")
+_PROVENANCE = re.compile("history|source|reference|citation|lineage|input|method")
 
 
 class Meaning:
@@ -41,6 +44,7 @@ class Meaning:
         self._name = _words(bands.tags, _NAMES)
         self._has_legend = "flag_values" in bands.tags or "flag_meanings" in bands.tags
         said = f"{self._name} {_words(bands.tags, ('layer_type', *_UNITS))}"
+        said += " ".join(["", *(name for name in ("legend", "class_names") if name in bands.tags)]).replace("_", " ")
         self._is_named_classes = bool(_CLASSES.search(said)) and not _AMOUNT.search(said)
         self._may_be_classes = self._has_legend or self._is_named_classes or bool(self._colours)
         self._kinds: set[float] = set()

@@ -15,6 +15,8 @@ from schemas.base import Remedy
 
 # That of ten thousand million is 23.
 _LARGEST_LOGARITHM = 25
+# Counts rise with about the first power of their people, and with about the ninth of a logarithm near 9.
+_HIGH_POWER = 4
 # Of a usual standard error: no sample is a million times the size of the others, and far below lies only rounding.
 _VANISHING, _ROUNDING = 1e-3, 1e-10
 _FEWEST_ROWS = 8
@@ -25,7 +27,7 @@ def check_logged_exposure(rows: Rows) -> None:
     if not rows.model.exposure or rows.size is None or rows.size.max() > _LARGEST_LOGARITHM:
         return
     is_named = roles.names_a_logarithm(rows.model.exposure) and bool((rows.size % 1 > 0).any())
-    if is_named or _fits_better_unlogged(rows.response, rows.size):
+    if is_named or _fits_better_unlogged(rows.response, rows.size) or _outgrow(rows.response, rows.size):
         rows.warn(
             "exposure_logged",
             f"{quoted(rows.model.exposure)} looks like a logarithm, as an offset is in other software. An exposure is "
@@ -46,6 +48,18 @@ def _fits_better_unlogged(counts: Floats, size: Floats) -> bool:
         return 2 * float(xlogy(counts, counts / (exposure * counts.sum() / exposure.sum())).sum())
 
     return deviance(size) > 3 * min(deviance(np.exp(size)), deviance(10**size)) + 30
+
+
+def _outgrow(counts: Floats, size: Floats) -> bool:
+    """Whether counts rise with a high power of the exposure. That shows even where risks differ widely."""
+    counts, size = counts[~np.isnan(counts)], size[~np.isnan(counts)]
+    sizes, position = np.unique(size, return_inverse=True)
+    if len(sizes) < _FEWEST_ROWS or sizes[0] < 1 or not (sizes % 1 > 0).any():
+        return False
+    # A place's many rows say no more of this than one does.
+    means = (np.bincount(position, counts) + 0.5) / np.bincount(position)
+    line = linregress(np.log(sizes), np.log(means))
+    return bool(line.slope > _HIGH_POWER and line.slope - 4 * line.stderr > 1)
 
 
 def check_response_is_a_count(rows: Rows) -> None:

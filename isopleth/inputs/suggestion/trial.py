@@ -35,6 +35,20 @@ DOUBTS: dict[str, Topic] = {
     "zero_coordinates": "rows",
     "zeros_absent": "rows",
 }
+# Sound data often draw these, so they must not stop a script.
+_CAUTIONS = (
+    "constant_response",
+    "distant_places",
+    "possible_totals",
+    "repeated_rows",
+    "sparse_times",
+    "strata_absent",
+    "strata_unused",
+    "suspect_values",
+    "times_in_utc",
+    "whole_population",
+    "zero_coordinates",
+)
 _FAULTS_SHOWN = 5
 
 
@@ -57,9 +71,9 @@ def try_model(
             for fault in error.faults[:_FAULTS_SHOWN]
         ]
     return [
-        Reason(topic=topic, detail=warning.detail, plain=False, remedies=warning.remedies)
-        for warning in warnings
-        if (topic := _topic(warning))
+        Reason(topic=topic, detail=one.detail, plain=False, caution=one.code in _CAUTIONS, remedies=one.remedies)
+        for one in warnings
+        if (topic := _topic(one))
     ]
 
 

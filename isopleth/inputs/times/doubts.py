@@ -28,12 +28,18 @@ _READ_AS = {
 }
 # An axis with fewer empty steps is too short to be called empty.
 _FEWEST_EMPTY = 5
+# A year and a part of it in one number, as in 1852 and 1901, skip at least so far at a new year.
+_LEAST_SKIP = 28
 _LAST_OF_A_YEAR = {"month": 12, "week": 52}
 
 
 def warn_of_assumptions(table: Table, column: str, text: str, parsed: ParsedTimes, others: Sequence[str]) -> None:
     """``text`` is that of the first time, and ``others`` are the columns that were joined to ``column``."""
     times, spellings, time_format = parsed
+    if time_format == "spreadsheet" and not times.are_dates:
+        advice = "set model.time_format to spreadsheet"
+        detail = f"The numbers in {quoted(column)} look like a spreadsheet's dates. For dates in the answers, {advice}."
+        table.reading.warn("times_assumed", detail, [Remedy.to_set(_FORMAT, "spreadsheet", advice)])
     if column in table.time_formats or not (times.are_dates or time_format == "year_span"):
         return
     first = np.datetime64(int(times.values[0]), "D") if times.are_dates else times.values[0]
@@ -92,10 +98,11 @@ def warn_of_gaps(table: Table, column: str, axis: Axis, steps: Integers) -> None
     """An axis that is largely empty comes of a misread format, a slip in one time, or too fine a step."""
     filled = np.unique(steps)
     empty = axis.length - len(filled)
-    if empty < max(len(filled), _FEWEST_EMPTY):
-        return
     widest = int(np.diff(filled).argmax())
     before, after = axis.labels(filled[widest : widest + 2])
+    skips_at_new_year = not axis.has_dates and int(after) % 100 == 1 and _LEAST_SKIP <= int(after) - int(before) < 100
+    if empty < (_FEWEST_EMPTY if skips_at_new_year else max(len(filled), _FEWEST_EMPTY)):
+        return
     advice, remedies = "set a coarser model.time_step", [Remedy.to_choose("/model/time_step")]
     if not axis.has_dates:
         is_serial = could_be_spreadsheet_days([axis.first, axis.first + axis.step * (axis.length - 1)])

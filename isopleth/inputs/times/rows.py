@@ -157,16 +157,18 @@ def _kept_as_numbers(texts: list[str], time_format: str | None, step: CalendarSt
     if isinstance(step, str) or time_format is None or not all(map(WHOLE_NUMBER.fullmatch, texts)):
         return None
     numbers = whole_numbers(texts)
-    if time_format not in _UNITS:
-        return None if step is None else ParsedTimes(numbers, (), None)
+    if time_format not in _UNITS and step is not None:
+        return ParsedTimes(numbers, (), None)
+    if time_format not in (*_UNITS, "spreadsheet"):
+        return None
     if all(len(text) == 6 and read_in_format(text, "month").is_date for text in texts):
         return None
     days = [read_in_format(text, time_format).day_first for text in texts]
     if None in days:
         return ParsedTimes(numbers, (), None) if np.ptp(numbers.values) < len(texts) else None
     steps = [Axis.through(times).locate(times.values)[0] for times in (numbers, Times(np.array(days), True))]
-    is_one_year = len({text[:4] for text in texts}) == 1
-    return ParsedTimes(numbers, (), time_format) if is_one_year and np.array_equal(steps[0], steps[1]) else None
+    counts_on = time_format == "spreadsheet" or len({text[:4] for text in texts}) == 1
+    return ParsedTimes(numbers, (), time_format) if counts_on and np.array_equal(steps[0], steps[1]) else None
 
 
 def _axis_through(parsed: ParsedTimes, step: CalendarStep | int | None, column: str, fault: FaultAt) -> Axis:

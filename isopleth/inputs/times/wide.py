@@ -57,7 +57,10 @@ class StackedTable(Table):
 def stack_times(table: Table, response: str, time: str | None) -> Table:
     """The table as it is, unless the ``response`` has no column of its own but one for each time."""
     series = _series_of(table, response)
-    if not series or (time is not None and table.has(time)):
+    if time is not None and table.has(time):
+        return table
+    if not series:
+        _refuse_yearless_columns(table, response)
         return table
     times = list(series[response])
     sent = listed([table.names[position] for position in series[response].values()], 3)
@@ -83,7 +86,7 @@ def stack_times(table: Table, response: str, time: str | None) -> Table:
 def stack_unnamed_times(table: Table, response: str) -> Table:
     """`stack_times`, for a request that has no model yet."""
     series = _series_of(table, response)
-    return stack_times(table, response, _name_for(list(series[response]))) if series else table
+    return stack_times(table, response, _name_for(list(series[response])) if series else None)
 
 
 def names_of_series(table: Table) -> list[str]:
@@ -93,6 +96,22 @@ def names_of_series(table: Table) -> list[str]:
     stems = Counter(part[0] for part in parts if part)
     names = [stem or "value" for stem, count in stems.most_common(_MOST_SERIES) if count > 1]
     return [name for name in names if not table.has(name)]
+
+
+def _refuse_yearless_columns(table: Table, response: str) -> None:
+    """Columns such as Jan or W1 are times too, but nothing shows their year."""
+    if table.has(response):
+        return
+    texts = (cell_text(name).lower().replace("_", " ").removeprefix(response.lower()) for name in table.names)
+    found = [name for name, text in zip(table.names, texts, strict=True) if unit_spelled(text.strip(_SEPARATORS))]
+    # A questionnaire has q1, q2 and q3 too, and there the response's name is likelier a slip.
+    if len(found) > 2 and not nearest(response, [name for name in table.names if name not in found]):
+        detail = (
+            f"The {table.title} have no column {quoted(response)}, but seem to have a column for each time: "
+            f"{listed(found, 3)}. Put the year in their names, or send a row for each place and time."
+        )
+        remedies = [Remedy.to_edit(table.where), Remedy.to_choose("/model/response")]
+        raise invalid("/model/response", detail, remedies)
 
 
 def _has_years(table: Table) -> bool:
@@ -126,6 +145,8 @@ def _stem_and_time(name: str, *, has_years: bool) -> tuple[str, str] | None:
         return "", name
     if len(name) > _LONGEST_NAME or not (_YEAR.search(name) or spell(name).is_date):
         return None
+    # The World Bank writes each year twice.
+    name = re.sub(r" \[YR\d{4}\]$", "", name)
     cuts = list(_BOUNDARY.finditer(name))
     ways = [("", name), *((name[: cut.start()], name[cut.end() :]) for cut in cuts)]
     ways += [(name[cut.end() :], name[: cut.start()]) for cut in reversed(cuts)]

@@ -114,3 +114,12 @@ def test_a_code_that_is_labelled_as_no_answer_is_missing(codes, labels):
 def test_a_third_answer_is_refused_with_its_label():
     refused = faults(labelled([1, 2, 0], {1: "yes", 2: "no", 0: "at times"}), GP | {"family": "bernoulli"})
     assert "labelled 'at times'" in refused["/observations/2/y"]
+
+
+def test_a_logarithm_shows_even_where_risks_differ_more_than_populations():
+    random = np.random.default_rng(0)
+    people = random.uniform(5_000, 40_000, 60)
+    cases = random.poisson(people * 0.002 * random.lognormal(0, 0.6, 60))
+    rows = pd.DataFrame({"region": range(60), "cases": cases})
+    assert "exposure_logged" in doubts(rows.assign(people=np.log(people)), COUNTS)
+    assert not doubts(rows.assign(people=people / 2_000), COUNTS)
