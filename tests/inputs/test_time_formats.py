@@ -419,3 +419,11 @@ def test_a_refit_from_the_rows_as_used_is_asked_about_in_the_first_spelling():
     first = plan(MODEL | {"time": "epiweek"}, rows_with(epiweek=[202151, 202152, 202201]))
     again = plan(MODEL | {"time": "epiweek"}, rows_with(epiweek=first.dataset.axis.labels()))
     assert asked(as_a_refit(again, first).dataset.axis, [202152, 202203]) == [1, 4]
+
+
+@pytest.mark.parametrize("first", [date(2019, 1, 7), date(2021, 6, 6)])
+def test_weeks_beside_the_year_of_their_date_are_named(first):
+    days = [first + timedelta(weeks=count) for count in range(60)]
+    weeks = [day.isocalendar().week for day in days]
+    assert "a year out" in read(rows_with(year=[day.year for day in days], week=weeks), "week")[1]["sparse_times"]
+    assert "sparse_times" not in read(rows_with(year=[day.isocalendar().year for day in days], week=weeks), "week")[1]

@@ -46,6 +46,7 @@ _CAUTIONS = (
     "strata_unused",
     "suspect_values",
     "times_in_utc",
+    "times_pooled",
     "whole_population",
     "zero_coordinates",
 )

@@ -21,7 +21,8 @@ _YEAR = re.compile(r"(19|20)\d\d")
 _EXPONENT = re.compile(r"\d(?:\.(\d{1,20}))?[eE]\+?(\d\d?)", re.ASCII)
 _NUMBERED_THINGS = re.compile(
     r"\b(id|code|fips|zip|postcode|row|group|grp|band|class|category|type|cause|quintile|decile|rep|replicate|sample"
-    r"|plot|household|hh|child|member|line|cluster|dose|treatment)\b"
+    r"|plot|household|hh|child|member|line|cluster|dose|treatment|school|grade|house|team|village|site|station|well"
+    r"|quadrat|transect|trap|block|unit|batch)\b"
 )
 # Fewer values that every place has are as likely to be the levels of a category.
 _FEWEST_OF_AN_INDEX = 4

@@ -9,7 +9,7 @@ from isopleth.axis import Axis
 from isopleth.inputs.table import Table
 from isopleth.inputs.times.split import has_shifted_years, read_parts, years_beside
 from isopleth.text.cells import plain_name
-from isopleth.text.dates import FIRST_SHORT_YEAR
+from isopleth.text.dates import FIRST_SHORT_YEAR, year_and_part
 from isopleth.text.phrases import listed, quoted
 from isopleth.text.time_formats import WHOLE_NUMBER, could_be_spreadsheet_days
 from isopleth.text.times import ParsedTimes, could_be_local_midnights
@@ -92,6 +92,22 @@ def warn_of_missing_years(table: Table, column: str, named: Collection[str]) -> 
         "a new year, that order is wrong: add a column 'year' with the year of the calendar.",
         [Remedy.to_edit(table.where)],
     )
+
+
+def warn_of_stray_weeks(table: Table, column: str, years: str, texts: Sequence[str]) -> None:
+    """30 December 2019 is in week 1 of 2020. Beside the year of its date, that week lands a year early."""
+    weeks = set(filter(None, map(year_and_part, texts)))
+    for year, week in sorted(weeks):
+        own = year + 1 if week == 1 else year - 1
+        neighbours = {(own - 1, 52), (own, 2)} if week == 1 else {(own, 51), (own + 1, 1)}
+        if week in (1, 52) and (own, week) not in weeks and neighbours <= weeks:
+            table.reading.warn(
+                "sparse_times",
+                f"Week {week} of {own} has no row, but that of {year} has. If {quoted(years)} is the year of a date "
+                f"and not that of its week in {quoted(column)}, those rows lie a year out. Correct their year.",
+                [Remedy.to_edit(table.where)],
+            )
+            return
 
 
 def warn_of_gaps(table: Table, column: str, axis: Axis, steps: Integers) -> None:

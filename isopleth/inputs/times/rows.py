@@ -14,7 +14,7 @@ from isopleth.errors import InvalidInputError, invalid
 from isopleth.inputs.responses import drop_or_refuse
 from isopleth.inputs.table import Table
 from isopleth.inputs.times.columns import likely_indexes, likely_times, present_texts
-from isopleth.inputs.times.doubts import warn_of_assumptions, warn_of_gaps, warn_of_missing_years
+from isopleth.inputs.times.doubts import warn_of_assumptions, warn_of_gaps, warn_of_missing_years, warn_of_stray_weeks
 from isopleth.inputs.times.split import join_time, read_parts
 from isopleth.text.calendars import WEEK_FORMATS
 from isopleth.text.cells import Coded, plain_name
@@ -86,6 +86,8 @@ def read_time_column(
         warn_of_assumptions(table, column, texts[0], parsed, others)
     if not stated and not split:
         warn_of_missing_years(table, column, named)
+    if split and split.unit == "week":
+        warn_of_stray_weeks(table, column, others[0], texts)
     warn_of_gaps(table, column, axis, steps)
     return RowTimes(coded.spread(steps, NO_TIME), axis, others)
 
