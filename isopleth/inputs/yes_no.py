@@ -11,8 +11,8 @@ from isopleth.text.phrases import listed, quoted
 from schemas.base import Remedy
 
 YES_OR_NO = {
-    **dict.fromkeys(("yes", "y", "true", "t", "positive"), 1.0),
-    **dict.fromkeys(("no", "n", "false", "f", "negative"), 0.0),
+    **dict.fromkeys(("yes", "y", "true", "t", "positive", "oui", "sí", "si", "sim", "ja"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "f", "negative", "non", "não", "nao", "nein"), 0.0),
 }
 _NO_ANSWER = re.compile(
     r"(?:(?:do|does|did) ?n(?:.?|o)t know|dk|refus|declined|missing|unknown|not (?:sure|asked|known|stated|applicable)"

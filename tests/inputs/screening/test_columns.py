@@ -103,7 +103,12 @@ def labelled(codes, labels):
 
 @pytest.mark.parametrize(
     ("codes", "labels"),
-    [([1, 0, 8], {0: "no", 1: "yes", 8: "don't know"}), ([1, 2, 0], {1: "Yes", 2: "No", 0: "Refused"})],
+    [
+        ([1, 0, 8], {0: "no", 1: "yes", 8: "don't know"}),
+        ([1, 2, 0], {1: "Yes", 2: "No", 0: "Refused"}),
+        ([1, 2, 9], {1: "Oui", 2: "Non", 9: "Ne sait pas"}),
+        ([0, 1, 3], {0: "Sí", 1: "No", 3: "No sabe"}),
+    ],
 )
 def test_a_code_that_is_labelled_as_no_answer_is_missing(codes, labels):
     dataset, warnings = prepare(labelled(codes, labels), GP | {"family": "bernoulli"})
