@@ -37,7 +37,8 @@ class DesignCreate(PlaceOptions):
     covariates: dict[Name, Number | bool | Name] = Field(default_factory=dict)
     """Values, by covariate, for the map and for candidates that give none."""
     provenance: bool = False
-    """Makes the answer say which fit, time and covariates it is for, as in a prediction."""
+    """Makes the answer say which fit, time and covariates it is for, as in a prediction. A CSV then also has
+    the shares, and the candidates' own columns."""
     format: Literal["json", "csv", "geojson"] = "json"
     """The form of the answer."""
 

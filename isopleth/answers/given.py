@@ -7,7 +7,7 @@ import numpy as np
 from isopleth.answers.asking import Asking
 from isopleth.arrays import Flags, Floats, Integers
 from isopleth.dataset import Points
-from isopleth.errors import InvalidInputError
+from isopleth.errors import InvalidInputError, pointer
 from isopleth.expressions import FUNCTIONS
 from isopleth.inputs.places import Places
 from isopleth.inputs.times import NO_TIME
@@ -58,7 +58,7 @@ def require_covariates(asking: Asking, places: Places, place: Integers, points: 
         if len(regions := np.unique(points.region[rows])) and regions[0] >= 0:
             detail += f" It has no one value in {asking.list_regions(regions, 5)}{when(asking, points, rows)}."
         advice = f"Give it with each place, or once (covariate.{printable(name)}=VALUE), or use the target 'field'"
-        detail, remedies = f"{detail} {advice}.", [Remedy.to_choose(asking.pointer_to(name), phrase=advice)]
+        detail, remedies = f"{detail} {advice}.", [Remedy.to_choose(pointer("covariates", name), phrase=advice)]
         if name == predictor.posterior.model.time:
             detail = f"Each time has a coefficient of its own, and there is none{when(asking, points, rows)}."
             remedies = []

@@ -100,6 +100,8 @@ def design(predictor: Predictor, request: DesignCreate, limits: Limits, populati
     table = _places(asking, candidates, chosen) | {"gain": gains, "remaining": remaining}
     if "region" in table:
         table = with_names(table, predictor.dataset.regions, candidates.points.region[chosen])
+    if request.format == "csv" and not request.provenance:  # Programs rely on its columns, of which the name is last.
+        return Document("csv", as_csv(members, [table]), head.warnings)
     table |= {"gain_share": gains / (current or 1), "remaining_share": remaining / (current or 1)}
     if candidates.row is not None and candidates.sent is not None:
         table["candidate_number"] = candidates.row[chosen] + 1
