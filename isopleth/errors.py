@@ -19,6 +19,16 @@ class Fault(NamedTuple):
     line: int | None = None
     gist: str | None = None
 
+    @classmethod
+    def unwanted(cls, key: str, detail: str, *others: Remedy) -> Fault:
+        """Of a key that is best left out."""
+        return cls(key, detail, [Remedy.to_remove(key), *others])
+
+    @classmethod
+    def wanted(cls, key: str, detail: str, *others: Remedy) -> Fault:
+        """Of a key for which the user must choose a value."""
+        return cls(key, detail, [Remedy.to_choose(key), *others])
+
     def noting(self, note: str) -> Fault:
         """With a sentence that like faults do not share."""
         return self._replace(detail=f"{self.detail} {note}", gist=self.gist or self.detail)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from isopleth.dataset import Dataset
-from isopleth.errors import invalid
+from isopleth.errors import Fault, invalid
 from isopleth.exports.regions import region_features
 from isopleth.exports.rows import records, row_columns
 from isopleth.expressions import TREND_AXES, parse
@@ -22,6 +22,9 @@ from schemas.priors import Priors
 _NOT_KEPT = "The fit's upload was not kept, since an earlier release stored it or it passed ISOPLETH_MAX_KEPT_BYTES"
 _LIMITS = "censored_below"
 _CURE = "Send the files again, as a new fit."
+# How the readers of cells advise an edit, where its remedy has no phrase.
+_CORRECTING = ("Correct it", "correct this one")
+_MENDING = "mend the file and start a new fit"
 
 
 def stated_options(posterior: Posterior) -> dict[str, Json]:
@@ -76,6 +79,20 @@ def as_a_refit(plan: Plan, posterior: Posterior) -> Plan:
         "did not read."
     )
     return replace(plan, dataset=dataset, warnings=(*plan.warnings, Notice(code="upload_not_kept", detail=detail)))
+
+
+def for_a_refit(fault: Fault) -> Fault:
+    """A refit cannot change the rows, so advice to do that says how."""
+    for at, remedy in enumerate(fault.remedies):
+        phrase = remedy.phrase or next((one for one in _CORRECTING if one in fault.detail), None)
+        if remedy.action == "edit" and phrase:
+            advice = _MENDING.capitalize() if phrase[0].isupper() else _MENDING
+            # The last, since what comes before the advice may quote a cell.
+            detail, gist = (text and advice.join(text.rsplit(phrase, 1)) for text in (fault.detail, fault.gist))
+            remedies = list(fault.remedies)
+            remedies[at] = remedy.model_copy(update={"phrase": advice})
+            return fault._replace(detail=detail or "", gist=gist, remedies=remedies)
+    return fault
 
 
 def _require_columns(model: ModelSpec, known: set[str]) -> None:

@@ -17,6 +17,8 @@ class DrawsParams(Options):
     log_likelihood: bool = False
     """For `netcdf`: adds each row's log-likelihood, for `arviz.loo`. The file then has only the draws whose sites were
     stored. A read key may not ask for it."""
+    provenance: bool = False
+    """For `csv`: adds the last column `fit`. The other formats always name the fit."""
 
 
 class ObservationsParams(Options):
@@ -46,6 +48,8 @@ class SiteDraws(Answer):
 class Draws(Answer):
     """Draws from the posterior."""
 
+    fit: str | None = None
+    """The fit's ID."""
     chains: int
     """The number of chains."""
     draws: int

@@ -19,7 +19,7 @@ from isopleth.rasters.raster import NO_BAND
 from isopleth.text.cells import cell_text
 from isopleth.text.phrases import listed, quoted
 from isopleth.text.times import steps_on
-from schemas.base import Notice, printable, unknown_key_hint
+from schemas.base import Notice, Remedy, printable, unknown_key_hint
 from schemas.predictions import ValueOptions
 
 SIZE_NAMES = frozenset({"trials", "exposure", "standard_error"})
@@ -134,24 +134,25 @@ class Asking:
     def require_size(self, name: str) -> None:
         """Refuse one of `SIZE_NAMES` that means nothing to the model."""
         if name != self.predictor.size_name:
-            raise invalid(pointer(name), f"This model has no {name.replace('_', ' ')}.")
+            raise invalid(
+                pointer(name), f"This model has no {name.replace('_', ' ')}.", [Remedy.to_remove(pointer(name))]
+            )
 
     def _term(self) -> str | None:
         name, terms = self.options.term, self.predictor.model.terms
         if self.options.target != "term" and name is not None:
-            raise invalid("/term", "'term' goes with the target 'term'.")
+            raise invalid("/term", "'term' goes with the target 'term'.", [Remedy.to_set("/target", "term")])
         if self.options.target == "term" and name not in terms:
             wrong = "The target 'term' needs 'term', its name" if name is None else f"There is no term {quoted(name)}"
-            raise invalid("/term", f"{wrong}. The fit has {listed(terms, 20)}.")
+            raise invalid("/term", f"{wrong}. The fit has {listed(terms, 20)}.", [Remedy.to_choose("/term", terms)])
         return name
 
     def _steps(self, key: str, sent: list[int | str]) -> Integers:
         if not sent:
             return np.empty(0, dtype=np.int64)
         if (axis := self.predictor.dataset.axis) is None:
-            raise invalid(
-                pointer(key), f"This fit has no times, so '{key}' means nothing to it. Fit it with model.time."
-            )
+            detail = f"This fit has no times, so '{key}' means nothing to it. Fit it with model.time."
+            raise invalid(pointer(key), detail, [Remedy.to_remove(pointer(key))])
         return steps_on(axis, sent, lambda _, detail: Fault(pointer(key), detail), self.limits)
 
 

@@ -33,11 +33,15 @@ def csv_chunks(tables: Iterable[CsvTable]) -> Iterator[bytes]:
             yield b"".join((b",".join(row) or b'""') + b"\n" for row in zip(*columns, strict=True))
 
 
-def csv_number_chunks(names: Iterable[str], rows: Iterable[list[float]]) -> Iterator[bytes]:
-    """A CSV of numbers alone, a row a piece, for tables too wide to write by columns."""
-    yield _header(names)
+def csv_number_chunks(
+    names: Iterable[str], rows: Iterable[list[float]], constants: Mapping[str, object] | None = None
+) -> Iterator[bytes]:
+    """A CSV of numbers, a row a piece, for tables too wide to write by columns. Every row ends in the ``constants``."""
+    constants = constants or {}
+    yield _header([*names, *constants])
+    ending = b"".join(b"," + _cell(value) for value in constants.values()) + b"\n"
     for row in rows:
-        yield _numbers(row) + b"\n"
+        yield _numbers(row) + ending
 
 
 def _header(names: Iterable[str]) -> bytes:

@@ -29,7 +29,8 @@ def coefficient_draws(posterior: Posterior) -> dict[str, Floats]:
 def draws_json(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
     """The shape of `schemas.results.Draws`."""
     chains, draws, _ = posterior.coefficients.shape
-    answer: dict[str, object] = {"chains": chains, "draws": draws, "warnings": posterior.standing_warnings}
+    answer: dict[str, object] = {"fit": posterior.fit_id, "chains": chains, "draws": draws}
+    answer["warnings"] = posterior.standing_warnings
     for group, values in (("parameters", posterior.parameters), ("coefficients", coefficient_draws(posterior))):
         answer[group] = {name: Streamed(map(np.ndarray.tolist, value)) for name, value in values.items()}
     if with_sites:
@@ -45,12 +46,13 @@ def _term_json(posterior: Posterior, name: str, ids: list[str]) -> dict[str, obj
     return {"ids": ids, "draws": posterior.kept.tolist(), "values": Streamed(by_chain)}
 
 
-def draws_csv(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
+def draws_csv(posterior: Posterior, *, with_sites: bool, with_fit: bool = False) -> Iterator[bytes]:
     """A row a draw. The columns ``site[ID]`` and ``TERM[ID]`` are empty where that draw's sites were not stored."""
     names = ["chain", "draw", *posterior.parameters]
     labels = _labels(posterior) if with_sites else {}
     site_names = [f"{'site' if term == FIELD else term}[{label}]" for term, ids in labels.items() for label in ids]
-    taken = {*names, *site_names}
+    constants = {"fit": posterior.fit_id} if with_fit else {}
+    taken = {*names, *site_names, *constants}
     names += [f"coefficients[{name}]" if name in taken else name for name in posterior.dataset.coefficient_names]
     stored = {draw: position for position, draw in enumerate(posterior.kept.tolist())} if with_sites else {}
     absent = [np.nan] * len(site_names)
@@ -63,7 +65,7 @@ def draws_csv(posterior: Posterior, *, with_sites: bool) -> Iterator[bytes]:
                 sites = np.concatenate(list(effects)).tolist() if draw in stored else absent
                 yield [chain, draw, *row.tolist(), *sites]
 
-    return csv_number_chunks(names + site_names, rows())
+    return csv_number_chunks(names + site_names, rows(), constants)
 
 
 def draws_netcdf(
@@ -79,6 +81,7 @@ def draws_netcdf(
         with h5netcdf.File(spool, "w") as file:
             group = _group(file, "posterior", chain=np.arange(chains), draw=shown)
             group.attrs["inference_library"] = "isopleth"
+            group.attrs["fit"] = posterior.fit_id or ""
             group.attrs["converged"] = int(posterior.summary.diagnostics.converged)
             group.attrs["warnings"] = json.dumps([warning.model_dump() for warning in posterior.standing_warnings])
             for name, values in posterior.parameters.items():

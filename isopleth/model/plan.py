@@ -16,7 +16,7 @@ from isopleth.model.prior_rules import check_priors
 from isopleth.model.rules import check_method, check_model, check_terms
 from isopleth.model.sizes import check_site_times, estimate_memory_mb
 from isopleth.posterior import Plan
-from schemas.base import Notice
+from schemas.base import Notice, Remedy
 from schemas.model import ModelSpec, SamplerSpec
 
 __all__ = ["check_model", "plan_fit", "settle_terms"]
@@ -65,11 +65,11 @@ def settle_terms(
 def _check_forecast(model: Model, steps: int) -> None:
     dataset, where = model.dataset, "/sampler/forecast_steps"
     if dataset.time is None:
-        raise invalid(where, "Forecasts need model.time.")
+        raise invalid(where, "Forecasts need model.time.", [Remedy.to_choose("/model/time"), Remedy.to_remove(where)])
     kept = dataset.num_times - steps
     if len(np.unique(dataset.time[dataset.time < kept])) < 2:
         detail = f"The axis has {dataset.num_times:,} times, and at least two with rows must be left to fit."
-        raise invalid(where, f"{detail} Hold out fewer.")
+        raise invalid(where, f"{detail} Hold out fewer.", [Remedy.to_choose(where)])
     if not (dataset.time >= kept).any():
         raise invalid(where, f"No row of the last {steps:,} times has a response to score a forecast against.")
     for term in Model(model.spec, dataset.until(kept)).terms.values():

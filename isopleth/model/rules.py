@@ -43,10 +43,10 @@ def check_method(spec: ModelSpec, sampler: SamplerSpec) -> None:
     for name, term in spec.all_terms.items():
         if sampler.method == "nuts" and term.approximation == "vecchia":
             detail = "The nuts method samples the exact model; use auto for vecchia."
-            raise invalid(where(name, "approximation"), detail)
+            raise invalid(where(name, "approximation"), detail, [Remedy.to_set("/sampler/method", "auto")])
     if spec.disaggregate and sampler.method == "auto" and spec.field.approximation == "exact":
         detail = "The auto method disaggregates with the vecchia approximation. Leave this out, or use nuts."
-        raise invalid("/model/field/approximation", detail)
+        raise invalid("/model/field/approximation", detail, [Remedy.to_remove("/model/field/approximation")])
 
 
 def check_terms(model: Model) -> None:
@@ -59,24 +59,22 @@ def _family_faults(spec: ModelSpec) -> Iterator[Fault]:
     for key in ("trials", "exposure", "standard_error"):
         if getattr(spec, key) is not None and key != family.size_column:
             takers = " and ".join(sorted(name for name, other in FAMILIES.items() if other.size_column == key))
-            yield _unwanted(pointer("model", key), f"The {family.name} family takes no '{key}'; that is for {takers}.")
+            yield Fault.unwanted(
+                pointer("model", key), f"The {family.name} family takes no '{key}'; that is for {takers}."
+            )
         elif getattr(spec, key) is None and key == family.size_column and family.needs_size:
-            yield _wanted(pointer("model", key), f"The {family.name} family needs '{key}', the name of that column.")
+            yield Fault.wanted(
+                pointer("model", key), f"The {family.name} family needs '{key}', the name of that column."
+            )
     if limit is not None and not family.can_be_censored:
         detail = f"'censored_below' is for counts, gaussian and lognormal, and not for the {family.name} family."
-        yield _unwanted("/model/censored_below", detail)
+        yield Fault.unwanted("/model/censored_below", detail)
     elif isinstance(limit, int | float) and (rule := limit_rule(spec))[0](np.array(float(limit))):
         yield Fault("/model/censored_below", f"{rule[1]}.")
     if spec.zero_inflated and not (family.is_count and family.size_column):
-        yield _unwanted("/model/zero_inflated", f"'zero_inflated' is for counts, and not for the {family.name} family.")
-
-
-def _unwanted(key: str, detail: str, *others: Remedy) -> Fault:
-    return Fault(key, detail, [Remedy.to_remove(key), *others])
-
-
-def _wanted(key: str, detail: str, *others: Remedy) -> Fault:
-    return Fault(key, detail, [Remedy.to_choose(key), *others])
+        yield Fault.unwanted(
+            "/model/zero_inflated", f"'zero_inflated' is for counts, and not for the {family.name} family."
+        )
 
 
 def limit_rule(spec: ModelSpec) -> tuple[Callable[[Floats], Flags], str]:
@@ -93,14 +91,14 @@ def _column_faults(spec: ModelSpec) -> Iterator[Fault]:
     if spec.response in spec.covariates:
         yield Fault("/model/covariates", f"'{spec.response}' is the response, so it cannot be a covariate too.")
     if spec.response == spec.time:
-        yield Fault("/model/time", f"'{spec.response}' is the response, so it cannot be the time too.")
+        yield Fault.wanted("/model/time", f"'{spec.response}' is the response, so it cannot be the time too.")
     if spec.time in ANSWER_COLUMNS:
         yield Fault("/model/time", f"Answers have a column '{spec.time}' of their own. Rename the column of times.")
     for key in ("time_step", "time_format"):
         if getattr(spec, key) is not None and spec.time is None:
-            yield _unwanted(f"/model/{key}", f"'{key}' needs model.time, the name of the column of times.")
+            yield Fault.unwanted(f"/model/{key}", f"'{key}' needs model.time, the name of the column of times.")
     if spec.cutoff_km is not None and not any(kind.reads_coordinates for _, kind in kinds_in(spec)):
-        yield _unwanted("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
+        yield Fault.unwanted("/model/cutoff_km", "'cutoff_km' merges the places of a gp, and the model has none.")
     if FIELD in spec.terms:
         yield Fault(pointer("model", "terms", FIELD), "The term named 'field' is model.field. Give this another name.")
 
@@ -109,10 +107,12 @@ def _strata_faults(spec: ModelSpec) -> Iterator[Fault]:
     if spec.standardise is None:
         return
     if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
-        yield _unwanted("/model/standardise", f"'standardise' is for poisson and negative_binomial, not {spec.family}.")
+        yield Fault.unwanted(
+            "/model/standardise", f"'standardise' is for poisson and negative_binomial, not {spec.family}."
+        )
     elif spec.exposure is None:
         detail = "'standardise' needs 'exposure', the column of each stratum's population."
-        yield _wanted("/model/exposure", detail, Remedy.to_remove("/model/standardise"))
+        yield Fault.wanted("/model/exposure", detail, Remedy.to_remove("/model/standardise"))
     for at, name in enumerate(spec.standardise.by):
         if name in (spec.response, spec.exposure, spec.time, "region"):
             detail = f"'{printable(name)}' cannot make strata: their rates would take up what the model is to show."
@@ -126,7 +126,7 @@ def _disaggregation_faults(spec: ModelSpec) -> Iterator[Fault]:
         return
     by_region = Remedy.to_remove("/model/disaggregate")
     if not FAMILIES[spec.family].is_count or FAMILIES[spec.family].size_column != "exposure":
-        yield _unwanted(
+        yield Fault.unwanted(
             "/model/disaggregate", f"'disaggregate' is for poisson and negative_binomial, not {spec.family}."
         )
     if kind_of(TermSpec(type=spec.field.type), CellSupport) is None:
@@ -134,14 +134,14 @@ def _disaggregation_faults(spec: ModelSpec) -> Iterator[Fault]:
         yield Fault("/model/field/type", detail, [Remedy.to_set("/model/field/type", "gp"), by_region])
     if spec.exposure:
         detail = "With 'disaggregate' the population raster is the exposure. Leave this out."
-        yield _unwanted("/model/exposure", detail, by_region)
+        yield Fault.unwanted("/model/exposure", detail, by_region)
     if spec.cutoff_km is not None:
         detail = "With 'disaggregate' the rows are regions, which cannot be merged."
-        yield _unwanted("/model/cutoff_km", detail, by_region)
+        yield Fault.unwanted("/model/cutoff_km", detail, by_region)
     others = {"time": spec.time, "terms": spec.terms, "standardise": spec.standardise, "field/by": spec.field.by}
     for key in filter(others.get, others):
         detail = "'disaggregate' takes covariates and one field at one time. Leave this out."
-        yield _unwanted(f"/model/{key}", detail, by_region)
+        yield Fault.unwanted(f"/model/{key}", detail, by_region)
 
 
 def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:
@@ -152,7 +152,7 @@ def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:
         refuses = (
             f"{term.type} is a field in space and takes no 'over'; that is for {along}. To follow time, set 'time'."
         )
-        yield Fault(where(name, "over"), refuses if term.over else needs)
+        yield Fault.unwanted(where(name, "over"), refuses) if term.over else Fault.wanted(where(name, "over"), needs)
         return
     yield from kind.conflicts(name, spec)
     options, implied = kind.options(term.type), kind.implied(term.type)
@@ -160,9 +160,10 @@ def _term_faults(spec: ModelSpec, name: str, term: TermSpec) -> Iterator[Fault]:
         if key not in ("type", "over", "by", *options) and value not in (None, implied.get(key)):
             takers = ", ".join({one: None for other in KINDS for one in other.types if key in other.options(one)})
             what = term.type + " over a column" * bool(term.over)
-            yield _unwanted(where(name, key), f"'{key}' cannot be set for {what}; it is for {takers}.")
+            yield Fault.unwanted(where(name, key), f"'{key}' cannot be set for {what}; it is for {takers}.")
     if term.time is not None and spec.time is None:
-        yield Fault(where(name, "time"), "A term can follow time only if model.time names the column of times.")
+        detail = "A term can follow time only if model.time names the column of times."
+        yield Fault.unwanted(where(name, "time"), detail, Remedy.to_choose("/model/time"))
     for key in ("over", "by"):
         if getattr(term, key) == spec.response:
-            yield Fault(where(name, key), f"'{spec.response}' is the response, so a term cannot read it.")
+            yield Fault.wanted(where(name, key), f"'{spec.response}' is the response, so a term cannot read it.")

@@ -84,7 +84,9 @@ class Raster:
         if not times:
             return None
         if axis is None:
-            raise invalid(where, "This raster has a band for each time, and the model has no time. Store one 'band'.")
+            timing, editing = Remedy.to_choose("/model/time", phrase="Set model.time"), Remedy.to_edit(where)
+            detail = "This raster has a band for each time, and the model has no time."
+            raise invalid(where, f"{detail} {timing.phrase}, or give a raster of one band.", [timing, editing])
         axis = for_a_stack(axis, times)
         found: dict[int, int] = {}
         for band, time in enumerate(times, 1):
@@ -93,9 +95,11 @@ class Raster:
                 step = int(steps_on(axis, [_dated(time, axis)], lambda _, detail: Fault(where, detail), Limits())[0])
             if step is not None and (first := found.setdefault(step, band)) != band:
                 both = f"{quoted(times[first - 1])} and {quoted(time)}"
-                raise invalid(where, f"The raster's times {both} fall in one step of the fit, whose times run {axis}.")
+                detail = f"The raster's times {both} fall in one step of the fit, whose times run {axis}."
+                raise invalid(where, detail, [Remedy.to_edit(where), Remedy.to_choose("/model/time_step")])
         if not found:
-            raise invalid(where, f"None of the raster's times ({listed(times, 5)}) is the fit's, which run {axis}.")
+            detail = f"None of the raster's times ({listed(times, 5)}) is the fit's, which run {axis}."
+            raise invalid(where, detail, [Remedy.to_edit(where)])
         return found
 
     def warnings_at(self, where: str, prefix: str = "") -> list[Notice]:

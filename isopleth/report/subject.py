@@ -14,7 +14,7 @@ from isopleth.prediction.predictor import Predictor
 from isopleth.report.units import Units, response_units, term_units
 from isopleth.surfaces.surface import Surface
 from isopleth.text.cells import cell_text
-from schemas.base import Notice, printable
+from schemas.base import Notice, Remedy, printable
 from schemas.geojson import Json
 from schemas.model import FIELD
 from schemas.reports import ReportQuery
@@ -121,9 +121,12 @@ def _as_asked(subject: Subject, query: ReportQuery) -> Subject:
     """With the query's thresholds, and the time that it measures a change from."""
     since = Asking(subject.predictor, LatticeOptions(since=query.since), subject.limits).since
     if since is not None and not subject.changes:
-        raise invalid("/since", "This term is the same at every time, so it has no change.")
+        raise invalid(
+            "/since", "This term is the same at every time, so it has no change.", [Remedy.to_remove("/since")]
+        )
     if since is not None and since >= subject.time:
-        raise invalid("/since", f"'since' must be earlier than the time that is mapped, which is {subject.when}.")
+        detail = f"'since' must be earlier than the time that is mapped, which is {subject.when}."
+        raise invalid("/since", detail, [Remedy.to_choose("/since")])
     if since is None and query.change_threshold is not None:
         raise invalid("/change_threshold", "'change_threshold' needs 'since', the time that a change is measured from.")
     options = subject.options | ({} if query.threshold is None else {"threshold": query.threshold})

@@ -53,7 +53,8 @@ class Surface:
         asking.require_bands(self.time)
         self.is_areal = not asking.reads.coordinates
         if asking.reads.region and self.geography.outlines is None:
-            raise invalid("", "This fit has no outlines to draw a map with. Send 'regions' with the fit.")
+            sending = Remedy.to_choose("/regions", phrase="Send 'regions' with the fit")
+            raise invalid("", f"This fit has no outlines to draw a map with. {sending.phrase}.", [sending])
         self.assumed: list[Notice] = []
         self.shown = self._read_clip(options.clip)
         self._size = np.nan
@@ -203,7 +204,8 @@ class Surface:
             key, rows = self.predictor.size_name, np.flatnonzero(unknown)
             detail = f"has no {key}{when(self.asking, points, rows)}, and it changes over time."
             if unknown.all():
-                raise invalid(f"/{key}", f"The map {detail} Give {key}=VALUE, or use another target.")
+                giving = Remedy.to_choose(f"/{key}", phrase=f"Give {key}=VALUE")
+                raise invalid(f"/{key}", f"The map {detail} {giving.phrase}, or use another target.", [giving])
             self._drawn[points.region[rows]] = False
             names = self.asking.list_regions(points.region[rows])
             self.assumed.append(Notice(code="covariate_unknown", detail=f"The map is blank in {names}, as it {detail}"))

@@ -27,11 +27,22 @@ _FLAGS = {
 }
 
 
-def as_options(messages: Iterable[Json]) -> str:
+def as_options(messages: Iterable[Json], *, is_refit: bool = False) -> str:
     """A note to end a message with: the options that would follow these faults' or warnings' remedies."""
-    ways = dict.fromkeys(_as_option(remedy) for message in messages for remedy in message.get("remedies", ()))
+    say = _as_refit_option if is_refit else _as_option
+    ways = dict.fromkeys(say(remedy) for message in messages for remedy in message.get("remedies", ()))
     said = "; ".join(filter(None, ways))
     return f" [As options: {said}]" if said else ""
+
+
+def _as_refit_option(remedy: Json) -> str | None:
+    """A refit keeps what no option names, and has no say in how the files are read."""
+    part, _, key = remedy["pointer"].removeprefix("/").partition("/")
+    if part not in ("model", "sampler"):
+        return None
+    if remedy["action"] == "remove" and "value" not in remedy:
+        return None if "/" in key else f"--without {key}"
+    return _as_option(remedy)
 
 
 def _as_option(remedy: Json) -> str | None:

@@ -36,7 +36,7 @@ _MODEL_KEYS: tuple[str, ...] = (
 )
 _MODEL_KEYS += ("zero_inflated", "time", "time_step", "time_format", "cutoff_km")
 _FIELD_KEYS = ("kernel", "nugget", "approximation", "spacing_km", "anisotropy", "by", "pieces")
-_SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds", "forecast_steps")
+SAMPLER_KEYS = ("method", "chains", "draws", "seed", "folds", "forecast_steps")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -173,7 +173,7 @@ def model_and_sampler(arguments: argparse.Namespace) -> Json:
     model["standardise"] = {"by": by or None, "rates": arguments.rates and _read_rates(arguments.rates)}
     model["disaggregate"] = {"population": arguments.disaggregate}
     model["rasters"] = _rasters(arguments.raster)
-    return {"model": model, "sampler": {key: getattr(arguments, key) for key in _SAMPLER_KEYS}}
+    return {"model": model, "sampler": {key: getattr(arguments, key) for key in SAMPLER_KEYS}}
 
 
 def _request(arguments: argparse.Namespace) -> Json:

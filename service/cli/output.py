@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 SOURCE_OF = {"csv": "json", "json": "json", "geojson": "geojson", "gpkg": "geojson", "tif": "geotiff", "nc": "netcdf"}
 _ROWS = ("predictions", "aggregates", "values", "places")
 _FIRST_COLUMNS = ("areas", "rank", "id", "at", "region", "lon", "lat")
+# The members of an answer that say what was asked.
+_ASKED = ("fit", "target", "term", "since", "level", "threshold", "support", "weighting", "total")
 
 
 def add_arguments(parser: argparse.ArgumentParser, formats: Collection[str]) -> None:
@@ -41,10 +43,19 @@ def chosen_format(arguments: argparse.Namespace, formats: Collection[str]) -> st
 def write(arguments: argparse.Namespace, form: str, content: bytes, fit: Fit) -> None:
     # A raster keeps its warnings in its tags; those of the fit include any about convergence.
     answer = fit.state if form in ("tif", "nc") else json.loads(content)
+    asked = {}
+    if arguments.output and form not in ("tif", "nc"):
+        # A file outlasts the command that made it, so it says what it holds. A raster's tags do that already.
+        given = remote.covariate_values(arguments.covariate)
+        answer |= {"fit": fit.id, "covariates": given}
+        asked = {name: answer[name] for name in _ASKED if answer.get(name) is not None}
+        asked |= {f"covariate.{name}": value for name, value in given.items()}
     if form == "csv":
-        content = _as_csv(next(answer[key] for key in _ROWS if key in answer))
+        content = _as_csv(next(answer[key] for key in _ROWS if key in answer), asked)
+    elif asked and form != "gpkg":
+        content = json.dumps(answer, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
     if form == "gpkg":
-        _write_geopackage(answer, arguments.output)
+        _write_geopackage(answer, asked, arguments.output)
     elif arguments.output:
         arguments.output.write_bytes(content)
     else:
@@ -53,10 +64,11 @@ def write(arguments: argparse.Namespace, form: str, content: bytes, fit: Fit) ->
         remote.print_warnings(answer["warnings"])
 
 
-def _as_csv(rows: Json) -> bytes:
+def _as_csv(rows: Json, asked: Json) -> bytes:
     present = dict.fromkeys(name for row in rows for name in row)
     names = sorted(present, key=lambda name: name not in _FIRST_COLUMNS) or ["lon", "lat", "mean"]
-    lines = [names, *([row.get(name) for name in names] for row in rows)]
+    added = {name: value for name, value in asked.items() if name not in names}
+    lines = [[*names, *added], *([*map(row.get, names), *added.values()] for row in rows)]
     return b"".join(b",".join(map(_cell, line)) + b"\n" for line in lines)
 
 
@@ -64,7 +76,7 @@ def _cell(value: Json) -> bytes:
     return b"" if value is None else text_cell(value) if isinstance(value, str) else json.dumps(value).encode()
 
 
-def _write_geopackage(collection: Json, path: Path) -> None:
+def _write_geopackage(collection: Json, asked: Json, path: Path) -> None:
     from geopandas import GeoDataFrame
 
     if not any(feature["geometry"] for feature in collection["features"]):
@@ -72,6 +84,7 @@ def _write_geopackage(collection: Json, path: Path) -> None:
     try:
         # QGIS 3.22 warns that it may not read version 1.4 in full.
         frame = GeoDataFrame.from_features(collection, crs=4326)
+        frame = frame.assign(**{name: value for name, value in asked.items() if name not in frame})
         frame.to_file(path.absolute(), layer="predictions", driver="GPKG", VERSION="1.3")
     except RuntimeError as error:
         raise CommandError(f"Cannot write {path}: {error}.") from None

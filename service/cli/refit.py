@@ -12,18 +12,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", help="the earlier fit's ID")
     parser.add_argument("--name", help="a label for the new fit (default: the earlier one's)")
     parser.add_argument(
-        "--without", action="append", default=[], metavar="KEY", help="remove a key of the model, such as covariates"
+        "--without", action="append", default=[], metavar="KEY", help="remove an option, such as covariates or draws"
     )
     fit.add_model_arguments(parser)
     remote.add_connection_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with remote.connected(arguments.url, arguments.key, arguments.json) as client:
+    with remote.connected(arguments.url, arguments.key, arguments.json, is_refit=True) as client:
         stated = fit.model_and_sampler(arguments) | {"name": arguments.name}
         changes = fit.overlay(fit.read_spec(arguments.spec), stated)
         removed = dict.fromkeys(key.replace("-", "_") for key in arguments.without)
-        if isinstance(model := changes.get("model", {}), dict):
-            changes["model"] = removed | model
+        of_sampler = {key: removed.pop(key) for key in fit.SAMPLER_KEYS if key in removed}
+        for part, keys in (("model", removed), ("sampler", of_sampler)):
+            if isinstance(own := changes.get(part, {}), dict):
+                changes[part] = keys | own
         fit.see_through(client.get(arguments.fit).submit_refit(**changes), arguments, changes)
     return 0

@@ -54,7 +54,7 @@ def file_options(arguments: argparse.Namespace) -> Json:
 
 
 @contextmanager
-def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterator[Client]:
+def connected(url: str | None, key: str | None, as_json: bool = False, is_refit: bool = False) -> Iterator[Client]:
     """A client whose errors end the command with plain sentences, and with ``as_json`` print their document too."""
     from .client import Client, ServiceError
 
@@ -64,7 +64,8 @@ def connected(url: str | None, key: str | None, as_json: bool = False) -> Iterat
     except ServiceError as error:
         if as_json:
             print_json(error.problem)
-        raise CommandError("\n".join(map(plain, f"{error}{as_options(error.errors)}".splitlines()))) from None
+        message = f"{error}{as_options(error.errors, is_refit=is_refit)}"
+        raise CommandError("\n".join(map(plain, message.splitlines()))) from None
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

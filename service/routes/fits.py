@@ -10,7 +10,9 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, R
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
+from isopleth.errors import InvalidInputError
 from isopleth.privacy import shown_fit
+from isopleth.refit import for_a_refit
 from isopleth.storage import fits as store
 from isopleth.storage.database import UNAVAILABLE, Record
 from schemas.fits import ENDED, FitPage, FitPageParams, FitRead, WaitParams
@@ -77,7 +79,10 @@ async def create_refit(
     fit = await services.fit(fit_id)
     received = await read_body(http, RefitCreate, REFIT_PARTS, services.settings)
     idempotency = None if key is None else store.Idempotency(key, f"{fit.id}/{received.digest}")
-    return _accepted(await submit(services, idempotency, lambda: refit_of(services, fit, received)), response)
+    try:
+        return _accepted(await submit(services, idempotency, lambda: refit_of(services, fit, received)), response)
+    except InvalidInputError as error:
+        raise InvalidInputError([for_a_refit(fault) for fault in error.faults]) from None
 
 
 def _accepted(fit: Record, response: Response) -> FitRead:

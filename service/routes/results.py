@@ -51,7 +51,10 @@ async def get_draws(fit: SucceededFit, options: Annotated[DrawsParams, Query()])
             raise invalid("/log_likelihood", "The log-likelihood comes only with the format netcdf.")
         rows = pointwise_log_likelihood(fit.posterior)
         return _send(fit, "draws", "netcdf", draws_netcdf(fit.posterior, with_sites=options.sites, log_likelihood=rows))
-    write = {"json": draws_json, "csv": draws_csv, "netcdf": draws_netcdf}[options.format]
+    if options.format == "csv":
+        chunks = draws_csv(fit.posterior, with_sites=options.sites, with_fit=options.provenance)
+        return _send(fit, "draws", "csv", chunks)
+    write = draws_json if options.format == "json" else draws_netcdf
     return _send(fit, "draws", options.format, write(fit.posterior, with_sites=options.sites))
 
 

@@ -6,6 +6,7 @@ import os
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from rasterio import Affine
 
 from benchmarks import servers
 from isopleth.archive import load_plan
@@ -156,6 +157,17 @@ def test_back_finds_the_form_with_both_its_rasters_and_a_link_finds_it_empty(pag
     assert address_of(page) != address
     page.get_by_role("navigation").get_by_role("link", name="New fit").click()
     expect(page.get_by_label("Observations")).to_have_value("")
+
+
+@pytest.mark.thorough
+def test_the_preview_leaves_out_the_rows_that_a_raster_lacks_as_the_fit_does(page, service, tmp_path):
+    choose(page, save(tmp_path / "rows.csv", cases=CASES, population=PEOPLE), "cases")
+    tick(page, "Leave out rows that lack a covariate")
+    expect(page.get_by_text("8 places with data")).to_be_visible()
+    (tmp_path / "rain.tif").write_bytes(geotiff(np.arange(6.0).reshape(1, 6), Affine(0.25, 0, 9.875, 0, -3, 7)))
+    page.get_by_label("Rasters (optional)").set_input_files(tmp_path / "rain.tif")
+    expect(page.get_by_text("6 places with data")).to_be_visible()
+    assert len(queued(page, service).dataset.response) == 6
 
 
 def test_a_lost_answer_makes_no_second_fit(page, service, api, tmp_path):

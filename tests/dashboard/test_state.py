@@ -101,6 +101,7 @@ def test_a_skewed_forecast_is_shown_by_its_median_and_its_sd_has_colours_of_its_
     expect(page.get_by_label("Statistic")).to_have_value("median")
     expected = predicted(client, address, {"region": "4", "time": 2007})
     assert shown(page)[1] == expected["median"] < 0.75 * expected["mean"]
+    assert number(page.locator(".estimate").inner_text()) == pytest.approx(100_000 * expected["median"], rel=0.05)
     for part in (".legend", ".region-table thead", ".series"):
         expect(page.locator(part)).to_contain_text("Median")
     areas = page.get_by_role("region", name="Means and totals over areas")

@@ -90,6 +90,20 @@ def test_predictions_at_the_places_of_a_file_are_written_in_each_format(ending, 
     assert ending == "csv" or written.get_coordinates().to_numpy().tolist() == [[-93.27, 44.98]]
 
 
+@pytest.mark.parametrize("ending", ["csv", "gpkg", "json"])
+def test_a_file_names_its_fit_its_threshold_and_its_covariates(ending, isopleth, radon, tmp_path):
+    asked, path = [radon, "--at", -93, 45, "--covariate", "floor=1", "--threshold", 0.5], tmp_path / f"out.{ending}"
+    isopleth("predict", *asked, "-o", path)
+    if ending == "json":
+        written = json.loads(path.read_bytes())
+        assert (written["fit"], written["threshold"], written["covariates"]) == (radon, 0.5, {"floor": "1"})
+        return
+    written = geopandas.read_file(path, ignore_geometry=True)
+    assert written[["fit", "threshold", "covariate.floor"]].astype(str).to_numpy().tolist() == [[radon, "0.5", "1"]]
+    printed = isopleth("predict", *asked).out.partition("\n")[0].split(",")
+    assert list(written)[: len(printed)] == printed
+
+
 @pytest.mark.parametrize(
     ("arguments", "sentence"),
     [

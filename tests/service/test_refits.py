@@ -82,6 +82,24 @@ def test_a_faulty_change_is_refused_at_its_place(idle, body, where, words):
     assert (fault["pointer"], words in fault["detail"]) == (where, True), fault
 
 
+def test_a_refit_is_not_told_to_correct_a_cell(idle):
+    address = upload(idle).headers["location"]
+    fault = problem(idle.post(f"{address}/refits", json={"model": {"trials": "soil"}}), 422)["errors"][0]
+    assert "Correct it" not in fault["detail"] + fault["gist"]
+    assert fault["remedies"][0]["phrase"] == "Mend the file and start a new fit"
+    assert fault["remedies"][0]["phrase"] in fault["detail"]
+
+
+def test_a_refit_on_the_command_line_can_follow_advice_to_leave_an_option_out(idle, idle_server, capsys):
+    fit_id = upload(idle).json()["id"]
+    command = ["refit", fit_id, "--family", "poisson", "--no-wait", "--url", idle_server.url]
+    assert main(command) == 1
+    assert "[As options: --without trials]" in capsys.readouterr().err
+    assert main([*command, "--without", "trials", "--without", "seed"]) == 0
+    stated = idle.get(f"/v1/fits/{capsys.readouterr().out.strip()}/request").json()
+    assert (stated["model"]["family"], stated["sampler"]["seed"]) == ("poisson", 0)
+
+
 def test_an_idempotency_key_holds_for_one_refit_of_one_fit(idle):
     first, other = (f"{upload(idle).headers['location']}/refits" for _ in range(2))
     again = {idle.post(first, json={}, headers={"Idempotency-Key": "k"}).json()["id"] for _ in range(2)}

@@ -78,6 +78,15 @@ def test_the_csv_of_draws_keeps_clashing_names_apart_and_runs_no_formula(client,
     assert table["site[07]"].dropna().to_numpy() == pytest.approx(site.ravel())
 
 
+def test_files_of_draws_name_their_fit(client, address, draws):
+    plain, named = (
+        pd.read_csv(io.BytesIO(client.get(f"{address}/draws?format=csv{more}").content), dtype=str)
+        for more in ("", "&provenance=true")
+    )
+    assert {draws.fit, *named.pop("fit")} == {address.rpartition("/")[2]}
+    assert named.equals(plain)
+
+
 def test_the_netcdf_file_opens_in_arviz(client, address, draws, tmp_path):
     (tmp_path / "draws.nc").write_bytes(client.get(f"{address}/draws?format=netcdf&sites=true").content)
     opened = arviz.from_netcdf(tmp_path / "draws.nc")
@@ -91,6 +100,7 @@ def test_the_netcdf_file_opens_in_arviz(client, address, draws, tmp_path):
     )
     assert opened.sites.effect.values.tolist() == draws.sites.values
     assert opened.sites.site.values.tolist() == draws.sites.ids
+    assert opened.posterior.attrs["fit"] == address.rpartition("/")[2]
 
 
 def test_the_graph_names_edges_components_and_islands(client, address):

@@ -67,17 +67,20 @@ class MeshProcess(PointTerm):
             detail = (
                 f"'spacing_km' is for a mesh, and the approximation is {spec.approximation}. Leave one of them out."
             )
-            yield Fault(where(name, "spacing_km"), detail)
+            either = [Remedy.to_remove(where(name, key)) for key in ("spacing_km", "approximation")]
+            yield Fault(where(name, "spacing_km"), detail, either)
             return
         is_matern = "A mesh draws the matern kernel with smoothness 1"
         if spec.kernel not in (None, "matern"):
-            yield Fault(where(name, "kernel"), f"{is_matern}, and not {spec.kernel}. Leave the kernel out.")
+            yield Fault.unwanted(where(name, "kernel"), f"{is_matern}, and not {spec.kernel}. Leave the kernel out.")
         if model.priors.get(key) not in (None, _ONE):
-            yield Fault(pointer("model", "priors", key), f"{is_matern}. Leave this out, or use another approximation.")
+            detail = f"{is_matern}. Leave this out, or use another approximation."
+            yield Fault.unwanted(pointer("model", "priors", key), detail)
         if spec.anisotropy:
-            yield Fault(where(name, "anisotropy"), "A mesh has no anisotropy. Use the exact or vecchia approximation.")
+            detail = "A mesh has no anisotropy. Use the exact or vecchia approximation."
+            yield Fault.unwanted(where(name, "anisotropy"), detail)
         if spec.jitter is not None:
-            yield Fault(where(name, "jitter"), "A mesh needs no jitter. Leave this out.")
+            yield Fault.unwanted(where(name, "jitter"), "A mesh needs no jitter. Leave this out.")
         if model.cutoff_km is not None:
             detail = "A mesh takes each row at its own place, so 'cutoff_km' does not apply. Set 'spacing_km' instead."
             remedies = [Remedy.to_remove("/model/cutoff_km"), Remedy.to_choose(where(name, "spacing_km"))]

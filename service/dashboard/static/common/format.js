@@ -19,7 +19,10 @@ export function number(value, spread) {
   return rounded.toLocaleString("en", { ...options, signDisplay: "negative" }).replace("-", "−");
 }
 
-export const interval = ({ lower, upper, sd }) => `${number(lower, sd)} to ${number(upper, sd)}`;
+/** One of an estimate's values. A positive estimate may span powers of ten, so each keeps two digits at least. */
+export const estimated = (value, { lower, sd }) => number(value, lower > 0 ? Math.min(sd, value) : sd);
+
+export const interval = (found) => `${estimated(found.lower, found)} to ${estimated(found.upper, found)}`;
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 

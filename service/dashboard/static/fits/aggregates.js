@@ -1,7 +1,7 @@
 // Means and totals over areas: the fit's own regions, or polygons that the user uploads.
 import { upload } from "../common/api.js";
 import { h } from "../common/dom.js";
-import { chance, count, number, sentence } from "../common/format.js";
+import { chance, count, estimated, sentence } from "../common/format.js";
 import { field, fileInput, offer, reveal, select, valueOf } from "../common/inputs.js";
 import { newWarnings } from "../common/notices.js";
 import { FAMILIES } from "../common/words.js";
@@ -91,7 +91,7 @@ export function aggregatesCard(context, state) {
     const shaded = places.map((place) => ({
       id: place.id,
       value: place[centre] ?? NaN,
-      text: number(place[centre], place.sd),
+      text: estimated(place[centre], place),
     }));
     return [
       newWarnings(warnings),

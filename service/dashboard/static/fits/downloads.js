@@ -61,7 +61,6 @@ export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutl
     if (question().threshold === undefined) throw new Error("Contours need a threshold. Set one beside the map.");
     return { ...question().surfaceQuery, probability: CONTOUR_PROBABILITY, provenance: true };
   }
-  const inFormat = (format) => ({ format });
   const labelled = (format) => ({ format, provenance: true });
   const list = h(
     "ul.downloads",
@@ -99,7 +98,7 @@ export function downloadsCard({ fit, model, regions, rows, axis, hasMap, hasOutl
         hasOutlines ? ["csv", "geojson"] : ["csv"],
         (format) => ({ ...question().regionQuery, ...labelled(format) }),
       ),
-    offer("Draws", "By chain; NetCDF opens in ArviZ", "draws", ["netcdf", "csv"], inFormat),
+    offer("Draws", "By chain; NetCDF opens in ArviZ", "draws", ["netcdf", "csv"], labelled),
     offer("Summary", "Parameters, diagnostics, the model and its priors", "summary", ["json"]),
     offer("Checks", "Scores, calibration and residuals", "checks", ["json"]),
     rows !== null && offer("Observations", "The rows as the model used them", "observations", ["csv"], labelled),

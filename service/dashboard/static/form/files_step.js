@@ -66,6 +66,7 @@ export function filesStep(draft, onChange, onRasters) {
     node,
     upload: send,
     rasterNames: rasters.names,
+    rasterParts: rasters.parts,
     describe,
     observations: () => observations.files[0],
     hasNeighbours: () => neighbours.files.length > 0,

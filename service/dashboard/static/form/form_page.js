@@ -10,12 +10,16 @@ import { following } from "./following.js";
 import { modelStep } from "./model_step.js";
 import { placesStep } from "./places_step.js";
 import { preview } from "./preview.js";
+import { asideOnRasters } from "./rasters_input.js";
 import { startStep, step } from "./start_step.js";
 import { suggestion } from "./suggestion.js";
 
 export function formPage(root, signal) {
   const draft = currentDraft();
-  const files = filesStep(draft, inspect, offerColumns);
+  const files = filesStep(draft, inspect, () => {
+    offerColumns();
+    showRawData();
+  });
   const [advice, raw] = [suggestion(files, signal), preview(files, signal)];
   const places = placesStep(draft, () => {
     offerColumns();
@@ -46,7 +50,7 @@ export function formPage(root, signal) {
   function aside(faults) {
     const edits = faults.flatMap(({ remedies = [] }) => remedies).filter(({ action }) => action === "edit");
     const parts = new Set([...faults, ...edits].map(({ pointer }) => `/${pointer.split("/")[1]}`));
-    return h("div.remedies", [...parts].map(remedies.chooseAgain));
+    return [asideOnRasters(faults), h("div.remedies", [...parts].map(remedies.chooseAgain))];
   }
 
   async function inspect() {

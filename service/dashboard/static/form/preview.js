@@ -21,14 +21,16 @@ export function preview(files, pageSignal) {
 
   async function show(places, stated, isByCell) {
     const { response, field } = stated;
-    const model = { ...Object.fromEntries(READING.map((key) => [key, stated[key]])), ...dropping(stated) };
+    const model = { ...Object.fromEntries(READING.map((key) => [key, stated[key]])), ...dropping(stated, isByCell) };
+    const isRead = (name) => Boolean(model.covariates?.includes(name));
     const spec = { ...places, model, pool_by: field.type === "gp" && !isByCell ? "point" : "region" };
-    if (shown === (shown = JSON.stringify(spec))) return;
+    const versions = Object.values(files.rasterParts(isRead)).map(({ size, lastModified }) => [size, lastModified]);
+    if (shown === (shown = JSON.stringify([spec, versions]))) return;
     const signal = nextSignal();
     if (!response) return fill(node, h("p.lead", "Choose a response to see it on a map."));
     fill(node, waiting("Mapping the rows…"));
     try {
-      const found = await read("previews", { ...files.upload(spec, ["observations", "regions"]), signal });
+      const found = await read("previews", { ...files.upload(spec, ["observations", "regions"], isRead), signal });
       fill(
         node,
         found.warnings.filter(({ code }) => !isByCell || code !== "exposure_unused").map((warning) => notice(warning)),
@@ -40,11 +42,12 @@ export function preview(files, pageSignal) {
   }
 
   /** Covariates are sent only when they decide which rows are used, so that ticking one does not send the files again. */
-  function dropping({ missing, covariates, categorical, terms }) {
+  function dropping({ missing, covariates, categorical, terms }, isByCell) {
     if (missing !== "drop") return {};
     const curves = Object.values(terms).flatMap(({ type, over }) => (type === "smooth" ? over : []));
-    const inTable = (names) => names.filter((name) => !files.rasterNames().includes(name));
-    return { missing, covariates: inTable([...covariates, ...curves]), categorical: inTable(categorical) };
+    // A map within the regions reads its rasters by cell, and not by row.
+    const ofRows = (names) => names.filter((name) => !(isByCell && files.rasterNames().includes(name)));
+    return { missing, covariates: ofRows([...covariates, ...curves]), categorical: ofRows(categorical) };
   }
 
   function clear() {

@@ -5,6 +5,15 @@ import { field, fileInput } from "../common/inputs.js";
 const POINTER = "/model/rasters";
 const nameOf = (file) => file.name.replace(/(\.[a-z]\w*)+$/i, "").replace(/[^\p{L}\p{N}]+/gu, "_");
 
+/** Under a refusal of a raster's file, whose advice may name an option of stored rasters. */
+export const asideOnRasters = (faults) =>
+  faults.some(({ pointer }) => pointer.startsWith("/raster.")) &&
+  h(
+    "p",
+    "A raster is added here as it is, with no options. Save just the values that you want, with their coordinate " +
+      "system, and add that file.",
+  );
+
 /** Each choice adds to those before, since rasters often lie in different folders. */
 export function rastersInput(draft, onChange) {
   const input = fileInput({ class: "adds", multiple: true, onchange: add });

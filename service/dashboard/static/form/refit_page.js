@@ -10,7 +10,7 @@ import { fitName } from "../common/words.js";
 import { currentDraft } from "./draft.js";
 import { following } from "./following.js";
 import { modelStep } from "./model_step.js";
-import { rastersInput } from "./rasters_input.js";
+import { asideOnRasters, rastersInput } from "./rasters_input.js";
 import { canRefit, remedyInAddress } from "./refit_links.js";
 import { startStep } from "./start_step.js";
 
@@ -87,7 +87,7 @@ const say = (remedy) =>
   remedy.action === "edit" ? "mend the file and start a new fit" : canRefit(remedy) ? instruction(remedy) : null;
 
 function aside(faults) {
-  if (faults.every(canRefit)) return null;
+  if (faults.every(canRefit)) return asideOnRasters(faults);
   const link = h("a", { href: "#/new" }, "start a new fit");
   return h("p", "A refit cannot change the data or how they are read. To do that, ", link, " with the mended file.");
 }

@@ -1,7 +1,7 @@
 // The prediction at one place, which is picked on the map or in the table, or typed.
 import { latestOnly } from "../common/api.js";
 import { fill, h } from "../common/dom.js";
-import { chance, interval, number, position } from "../common/format.js";
+import { chance, estimated, interval, number, position } from "../common/format.js";
 import { field, form, numberInput } from "../common/inputs.js";
 import { newWarnings, waiting } from "../common/notices.js";
 import { STATISTICS } from "../data/question.js";
@@ -73,7 +73,7 @@ function describe(context, question, place, answer) {
     where,
     h(
       "div",
-      h("data.estimate", { value: raw[centre] }, number(found[centre], spread)),
+      h("data.estimate", { value: raw[centre] }, estimated(found[centre], { ...found, sd: spread })),
       " ",
       STATISTICS[centre].toLowerCase(),
     ),

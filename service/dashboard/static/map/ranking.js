@@ -1,7 +1,7 @@
 // A table of places and their estimates, highest first: a fit's regions, or the areas of an aggregate.
 import { intervalBar } from "../charts/interval.js";
 import { fill, h, table } from "../common/dom.js";
-import { chance, count, extent, interval, number } from "../common/format.js";
+import { chance, count, extent, estimated, interval, number } from "../common/format.js";
 import { STATISTICS } from "../data/question.js";
 import { spreadOf } from "./prediction.js";
 
@@ -26,7 +26,7 @@ export function ranking(question, places, { noun, label, caption, level, caution
   ];
   const range = extent(known.flatMap(({ lower, upper }) => [lower, upper]));
   const numbers = [
-    [STATISTICS[centre], (place) => number(place[centre], spreadOf(place))],
+    [STATISTICS[centre], (place) => estimated(place[centre], { ...place, sd: spreadOf(place) })],
     ["95% interval", (place) => interval({ ...place, sd: spreadOf(place) })],
     key === "sd" && [STATISTICS.sd, ({ sd }) => number(sd, sd)],
     threshold !== undefined && [question.chanceTitle, (place) => chance(place.exceedance)],
