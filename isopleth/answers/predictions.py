@@ -43,7 +43,7 @@ def write(asking: Asking, asked: Asked, form: Format) -> Document:
     runaway = skew.runaway_means(asking, first)
     if len(chunks) > 1 and not runaway:
         runaway = skew.runaway_means_among(asking, points[predictor.answerable(points, asking.quantity)])
-    runaway += skew.in_forecasts(asking, points)
+    runaway += skew.at_places(asking, points)
     has_areas = has_extent(asking, points, by_coordinates).any()
     head = describe(asking, [*warnings, *[notices.AT_CENTROIDS] * bool(has_areas and means is None), *runaway])
     if has_areas:

@@ -18,6 +18,8 @@ PLACES_PROBED = 48
 MOST_FROM_VARIANCE = 1.75
 # A mean that is this many times its median owes a quarter of itself to the variance.
 MOST_IN_A_FORECAST = 4 / 3
+# Short gaps in a series are ordinary, so one is named only where the variance makes up three quarters of the mean.
+MOST_IN_A_GAP = 4
 
 
 def _can_run_away(asking: Asking) -> bool:
@@ -54,13 +56,10 @@ def runaway_means_among(asking: Asking, points: Points) -> list[Notice]:
     return runaway_means(asking, asking.predictor.predict(probes, asking.quantity, Question(asking.question.level)))
 
 
-def in_forecasts(asking: Asking, points: Points) -> list[Notice]:
+def at_places(asking: Asking, points: Points) -> list[Notice]:
     """For places that each have an answer of their own."""
-    points = points[_are_skewed_forecasts(asking, points.time)]
-    if not len(points := points[asking.predictor.answerable(points, asking.quantity)]):
-        return []
-    means, medians = _means_and_medians(asking, _probes(asking.predictor, points))
-    return _of_a_forecast(asking.predictor, float(np.max(means / medians)))
+    forecasts = points[_are_skewed_forecasts(asking, points.time)]
+    return _of_a_forecast(asking.predictor, _largest_factor(asking, forecasts)) or _in_gaps(asking, points)
 
 
 def in_areas(asking: Asking, points: Points, weight: Floats, found: Statistics) -> list[Notice]:
@@ -83,6 +82,30 @@ def _probes(predictor: Predictor, points: Points) -> Points:
 def _are_skewed_forecasts(asking: Asking, time: Integers) -> Flags:
     predictor = asking.predictor
     return (time >= predictor.dataset.num_times) & (predictor.link(asking.quantity).name != "identity")
+
+
+def _largest_factor(asking: Asking, points: Points) -> float:
+    """Of a mean over its median."""
+    if not len(points := points[asking.predictor.answerable(points, asking.quantity)]):
+        return 1.0
+    means, medians = _means_and_medians(asking, _probes(asking.predictor, points))
+    return float(np.max(means / medians))
+
+
+def _in_gaps(asking: Asking, points: Points) -> list[Notice]:
+    """A region's random walk widens through the times at which it has no row, just as in a forecast."""
+    dataset = asking.predictor.dataset
+    if dataset.time is None or asking.reads.coordinates or not _can_run_away(asking):
+        return []
+    count = dataset.num_times
+    has_row = np.isin(points.region * count + points.time, dataset.region * count + dataset.time)
+    if (factor := _largest_factor(asking, points[~has_row & (points.time < count)])) < MOST_IN_A_GAP:
+        return []
+    detail = (
+        "At times when a region has no rows, so little is known that the variance alone multiplies its mean by up to "
+        f"{min(factor, 1e20):,.3g}. Use the median and the interval."
+    )
+    return [Notice(code="mean_from_variance", detail=detail)]
 
 
 def _means_and_medians(asking: Asking, points: Points) -> tuple[Floats, Floats]:

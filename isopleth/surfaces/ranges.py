@@ -129,7 +129,10 @@ def _places(surface: Surface, every: int) -> tuple[Points, Flags, Flags]:
         points = surface.region_points()
         if surface.asking.raster_columns and len((cells := surface.sample(surface.extent))[1]):
             points = surface.points(*cells)
-        return points, np.ones(len(points), dtype=bool), np.isin(points.region, dataset.region)
+        # A region whose rows begin years later is as vague at this time as one that has none.
+        observed_now = dataset.region[dataset.points.time == surface.time]
+        observed = observed_now if len(observed_now) else dataset.region
+        return points, np.ones(len(points), dtype=bool), np.isin(points.region, observed)
     spread = surface.sample(surface.extent)[0]
     spread = spread[~surface.predictor.is_far(spread)][::every]
     coordinates = np.vstack([spread, dataset.coordinates[:: dataset.num_sites * every // SITES_SAMPLED + 1]])

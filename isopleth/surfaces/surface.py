@@ -174,7 +174,7 @@ class Surface:
                 found.append(notices.far_from_data("Part of the map is", self.predictor))
             # Tiles leave out what is far from the data.
             points = points[~is_far] if box is None else points
-        skewed = [*skew.runaway_means_among(self.asking, points), *skew.in_forecasts(self.asking, points)]
+        skewed = [*skew.runaway_means_among(self.asking, points), *skew.at_places(self.asking, points)]
         return [*found, *notices.of_points(self.asking, points), *skewed]
 
     def _gaps(self, lattice: Lattice) -> list[Notice]:

@@ -14,10 +14,11 @@ from isopleth.limits import Limits
 from isopleth.model.model import Model
 from isopleth.prediction.predictor import Predictor
 from isopleth.privacy import answering
+from isopleth.surfaces.ranges import default_range, sample_values
 from isopleth.surfaces.surface import Surface
 from schemas.aggregates import AggregateCreate, Aggregates
 from schemas.predictions import PredictionCreate
-from schemas.surfaces import SurfaceOptions
+from schemas.surfaces import SurfaceOptions, TileOptions
 from tests.model.requests import plan, rows_of
 from tests.prediction.posteriors import assemble
 from tests.prediction.test_answers import ask
@@ -133,3 +134,25 @@ def test_a_region_without_an_outline_does_not_show_a_read_key_where_its_rows_are
     assert geometry()["coordinates"] == [1.25, 7.5]
     with answering(may_see_rows=False):
         assert geometry() is None
+
+
+def with_a_gap(sd):
+    """Region c has no row at the first time, and its effect is then normal with this sd."""
+    rows = rows_of(region=list("ababc"), t=[1, 1, 2, 2, 2], n=[100] * 5, y=[9, 8, 6, 5, 4])
+    predictor = known(COUNTS | {"time": "t", "terms": {"local": {"type": "iid", "time": "iid"}}}, rows=rows)
+    predictor.posterior.effects["local"][..., 2] = np.random.default_rng(0).normal(0, sd, (2, DRAWS // 2))
+    return Predictor(predictor.posterior)
+
+
+def test_a_mean_that_a_gap_in_a_regions_rows_raises_says_so():
+    def warns(sd, region, t):
+        return "mean_from_variance" in codes(ask(with_a_gap(sd), [{"region": region, "t": t}]))
+
+    assert warns(2.5, "c", 1)
+    assert not (warns(1.0, "c", 1) or warns(2.5, "c", 2) or warns(2.5, "a", 1))
+
+
+def test_such_a_mean_does_not_take_all_the_colours():
+    options = TileOptions(range_over="times")
+    surface = Surface(with_a_gap(3.0), options, Limits())
+    assert default_range(sample_values(surface, options), options)[1] == pytest.approx(RATES.max(), rel=0.05)
